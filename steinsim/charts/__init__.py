@@ -1,0 +1,1 @@
+"""Control charts: their notation, weights and recursions."""

@@ -1,0 +1,28 @@
+"""The errors that steinsim raises on purpose. Each message names the cause and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SteinsimError(Exception):
+    """Anything that steinsim refuses or cannot finish."""
+
+
+class InputError(SteinsimError, ValueError):
+    """A parameter, label or file is not valid."""
+
+
+class StoreError(SteinsimError):
+    """A store cannot be read or written."""
+
+
+class ClusterError(SteinsimError):
+    """A cluster cannot be reached or cannot do the work."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """An error for a name that is not among the known ones, with the closest as a hint."""
+    choices = list(known)
+    close = difflib.get_close_matches(name.lower(), choices, n=1)
+    hint = f"did you mean {close[0]!r}? Known" if close else "known"
+    return InputError(f"unknown {kind} {name!r}; {hint}: {', '.join(choices) or 'none'}")

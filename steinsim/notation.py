@@ -1,0 +1,205 @@
+"""The notation for numbers, processes and charts. It is parsed, never evaluated."""
+
+import itertools
+import math
+import numbers
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import TypeAlias
+
+from steinsim.errors import InputError
+
+SIGNIFICANT_DIGITS = 12
+MAX_EXPANSION = 100_000
+_MAX_DEPTH = 4
+_DECIMAL = r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
+_NUMBER = rf"[+-]?{_DECIMAL}(?:\s*/\s*{_DECIMAL})?"
+_TOKEN = re.compile(rf"\s*(?:({_NUMBER})|([a-z_][a-z0-9_]*)|(\S))", re.ASCII)
+
+Value: TypeAlias = "float | Term | tuple[Value, ...]"
+
+
+@lru_cache(maxsize=65536)
+def _canonical(value: float) -> tuple[float, str]:
+    if math.isinf(value):
+        return value, str(value)
+    if abs(value) < 1e-15:  # what is left of 0.1 + 0.2 - 0.3
+        return 0.0, "0"
+    label = f"{value:.{SIGNIFICANT_DIGITS}g}"
+    if float(f"{value:.9g}") != float(label):
+        fraction = Fraction(value).limit_denominator(1000)
+        if f"{float(fraction):.{SIGNIFICANT_DIGITS}g}" == label and abs(value) < 1e4:
+            return float(fraction), str(fraction)
+    return float(label), label
+
+
+def number(value: object, name: str = "a number") -> float:
+    """The canonical float of a number or of its spelling.
+
+    >>> number(0.1 + 0.2) == number("3/10") == 0.3
+    True
+    """
+    try:
+        if isinstance(value, str):
+            text = value.strip().lower().replace("\N{MINUS SIGN}", "-")
+            if re.fullmatch(rf"{_NUMBER}|[+-]?inf", text, re.ASCII):
+                top, _, bottom = text.partition("/")
+                return _canonical(float(top) / float(bottom or 1))[0]
+        elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+            return _canonical(float(value))[0]
+    except (ZeroDivisionError, OverflowError, ValueError):
+        pass
+    raise InputError(f"{name} must be written like 2, 0.25 or 5/3, not {value!r}")
+
+
+def number_label(value: float) -> str:
+    """The one spelling of a number.
+
+    >>> number_label(2.0), number_label(5 / 2), number_label(5 / 3)
+    ('2', '2.5', '5/3')
+    """
+    return _canonical(float(value))[1]
+
+
+def whole_number(value: object, name: str, lowest: int, highest: int) -> int:
+    """An integer within a range; 1e4 and 10.0 count as integers."""
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    exact = int(value) if is_integer else number(value, name)  # type: ignore[call-overload]
+    if not lowest <= exact <= highest or exact != int(exact):
+        raise InputError(f"{name} must be a whole number from {lowest} to {highest:,}, not {value}")
+    return int(exact)
+
+
+def natural_order(label: str) -> tuple[str | float, ...]:
+    """A sort key under which the numbers in labels compare by value.
+
+    >>> sorted(["nb(index=10)", "nb(index=5/3)"], key=natural_order)
+    ['nb(index=5/3)', 'nb(index=10)']
+    """
+    parts = re.split(rf"(?<![a-z_\d])({_NUMBER})", label)
+    return tuple(number(part) if at % 2 else part for at, part in enumerate(parts))
+
+
+@dataclass(frozen=True)
+class Term:
+    """`name`, or `name(positional, key=value)`."""
+
+    name: str
+    positional: tuple[Value, ...] = ()
+    keywords: tuple[tuple[str, Value], ...] = ()
+
+    def __str__(self) -> str:
+        parts = [_spell(value) for value in self.positional]
+        parts += [f"{key}={_spell(value)}" for key, value in self.keywords]
+        return f"{self.name}({', '.join(parts)})" if parts else self.name
+
+
+def _spell(value: Value) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_spell, value))}]"
+    return str(value) if isinstance(value, Term) else number_label(value)
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        plain = " ".join(text.lower().replace("\N{MINUS SIGN}", "-").split())
+        self.tokens = [(match.lastindex, match[0].strip()) for match in _TOKEN.finditer(plain)]
+        self.tokens += [(None, "")] * 2
+        self.at = 0
+
+    def fail(self, expected: str) -> InputError:
+        found = repr(self.tokens[self.at][1]) if self.tokens[self.at][1] else "the end"
+        return InputError(f"cannot read {self.text!r}: expected {expected} but found {found}")
+
+    def accept(self, symbol: str) -> bool:
+        found = self.tokens[self.at][1] == symbol
+        self.at += found
+        return found
+
+    def term(self, depth: int = 0) -> Term:
+        kind, name = self.tokens[self.at]
+        if kind != 2:
+            raise self.fail("a name")
+        self.at += 1
+        positional: list[Value] = []
+        keywords: dict[str, Value] = {}
+        is_open = self.accept("(")
+        while is_open and not self.accept(")"):
+            kind, key = self.tokens[self.at]
+            if kind == 2 and self.tokens[self.at + 1][1] == "=":
+                if key in keywords:
+                    raise InputError(f"{self.text!r} gives {key} twice; keep one")
+                self.at += 2
+                keywords[key] = self.value(depth + 1)
+            else:
+                positional.append(self.value(depth + 1))
+            self.separator(")")
+        return Term(name, tuple(positional), tuple(keywords.items()))
+
+    def separator(self, closing: str) -> None:
+        if not self.accept(",") and self.tokens[self.at][1] != closing:
+            raise self.fail(f"',' or {closing!r}")
+
+    def value(self, depth: int) -> Value:
+        kind, token = self.tokens[self.at]
+        if depth > _MAX_DEPTH:
+            raise self.fail("less nesting")
+        if kind == 1:
+            self.at += 1
+            return number(token)
+        if kind == 2:
+            return self.term(depth)
+        if not self.accept("["):
+            raise self.fail("a number or a name")
+        items = []
+        while not self.accept("]"):
+            items.append(self.value(depth + 1))
+            self.separator("]")
+        if not items:
+            raise InputError(f"{self.text!r} has an empty list; give at least one value")
+        return tuple(items)
+
+
+def parse_terms(text: object) -> list[Term]:
+    """Read one term, or several joined by `+`."""
+    if not isinstance(text, str):
+        raise InputError(f"expected a label such as 'poi(mu=2)' or 'ewma', not {text!r}")
+    parser = _Parser(text)
+    terms = [parser.term()]
+    while parser.accept("+"):
+        terms.append(parser.term())
+    if not parser.accept(""):
+        raise parser.fail("'+' or the end")
+    return terms
+
+
+def _alternatives(value: Value) -> list[Value]:
+    if isinstance(value, tuple):
+        return [option for item in value for option in _alternatives(item)]
+    if not isinstance(value, Term):
+        return [value]
+    keys, count = [key for key, _ in value.keywords], len(value.positional)
+    values = [*value.positional, *(item for _, item in value.keywords)]
+    return [
+        Term(value.name, chosen[:count], tuple(zip(keys, chosen[count:], strict=True)))
+        for chosen in _combinations(values)
+    ]
+
+
+def _combinations(values: list[Value]) -> list[tuple[Value, ...]]:
+    options = [_alternatives(value) for value in values]
+    if math.prod(map(len, options)) > MAX_EXPANSION:
+        raise InputError(f"a label may expand to {MAX_EXPANSION:,} values at most; shorten its lists")
+    return list(itertools.product(*options))
+
+
+def expand(text: object) -> list[str]:
+    """One label for each combination of the lists in a label.
+
+    >>> expand("nb(index=[1.5, 2])")
+    ['nb(index=1.5)', 'nb(index=2)']
+    """
+    return ["+".join(map(_spell, terms)) for terms in _combinations(list(parse_terms(text)))]

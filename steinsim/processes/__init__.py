@@ -1,0 +1,1 @@
+"""Count processes: their notation, distributions and transition laws."""

@@ -1,0 +1,1 @@
+"""Run lengths: the numba kernels, their tallies and the estimates made from those."""

@@ -1,0 +1,65 @@
+"""One scenario: what is watched, by which charts, and the settings of its simulation."""
+
+import math
+from dataclasses import dataclass
+
+from steinsim.charts.recursion import recursion
+from steinsim.charts.spec import Scheme
+from steinsim.errors import InputError
+from steinsim.notation import number, whole_number
+from steinsim.processes.chain import check_process
+from steinsim.processes.spec import Process
+
+DEFAULT_SEED = 1
+DEFAULT_REPLICATIONS = 10_000
+DEFAULT_CAP = 100_000
+# With both at their maximum, every sum of a tally still fits 63 bits.
+MAX_REPLICATIONS = MAX_CAP = 10**9
+
+
+@dataclass(frozen=True)
+class Cell:
+    model: Process
+    scheme: Scheme
+    lam: float
+    limits: tuple[float, ...]
+    process: Process
+    tau: float = 1.0
+
+    def check(self) -> None:
+        """Refuse a cell that has no run length, or whose tables would be too large."""
+        check_process(self.model)
+        check_process(self.process)
+        n = self.model.n
+        exceeds_n = n is not None and (self.process.n is None or self.process.n > n)
+        for chart in self.scheme:
+            recursion(chart, self.model, self.lam)
+            if exceeds_n and chart.kind == "stein":
+                raise InputError(
+                    f"{self.process.label} can exceed n={n}, where {chart} for {self.model.label} "
+                    f"is undefined; use bin, bb or zib with n at most {n}"
+                )
+        if self.tau > 1 and self.process.rho and (self.process.n or math.inf) < (n or math.inf):
+            raise InputError(
+                f"{self.process.label} cannot go on from a count above n={self.process.n}, which "
+                f"{self.model.label} can give before the change; use tau=1 or rho=0"
+            )
+
+
+def checked_tau(value: object) -> float:
+    tau = number(value, "tau")
+    if tau < 1 or (tau != math.inf and (tau != int(tau) or tau > 10**9)):
+        raise InputError(f"tau must be a whole number from 1 to 10^9, or inf, not {tau:g}")
+    return tau
+
+
+def checked_seed(value: object) -> int:
+    return whole_number(value, "seed", 0, 2**63 - 1)
+
+
+def checked_replications(value: object, name: str = "replications") -> int:
+    return whole_number(value, name, 2, MAX_REPLICATIONS)
+
+
+def checked_cap(value: object) -> int:
+    return whole_number(value, "cap", 1, MAX_CAP)

@@ -1,0 +1,200 @@
+"""The run-length kernel, on bare arrays.
+
+LANES runs advance side by side in blocks of STEPS observations: first the counts, then each
+chart's statistics. Scalar code looks at a lane only when a bound was crossed or its run is due
+for attention, and a lane whose run has ended takes up the next one.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import int64, uint64
+
+from steinsim.charts.recursion import EWMA, FLOOR, LIFT, POISSON_STEIN, TINY
+from steinsim.runlength.jit import Kernel, helper
+from steinsim.runlength.lanes import DRAWS, STEPS, draw_counts, seed_lane
+from steinsim.runlength.sampler import OFFSET_BITS
+from steinsim.runlength.simd import (
+    LANES,
+    PARTS,
+    lanes_above,
+    load,
+    look_up,
+    lowest_bit,
+    maximum,
+    minimum,
+    splat,
+    store,
+)
+
+WATCH, STOP = 0, 1
+_NEVER = 2**62
+_ALL_LANES = 2**LANES - 1
+
+
+@helper
+def _advance_chart(charts: Any, chart: int, lanes: Any, steps: int) -> int:
+    """Update one chart over a block, and return a mask of the lanes that crossed a bound."""
+    kind, terms, decay = charts.kinds[chart], charts.terms[chart], splat(charts.decays[chart])
+    state, statistics, offsets = lanes.state[chart], lanes.statistics[chart], lanes.draws
+    lowest, highest = splat(np.inf), splat(-np.inf)
+    a = load(state, 0)
+    if kind == EWMA:
+        for row in range(0, steps * LANES, LANES):
+            a = look_up(terms, offsets, row + LANES)[0] + decay * a
+            store(statistics, row, a)
+            lowest, highest = minimum(lowest, a), maximum(highest, a)
+    elif kind == POISSON_STEIN:
+        b, c = load(state, LANES), load(state, 2 * LANES)
+        for row in range(0, steps * LANES, LANES):
+            new = look_up(terms, offsets, row + LANES)
+            a, b, c = new[0] + decay * a, new[1] + decay * b, new[2] + decay * c
+            z = a / (b * c)
+            store(statistics, row, z)
+            lowest, highest = minimum(lowest, z), maximum(highest, z)
+        store(state, LANES, b)
+        store(state, 2 * LANES, c)
+    else:
+        b, c, d = load(state, LANES), load(state, 2 * LANES), load(state, 3 * LANES)
+        for row in range(0, steps * LANES, LANES):
+            new = look_up(terms, offsets, row + LANES)
+            a, b = new[0] + decay * a, new[1] + decay * b
+            c, d = new[2] + decay * c, new[3] + decay * d
+            store(statistics, row, (d * a) / (b * c))
+        store(state, LANES, b)
+        store(state, 2 * LANES, c)
+        store(state, 3 * LANES, d)
+        for row in range(0, steps * LANES, LANES):  # apart, for want of registers
+            z = load(statistics, row)
+            lowest, highest = minimum(lowest, z), maximum(highest, z)
+    store(state, 0, a)
+    bounds = lanes.bounds[chart]
+    return lanes_above(load(bounds, 0), lowest) | lanes_above(highest, load(bounds, LANES))
+
+
+@helper
+def _keep_in_range(state: Any, lane: int) -> None:
+    """`charts.recursion.keep_in_range` on one lane."""
+    above = 0 if abs(state[0, lane]) <= abs(state[3, lane]) else 3
+    below = 1 if abs(state[1, lane]) <= abs(state[2, lane]) else 2
+    if abs(state[above, lane]) < TINY and abs(state[below, lane]) < TINY:
+        state[above, lane] *= LIFT
+        state[below, lane] *= LIFT
+    for part in range(PARTS):
+        if abs(state[part, lane]) < FLOOR:
+            state[part, lane] = FLOOR
+
+
+@helper
+def _scan(limits: Any, lanes: Any, lane: int, age: int, steps: int, out: Any) -> bool:
+    """Log the new records of a lane's block, and say whether its run ended in a signal."""
+    run, bounds = lanes.run[lane], lanes.bounds
+    for step in range(steps):
+        signalling = 0
+        for chart in range(len(bounds)):
+            z = lanes.statistics[chart, step, lane]
+            is_high = z > bounds[chart, 1, lane]
+            if not (is_high or z < bounds[chart, 0, lane]):
+                continue
+            if z < limits[STOP, chart, 0] or z > limits[STOP, chart, 1]:
+                signalling |= 1 << chart
+                continue
+            bounds[chart, int64(is_high), lane] = z
+            at = out.record_count[0]
+            out.record_count[0] += 1
+            if at < len(out.records):
+                out.records[at, 0], out.records[at, 1] = run, age + step + 1
+                out.records[at, 2], out.records[at, 3] = chart, z
+        if signalling:
+            out.lengths[run], out.signals[run] = age + step + 1, signalling
+            return True
+    return False
+
+
+@helper
+def _begin_run(starts: Any, run: int, limits: Any, lanes: Any, lane: int) -> None:
+    seed_lane(starts.key, starts.addresses[run], lanes.generator, lane)
+    origin = run if len(starts.counts) > 1 else 0
+    lanes.draws[lane] = starts.counts[origin] << OFFSET_BITS
+    for chart in range(len(lanes.state)):
+        for part in range(PARTS):
+            lanes.state[chart, part, lane] = starts.states[origin, chart, part]
+        for side in range(2):
+            lanes.bounds[chart, side, lane] = limits[WATCH, chart, side]
+    lanes.run[lane] = run
+
+
+@helper
+def _end_at_cap(cap: int, lanes: Any, lane: int, out: Any) -> None:
+    run = lanes.run[lane]
+    out.lengths[run], out.signals[run] = cap, 0
+    if len(out.counts):
+        out.counts[run] = lanes.draws[lane] >> uint64(OFFSET_BITS)
+        for chart in range(len(lanes.state)):
+            for part in range(PARTS):
+                out.states[run, chart, part] = lanes.state[chart, part, lane]
+
+
+@Kernel
+def run_lengths(
+    sampler: Any, charts: Any, limits: np.ndarray, starts: Any, cap: int, lanes: Any, out: Any
+) -> None:
+    """Fill `out` with each run's length and the charts that ended it; there is at least one run.
+
+    `limits[STOP, chart]` is (lower, upper). A run with no signal up to `cap` has that length and
+    an empty set of charts. Record highs and lows between `limits[WATCH]` and `limits[STOP]` are
+    logged as far as there is room, and counted in any case.
+    """
+    for lane in range(LANES):
+        _begin_run(starts, 0, limits, lanes, lane)  # so that an idle lane computes on valid counts
+        lanes.due[lane] = _NEVER
+    # A run may overshoot the cap to the end of a word, unless its state at the cap is wanted.
+    # Then the lanes begin together, so that they all stop in the middle of the same word.
+    in_step = len(out.counts) > 0
+    last = cap if in_step else (cap + DRAWS - 1) // DRAWS * DRAWS
+    clock = steps = next_run = next_due = crossed = busy = 0
+    while True:
+        attend = crossed
+        if clock == next_due:
+            for lane in range(LANES):
+                attend |= (lanes.due[lane] == clock) << lane
+        if attend or not busy:
+            while attend:
+                lane = lowest_bit(attend)
+                attend &= attend - 1
+                age = clock - lanes.began[lane]
+                ended = False
+                if crossed >> lane & 1:
+                    ended = _scan(limits, lanes, lane, age - steps, steps - max(0, age - cap), out)
+                if not ended and lanes.due[lane] == clock:
+                    for chart in range(len(charts.kinds)):
+                        _keep_in_range(lanes.state[chart], lane)
+                    lanes.due[lane] = clock + min(charts.safe_steps, last - age)
+                    if age == last:
+                        _end_at_cap(cap, lanes, lane, out)
+                        ended = True
+                if ended:
+                    lanes.due[lane] = _NEVER
+                    busy ^= 1 << lane
+            idle = 0 if in_step and busy else _ALL_LANES ^ busy
+            while idle and next_run < len(out.lengths):
+                lane = lowest_bit(idle)
+                idle &= idle - 1
+                _begin_run(starts, next_run, limits, lanes, lane)
+                lanes.began[lane], lanes.due[lane] = clock, clock + min(charts.safe_steps, last)
+                busy |= 1 << lane
+                next_run += 1
+            if not busy:
+                return
+            next_due = _NEVER
+            for lane in range(LANES):
+                next_due = min(next_due, lanes.due[lane])
+
+        steps = min(STEPS, next_due - clock)
+        draw_counts(sampler, lanes, steps, clock)
+        crossed = 0
+        for chart in range(len(charts.kinds)):
+            crossed |= _advance_chart(charts, chart, lanes, steps)
+        crossed &= busy
+        store(lanes.draws, 0, load(lanes.draws, steps * LANES))
+        clock += steps
