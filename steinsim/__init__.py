@@ -1,0 +1,76 @@
+"""Simulate, design and run Stein EWMA control charts for count processes.
+
+The names in ``__all__`` are the public interface. They are imported on first use, so that
+importing steinsim loads none of numba, Dask or xarray.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from steinsim.errors import ClusterError, InputError, SteinsimError, StoreError
+from steinsim.release import VERSION as __version__  # noqa: N811
+
+if TYPE_CHECKING:
+    from steinsim.analysis.compare import best_chart, ratio
+    from steinsim.analysis.explorer import explore
+    from steinsim.analysis.export import export
+    from steinsim.analysis.figures import plot
+    from steinsim.analysis.report import report
+    from steinsim.analysis.slices import open_store, select, surface
+    from steinsim.analysis.tables import tables
+    from steinsim.charts.labels import stein
+    from steinsim.evaluation import arl, choose_lam, design, tune
+    from steinsim.monitoring.fitting import fit
+    from steinsim.monitoring.online import Monitor
+    from steinsim.monitoring.panels import plot_monitor
+    from steinsim.monitoring.reading import read_counts
+    from steinsim.monitoring.series import monitor
+    from steinsim.paper.comparison import compare_with_paper
+    from steinsim.paper.figures import plot_comparison, plot_good_pmf
+    from steinsim.paper.reproduction import reproduce
+    from steinsim.store.merge import merge
+    from steinsim.store.survey import status
+    from steinsim.sweep.runner import run
+    from steinsim.sweep.study import grids
+
+_MODULES = {
+    "analysis.compare": ("best_chart", "ratio"),
+    "analysis.explorer": ("explore",),
+    "analysis.export": ("export",),
+    "analysis.figures": ("plot",),
+    "analysis.report": ("report",),
+    "analysis.slices": ("open_store", "select", "surface"),
+    "analysis.tables": ("tables",),
+    "charts.labels": ("stein",),
+    "evaluation": ("arl", "choose_lam", "design", "tune"),
+    "monitoring.fitting": ("fit",),
+    "monitoring.online": ("Monitor",),
+    "monitoring.panels": ("plot_monitor",),
+    "monitoring.reading": ("read_counts",),
+    "monitoring.series": ("monitor",),
+    "paper.comparison": ("compare_with_paper",),
+    "paper.figures": ("plot_comparison", "plot_good_pmf"),
+    "paper.reproduction": ("reproduce",),
+    "store.merge": ("merge",),
+    "store.survey": ("status",),
+    "sweep.runner": ("run",),
+    "sweep.study": ("grids",),
+}
+
+__all__ = [
+    "ClusterError", "InputError", "Monitor", "SteinsimError", "StoreError", "__version__",
+    "arl", "best_chart", "choose_lam", "compare_with_paper", "design", "explore", "export", "fit", "grids",
+    "merge", "monitor", "open_store", "plot", "plot_comparison", "plot_good_pmf", "plot_monitor", "ratio",
+    "read_counts", "report", "reproduce", "run", "select", "status", "stein", "surface", "tables", "tune",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"steinsim.{module}"), name)
+    raise AttributeError(f"module 'steinsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from steinsim.errors import InputError
 
@@ -70,6 +70,18 @@ def whole_number(value: object, name: str, lowest: int, highest: int) -> int:
     if not lowest <= exact <= highest or exact != int(exact):
         raise InputError(f"{name} must be a whole number from {lowest} to {highest:,}, not {value}")
     return int(exact)
+
+
+def finite_or_none(value: float) -> float | None:
+    """A number as JSON can hold it."""
+    return float(value) if math.isfinite(value) else None
+
+
+def as_list(value: Any) -> list[Any]:
+    """The items of a list, range or array; a single value is a list of one."""
+    if hasattr(value, "__array__"):
+        value = value.__array__().tolist()
+    return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def natural_order(label: str) -> tuple[str | float, ...]:

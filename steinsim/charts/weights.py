@@ -9,16 +9,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from steinsim.errors import InputError, unknown
-from steinsim.notation import Term
+from steinsim.notation import Term, number, whole_number
 from steinsim.processes.marginals import model_pmf
 from steinsim.processes.spec import Process
 
-_BUILT_IN: dict[str, Callable[[np.ndarray, Process], np.ndarray]] = {
-    "linear": lambda x, model: np.abs(x - 1.0),
-    "root": lambda x, model: np.sqrt(np.sqrt(np.abs(x - 1.0))),
-    "inverse": lambda x, model: 1 / (x + 1.0),
-    "pmf_shift": lambda x, model: model_pmf(model, x + 2),
-}
+NAMES = ("linear", "root", "inverse", "pmf_shift", "power", "knots")
+MAX_POWER = 8
+_PAPER_SHIFT = 2
 _PROBED_COUNTS = [*range(1, 4096), *range(4096, 2**16, 61)]
 
 
@@ -29,7 +26,27 @@ class NamedWeight:
     term: Term
 
     def __call__(self, counts: np.ndarray, model: Process) -> np.ndarray:
-        return _BUILT_IN[self.term.name](counts, model)
+        given = [number(value) for value in self.term.positional]
+        match self.term.name:
+            case "linear":
+                return np.abs(counts - 1.0)
+            case "root":
+                return np.sqrt(np.sqrt(np.abs(counts - 1.0)))
+            case "inverse":
+                return 1 / (counts + 1.0)
+            case "pmf_shift":
+                shifted = counts + (int(given[0]) if given else _PAPER_SHIFT)
+                return model_pmf(model, np.maximum(shifted, 0)) * (shifted >= 0)
+            case "power":
+                return np.abs(counts - 1.0) ** given[0]
+            case "knots":
+                knots = [int(key[1:]) for key, _ in self.term.keywords]
+                logs = [math.log(number(value)) for _, value in self.term.keywords]
+                return np.exp(np.interp(counts, knots, logs))
+        raise InputError(
+            f"the weight {self.term} is a Python function that is not at hand; "
+            "pass it again with steinsim.stein()"
+        )
 
 
 @dataclass(frozen=True)
@@ -53,22 +70,50 @@ class FunctionWeight:
 Weight = NamedWeight | FunctionWeight
 
 
+def _knots(term: Term) -> Term:
+    values: dict[int, float] = {}
+    for key, value in term.keywords:
+        if not re.fullmatch(r"f[1-9]\d{0,6}", key):
+            raise InputError(f"{term}: name each knot by its count, from 1, as in f1=1, f4=0.2")
+        values[int(key[1:])] = height = number(value, key)
+        if not 1e-12 <= height <= 1e12:
+            raise InputError(f"{term}: {key} must be from 1e-12 to 1e12, not {height:g}")
+    if term.positional or len(values) < 2:
+        raise InputError(f"{term}: give two or more knots, as in knots(f1=1, f4=0.2)")
+    return Term("knots", keywords=tuple((f"f{x}", values[x]) for x in sorted(values)))
+
+
+def _canonical(term: Term) -> Term:
+    if term.name == "knots":
+        return _knots(term)
+    allowed = {"power": [1], "pmf_shift": [0, 1]}.get(term.name, [0])
+    if term.keywords or len(term.positional) not in allowed:
+        takes = f"one number, as in {term.name}(3)" if 1 in allowed else "no parameters"
+        raise InputError(f"the weight {term.name} takes {takes}")
+    if term.name == "power":
+        power = number(term.positional[0], "the power")
+        if not 0 < power <= MAX_POWER:
+            raise InputError(f"the power must be above 0 and at most {MAX_POWER}, not {power:g}")
+        return {1: Term("linear"), 0.25: Term("root")}.get(power, term)
+    if term.positional:
+        shift = whole_number(term.positional[0], "the shift of the pmf", -10_000, 10_000)
+        return Term("pmf_shift") if shift == _PAPER_SHIFT else term
+    return term
+
+
 def named_weight(term: Term) -> NamedWeight:
-    if term.name not in _BUILT_IN:
-        raise unknown("weight", term.name, _BUILT_IN)
-    if term.positional or term.keywords:
-        raise InputError(f"the weight {term.name} takes no parameters")
-    return NamedWeight(term)
+    if term.name not in NAMES:
+        raise unknown("weight", term.name, NAMES)
+    return NamedWeight(_canonical(term))
 
 
 def stored_weight(term: Term) -> NamedWeight:
     """A weight from a store, where an unknown name stands for a function that is not at hand."""
-    return named_weight(term) if term.name in _BUILT_IN else NamedWeight(term)
+    return named_weight(term) if term.name in NAMES else NamedWeight(term)
 
 
 def weight_order(weight: Weight | None) -> int:
-    names = list(_BUILT_IN)
-    return names.index(weight.term.name) if weight and weight.term.name in names else len(names)
+    return NAMES.index(weight.term.name) if weight and weight.term.name in NAMES else len(NAMES)
 
 
 def _probe(function: Callable[[int], float], count: int) -> float:
@@ -81,10 +126,10 @@ def _probe(function: Callable[[int], float], count: int) -> float:
 def function_weight(function: Callable[[int], float], name: str | None) -> FunctionWeight:
     if not callable(function):
         raise InputError(f"a weight must be a function of the count, not {function!r}")
-    if name is not None and (not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name) or name in _BUILT_IN):
+    if name is not None and (not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name) or name in NAMES):
         raise InputError(
             f"cannot name a weight {name!r}: use up to 40 lower-case letters, digits and '_', "
-            f"starting with a letter, and none of {', '.join(_BUILT_IN)}"
+            f"starting with a letter, and none of {', '.join(NAMES)}"
         )
     with np.errstate(all="ignore"):
         values = " ".join(f"{_probe(function, count):.9g}" for count in _PROBED_COUNTS)

@@ -7,9 +7,9 @@ import numpy as np
 
 from steinsim.errors import InputError
 from steinsim.processes import pmfs
-from steinsim.processes.marginals import family_pmf
+from steinsim.processes.marginals import family_pmf, has_family_marginal
 from steinsim.processes.parameters import check_index, innovation
-from steinsim.processes.spec import MODEL_FAMILIES, Process
+from steinsim.processes.spec import Process
 from steinsim.processes.transitions import convolve, thinned, transition_matrix
 
 MAX_AR_STATES = 6000
@@ -66,7 +66,7 @@ def stationary_pmf(process: Process) -> np.ndarray:
     """The marginal law, without a tail of less than LOST_MASS."""
     check_index(process)
     try:
-        if process.rho == 0 or process.family in MODEL_FAMILIES:
+        if has_family_marginal(process):
             pmf = pmfs.cut_tail(family_pmf(process))
         elif process.n is None:
             pmf = pmfs.cut_tail(_inar_stationary(process))

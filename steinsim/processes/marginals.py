@@ -6,7 +6,7 @@ import numpy as np
 
 from steinsim.processes import pmfs
 from steinsim.processes.good import good
-from steinsim.processes.spec import Process
+from steinsim.processes.spec import MODEL_FAMILIES, Process
 
 
 def _pmf(process: Process, size: int) -> np.ndarray:
@@ -28,10 +28,14 @@ def _pmf(process: Process, size: int) -> np.ndarray:
             return pmfs.zero_inflated(pmfs.binomial(n, mu / n * (1 + odds), size), odds / (1 + odds))
 
 
+def has_family_marginal(process: Process) -> bool:
+    """Whether `family_pmf` is the process's stationary law."""
+    return process.rho == 0 or process.family in MODEL_FAMILIES
+
+
 @lru_cache(maxsize=256)
 def family_pmf(process: Process, at_least: int = 0) -> np.ndarray:
-    """The family's pmf at this mean and index, well into its tail and, if it goes so far,
-    on `at_least` counts. It is the stationary law for any ρ only for poi, nb and bin."""
+    """The family's pmf, well into its tail and, if it goes so far, on `at_least` counts."""
     if process.family == "good":
         return good(process.mu, process.index)
     return pmfs.whole_support(lambda size: _pmf(process, size), process.mu, at_least)

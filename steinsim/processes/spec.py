@@ -1,5 +1,6 @@
 """Processes by name and parameters, and the ranges that those parameters may take."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -49,6 +50,11 @@ class Process:
     def variance(self) -> float:
         return self.index * self.mu * (1 if self.n is None else 1 - self.mu / self.n)
 
+    def smoothed_sd(self, lam: float) -> float:
+        """The stationary standard deviation of the counts' EWMA."""
+        memory = self.rho * (1 - lam)
+        return math.sqrt(self.variance * lam / (2 - lam) * (1 + memory) / (1 - memory))
+
 
 @dataclass(frozen=True)
 class Template:
@@ -62,10 +68,14 @@ class Template:
 
     @cached_property
     def label(self) -> str:
+        return str(self.term)
+
+    @property
+    def term(self) -> Term:
         index = None if self.family in EQUIDISPERSED else self.index
         named = {"mu": self.mu, "index": index, "n": self.n, "rho": self.rho}
         given = tuple((key, value) for key, value in named.items() if value is not None)
-        return str(Term(self.family, keywords=given))
+        return Term(self.family, keywords=given)
 
     def without_axes(self) -> "Template":
         return replace(self, mu=None, rho=None)

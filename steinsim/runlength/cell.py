@@ -15,6 +15,7 @@ DEFAULT_REPLICATIONS = 10_000
 DEFAULT_CAP = 100_000
 # With both at their maximum, every sum of a tally still fits 63 bits.
 MAX_REPLICATIONS = MAX_CAP = 10**9
+MIN_CAP = 50
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Cell:
         exceeds_n = n is not None and (self.process.n is None or self.process.n > n)
         for chart in self.scheme:
             recursion(chart, self.model, self.lam)
-            if exceeds_n and chart.kind == "stein":
+            if exceeds_n and chart.weight:
                 raise InputError(
                     f"{self.process.label} can exceed n={n}, where {chart} for {self.model.label} "
                     f"is undefined; use bin, bb or zib with n at most {n}"
@@ -62,4 +63,4 @@ def checked_replications(value: object, name: str = "replications") -> int:
 
 
 def checked_cap(value: object) -> int:
-    return whole_number(value, "cap", 1, MAX_CAP)
+    return whole_number(value, "cap", MIN_CAP, MAX_CAP)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steinsim.charts.recursion import signal_bounds
-from steinsim.charts.spec import Scheme
+from steinsim.charts.spec import Chart, Scheme
 from steinsim.errors import InputError
 from steinsim.processes.spec import Process
 from steinsim.runlength.runs import Engine, Starts, addresses, engine
@@ -82,6 +82,11 @@ def _same_law(first: _Pool, second: _Pool) -> bool:
     return bool((np.abs(below - later) <= SETTLED_Z * error).all())
 
 
+def _memory(chart: Chart, lam: float) -> float:
+    """The share of its past that a chart keeps at each step; for a CUSUM, a first guess."""
+    return 0.98 if chart.is_cusum else 1 - lam if chart.uses_lam else 0.0
+
+
 def _horizon(carrier: _Carrier, memory: float, needed: float) -> int:
     """The number of in-control observations to simulate when `needed` precede the change."""
     horizon = max(8, math.ceil(math.log(FORGOTTEN) / math.log(max(memory, 0.1))))
@@ -114,7 +119,7 @@ class ChangePoint:
         self.key = stream_key(seed, "before", model.label)
         pool_key = stream_key(seed, "pool", model.label)
         carrier = _Carrier(self.in_control, self.stop, pool_key)
-        memory = max(model.rho, *self.in_control.charts.decays)
+        memory = max(model.rho, *(_memory(chart, lam) for chart in scheme))
         self.observations = _horizon(carrier, memory, tau - 1)
         lowest = carrier.advance_to(self.observations).log_survival - math.log(_LEAST_SURVIVAL)
         fit = [time for time, log in carrier.log_survival.items() if log <= lowest]

@@ -10,79 +10,15 @@ from typing import Any
 import numpy as np
 from numba import int64, uint64
 
-from steinsim.charts.recursion import EWMA, FLOOR, LIFT, POISSON_STEIN, TINY
 from steinsim.runlength.jit import Kernel, helper
 from steinsim.runlength.lanes import DRAWS, STEPS, draw_counts, seed_lane
 from steinsim.runlength.sampler import OFFSET_BITS
-from steinsim.runlength.simd import (
-    LANES,
-    PARTS,
-    lanes_above,
-    load,
-    look_up,
-    lowest_bit,
-    maximum,
-    minimum,
-    splat,
-    store,
-)
+from steinsim.runlength.simd import LANES, PARTS, load, lowest_bit, store
+from steinsim.runlength.updates import advance_chart, keep_in_range
 
 WATCH, STOP = 0, 1
 _NEVER = 2**62
 _ALL_LANES = 2**LANES - 1
-
-
-@helper
-def _advance_chart(charts: Any, chart: int, lanes: Any, steps: int) -> int:
-    """Update one chart over a block, and return a mask of the lanes that crossed a bound."""
-    kind, terms, decay = charts.kinds[chart], charts.terms[chart], splat(charts.decays[chart])
-    state, statistics, offsets = lanes.state[chart], lanes.statistics[chart], lanes.draws
-    lowest, highest = splat(np.inf), splat(-np.inf)
-    a = load(state, 0)
-    if kind == EWMA:
-        for row in range(0, steps * LANES, LANES):
-            a = look_up(terms, offsets, row + LANES)[0] + decay * a
-            store(statistics, row, a)
-            lowest, highest = minimum(lowest, a), maximum(highest, a)
-    elif kind == POISSON_STEIN:
-        b, c = load(state, LANES), load(state, 2 * LANES)
-        for row in range(0, steps * LANES, LANES):
-            new = look_up(terms, offsets, row + LANES)
-            a, b, c = new[0] + decay * a, new[1] + decay * b, new[2] + decay * c
-            z = a / (b * c)
-            store(statistics, row, z)
-            lowest, highest = minimum(lowest, z), maximum(highest, z)
-        store(state, LANES, b)
-        store(state, 2 * LANES, c)
-    else:
-        b, c, d = load(state, LANES), load(state, 2 * LANES), load(state, 3 * LANES)
-        for row in range(0, steps * LANES, LANES):
-            new = look_up(terms, offsets, row + LANES)
-            a, b = new[0] + decay * a, new[1] + decay * b
-            c, d = new[2] + decay * c, new[3] + decay * d
-            store(statistics, row, (d * a) / (b * c))
-        store(state, LANES, b)
-        store(state, 2 * LANES, c)
-        store(state, 3 * LANES, d)
-        for row in range(0, steps * LANES, LANES):  # apart, for want of registers
-            z = load(statistics, row)
-            lowest, highest = minimum(lowest, z), maximum(highest, z)
-    store(state, 0, a)
-    bounds = lanes.bounds[chart]
-    return lanes_above(load(bounds, 0), lowest) | lanes_above(highest, load(bounds, LANES))
-
-
-@helper
-def _keep_in_range(state: Any, lane: int) -> None:
-    """`charts.recursion.keep_in_range` on one lane."""
-    above = 0 if abs(state[0, lane]) <= abs(state[3, lane]) else 3
-    below = 1 if abs(state[1, lane]) <= abs(state[2, lane]) else 2
-    if abs(state[above, lane]) < TINY and abs(state[below, lane]) < TINY:
-        state[above, lane] *= LIFT
-        state[below, lane] *= LIFT
-    for part in range(PARTS):
-        if abs(state[part, lane]) < FLOOR:
-            state[part, lane] = FLOOR
 
 
 @helper
@@ -168,7 +104,7 @@ def run_lengths(
                     ended = _scan(limits, lanes, lane, age - steps, steps - max(0, age - cap), out)
                 if not ended and lanes.due[lane] == clock:
                     for chart in range(len(charts.kinds)):
-                        _keep_in_range(lanes.state[chart], lane)
+                        keep_in_range(charts.kinds[chart], lanes.state[chart], lane)
                     lanes.due[lane] = clock + min(charts.safe_steps, last - age)
                     if age == last:
                         _end_at_cap(cap, lanes, lane, out)
@@ -194,7 +130,7 @@ def run_lengths(
         draw_counts(sampler, lanes, steps, clock)
         crossed = 0
         for chart in range(len(charts.kinds)):
-            crossed |= _advance_chart(charts, chart, lanes, steps)
+            crossed |= advance_chart(charts, chart, lanes, steps)
         crossed &= busy
         store(lanes.draws, 0, load(lanes.draws, steps * LANES))
         clock += steps

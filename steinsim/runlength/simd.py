@@ -183,6 +183,10 @@ def _elementwise(emit: Callable[[Any, Any, Any, bool], Any]) -> Any:
 
 maximum = _elementwise(lambda ir, a, b, _: ir.select(ir.fcmp_ordered(">", a, b), a, b))
 minimum = _elementwise(lambda ir, a, b, _: ir.select(ir.fcmp_ordered("<", a, b), a, b))
+# Of a number that is not negative and one that is not positive.
+further_from_zero = _elementwise(
+    lambda ir, a, b, _: ir.select(ir.fcmp_ordered("<", a, ir.fneg(b)), b, a)
+)
 
 
 def _define(operation: Any, on_floats: str, on_integers: str) -> None:

@@ -49,11 +49,11 @@ def _add_runs(
 class Simulation:
     """A cell with its tables built. Replication r is the same whichever range it is asked in."""
 
-    def __init__(self, cell: Cell, seed: int, cap: int) -> None:
+    def __init__(self, cell: Cell, seed: int, cap: int, stream: str = "run") -> None:
         cell.check()
         self.cap = cap
         self.stop = signal_bounds(cell.scheme, cell.model, cell.limits)
-        self.key = stream_key(seed, "run", cell.process.label)
+        self.key = stream_key(seed, stream, cell.process.label)
         self.change, size = None, 0
         if cell.tau > 1:
             self.change = change_point(cell.model, cell.scheme, cell.lam, cell.limits, cell.tau, seed)

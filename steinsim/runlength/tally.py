@@ -4,7 +4,7 @@ import numpy as np
 
 from steinsim.charts.spec import MAX_MEMBERS
 
-IMPOSSIBLE = 0  # not 0 if the cell cannot be simulated
+IMPOSSIBLE = 0  # if not 0, the length of the reason, whose UTF-8 bytes begin at FIRST
 REPLICATIONS = 1
 CENSORED = 2
 TOTAL = 3  # of the run lengths; a censored run counts as the cap
@@ -29,22 +29,15 @@ def tally_width(cap: int) -> int:
     return HISTOGRAM + int(np.searchsorted(_EDGES, cap)) + 1
 
 
-def moments(tallies: np.ndarray) -> dict[str, np.ndarray]:
-    """`arl`, `se`, `sdrl`, `replications` and `censored` of each row; NaN where it is empty."""
-    runs = tallies[:, REPLICATIONS]
-    arl, variance = np.full((2, len(runs)), np.nan)
-    filled = runs > 1
-    # Python's integers, so that nothing overflows or cancels before the one rounding.
-    count, total, high, low = (
-        tallies[filled, field].astype(object)
-        for field in (REPLICATIONS, TOTAL, SQUARES_HIGH, SQUARES_LOW)
-    )
-    arl[filled] = total / count
-    variance[filled] = (count * (high * 2**32 + low) - total * total) / (count * (count - 1))
-    return {
-        "arl": arl,
-        "se": np.sqrt(variance / np.maximum(runs, 1)),
-        "sdrl": np.sqrt(variance),
-        "replications": runs.copy(),
-        "censored": tallies[:, CENSORED].copy(),
-    }
+def impossible(reason: str, cap: int) -> np.ndarray:
+    """The tally of a cell that cannot be simulated."""
+    row = np.zeros(tally_width(cap), "<i8")
+    room = row[FIRST:].view(np.uint8)
+    text = np.frombuffer(reason.encode()[: len(room)], np.uint8)
+    row[IMPOSSIBLE], room[: len(text)] = len(text), text
+    return row
+
+
+def reason_of(row: np.ndarray) -> str:
+    """Why a cell is impossible; empty if it is not."""
+    return row[FIRST:].astype("<i8").tobytes()[: row[IMPOSSIBLE]].decode(errors="ignore")

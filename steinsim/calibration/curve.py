@@ -1,0 +1,120 @@
+"""The in-control ARL at every limit at once, from the record highs of one set of paths.
+
+A run ends at its first record beyond the limit. So when the limit passes a record, that run grows
+by the time to its next one, and the ARL is a step function of the limit.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.charts.recursion import CUSUM_TIE_TOLERANCE, signal_bounds
+from steinsim.charts.spec import Scheme
+from steinsim.processes.spec import Process
+from steinsim.runlength.runs import BATCH, addresses, engine
+from steinsim.runlength.streams import stream_key
+
+_SAME = 1e-10  # records that are relatively closer differ only by rounding
+NO_LIMIT = 1e200
+
+
+class Records(NamedTuple):
+    """Each record's run, time, chart and size, and each run's length and whether it was capped."""
+
+    run: np.ndarray
+    time: np.ndarray
+    chart: np.ndarray
+    size: np.ndarray  # the smallest limit at which it is no signal
+    lengths: np.ndarray
+    capped: np.ndarray
+
+
+class Paths(NamedTuple):
+    """In-control paths, and the charts that watch them."""
+
+    model: Process
+    scheme: Scheme
+    lam: float
+    seed: int
+    stream: str = "design"
+
+    def records(self, lowest: Sequence[float], highest: Sequence[float], runs: int, cap: int) -> Records:
+        """The records between two limits for each chart."""
+        model, scheme = self.model, self.scheme
+        runner, key = engine(model, scheme, self.lam, model), stream_key(self.seed, self.stream, model.label)
+        watch, stop = (signal_bounds(scheme, model, limits) for limits in (lowest, highest))
+        rows, lengths, signals = [], [], []
+        for first in range(0, runs, BATCH):
+            starts = runner.zero_state(key, addresses(first, min(first + BATCH, runs)))
+            out = runner.run(starts, stop, cap, watch)
+            rows.append(out.records + np.array([first, 0, 0, 0]))
+            lengths.append(out.lengths)
+            signals.append(out.signals)
+        found = np.concatenate(rows)
+        # The kernel logs each run's records in the order of time.
+        found = found[np.argsort(found[:, 0], kind="stable")]
+        run, time, chart = found[:, :3].T.astype(np.int64)
+        distance = found[:, 3] - np.array([each.centre(model) for each in scheme])[chart]
+        size = np.abs(distance) / np.array([each.reach for each in scheme])[chart, (distance > 0) * 1]
+        size *= np.array([1 - each.is_cusum * CUSUM_TIE_TOLERANCE / 2 for each in scheme])[chart]
+        return Records(run, time, chart, size, np.concatenate(lengths), np.concatenate(signals) == 0)
+
+
+class Curve(NamedTuple):
+    """The ARL is `arls[i]` from `levels[i]` up to the next level."""
+
+    levels: np.ndarray
+    arls: np.ndarray  # infinite where no run signalled
+    charts: np.ndarray  # whose record each level is
+
+    def at_least(self, arl: float) -> int:
+        """The first step with this ARL or more; past the end if there is none."""
+        return int(np.searchsorted(self.arls, arl))
+
+    def around(self, arl: float) -> tuple[int, int]:
+        """The steps just below and above an ARL; the same one at either end."""
+        above = self.at_least(arl)
+        return max(above - 1, 0), min(above, len(self.arls) - 1)
+
+    def nearest(self, arl: float) -> int:
+        return min(self.around(arl), key=lambda step: abs(math.log(self.arls[step] / arl)))
+
+    def limit(self, step: int) -> float:
+        """A limit of few digits that gives this step's ARL."""
+        level = float(self.levels[step])
+        following = float(self.levels[step + 1]) if step + 1 < len(self.levels) else math.inf
+        if level == 0:
+            level = min(following, 1.0) / 2
+        for digits in range(5, 12):
+            exponent = math.floor(math.log10(level)) - digits + 1
+            limit = float(f"{math.ceil(level * (1 - 1e-13) / 10.0**exponent)}e{exponent}")
+            reached = max(step, int(np.searchsorted(self.levels, limit, side="right")) - 1)
+            if self.arls[reached] <= self.arls[step] * 1.0003:
+                break
+        return limit
+
+
+def arl_curve(records: Records, levels: np.ndarray, lowest: float) -> Curve:
+    """The curve from `lowest` on, where a record is no signal from its level on."""
+    # Highs, lows and the charts of a scheme are logged apart; keep what tops all before it.
+    order = np.argsort(levels, kind="stable")
+    ranks = np.empty(len(levels), np.int64)
+    ranks[order] = np.arange(len(levels))
+    keys = records.run * len(levels) + ranks
+    kept = (keys == np.maximum.accumulate(keys)).nonzero()[0]
+    run, time, levels, charts = records.run[kept], records.time[kept], levels[kept], records.chart[kept]
+
+    is_first, is_last = np.diff(run, prepend=-1) > 0, np.diff(run, append=-1) != 0
+    growth = np.where(is_last, records.lengths[run], np.roll(time, -1)) - time
+    total = records.lengths.sum() - growth.sum()
+    signals = len(records.lengths) - records.capped.sum() + records.capped[run[is_first]].sum()
+    order = np.argsort(levels, kind="stable")
+    levels = np.append(lowest, np.maximum(levels[order], lowest))
+    totals = np.cumsum(np.append(total, growth[order]))
+    signalled = signals - np.cumsum(np.append(0, (is_last & records.capped[run])[order]))
+    ends = np.append(np.diff(levels) > _SAME * levels[1:], True)
+    with np.errstate(divide="ignore"):
+        # A capped run counts its time but no signal, which is unbiased for a geometric tail.
+        return Curve(levels[ends], (totals / signalled)[ends], np.append(0, charts[order])[ends])

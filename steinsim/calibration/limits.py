@@ -1,0 +1,139 @@
+"""From a target in-control ARL to limits, and the ARL that they attain on fresh paths."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from steinsim.calibration.curve import Paths
+from steinsim.calibration.joint import joint_limits
+from steinsim.calibration.single import LONG_CAP, curve_around
+from steinsim.calibration.unbiased import unbiased_chart
+from steinsim.charts.spec import Scheme, scheme_label
+from steinsim.errors import InputError
+from steinsim.notation import number, whole_number
+from steinsim.processes.spec import Process
+from steinsim.runlength import estimates
+from steinsim.runlength.cell import MAX_CAP, Cell
+from steinsim.runlength.exact import exact_run_length
+from steinsim.runlength.simulate import Simulation
+
+DEFAULT_ARL0 = 370.0
+DESIGN_REPLICATIONS = 200_000
+MIN_ARL0, MAX_ARL0 = 2, 10**6
+ATTAINED = 1.01  # a wider gap between the designs around the target makes a chart discrete
+
+
+def checked_arl0(value: object) -> float:
+    arl0 = number(value, "arl0")
+    if not MIN_ARL0 <= arl0 <= MAX_ARL0:
+        raise InputError(f"arl0 must be from {MIN_ARL0} to {MAX_ARL0:,}, not {arl0:g}")
+    return arl0
+
+
+def checked_design_replications(value: object, name: str = "replications") -> int:
+    return whole_number(value, name, 1000, 10**7)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A design problem. With `joint`, `arl0` is for the first signal; without, for each chart."""
+
+    model: Process
+    scheme: Scheme
+    lam: float
+    arl0: float
+    joint: bool
+    seed: int
+    replications: int
+
+    def paths(self, scheme: Scheme) -> Paths:
+        return Paths(self.model, scheme, self.lam, self.seed)
+
+
+class Member(NamedTuple):
+    limit: float
+    arl0: float  # of the chart alone, on the paths that chose the limit
+    nearest: tuple[tuple[float, float], ...] = ()  # of a discrete chart: (limit, ARL) on each side
+
+
+class Design(NamedTuple):
+    scheme: Scheme  # with any unbiased chart given its ratio
+    members: tuple[Member, ...]
+    arl0: float  # of the first signal, on fresh paths
+    se: float
+
+    @property
+    def limits(self) -> tuple[float, ...]:
+        return tuple(member.limit for member in self.members)
+
+
+def _unreachable(target: Target, scheme: Scheme, closest: str) -> InputError:
+    return InputError(
+        f"no limit gives {scheme_label(scheme)} an in-control ARL of {target.arl0:g} for "
+        f"{target.model.label}: {closest}; choose another target or chart"
+    )
+
+
+def single_limit(target: Target, scheme: Scheme) -> Member:
+    curve = curve_around(target.paths(scheme), target.arl0, target.replications)
+    best, sides = curve.nearest(target.arl0), curve.around(target.arl0)
+    below, above = (float(curve.arls[step]) for step in sides)
+    if math.isinf(below):
+        raise _unreachable(target, scheme, "it hardly ever signals, whatever the limit")
+    tolerance = ATTAINED + 30 / target.replications
+    if below > target.arl0 * tolerance:
+        raise _unreachable(target, scheme, f"the narrowest limits give {below:.4g}")
+    if above * tolerance < target.arl0:
+        raise _unreachable(target, scheme, f"its run length is too erratic, and the ARL found is {above:.4g}")
+    if math.isinf(above) and below * tolerance < target.arl0:
+        limit = curve.limit(sides[0])
+        raise _unreachable(target, scheme, f"limit {limit:g} gives {below:.4g}, and wider ones give no signals")
+    nearest = tuple((curve.limit(step), float(curve.arls[step])) for step in sides)
+    is_discrete = below * tolerance < above < math.inf
+    return Member(curve.limit(best), float(curve.arls[best]), nearest if is_discrete else ())
+
+
+def _resolved(target: Target, arl0: float) -> Scheme:
+    return tuple(
+        unbiased_chart(target.paths((chart,)), arl0, target.replications) if chart.side == "unbiased" else chart
+        for chart in target.scheme
+    )
+
+
+def _joint_members(target: Target, scheme: Scheme) -> tuple[Member, ...]:
+    return tuple(map(Member, *joint_limits(target.paths(scheme), target.arl0, target.replications)))
+
+
+def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple[float, float]:
+    """The in-control ARL and its error, on paths that no design or study has used."""
+    if [chart.kind for chart in cell.scheme] == ["shewhart"]:
+        return exact_run_length(cell).arl, 0.0
+    cap = min(MAX_CAP, max(1000, math.ceil(LONG_CAP * expected)))
+    found = estimates.summarise(Simulation(cell, seed, cap, "check").tally(0, replications)[None], cap)
+    arl, se = float(found["arl"][0]), float(found["se"][0])
+    if found["censored"][0] and math.isfinite(tail := float(found["arl_tail"][0])):
+        return tail, float(found["arl_high"][0] - found["arl_low"][0]) / 3.92
+    if found["censored"][0] > replications / 1000:
+        raise InputError(
+            f"{scheme_label(cell.scheme)} has no stable in-control ARL for {cell.model.label}: "
+            f"{found['censored'][0]:,} of {replications:,} runs outlast {cap:,} observations, with "
+            "hardly any late signal; choose narrower limits or a larger lam"
+        )
+    return arl, se
+
+
+def calibrate(target: Target) -> Design:
+    Cell(target.model, target.scheme, target.lam, (), target.model).check()
+    scheme = _resolved(target, target.arl0)
+    is_joint = target.joint and len(scheme) > 1
+    if is_joint:
+        members = _joint_members(target, scheme)
+        if scheme != target.scheme:  # the ratio depends on the chart's own ARL, now known
+            own = [m.arl0 for m, c in zip(members, target.scheme, strict=True) if c.side == "unbiased"]
+            scheme = _resolved(target, own[0])
+            members = _joint_members(target, scheme)
+    else:
+        members = tuple(single_limit(target, (chart,)) for chart in scheme)
+    cell = Cell(target.model, scheme, target.lam, tuple(m.limit for m in members), target.model)
+    arl0, se = attained(cell, target.seed, target.replications, target.arl0)
+    return Design(scheme, members, arl0, se)

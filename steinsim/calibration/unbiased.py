@@ -1,0 +1,49 @@
+"""ARL-unbiased limits: asymmetric ones under which the ARL peaks at the in-control mean."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+from steinsim.calibration.curve import Paths
+from steinsim.calibration.single import MAIN_CAP, curve_around
+from steinsim.charts.recursion import signal_bounds
+from steinsim.charts.spec import Chart
+from steinsim.errors import InputError
+from steinsim.runlength.runs import addresses, engine
+from steinsim.runlength.streams import stream_key
+
+_LOG_RATIOS = (0.15, 0.5, 1.2, 2.5)
+_PROBE = 0.2  # standard deviations of the smoothed count, to either side of the mean
+
+
+def unbiased_chart(paths: Paths, arl0: float, runs: int) -> Chart:
+    """The two-sided chart whose ARLs are equal just below and just above the in-control mean."""
+    from scipy.optimize import brentq
+
+    model, (chart,), lam = paths.model, paths.scheme, paths.lam
+    probe = min(_PROBE * model.smoothed_sd(lam), model.mu / 4, ((model.n or math.inf) - model.mu) / 4)
+    key, runs = stream_key(paths.seed, "unbiased", model.label), min(runs, 100_000)
+
+    def with_ratio(log_ratio: float) -> Chart:
+        return replace(chart, side="both", ratio=float(f"{math.exp(log_ratio):.4g}"))
+
+    @cache
+    def imbalance(log_ratio: float) -> float:
+        scheme = (with_ratio(log_ratio),)
+        curve = curve_around(paths._replace(scheme=scheme), arl0, runs)
+        stop = signal_bounds(scheme, model, [curve.limit(curve.nearest(arl0))])
+        totals = []
+        for shift in (-probe, probe):
+            runner = engine(model, scheme, lam, replace(model, mu=model.mu + shift))
+            starts = runner.zero_state(key, addresses(0, runs))
+            totals.append(runner.run(starts, stop, math.ceil(MAIN_CAP * arl0)).lengths.sum())
+        return math.log(totals[0] / totals[1])
+
+    for inner, outer in zip((0.0, *_LOG_RATIOS), _LOG_RATIOS, strict=False):
+        for sign in (-1, 1):
+            if imbalance(sign * inner) * imbalance(sign * outer) <= 0:
+                return with_ratio(brentq(imbalance, sign * inner, sign * outer, xtol=1e-3))
+    raise InputError(
+        f"{chart} has no ARL-unbiased limits for {model.label}: with every ratio from 1/12 to 12 "
+        "its ARL peaks on the same side of the mean; use symmetric limits"
+    )

@@ -1,0 +1,1 @@
+"""The zarr store: its layout, growth, locking, recovery and merging."""

@@ -1,0 +1,160 @@
+"""All that a grid is besides its tallies. Replacing it is the one step that makes a grid grow."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steinsim.errors import InputError
+from steinsim.runlength import tally
+from steinsim.runlength.goal import Goal
+from steinsim.store.axes import AXES, SCENARIO_AXES, canonical_label, check_size, chunk_shape
+
+ChunkKey = tuple[int, ...]
+DesignKey = tuple[str, ...]  # a label for each design axis
+
+
+class Box(NamedTuple):
+    """Cells that were asked for: every combination of these positions on the axes."""
+
+    positions: tuple[tuple[int, ...], ...]
+    goal: Goal
+
+
+class StoredDesign(NamedTuple):
+    limits: tuple[float, ...]
+    ratios: tuple[float, ...]  # of each chart; found by the design where it is `unbiased`
+    arl0: float | None = None  # attained, where the limits were calibrated
+    se: float | None = None
+    reason: str = ""  # why there is no design
+
+
+@dataclass(frozen=True)
+class Manifest:
+    axes: dict[str, list[str]]  # in the order in which the values came; never shortened
+    boxes: tuple[Box, ...]
+    limit_source: str  # the study file's key: limit, limits or arl0
+    settings: dict[str, Any] = field(default_factory=dict)  # those of the calibration
+    designs: dict[DesignKey, StoredDesign] = field(default_factory=dict)
+    chunks: tuple[int, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def design_axes(self) -> list[str]:
+        return [axis for axis in self.axes if axis not in SCENARIO_AXES]
+
+    def region(self, key: ChunkKey) -> tuple[slice, ...]:
+        return tuple(slice(at * size, (at + 1) * size) for at, size in zip(key, self.chunks, strict=True))
+
+    @cached_property
+    def _box_masks(self) -> list[list[np.ndarray]]:
+        padded = [size + chunk for size, chunk in zip(self.shape, self.chunks, strict=True)]
+        return [
+            [np.bincount(at, minlength=size) > 0 for at, size in zip(box.positions, padded, strict=True)]
+            for box in self.boxes
+        ]
+
+    def asked_chunks(self) -> list[ChunkKey]:
+        keys: set[ChunkKey] = set()
+        for box in self.boxes:
+            along = [{at // size for at in ats} for ats, size in zip(box.positions, self.chunks, strict=True)]
+            keys.update(itertools.product(*along))
+        return sorted(keys)
+
+    def asked_cells(self, key: ChunkKey) -> dict[Goal, np.ndarray]:
+        """For each goal, a flat mask of the chunk's cells that have it."""
+        masks: dict[Goal, np.ndarray] = {}
+        for box, along in zip(self.boxes, self._box_masks, strict=True):
+            inside = [mask[part] for mask, part in zip(along, self.region(key), strict=True)]
+            masks.setdefault(box.goal, np.zeros(self.chunks, bool))[np.ix_(*inside)] = True
+        return {goal: mask.ravel() for goal, mask in masks.items()}
+
+    def wanted(self, key: ChunkKey, tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of a chunk's cells were asked for, and the replications that each is to reach next."""
+        asked, wanted = np.zeros(len(tallies), bool), tallies[:, tally.REPLICATIONS].copy()
+        for goal, mask in self.asked_cells(key).items():
+            asked |= mask
+            wanted[mask] = np.maximum(wanted[mask], goal.wanted(tallies[mask, : tally.FIRST]))
+        return asked, wanted
+
+    def asked_designs(self) -> Iterator[DesignKey]:
+        for box in self.boxes:
+            along = zip(self.design_axes, box.positions, strict=False)
+            yield from itertools.product(*([self.axes[axis][at] for at in ats] for axis, ats in along))
+
+    def describe(self, key: DesignKey) -> str:
+        return ", ".join(f"{axis} {label}" for axis, label in zip(self.design_axes, key, strict=True))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "axes": [[axis, labels] for axis, labels in self.axes.items()],
+            "chunks": self.chunks,
+            "asked": [{"positions": box.positions, **box.goal._asdict()} for box in self.boxes],
+            "limit_source": self.limit_source,
+            "settings": self.settings,
+            "designs": [{"at": key, **design._asdict()} for key, design in self.designs.items()],
+        }
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Manifest":
+        # Labels reach tables and pages, so whatever is not notation stops here.
+        axes = {axis: [canonical_label(axis, label) for label in labels] for axis, labels in fields["axes"]}
+        if not set(axes) <= set(AXES) or math.prod(fields["chunks"]) < 1:
+            raise ValueError("not a grid")
+        boxes = tuple(
+            Box(tuple(map(tuple, box["positions"])), Goal(box["replications"], box["precision"]))
+            for box in fields["asked"]
+        )
+        designs = {
+            tuple(d["at"]): StoredDesign(tuple(d["limits"]), tuple(d["ratios"]), d["arl0"], d["se"], d["reason"])
+            for d in fields["designs"]
+        }
+        return cls(axes, boxes, fields["limit_source"], fields["settings"], designs, tuple(fields["chunks"]))
+
+
+def positions_in(labels: Sequence[str], wanted: Sequence[str]) -> np.ndarray:
+    """Where each wanted label is; -1 if it is absent."""
+    position = {label: at for at, label in enumerate(labels)}
+    return np.array([position.get(label, -1) for label in wanted], np.int64)
+
+
+def _check_comparable(old: Manifest, new: Manifest) -> None:
+    def refusal(what: str, stored: object, given: object) -> InputError:
+        return InputError(
+            f"{what} is {stored} in the store but {given} here, and the results must not be mixed; "
+            "change it back, give the grid a new name, or use a new store"
+        )
+
+    if old.limit_source != new.limit_source:
+        raise refusal("the key that sets the limits", old.limit_source, new.limit_source)
+    for name, value in new.settings.items():
+        if old.settings[name] != value:
+            raise refusal(name, old.settings[name], value)
+    for key, design in new.designs.items():
+        stored = old.designs.get(key, design)
+        if (stored.limits, stored.ratios) != (design.limits, design.ratios):
+            limits = ("+".join(map(str, each.limits)) or "none" for each in (stored, design))
+            raise refusal(f"the limit for {old.describe(key)}", *limits)
+
+
+def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Manifest:
+    """A grid that holds both, in which every stored cell keeps its place."""
+    if old is None:
+        return replace(new, chunks=chunk_shape(dict(zip(new.axes, new.shape, strict=True))))
+    _check_comparable(old, new)
+    axes = {axis: list(dict.fromkeys([*labels, *new.axes[axis]])) for axis, labels in old.axes.items()}
+    check_size({axis: len(labels) for axis, labels in axes.items()}, old.limit_source != "limit")
+    moved = [positions_in(axes[axis], labels) for axis, labels in new.axes.items()]
+    boxes = [
+        box._replace(positions=tuple(tuple(to[list(at)].tolist()) for to, at in zip(moved, box.positions, strict=True)))
+        for box in new.boxes
+    ]
+    boxes = list(dict.fromkeys([*old.boxes * keep_asked, *boxes]))
+    return replace(old, axes=axes, boxes=tuple(boxes), designs=new.designs | old.designs)

@@ -1,0 +1,99 @@
+"""How far each grid of a store has come."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from steinsim.runlength import tally
+from steinsim.store.grid import DamagedChunk, StoredGrid
+from steinsim.store.location import StoreLike
+from steinsim.store.lock import current_writer
+from steinsim.store.manifest import ChunkKey
+from steinsim.store.root import FORMAT_VERSION, Store
+
+
+@dataclass
+class Survey:
+    """Counts over the cells that were asked for, but for `kept`."""
+
+    cells: int = 0
+    complete: int = 0
+    partial: int = 0
+    missing: int = 0
+    impossible: int = 0
+    censored: int = 0  # cells with capped runs
+    kept: int = 0  # stored, but no longer asked for
+    replications: int = 0
+    replications_to_do: int = 0  # with a precision target, at least
+    designs: int = 0
+    designs_to_do: int = 0
+    damaged_chunks: int = 0
+
+    def count(self, tallies: np.ndarray, asked: np.ndarray, wanted: np.ndarray) -> None:
+        have, impossible = tallies[:, tally.REPLICATIONS], tallies[:, tally.IMPOSSIBLE] > 0
+        for name, values in {
+            "cells": asked,
+            "complete": asked & (have == wanted) & ~impossible,
+            "partial": (have > 0) & (have < wanted),
+            "missing": (have == 0) & (wanted > 0),
+            "impossible": asked & impossible,
+            "censored": asked & (tallies[:, tally.CENSORED] > 0),
+            "kept": ~asked & ((have > 0) | impossible),
+            "replications": have[asked],
+            "replications_to_do": wanted - have,
+        }.items():
+            setattr(self, name, getattr(self, name) + int(values.sum()))
+
+
+Visit = Callable[[ChunkKey, np.ndarray, np.ndarray], None]
+
+
+def survey(grid: StoredGrid, visit: Visit | None = None, mend: bool = False) -> Survey:
+    """Count a grid's cells. A damaged chunk counts as empty; `mend` empties it, and repairs the rest.
+
+    `visit` gets each chunk's key, tallies and wanted replications.
+    """
+    manifest, found, stored = grid.manifest, Survey(), grid.stored_chunks()
+    if manifest.limit_source == "arl0":
+        designs = set(manifest.asked_designs())
+        found.designs, found.designs_to_do = len(designs), len(designs - set(manifest.designs))
+    for key in sorted(stored.union(manifest.asked_chunks())):
+        tallies, damaged = grid.empty_chunk(), False
+        try:
+            tallies = grid.read_chunk(key) if key in stored else tallies
+        except DamagedChunk:
+            damaged = True
+            found.damaged_chunks += 1
+        if mend and key in stored:
+            (grid.write_chunk if damaged else grid.mend_chunk)(key, tallies)
+        asked, wanted = manifest.wanted(key, tallies)
+        found.count(tallies, asked, wanted)
+        if visit:
+            visit(key, tallies, wanted)
+    return found
+
+
+def status(store: StoreLike) -> dict[str, Any]:
+    """The progress and the provenance of a store, also while it is being written.
+
+    Returns
+    -------
+    The fields of ``steinsim status --json``: `seed`, `cap`, `format_version`, `versions`, `study`,
+    `writer` (None if there is none), `complete`, and `grids`, with counts of cells for each.
+    """
+    opened = Store.open(store)
+    grids = {}
+    for name in opened.grid_names():
+        grid = opened.grid(name)
+        axes = {axis: len(labels) for axis, labels in grid.manifest.axes.items()}
+        grids[name] = {**asdict(survey(grid)), "axes": axes}
+    return {
+        "store": opened.location.name,
+        "format_version": FORMAT_VERSION,
+        **{name: getattr(opened.header, name) for name in ("seed", "cap", "versions", "study")},
+        "writer": current_writer(opened.location),
+        "complete": bool(grids) and not any(g["replications_to_do"] or g["damaged_chunks"] for g in grids.values()),
+        "grids": grids,
+    }

@@ -1,0 +1,79 @@
+"""Every variable of a stored grid, declared once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from steinsim.charts.spec import MAX_MEMBERS
+from steinsim.runlength import estimates
+from steinsim.store.axes import coordinates, most_members
+from steinsim.store.manifest import Manifest
+
+
+class Variable(NamedTuple):
+    long_name: str
+    dtype: type = float
+    extra: str | None = None  # a dimension after the grid's own
+
+
+# Written in this order, so that no ARL appears before its count of censored runs.
+CELL_VARIABLES = {
+    "censored": Variable("runs that reached the cap", int),
+    "impossible": Variable("the cell cannot be simulated", bool),
+    "reason": Variable("why the cell is impossible", object),
+    "replications": Variable("replications", int),
+    "arl": Variable("average run length, or CED(τ); a lower bound if any run is censored"),
+    "se": Variable("standard error of arl"),
+    "sdrl": Variable("standard deviation of the run length"),
+    "arl_tail": Variable("where runs are censored: the ARL with a geometric tail"),
+    "arl_low": Variable("where runs are censored: lower 97.5% bound of the ARL"),
+    "arl_high": Variable("where runs are censored: upper 97.5% bound of the ARL"),
+    "median": Variable("median run length"),
+    "quantiles": Variable("quantiles of the run length", extra="probability"),
+    "early": Variable("chance of a signal within so many observations", extra="within"),
+    "first": Variable("chance that a chart is among the first to signal", extra="member"),
+    "alone": Variable("chance that a chart alone is the first to signal", extra="member"),
+}
+EXTRA_CHUNKS = {
+    "probability": len(estimates.PROBABILITIES),
+    "within": len(estimates.EARLY),
+    "member": MAX_MEMBERS,
+}
+_DESIGN_VARIABLES = {
+    "limit": Variable("limit L of a single chart"),
+    "limits": Variable("limit L of each chart of a scheme", extra="member"),
+    "ratios": Variable("distance of the lower limit, as a multiple of L", extra="member"),
+    "arl0_attained": Variable("in-control ARL of the calibrated limits, on fresh paths"),
+    "arl0_se": Variable("standard error of arl0_attained"),
+}
+
+
+def frame(manifest: Manifest) -> xr.Dataset:
+    """The coordinates and the designs: all of a grid that does not come from its tallies."""
+    members = most_members(manifest.axes)
+    dataset = coordinates(manifest.axes).assign_coords(
+        probability=list(estimates.PROBABILITIES),
+        within=list(estimates.EARLY),
+        member=("member", np.arange(members), {"long_name": "place of a chart in its scheme's label"}),
+    )
+    if manifest.limit_source == "limit":
+        return dataset
+    axes = manifest.design_axes
+    shape = manifest.shape[: len(axes)]
+    values: dict[str, Any] = {
+        name: np.full((*shape, members) if variable.extra else shape, np.nan)
+        for name, variable in _DESIGN_VARIABLES.items()
+    }
+    positions = [{label: at for at, label in enumerate(manifest.axes[axis])} for axis in axes]
+    for key, design in manifest.designs.items():
+        at = tuple(along[label] for along, label in zip(positions, key, strict=True))
+        values["limits"][at][: len(design.limits)] = design.limits
+        values["ratios"][at][: len(design.ratios)] = design.ratios
+        values["limit"][at] = design.limits[0] if len(design.limits) == 1 else None
+        values["arl0_attained"][at], values["arl0_se"][at] = design.arl0, design.se
+    for name, variable in _DESIGN_VARIABLES.items():
+        if manifest.limit_source == "arl0" or not name.startswith("arl0"):
+            dims = [*axes, variable.extra] if variable.extra else axes
+            dataset[name] = dims, values[name], {"long_name": variable.long_name}
+    return dataset

@@ -1,0 +1,76 @@
+"""An estimate of what the missing work will cost, from timing a sample of it on this machine."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from steinsim.errors import InputError
+from steinsim.runlength import estimates, tally
+from steinsim.runlength.simulate import Simulation
+from steinsim.store.grid import StoredGrid
+from steinsim.store.manifest import ChunkKey
+from steinsim.sweep import tasks
+from steinsim.sweep.cells import block_of
+from steinsim.sweep.designs import DesignQueue, target_at
+from steinsim.sweep.study import Study
+
+SAMPLED_CELLS = 200
+SAMPLED_DESIGNS = 6
+_SECONDS = 5.0  # after which the sample is cut short
+_TIMED_OBSERVATIONS = 7e6  # of a sampled design
+
+
+class CostSample:
+    """A uniform sample of the unfinished cells: those with the smallest random tickets."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.cells = study, 0
+        self._random = np.random.default_rng(0)
+        self._sample: list[tuple[float, StoredGrid, ChunkKey, int, int]] = []
+
+    def visit(self, grid: StoredGrid, key: ChunkKey, tallies: np.ndarray, wanted: np.ndarray) -> None:
+        have = tallies[:, tally.REPLICATIONS]
+        cells = np.flatnonzero(wanted > have)
+        tickets = self._random.random(len(cells))
+        self.cells += len(cells)
+        drawn = [(tickets[i], grid, key, int(cells[i]), int(have[cells[i]])) for i in tickets.argsort()[:SAMPLED_CELLS]]
+        self._sample = sorted(self._sample + drawn, key=lambda each: each[0])[:SAMPLED_CELLS]
+
+    def _cell_seconds(self, grid: StoredGrid, key: ChunkKey, index: int, have: int) -> float:
+        block, goal = block_of(self.study, grid, key), grid.manifest.boxes[0].goal
+        design = tuple(block.labels_at(index)[:-3])
+        try:
+            if block.designs is not None and design not in block.designs:
+                rough = replace(target_at(self.study, grid.name, design), replications=1000)
+                block = replace(block, designs={design: tasks.design(rough)})
+            cell = block.cell(index)
+            Simulation(cell, block.seed, block.cap)  # a sweep builds most tables once for many cells
+            began = time.perf_counter()
+            simulation = Simulation(cell, block.seed, block.cap)
+        except InputError:
+            return 0.0
+        simulation.tally(0, 1)
+        fixed, runs = time.perf_counter() - began, min(200, goal.replications)
+        began = time.perf_counter()
+        found = estimates.moments(simulation.tally(0, runs)[None])
+        each, wanted = (time.perf_counter() - began) / runs, goal.replications
+        if goal.precision:
+            wanted = min(wanted, max(1000, 1.12 * (found["sdrl"][0] / found["arl"][0] / goal.precision) ** 2))
+        return float(fixed + each * max(wanted - have, 0))
+
+    def core_seconds(self, designs: DesignQueue) -> float:
+        tasks.compile_kernels()
+        targets, total = list(designs.waiting), 0.0
+        sampled = self._random.permutation(len(targets))[:SAMPLED_DESIGNS]
+        for target in (targets[at] for at in sampled):
+            runs = min(target.replications, max(1000, int(_TIMED_OBSERVATIONS / target.arl0)))
+            began = time.perf_counter()
+            tasks.design(replace(target, replications=runs))
+            total += (time.perf_counter() - began) * target.replications / runs * len(targets) / len(sampled)
+        began, seconds = time.perf_counter(), []
+        for _, *cell in self._sample:
+            seconds.append(self._cell_seconds(*cell))  # type: ignore[arg-type]
+            if time.perf_counter() > began + _SECONDS:
+                break
+        return total + self.cells * sum(seconds) / max(len(seconds), 1)

@@ -1,0 +1,22 @@
+"""The one function that Dask is given. Its name and signature are the same in every release,
+so that a worker of another release can say so before it unpickles anything else."""
+
+import pickle
+from typing import Any
+
+from steinsim.errors import ClusterError
+from steinsim.release import VERSION, source_digest
+
+
+def release() -> str:
+    return f"{VERSION} (code {source_digest('processes', 'charts', 'runlength', 'calibration', 'sweep')})"
+
+
+def execute(expected_release: str, payload: bytes) -> Any:
+    if release() != expected_release:
+        raise ClusterError(
+            f"a worker has steinsim {release()} but this is {expected_release}, and their results "
+            "must not be mixed; install the same release on every machine"
+        )
+    function, arguments = pickle.loads(payload)
+    return function(*arguments)

@@ -1,0 +1,107 @@
+"""A bounded number of tasks on a Dask client, tried again when their workers die."""
+
+import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from typing import Any, NamedTuple
+
+import cloudpickle
+from distributed import Client, Future, KilledWorker, as_completed
+
+from steinsim.errors import ClusterError, SteinsimError
+from steinsim.sweep import entry
+from steinsim.sweep.events import Listener, Notice
+
+TASKS_PER_CORE = 2
+MAX_ATTEMPTS = 4  # each of which Dask itself repeats on other workers
+_TASKS_PER_SECOND = 200  # that tasks are sized for; well below what a coordinator absorbs
+_LEAST_BUDGET = 0.5
+
+
+class Task(NamedTuple):
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    on_result: Callable[[Any], None]
+
+
+class Pool:
+    def __init__(self, client: Client, expected_cores: int, listener: Listener) -> None:
+        self.client, self.expected_cores, self.listener = client, expected_cores, listener
+        self.cores, self.submitted, self.most_in_flight = max(1, expected_cores), 0, 0
+        self._finished = as_completed(with_results=True, raise_errors=False, loop=client.loop)
+        self._running: dict[Future, tuple[Task, int]] = {}
+        self._counted = self._last_seen = time.monotonic()
+        self._release = entry.release()
+
+    @property
+    def budget(self) -> float:
+        """The seconds that a task should take."""
+        return max(_LEAST_BUDGET, self.cores / _TASKS_PER_SECOND)
+
+    def _submit(self, task: Task, attempt: int = 1) -> None:
+        try:
+            payload = cloudpickle.dumps(task[:2])
+        except Exception as error:
+            raise ClusterError(f"a weight function cannot be sent to the workers: {error}") from error
+        key = f"steinsim_{task.function.__name__}-{uuid.uuid4().hex}"
+        future = self.client.submit(entry.execute, self._release, payload, key=key)
+        self._running[future] = task, attempt
+        self._finished.add(future)
+        self.submitted += 1
+        self.most_in_flight = max(self.most_in_flight, len(self._running))
+
+    def _check_scheduler(self) -> None:
+        if self.client.status != "running":
+            raise ClusterError("the Dask scheduler is gone; what was computed is stored, so run again")
+
+    def _count_cores(self) -> None:
+        self._counted = now = time.monotonic()
+        try:
+            present = sum(self.client.nthreads().values())
+        except (OSError, AttributeError):  # the next check of the scheduler reports it
+            return
+        self.cores = max(1, present, self.expected_cores)
+        if present:
+            self._last_seen = now
+        elif now - self._last_seen > 30:
+            self._last_seen = now + 270
+            self.listener(Notice("waiting for workers"))
+
+    def _take(self, future: Future, result: Any) -> None:
+        task, attempt = self._running.pop(future)
+        error = result[1] if future.status == "error" else result
+        future.release()
+        if not isinstance(error, BaseException):
+            task.on_result(result)
+        elif isinstance(error, SteinsimError):
+            raise error
+        elif isinstance(error, KilledWorker | CancelledError) and attempt < MAX_ATTEMPTS:
+            self._check_scheduler()
+            self._submit(task, attempt + 1)
+        else:
+            raise ClusterError(
+                f"a task failed on the cluster with {type(error).__name__}: {error}. Check that the "
+                "scheduler and the workers have this steinsim and enough memory, and run again"
+            ) from error
+
+    def drain(self, next_task: Callable[[], Task | None], between: Callable[[], None]) -> None:
+        """Run tasks until none is in flight and `next_task` has none. `between` is called often."""
+        try:
+            while True:
+                self._check_scheduler()
+                if not self.submitted or time.monotonic() - self._counted > 2:
+                    self._count_cores()
+                while len(self._running) < TASKS_PER_CORE * self.cores and (task := next_task()):
+                    self._submit(task)
+                if not self._running:
+                    return
+                with self._finished.thread_condition:
+                    self._finished.thread_condition.wait_for(self._finished.has_ready, 0.1)
+                for future, result in self._finished.next_batch(block=False):
+                    self._take(future, result)
+                between()
+        finally:
+            for future in self._running:
+                future.release()
+            self._running.clear()

@@ -1,0 +1,179 @@
+"""`run`: bring a store up to a study."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from steinsim.errors import StoreError
+from steinsim.runlength import tally
+from steinsim.store.grid import StoredGrid
+from steinsim.store.location import Location, StoreLike
+from steinsim.store.lock import Lock
+from steinsim.store.manifest import ChunkKey
+from steinsim.store.root import Growth, writing
+from steinsim.store.survey import survey
+from steinsim.sweep.cells import CellQueue
+from steinsim.sweep.clusters import ClusterLike, Connect, connector
+from steinsim.sweep.cost import CostSample
+from steinsim.sweep.designs import DesignQueue
+from steinsim.sweep.events import Listener, Notice, Planned, Progress
+from steinsim.sweep.pool import Pool
+from steinsim.sweep.study import Study, StudyLike, load_study
+
+SAVE_SECONDS = 2.0  # at least; saving takes no more than a tenth of the time
+
+
+class _Stop(BaseException):
+    pass
+
+
+@contextmanager
+def _deferring_signals() -> Iterator[Callable[[], None]]:
+    """Hold back a first Ctrl-C or SIGTERM until the yielded check; it takes effect on the way out."""
+    caught: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    previous = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if is_main}
+    previous = {n: handler for n, handler in previous.items() if handler not in (None, signal.SIG_IGN)}
+
+    def restore() -> None:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+    def note(number: int, _: object) -> None:
+        caught.append(number)
+        restore()
+
+    def check() -> None:
+        if caught:
+            raise _Stop
+
+    for number in previous:
+        signal.signal(number, note)
+    try:
+        yield check
+        check()
+    except _Stop:
+        signal.raise_signal(caught[0])
+        raise KeyboardInterrupt from None
+    finally:
+        restore()
+
+
+def _drain(
+    pool: Pool, queue: DesignQueue | CellQueue, stage: str, save: Callable[[], None], check: Callable[[], None]
+) -> None:
+    due = time.monotonic() + SAVE_SECONDS
+
+    def between() -> None:
+        nonlocal due
+        pool.listener(Progress(stage, queue.done, queue.total))
+        check()
+        if (now := time.monotonic()) > due:
+            save()
+            due = time.monotonic() + max(SAVE_SECONDS, 10 * (time.monotonic() - now))
+
+    try:
+        pool.drain(queue.next_task, between)
+    except (StoreError, KeyboardInterrupt):  # the second may have come in the middle of a sum
+        raise
+    except BaseException:
+        save()
+        raise
+    save()
+
+
+def _fill(study: Study, growth: Growth, lock: Lock, connect: Connect, listener: Listener) -> dict[str, Any]:
+    chunks: list[tuple[StoredGrid, ChunkKey]] = []
+
+    def note(grid: StoredGrid, key: ChunkKey, tallies: np.ndarray, wanted: np.ndarray) -> None:
+        if (wanted > tallies[:, tally.REPLICATIONS]).any():
+            chunks.append((grid, key))
+
+    def commit(grid: StoredGrid) -> None:
+        lock.confirm()
+        growth.commit_grid(grid)
+
+    plan = {name: asdict(survey(grid, partial(note, grid), mend=True)) for name, grid in growth.grids.items()}
+    for name, counts in plan.items():
+        if counts["damaged_chunks"]:
+            listener(Notice(f"grid {name}: {counts['damaged_chunks']} damaged chunk(s) are computed anew"))
+    listener(Planned(plan))
+    designs = DesignQueue(study, growth.grids)
+    if not chunks and not designs.total:
+        return {"plan": plan, "grids": plan, "tasks": 0, "most_in_flight": 0}
+    cells = sum(counts["partial"] + counts["missing"] for counts in plan.values())
+    replications = sum(counts["replications_to_do"] for counts in plan.values())
+    with _deferring_signals() as check, connect() as cluster:
+
+        def watch() -> None:
+            check()
+            cluster.maintain()
+
+        pool = Pool(cluster.client, cluster.cores, listener)
+        _drain(pool, designs, "designs", partial(designs.save, commit), watch)
+        queue = CellQueue(study, chunks, cells, replications, pool, lock.confirm)
+        _drain(pool, queue, "replications", queue.save, watch)
+    after = {name: asdict(survey(grid)) for name, grid in growth.grids.items()}
+    return {"plan": plan, "grids": after, "tasks": pool.submitted, "most_in_flight": pool.most_in_flight}
+
+
+def _rehearse(study: Study, store: StoreLike, listener: Listener) -> dict[str, Any]:
+    grids, sample = Growth.plan(Location(store), study.header, study.manifests).grids, CostSample(study)
+    plan = {name: asdict(survey(grid, partial(sample.visit, grid))) for name, grid in grids.items()}
+    listener(Planned(plan))
+    seconds = sample.core_seconds(DesignQueue(study, grids)) if sample.cells else 0.0
+    return {"plan": plan, "grids": plan, "tasks": 0, "most_in_flight": 0, "estimated_core_seconds": seconds}
+
+
+def run(
+    study: StudyLike,
+    store: StoreLike,
+    *,
+    workers: int | None = None,
+    cluster: ClusterLike | None = None,
+    replications: int | None = None,
+    precision: float | None = None,
+    dry_run: bool = False,
+    on_event: Listener | None = None,
+) -> dict[str, Any]:
+    """Compute what a store lacks of a study. Running it again resumes, extends or tops it up.
+
+    Parameters
+    ----------
+    study
+        A study file, the name of a bundled one, or a dict with the same keys, whose charts may
+        come from `steinsim.stein`.
+    store
+        A folder or an ``s3://`` address.
+    workers
+        The size of the local cluster; by default one for each core.
+    cluster
+        Instead of a local one: a scheduler's address, a cluster file or a ``distributed.Client``.
+    replications, precision
+        One of them overrides the study's own, in every grid.
+    dry_run
+        Write nothing, and estimate the cost.
+    on_event
+        Called with named tuples: ``Planned(grids)``, ``Progress(stage, done, total)`` and
+        ``Notice(text)``.
+
+    Returns
+    -------
+    The fields of ``steinsim run --json``: each grid's counts before (`plan`) and after (`grids`),
+    the number of `tasks`, `seconds`, and in a dry run `estimated_core_seconds`.
+    """
+    began, listener = time.monotonic(), on_event or (lambda _: None)
+    loaded, connect = load_study(study, replications, precision), connector(cluster, workers)
+    if dry_run:
+        outcome = _rehearse(loaded, store, listener)
+    else:
+        with writing(store, loaded.header, loaded.manifests) as (growth, lock):
+            outcome = _fill(loaded, growth, lock, connect, listener)
+    return {"store": Location(store).name, **outcome, "seconds": time.monotonic() - began}

@@ -1,0 +1,106 @@
+"""Study files: finding, reading and checking them."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from steinsim import bundled
+from steinsim.charts.spec import weight_fingerprints
+from steinsim.errors import InputError
+from steinsim.runlength.cell import DEFAULT_CAP, DEFAULT_REPLICATIONS, DEFAULT_SEED, checked_cap, checked_seed
+from steinsim.runlength.goal import Goal
+from steinsim.store.axes import GRID_NAME, coordinates
+from steinsim.store.manifest import Manifest
+from steinsim.store.root import Header
+from steinsim.sweep.grid import GoalKeys, Grid, GridTable, build_grid
+from steinsim.textfile import at, parse_toml, read_text, validated
+
+StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class _StudyTable(GoalKeys):
+    seed: Any = DEFAULT_SEED
+    cap: Any = DEFAULT_CAP
+    grids: dict[str, Any]
+
+
+class Study(NamedTuple):
+    header: Header
+    grids: dict[str, Grid]
+
+    @property
+    def manifests(self) -> dict[str, Manifest]:
+        return {name: grid.manifest for name, grid in self.grids.items()}
+
+
+def _find(study: str | os.PathLike[str]) -> Path:
+    if not isinstance(study, str | os.PathLike):
+        raise InputError(f"a study is a file, a bundled name or a dict, not {study!r}")
+    path, names = Path(study).expanduser(), bundled.studies()
+    if str(study) in names and not path.is_file():
+        return names[str(study)]
+    if not path.exists():
+        raise InputError(f"there is no study file {study}; the bundled studies are {', '.join(names)}")
+    return path
+
+
+def _build(fields: object, text: str, override: GoalKeys) -> Study:
+    table = validated(_StudyTable, fields)
+    if not table.grids:
+        raise InputError("there is no grid; add a table such as [grids.first]")
+    seed, cap, goal = checked_seed(table.seed), checked_cap(table.cap), table.goal(Goal(DEFAULT_REPLICATIONS))
+    grids, weights = {}, dict[str, str]()
+    for name, given in table.grids.items():
+        if not re.fullmatch(GRID_NAME, name):
+            raise InputError(
+                f"a grid cannot be named {name!r}: use up to 64 letters, digits, '_' and '-', "
+                "beginning with a letter or a digit"
+            )
+        with at(f"[grids.{name}]"):
+            keys = validated(GridTable, given)
+            grids[name] = build_grid(keys, override.goal(keys.goal(goal)))
+            for scheme in grids[name].schemes.values():
+                for chart in scheme:
+                    for weight, fingerprint in weight_fingerprints((chart,)).items():
+                        if weights.setdefault(weight, fingerprint) != fingerprint:
+                            raise InputError(f"two different weights are named {weight}; rename one")
+    return Study(Header(seed, cap, text, weights), grids)
+
+
+def _plain(value: object) -> object:
+    return np.asarray(value).tolist() if hasattr(value, "__len__") or isinstance(value, np.generic) else str(value)
+
+
+def load_study(study: StudyLike, replications: int | None = None, precision: float | None = None) -> Study:
+    override = GoalKeys(replications=replications, precision=precision)
+    override.goal(Goal(DEFAULT_REPLICATIONS))  # an error in these is not the file's
+    if isinstance(study, Mapping):
+        return _build(dict(study), json.dumps(dict(study), indent=1, default=_plain, skipkeys=True), override)
+    text = read_text(_find(study))
+    with at(str(study)):
+        return _build(parse_toml(text), text, override)
+
+
+def grids(study: StudyLike) -> dict[str, xr.Dataset]:
+    """Check a study, and give each of its grids as a Dataset, without computing anything.
+
+    The variable `asked` marks the cells that a run computes.
+
+    Examples
+    --------
+    >>> int(grids("paper")["table1"].asked.sum())
+    108
+    """
+    found = {}
+    for name, manifest in load_study(study).manifests.items():
+        asked = np.zeros(manifest.shape, bool)
+        for box in manifest.boxes:
+            asked[np.ix_(*box.positions)] = True
+        found[name] = coordinates(manifest.axes).assign(asked=(list(manifest.axes), asked))
+    return found

@@ -1,0 +1,92 @@
+"""Reading the small text files that users write: studies, cluster files and saved monitors."""
+
+import codecs
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from steinsim.errors import InputError, unknown
+
+MAX_SETTINGS_BYTES = 32 * 2**20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class Table(BaseModel):
+    """A table of a TOML file, in which a misspelt key is an error."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+_T = TypeVar("_T", bound=Table)
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Say where in a file an error is."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    try:
+        with path.expanduser().open("rb") as file:
+            data = b"" if (too_large := path.expanduser().stat().st_size > most) else file.read(most + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if too_large or len(data) > most:
+        raise InputError(f"{path} is larger than {most // 2**20} MB, the most that is read")
+    return data
+
+
+def decode_unicode(data: bytes) -> str | None:
+    """Text in UTF-8, UTF-16 or UTF-32, with or without its mark; None for anything else."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if encoding == "utf-8-sig" and max(even, odd) > len(data[:400]) / 4:
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path, MAX_SETTINGS_BYTES)
+    # Keys and values are ASCII, so a legacy code page can only affect comments.
+    text = decode_unicode(data) or data.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}") from None
+
+
+def validated(kind: type[_T], fields: object) -> _T:
+    """One table, or the first thing that is wrong with it."""
+    if not isinstance(fields, dict):
+        raise InputError(f"expected a table with keys such as {next(iter(kind.model_fields))}, not {fields!r}")
+    try:
+        return kind.model_validate(fields)
+    except ValidationError as error:
+        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    key = str(problem["loc"][0])
+    if problem["type"] == "extra_forbidden":
+        raise unknown("key", key, kind.model_fields)
+    if problem["type"] == "missing":
+        raise InputError(f"the key {key} is missing")
+    cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    raise InputError(f"{key} {cause}, not {problem['input']!r}")
