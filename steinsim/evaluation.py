@@ -9,11 +9,11 @@ import numpy as np
 from steinsim.calibration.limits import (
     DEFAULT_ARL0,
     DESIGN_REPLICATIONS,
-    Design,
     Target,
     calibrate,
     checked_arl0,
     checked_design_replications,
+    is_on_target,
 )
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.charts.spec import (
@@ -61,13 +61,17 @@ def _limit_fields(model: Process, scheme: Scheme, limits: Sequence[float]) -> di
 def _exact_fields(cell: Cell) -> dict[str, Any]:
     found = exact_run_length(cell)
     if math.isinf(found.arl):
-        raise InputError(f"the ARL is above {MAX_ARL:g}, or the chart cannot signal; use a narrower limit")
+        raise InputError(
+            f"the ARL is above {MAX_ARL:g}, or the chart cannot signal; use a narrower limit"
+        )
     return {"method": "exact", "se": 0.0, "replications": 0, "censored": 0, **found._asdict()}
 
 
 def _simulated_fields(cell: Cell, seed: int, cap: int, replications: int) -> dict[str, Any]:
     tally = Simulation(cell, seed, cap).tally(0, replications)
-    found = {name: values[0].tolist() for name, values in estimates.summarise(tally[None], cap).items()}
+    found = {
+        name: values[0].tolist() for name, values in estimates.summarise(tally[None], cap).items()
+    }
 
     def by(keys: Sequence[float], name: str) -> dict[str, float | None]:
         return dict(zip(map(str, keys), map(finite_or_none, found[name]), strict=True))
@@ -124,7 +128,9 @@ def arl(
     326.2
     """
     (in_control, true), scheme = model_and_process(model, process), parse_scheme(chart)
-    cell = Cell(in_control, scheme, checked_lam(lam), checked_limits(limit, scheme), true, checked_tau(tau))
+    cell = Cell(
+        in_control, scheme, checked_lam(lam), checked_limits(limit, scheme), true, checked_tau(tau)
+    )
     settings = checked_seed(seed), checked_cap(cap), checked_replications(replications)
     return {
         **_limit_fields(in_control, scheme, cell.limits),
@@ -136,16 +142,16 @@ def arl(
 
 
 def _target(
-    model: Process, scheme: Scheme, lam: object, arl0: object, joint: bool, seed: object, replications: object
+    model: Process,
+    scheme: Scheme,
+    lam: object,
+    arl0: object,
+    joint: bool,
+    seed: object,
+    replications: object,
 ) -> Target:
     settings = checked_seed(seed), checked_design_replications(replications)
     return Target(model, scheme, checked_lam(lam), checked_arl0(arl0), joint, *settings)
-
-
-def _is_on_target(target: Target, found: Design) -> bool:
-    if target.joint or len(target.scheme) == 1:
-        return abs(found.arl0 - target.arl0) <= 0.01 * target.arl0 + 4 * found.se
-    return all(abs(member.arl0 - target.arl0) <= 0.01 * target.arl0 for member in found.members)
 
 
 def design(
@@ -188,9 +194,11 @@ def design(
         "joint": joint,
         "arl0": found.arl0,
         "se": found.se,
-        "on_target": _is_on_target(target, found),
+        "on_target": is_on_target(target, found),
         "individual_arl0": [finite_or_none(member.arl0) for member in found.members],
-        "nearest": [[{"limit": at, "arl0": value} for at, value in m.nearest] for m in found.members],
+        "nearest": [
+            [{"limit": at, "arl0": value} for at, value in m.nearest] for m in found.members
+        ],
         "replications": target.replications,
         "seed": target.seed,
     }
@@ -227,7 +235,16 @@ def choose_lam(
     candidates = []
     for each in lams:
         found = calibrate(_target(in_control, scheme, each, arl0, True, seed, replications))
-        delay = arl(model, found.scheme, found.limits, process, lam=each, tau=tau, replications=replications, seed=seed)
+        delay = arl(
+            model,
+            found.scheme,
+            found.limits,
+            process,
+            lam=each,
+            tau=tau,
+            replications=replications,
+            seed=seed,
+        )
         fields = ("lam", "chart", "limits", "arl", "se", "censored")
         candidates.append({name: delay[name] for name in fields} | {"arl0": found.arl0})
     best = min(candidates, key=lambda candidate: candidate["arl"])
@@ -273,7 +290,10 @@ def tune(
     assert chart.weight is not None
     counts = np.arange(len(stationary_pmf(in_control)))
     return {
-        **{name: delay[name] for name in ("model", "process", "chart", "lam", "limits", "lcl", "ucl")},
+        **{
+            name: delay[name]
+            for name in ("model", "process", "chart", "lam", "limits", "lcl", "ucl")
+        },
         "weights": chart.weight(counts, in_control).tolist(),
         "arl0": designed["arl0"],
         "arl0_se": designed["se"],

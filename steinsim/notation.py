@@ -204,7 +204,9 @@ def _alternatives(value: Value) -> list[Value]:
 def _combinations(values: list[Value]) -> list[tuple[Value, ...]]:
     options = [_alternatives(value) for value in values]
     if math.prod(map(len, options)) > MAX_EXPANSION:
-        raise InputError(f"a label may expand to {MAX_EXPANSION:,} values at most; shorten its lists")
+        raise InputError(
+            f"a label may expand to {MAX_EXPANSION:,} values at most; shorten its lists"
+        )
     return list(itertools.product(*options))
 
 

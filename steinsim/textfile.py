@@ -1,9 +1,11 @@
-"""Reading the small text files that users write: studies, cluster files and saved monitors."""
+"""Reading and writing the text files of users: studies, cluster files, saved monitors, pages."""
 
 import codecs
+import os
 import tomllib
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -41,7 +43,11 @@ def at(place: str) -> Iterator[None]:
 def read_bytes(path: Path, most: int) -> bytes:
     try:
         with path.expanduser().open("rb") as file:
-            data = b"" if (too_large := path.expanduser().stat().st_size > most) else file.read(most + 1)
+            data = (
+                b""
+                if (too_large := path.expanduser().stat().st_size > most)
+                else file.read(most + 1)
+            )
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if too_large or len(data) > most:
@@ -78,7 +84,9 @@ def parse_toml(text: str) -> dict[str, Any]:
 def validated(kind: type[_T], fields: object) -> _T:
     """One table, or the first thing that is wrong with it."""
     if not isinstance(fields, dict):
-        raise InputError(f"expected a table with keys such as {next(iter(kind.model_fields))}, not {fields!r}")
+        raise InputError(
+            f"expected a table with keys such as {next(iter(kind.model_fields))}, not {fields!r}"
+        )
     try:
         return kind.model_validate(fields)
     except ValidationError as error:
@@ -90,3 +98,20 @@ def validated(kind: type[_T], fields: object) -> _T:
         raise InputError(f"the key {key} is missing")
     cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     raise InputError(f"{key} {cause}, not {problem['input']!r}")
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Replace a file at once, so that a failure leaves the old one whole."""
+    target = Path(path).expanduser()
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+    try:
+        if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+            target.write_text(text, encoding="utf-8")
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(text, encoding="utf-8", newline="\n")
+        draft.replace(target)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

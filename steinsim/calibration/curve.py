@@ -40,10 +40,15 @@ class Paths(NamedTuple):
     seed: int
     stream: str = "design"
 
-    def records(self, lowest: Sequence[float], highest: Sequence[float], runs: int, cap: int) -> Records:
+    def records(
+        self, lowest: Sequence[float], highest: Sequence[float], runs: int, cap: int
+    ) -> Records:
         """The records between two limits for each chart."""
         model, scheme = self.model, self.scheme
-        runner, key = engine(model, scheme, self.lam, model), stream_key(self.seed, self.stream, model.label)
+        runner, key = (
+            engine(model, scheme, self.lam, model),
+            stream_key(self.seed, self.stream, model.label),
+        )
         watch, stop = (signal_bounds(scheme, model, limits) for limits in (lowest, highest))
         rows, lengths, signals = [], [], []
         for first in range(0, runs, BATCH):
@@ -57,9 +62,13 @@ class Paths(NamedTuple):
         found = found[np.argsort(found[:, 0], kind="stable")]
         run, time, chart = found[:, :3].T.astype(np.int64)
         distance = found[:, 3] - np.array([each.centre(model) for each in scheme])[chart]
-        size = np.abs(distance) / np.array([each.reach for each in scheme])[chart, (distance > 0) * 1]
+        size = (
+            np.abs(distance) / np.array([each.reach for each in scheme])[chart, (distance > 0) * 1]
+        )
         size *= np.array([1 - each.is_cusum * CUSUM_TIE_TOLERANCE / 2 for each in scheme])[chart]
-        return Records(run, time, chart, size, np.concatenate(lengths), np.concatenate(signals) == 0)
+        return Records(
+            run, time, chart, size, np.concatenate(lengths), np.concatenate(signals) == 0
+        )
 
 
 class Curve(NamedTuple):
@@ -104,7 +113,12 @@ def arl_curve(records: Records, levels: np.ndarray, lowest: float) -> Curve:
     ranks[order] = np.arange(len(levels))
     keys = records.run * len(levels) + ranks
     kept = (keys == np.maximum.accumulate(keys)).nonzero()[0]
-    run, time, levels, charts = records.run[kept], records.time[kept], levels[kept], records.chart[kept]
+    run, time, levels, charts = (
+        records.run[kept],
+        records.time[kept],
+        levels[kept],
+        records.chart[kept],
+    )
 
     is_first, is_last = np.diff(run, prepend=-1) > 0, np.diff(run, append=-1) != 0
     growth = np.where(is_last, records.lengths[run], np.roll(time, -1)) - time

@@ -79,12 +79,18 @@ def joint_limits(paths: Paths, arl0: float, runs: int) -> tuple[list[float], lis
         if missed and margin < 4 * count:
             margin *= margin
             floor, ceiling = max(floor / 2, 1), 2 * ceiling
-        elif _jumps(joint, arl0, few if joint is rough else runs) and culprit not in held and len(held) < count - 1:
+        elif (
+            _jumps(joint, arl0, few if joint is rough else runs)
+            and culprit not in held
+            and len(held) < count - 1
+        ):
             # Its wider limit leaves room for the others to make up the difference.
             wider = _steps(curves, float(joint.levels[joint.around(arl0)[1]]))[culprit]
             held[culprit] = _held(curves[culprit], wider)
         else:
-            return _limits(curves, level), [float(c.arls[s]) for c, s in zip(curves, steps, strict=True)]
+            return _limits(curves, level), [
+                float(c.arls[s]) for c, s in zip(curves, steps, strict=True)
+            ]
 
 
 def _solve(joint: Curve, arl0: float) -> float:

@@ -84,10 +84,14 @@ def single_limit(target: Target, scheme: Scheme) -> Member:
     if below > target.arl0 * tolerance:
         raise _unreachable(target, scheme, f"the narrowest limits give {below:.4g}")
     if above * tolerance < target.arl0:
-        raise _unreachable(target, scheme, f"its run length is too erratic, and the ARL found is {above:.4g}")
+        raise _unreachable(
+            target, scheme, f"its run length is too erratic, and the ARL found is {above:.4g}"
+        )
     if math.isinf(above) and below * tolerance < target.arl0:
         limit = curve.limit(sides[0])
-        raise _unreachable(target, scheme, f"limit {limit:g} gives {below:.4g}, and wider ones give no signals")
+        raise _unreachable(
+            target, scheme, f"limit {limit:g} gives {below:.4g}, and wider ones give no signals"
+        )
     nearest = tuple((curve.limit(step), float(curve.arls[step])) for step in sides)
     is_discrete = below * tolerance < above < math.inf
     return Member(curve.limit(best), float(curve.arls[best]), nearest if is_discrete else ())
@@ -95,7 +99,9 @@ def single_limit(target: Target, scheme: Scheme) -> Member:
 
 def _resolved(target: Target, arl0: float) -> Scheme:
     return tuple(
-        unbiased_chart(target.paths((chart,)), arl0, target.replications) if chart.side == "unbiased" else chart
+        unbiased_chart(target.paths((chart,)), arl0, target.replications)
+        if chart.side == "unbiased"
+        else chart
         for chart in target.scheme
     )
 
@@ -109,7 +115,9 @@ def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple
     if [chart.kind for chart in cell.scheme] == ["shewhart"]:
         return exact_run_length(cell).arl, 0.0
     cap = min(MAX_CAP, max(1000, math.ceil(LONG_CAP * expected)))
-    found = estimates.summarise(Simulation(cell, seed, cap, "check").tally(0, replications)[None], cap)
+    found = estimates.summarise(
+        Simulation(cell, seed, cap, "check").tally(0, replications)[None], cap
+    )
     arl, se = float(found["arl"][0]), float(found["se"][0])
     if found["censored"][0] and math.isfinite(tail := float(found["arl_tail"][0])):
         return tail, float(found["arl_high"][0] - found["arl_low"][0]) / 3.92
@@ -129,7 +137,9 @@ def calibrate(target: Target) -> Design:
     if is_joint:
         members = _joint_members(target, scheme)
         if scheme != target.scheme:  # the ratio depends on the chart's own ARL, now known
-            own = [m.arl0 for m, c in zip(members, target.scheme, strict=True) if c.side == "unbiased"]
+            own = [
+                m.arl0 for m, c in zip(members, target.scheme, strict=True) if c.side == "unbiased"
+            ]
             scheme = _resolved(target, own[0])
             members = _joint_members(target, scheme)
     else:
@@ -137,3 +147,9 @@ def calibrate(target: Target) -> Design:
     cell = Cell(target.model, scheme, target.lam, tuple(m.limit for m in members), target.model)
     arl0, se = attained(cell, target.seed, target.replications, target.arl0)
     return Design(scheme, members, arl0, se)
+
+
+def is_on_target(target: Target, found: Design) -> bool:
+    if target.joint or len(target.scheme) == 1:
+        return abs(found.arl0 - target.arl0) <= 0.01 * target.arl0 + 4 * found.se
+    return all(abs(member.arl0 - target.arl0) <= 0.01 * target.arl0 for member in found.members)

@@ -37,12 +37,16 @@ def _shewhart_curve(paths: Paths, lowest_arl: float, highest_arl: float) -> Curv
         limit = (levels[step] + following) / 2
         return exact_run_length(Cell(model, paths.scheme, 1.0, (limit,), model)).arl
 
-    first, last = (bisect.bisect_left(range(len(levels)), each, key=arl) for each in (lowest_arl, highest_arl))
+    first, last = (
+        bisect.bisect_left(range(len(levels)), each, key=arl) for each in (lowest_arl, highest_arl)
+    )
     steps = range(max(first - 1, 0), min(last + 1, len(levels)))
     return Curve(np.array(levels)[steps], np.array([*map(arl, steps)]), np.zeros(len(steps), int))
 
 
-def pilot_curve(paths: Paths, lowest_arl: float, highest_arl: float, runs: int, cap: int = PILOT_CAP) -> Curve:
+def pilot_curve(
+    paths: Paths, lowest_arl: float, highest_arl: float, runs: int, cap: int = PILOT_CAP
+) -> Curve:
     """A rough curve over every limit."""
     if paths.scheme[0].kind == "shewhart":
         return _shewhart_curve(paths, lowest_arl, highest_arl)
@@ -62,7 +66,9 @@ def refined_curve(
         lowest = float(pilot.levels[pilot.around(lowest_arl / below)[0]])
         if cap == MAIN_CAP:
             highest = _top(pilot, highest_arl * above) if above < 1000 else NO_LIMIT
-        records = paths.records([lowest], [highest], runs, min(MAX_CAP, math.ceil(cap * highest_arl)))
+        records = paths.records(
+            [lowest], [highest], runs, min(MAX_CAP, math.ceil(cap * highest_arl))
+        )
         curve = arl_curve(records, records.size, lowest)
         if curve.arls[0] > lowest_arl and lowest > 0:
             below *= below
@@ -88,4 +94,6 @@ def _has_heavy_tail(records: Records, curve: Curve, arl: float) -> bool:
 
 def curve_around(paths: Paths, arl0: float, runs: int) -> Curve:
     few = pilot_runs(runs)
-    return refined_curve(paths, pilot_curve(paths, arl0, arl0, few), arl0, arl0, runs, margin_for(few))
+    return refined_curve(
+        paths, pilot_curve(paths, arl0, arl0, few), arl0, arl0, runs, margin_for(few)
+    )

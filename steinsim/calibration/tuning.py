@@ -39,11 +39,15 @@ def knot_counts(model: Process, process: Process) -> np.ndarray:
     highest = min(max(lowest + 2, *(high + 1 for _, high in ends)), model.n or math.inf)
     if highest - lowest < KNOTS:
         return np.arange(max(1, min(lowest, highest - 1)), highest + 1)
-    return np.unique(np.rint(np.linspace(lowest**0.6, highest**0.6, KNOTS) ** (1 / 0.6)).astype(int))
+    return np.unique(
+        np.rint(np.linspace(lowest**0.6, highest**0.6, KNOTS) ** (1 / 0.6)).astype(int)
+    )
 
 
 class Search:
-    def __init__(self, model: Process, process: Process, lam: float, arl0: float, seed: int) -> None:
+    def __init__(
+        self, model: Process, process: Process, lam: float, arl0: float, seed: int
+    ) -> None:
         self.model, self.process, self.lam, self.arl0, self.seed = model, process, lam, arl0, seed
         self.knots = knot_counts(model, process)
 
@@ -57,7 +61,9 @@ class Search:
         # A higher target makes every run longer, so fewer keep the time the same.
         runs = max(200, min(runs, int(runs * 370 / self.arl0)))
         try:
-            curve = curve_around(Paths(self.model, (chart,), self.lam, self.seed, stream), self.arl0, runs)
+            curve = curve_around(
+                Paths(self.model, (chart,), self.lam, self.seed, stream), self.arl0, runs
+            )
             runner = engine(self.model, (chart,), self.lam, self.process)
         except InputError:
             return math.inf
@@ -88,7 +94,9 @@ class Search:
                 for search in searches[:alive]:
                     for generation in range(generations):
                         points = [search.ask() for _ in range(POPULATION)]
-                        found = delays([*map(self.chart, points)], f"tune {stage} {generation}", runs)
+                        found = delays(
+                            [*map(self.chart, points)], f"tune {stage} {generation}", runs
+                        )
                         search.tell(list(zip(points, np.minimum(found, 1e12), strict=True)))
                         done += runs + 1500
                         on_progress(done / total)

@@ -21,7 +21,9 @@ def unbiased_chart(paths: Paths, arl0: float, runs: int) -> Chart:
     from scipy.optimize import brentq
 
     model, (chart,), lam = paths.model, paths.scheme, paths.lam
-    probe = min(_PROBE * model.smoothed_sd(lam), model.mu / 4, ((model.n or math.inf) - model.mu) / 4)
+    probe = min(
+        _PROBE * model.smoothed_sd(lam), model.mu / 4, ((model.n or math.inf) - model.mu) / 4
+    )
     key, runs = stream_key(paths.seed, "unbiased", model.label), min(runs, 100_000)
 
     def with_ratio(log_ratio: float) -> Chart:

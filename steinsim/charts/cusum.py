@@ -10,7 +10,7 @@ from steinsim.charts.spec import Chart
 from steinsim.errors import InputError
 from steinsim.processes import pmfs
 from steinsim.processes.chain import check_process, stationary_pmf
-from steinsim.processes.marginals import has_family_marginal, family_pmf
+from steinsim.processes.marginals import family_pmf, has_family_marginal
 from steinsim.processes.spec import Process
 from steinsim.processes.transitions import transition_matrix
 
@@ -23,7 +23,9 @@ def anticipated(chart: Chart, model: Process) -> Process:
     assert chart.change is not None
     change = chart.change.under(model, chart.shift)
     if change == model:
-        raise InputError(f"{chart} names no change from {model.label}; give another process or a shift")
+        raise InputError(
+            f"{chart} names no change from {model.label}; give another process or a shift"
+        )
     check_process(change)
     return change
 
@@ -64,11 +66,16 @@ def log_ratios(chart: Chart, model: Process) -> np.ndarray:
     return logs[0] - logs[1]
 
 
-def increments(chart: Chart, model: Process, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+def increments(
+    chart: Chart, model: Process, counts: np.ndarray, previous: np.ndarray
+) -> np.ndarray:
     """Two rows, for the upper and the lower sum. `previous` is -1 where no count came before."""
     if chart.kind == "lr_cusum":
         table = log_ratios(chart, model)
-        rows, columns = np.minimum(previous + 1, len(table) - 1), np.minimum(counts, table.shape[1] - 1)
+        rows, columns = (
+            np.minimum(previous + 1, len(table) - 1),
+            np.minimum(counts, table.shape[1] - 1),
+        )
         up = down = table[rows, columns]
     elif chart.kind == "cusum":
         up = down = counts - np.float64(chart.k)

@@ -5,7 +5,13 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 from steinsim.charts.spec import MAX_MEMBERS, Chart, Scheme, default_side
-from steinsim.charts.weights import Weight, function_weight, named_weight, stored_weight, weight_order
+from steinsim.charts.weights import (
+    Weight,
+    function_weight,
+    named_weight,
+    stored_weight,
+    weight_order,
+)
 from steinsim.errors import InputError, unknown
 from steinsim.notation import Term, as_list, natural_order, number, parse_terms
 from steinsim.processes.spec import parse_process
@@ -55,7 +61,9 @@ def stein(
     'stein(log)'
     """
     options = {"side": side, "ratio": ratio} | ({} if k is None else {"k": k})
-    return _with_options("stein" if k is None else "stein_cusum", function_weight(weight, name), options)
+    return _with_options(
+        "stein" if k is None else "stein_cusum", function_weight(weight, name), options
+    )
 
 
 def _not_negative(options: Mapping[str, object], key: str) -> float | None:
@@ -86,7 +94,9 @@ def _with_options(kind: str, weight: Weight | None, options: Mapping[str, object
         raise InputError(f"{kind} takes either k, or change with an optional shift")
     if kind == "stein_cusum" and k is None and change is None:
         k = DEFAULT_STEIN_K
-    return Chart(kind, weight, side, ratio, k, change, shift, _not_negative(options, "head_start") or 0.0)
+    return Chart(
+        kind, weight, side, ratio, k, change, shift, _not_negative(options, "head_start") or 0.0
+    )
 
 
 def _chart(term: Term, weight_of: Callable[[Term], Weight]) -> Chart:

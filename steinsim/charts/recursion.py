@@ -66,7 +66,9 @@ def recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     if chart.kind != "stein":
         return Recursion(EWMA, 0.0 if chart.kind == "shewhart" else 1 - lam, (model.mu, 1, 1, 1))
     check_lam(chart, lam)
-    return Recursion(POISSON_STEIN if model.family == "poi" else STEIN, 1 - lam, stein_means(chart, model))
+    return Recursion(
+        POISSON_STEIN if model.family == "poi" else STEIN, 1 - lam, stein_means(chart, model)
+    )
 
 
 def terms_at(
@@ -116,5 +118,7 @@ def chart_tables(scheme: Scheme, model: Process, lam: float, size: int) -> Chart
         np.array([each.start for each in recursions], float),
         min(safe_steps(each.decay) for each in recursions),
         np.concatenate([table.ravel() for table in pairs]),
-        np.array([(end - table.size, table.shape[1]) for end, table in zip(ends, pairs, strict=True)]),
+        np.array(
+            [(end - table.size, table.shape[1]) for end, table in zip(ends, pairs, strict=True)]
+        ),
     )

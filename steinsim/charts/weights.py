@@ -63,7 +63,9 @@ class FunctionWeight:
             try:
                 values.append(float(self.function(count)))
             except Exception as error:
-                raise InputError(f"the weight {self.term} fails at x = {count}: {error!r}") from error
+                raise InputError(
+                    f"the weight {self.term} fails at x = {count}: {error!r}"
+                ) from error
         return np.array(values)
 
 

@@ -25,7 +25,9 @@ def _pmf(process: Process, size: int) -> np.ndarray:
             return pmfs.beta_binomial(n, mu / n, (index - 1) / (n - 1), size)
         case _:
             odds = (index - 1) * (n - mu) / ((n - 1) * mu)
-            return pmfs.zero_inflated(pmfs.binomial(n, mu / n * (1 + odds), size), odds / (1 + odds))
+            return pmfs.zero_inflated(
+                pmfs.binomial(n, mu / n * (1 + odds), size), odds / (1 + odds)
+            )
 
 
 def has_family_marginal(process: Process) -> bool:

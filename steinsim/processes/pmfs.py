@@ -26,7 +26,9 @@ def cut_tail(pmf: np.ndarray, lost: float = LOST_MASS) -> np.ndarray:
     return pmf[: len(pmf) - np.searchsorted(np.cumsum(pmf[::-1]), lost)]
 
 
-def whole_support(pmf_of_size: Callable[[int], np.ndarray], mean: float, at_least: int = 0) -> np.ndarray:
+def whole_support(
+    pmf_of_size: Callable[[int], np.ndarray], mean: float, at_least: int = 0
+) -> np.ndarray:
     """A pmf on enough counts that what is missing is far below LOST_MASS."""
     size = max(64, int(2 * mean), at_least)
     while True:

@@ -17,7 +17,9 @@ def _flushed(pmf: np.ndarray) -> np.ndarray:
 
 def convolve(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
     """The law of a sum, on 0 … size-1."""
-    (a, a_end), (b, b_end) = (np.flatnonzero(pmf >= _NEGLIGIBLE)[[0, -1]] for pmf in (first, second))
+    (a, a_end), (b, b_end) = (
+        np.flatnonzero(pmf >= _NEGLIGIBLE)[[0, -1]] for pmf in (first, second)
+    )
     result = np.zeros(size)
     part = np.convolve(first[a : a_end + 1], second[b : b_end + 1])[: max(0, size - a - b)]
     result[a + b : a + b + len(part)] = part
@@ -75,7 +77,9 @@ def _thinning(process: Process, items: int, probability: float, size: int) -> np
     dispersion = thinning_dispersion(process)
     if process.family == "bb":
         return pmfs.beta_binomial(items, probability, dispersion, items + 1)
-    return pmfs.zero_inflated(pmfs.binomial(items, probability / (1 - dispersion), items + 1), dispersion)
+    return pmfs.zero_inflated(
+        pmfs.binomial(items, probability / (1 - dispersion), items + 1), dispersion
+    )
 
 
 def _binar(process: Process, size: int) -> np.ndarray:

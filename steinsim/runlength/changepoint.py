@@ -64,7 +64,9 @@ class _Carrier:
             self.steps *= 2 if share > 0.8 and steps == self.steps else 1
             copies = alive[np.arange(POOL_SIZE) * len(alive) // POOL_SIZE]
             log_survival = pool.log_survival + math.log(share)
-            self.pool = _Pool(pool.time + steps, log_survival, out.counts[copies], out.states[copies])
+            self.pool = _Pool(
+                pool.time + steps, log_survival, out.counts[copies], out.states[copies]
+            )
             self.log_survival[self.pool.time] = log_survival
         return self.pool
 

@@ -57,7 +57,9 @@ class EwmaLaw:
     def _advance_atoms(self, chain: Chain) -> float:
         assert self.atoms is not None
         values, last, mass = self.atoms
-        laws = chain.marginal if last is None or chain.transition is None else chain.transition[last]
+        laws = (
+            chain.marginal if last is None or chain.transition is None else chain.transition[last]
+        )
         joint = mass[:, None] * laws
         moved = (1 - self.lam) * values[:, None] + self.lam * self.counts
         signals = (moved < self.bounds[0]) | (moved > self.bounds[1])
@@ -65,7 +67,9 @@ class EwmaLaw:
         values, last, mass = moved[kept], np.nonzero(kept)[1], joint[kept] / joint[kept].sum()
         self.atoms = values, last, mass
         self.exact_steps += 1
-        self.mass = np.zeros(self.exact_steps)  # a new shape, so that the law is not taken as settled
+        self.mass = np.zeros(
+            self.exact_steps
+        )  # a new shape, so that the law is not taken as settled
         if len(values) * len(self.counts) > _MAX_ATOMS or self.exact_steps == _MAX_EXACT_STEPS:
             self.atoms, self.mass = None, self._on_grid(values, last, mass)
         return float(hazard)
@@ -76,7 +80,9 @@ class EwmaLaw:
         cell = np.minimum(position.astype(int), self.size - 2)
         at, upper = cell + last * self.size * self.dependent, position - cell
         length = self.size * (len(self.counts) if self.dependent else 1)
-        return np.bincount(at, mass * (1 - upper), length) + np.bincount(at + 1, mass * upper, length)
+        return np.bincount(at, mass * (1 - upper), length) + np.bincount(
+            at + 1, mass * upper, length
+        )
 
     def _move_matrix(self, chain: Chain) -> sparse.csc_array:
         """From a state and a new count to the next state; the last row is the signal."""
@@ -87,7 +93,9 @@ class EwmaLaw:
         share = np.minimum((first + 1 - left) / decay, 1)
         cells = np.stack([first, first + 1], axis=2).astype(np.int64)
         shares = np.stack([share, 1 - share], axis=2)
-        signals = ((cells < 0) & (self.bounds[0] > 0)) | ((cells >= size) & np.isfinite(self.bounds[1]))
+        signals = ((cells < 0) & (self.bounds[0] > 0)) | (
+            (cells >= size) & np.isfinite(self.bounds[1])
+        )
         rows = cells.clip(0, size - 1)
         if self.dependent:
             rows += size * self.counts[:, None, None]

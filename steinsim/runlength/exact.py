@@ -59,7 +59,9 @@ def _advance(law: Law, changed: bool, tolerance: float, hazard: float) -> tuple[
 
 
 def _unsettled() -> InputError:
-    return InputError(f"the chain does not settle in {_MAX_STEPS:,} steps; simulate this chart instead")
+    return InputError(
+        f"the chain does not settle in {_MAX_STEPS:,} steps; simulate this chart instead"
+    )
 
 
 def _moments(law: Law, tau: float, tolerance: float) -> tuple[float, float]:
@@ -68,7 +70,9 @@ def _moments(law: Law, tau: float, tolerance: float) -> tuple[float, float]:
     for step in range(int(min(tau - 1, _MAX_STEPS + 1))):
         hazard, still = _advance(law, False, tolerance, hazard)
         if hazard > 1 - 1e-12:
-            raise InputError("no in-control run lasts until the change; widen the limits or use tau=1")
+            raise InputError(
+                "no in-control run lasts until the change; widen the limits or use tau=1"
+            )
         if still:
             break
         if step == _MAX_STEPS:
@@ -83,7 +87,10 @@ def _moments(law: Law, tau: float, tolerance: float) -> tuple[float, float]:
             if still or survival * (1 - hazard) < 1e-18:
                 rest = 1 / hazard, (2 - hazard) / hazard**2
         if rest is not None:
-            mean, square = mean + survival * rest[0], square + survival * (2 * step * rest[0] + rest[1])
+            mean, square = (
+                mean + survival * rest[0],
+                square + survival * (2 * step * rest[0] + rest[1]),
+            )
             return mean, math.sqrt(max(square - mean**2, 0))
         mean, square = mean + survival, square + (2 * step + 1) * survival
         survival *= 1 - hazard
@@ -104,7 +111,10 @@ def _refined(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> Exa
     ends, counts = statistic_range(cell, bounds), len(chains[0].marginal)
     # Rounding to the grid adds variance, which must be small beside what a count adds.
     step = cell.lam * math.sqrt(min(cell.model.variance, cell.process.variance))
-    size = max(min(_least_size(cell), _MAX_STATES // (4 * counts)), math.ceil(4 * (ends[1] - ends[0]) / step))
+    size = max(
+        min(_least_size(cell), _MAX_STATES // (4 * counts)),
+        math.ceil(4 * (ends[1] - ends[0]) / step),
+    )
     if 2 * size * counts > _MAX_STATES:
         raise InputError("the chain of this chart would be too large; simulate it instead")
     tolerance = 2e-5 * cell.lam * (1 - max(cell.model.rho, cell.process.rho))

@@ -11,7 +11,11 @@ from steinsim.runlength import estimates, tally
 DEFAULT_MAX_REPLICATIONS = 10**6
 # Precision is judged only at these counts, so the outcome cannot depend on how work was split.
 _LADDER = np.array(
-    [step * 10**power for power in range(1, 8) for step in (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)]
+    [
+        step * 10**power
+        for power in range(1, 8)
+        for step in (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
+    ]
 )
 
 

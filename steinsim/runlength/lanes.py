@@ -95,7 +95,9 @@ def _step_quarters(draws: Any, section: int, step: int) -> Any:
 
 
 @helper
-def _search(sampler: Any, row: Any, count: int, lanes: Any, lane: int, step: int, clock: int) -> int:
+def _search(
+    sampler: Any, row: Any, count: int, lanes: Any, lane: int, step: int, clock: int
+) -> int:
     """The offset of a count that the guide leaves open, from the whole uniform number."""
     leading = int64(_step_quarters(lanes.draws, _WORDS, step)[DRAWS * lane])
     trailing = _split_mix(lanes.generator[4, lane], clock - lanes.began[lane] + step)

@@ -85,9 +85,9 @@ def sampler_for(process: Process, size: int = 0) -> Sampler:
     key = process, size
     with _recent_lock:
         if key not in _recent:
-            while len(_recent) >= 64 or 2**28 < sum(
+            while len(_recent) >= 64 or sum(
                 kept.guide.nbytes + kept.edges.nbytes for kept in _recent.values()
-            ):
+            ) > 2**28:
                 _recent.popitem(last=False)
             _recent[key] = build_sampler(build_chain(process, size))
         _recent.move_to_end(key)

@@ -116,7 +116,9 @@ def look_up(_: Any, table: Any, offsets: Any, at: Any) -> _Typed:
         entries, positions, first = arguments
         word, pair = first.type, ir.VectorType(context.get_value_type(table.dtype), 2)
         places = [builder.add(first, word(lane)) for lane in range(LANES)]
-        rows = [builder.load(_pointer(context, builder, offsets, positions, p, word)) for p in places]
+        rows = [
+            builder.load(_pointer(context, builder, offsets, positions, p, word)) for p in places
+        ]
         picks = [lane // 2 * 2 + lane % 2 * LANES for lane in range(LANES)]
         columns = []
         for part in range(0, PARTS, 2):
@@ -158,7 +160,9 @@ def unlikely(_: Any, condition: Any) -> _Typed:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bit = ir.IntType(1)
-        expect = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit] * 2))
+        expect = builder.module.declare_intrinsic(
+            "llvm.expect", [bit], ir.FunctionType(bit, [bit] * 2)
+        )
         return builder.call(expect, [arguments[0], bit(0)])
 
     return types.boolean(types.boolean), build
@@ -190,7 +194,9 @@ further_from_zero = _elementwise(
 
 
 def _define(operation: Any, on_floats: str, on_integers: str) -> None:
-    apply = _elementwise(lambda ir, a, b, real: getattr(ir, on_floats if real else on_integers)(a, b))
+    apply = _elementwise(
+        lambda ir, a, b, real: getattr(ir, on_floats if real else on_integers)(a, b)
+    )
 
     # Numba compares the two signatures, annotations included, so both go without.
     def select(left, right):  # type: ignore[no-untyped-def]

@@ -24,7 +24,11 @@ def _bins(cap: int) -> tuple[np.ndarray, np.ndarray]:
 
 @Kernel
 def _add_runs(
-    lengths: np.ndarray, signals: np.ndarray, edges: np.ndarray, short_bins: np.ndarray, row: np.ndarray
+    lengths: np.ndarray,
+    signals: np.ndarray,
+    edges: np.ndarray,
+    short_bins: np.ndarray,
+    row: np.ndarray,
 ) -> None:
     row[tally.REPLICATIONS] += len(lengths)
     for run in range(len(lengths)):
@@ -56,7 +60,9 @@ class Simulation:
         self.key = stream_key(seed, stream, cell.process.label)
         self.change, size = None, 0
         if cell.tau > 1:
-            self.change = change_point(cell.model, cell.scheme, cell.lam, cell.limits, cell.tau, seed)
+            self.change = change_point(
+                cell.model, cell.scheme, cell.lam, cell.limits, cell.tau, seed
+            )
             size = self.change.in_control.sampler.size
         self.engine = engine(cell.model, cell.scheme, cell.lam, cell.process, size)
 

@@ -16,13 +16,17 @@ HISTOGRAM = ALONE + MAX_MEMBERS  # of the runs that ended in a signal
 
 _DECADE = [*range(105, 201, 5), *range(210, 401, 10), *range(420, 501, 20), *range(525, 1001, 25)]
 _EDGES = np.array(
-    [*range(1, 51), *range(52, 101, 2), *(edge * 10**power for power in range(7) for edge in _DECADE)]
+    [
+        *range(1, 51),
+        *range(52, 101, 2),
+        *(edge * 10**power for power in range(7) for edge in _DECADE),
+    ]
 )
 
 
 def bin_edges(cap: int) -> np.ndarray:
     """The longest run length in each bin. No bin is wider than 5% of its lower edge."""
-    return np.append(_EDGES[_EDGES < cap], cap)
+    return np.append(_EDGES[cap > _EDGES], cap)
 
 
 def tally_width(cap: int) -> int:

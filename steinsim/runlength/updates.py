@@ -109,7 +109,9 @@ def keep_in_range(kind: int, state: Any, lane: int) -> None:
 
 
 @Kernel
-def trace(kind: int, decay: float, terms: np.ndarray, state: np.ndarray, statistics: np.ndarray) -> None:
+def trace(
+    kind: int, decay: float, terms: np.ndarray, state: np.ndarray, statistics: np.ndarray
+) -> None:
     """One chart's statistics along a series, from each count's terms. `state` is [part, 1]."""
     for step in range(len(statistics)):
         for part in range(PARTS if kind == STEIN else 1 if kind == EWMA else 3):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from steinsim.charts.labels import chart_order, parse_scheme, in_grid_order, stored_scheme
+from steinsim.charts.labels import chart_order, in_grid_order, parse_scheme, stored_scheme
 from steinsim.charts.spec import scheme_label
 from steinsim.errors import InputError
 from steinsim.notation import number, number_label
@@ -33,7 +33,18 @@ MAX_CELLS = 10**7
 MAX_DESIGNS = 10**5
 MAX_CHUNK_CELLS = 4096
 _ROOMY_CHUNK_CELLS = 1024
-_LIKELY_TO_GROW = ("shift", "process", "chart", "limit", "shift", "lam", "tau", "mu0", "rho", "shift")
+_LIKELY_TO_GROW = (
+    "shift",
+    "process",
+    "chart",
+    "limit",
+    "shift",
+    "lam",
+    "tau",
+    "mu0",
+    "rho",
+    "shift",
+)
 
 Axes = Mapping[str, Sequence[str]]
 
@@ -42,7 +53,9 @@ def canonical_label(axis: str, value: object) -> str:
     """The label of any spelling of a value."""
     if axis == "chart":
         is_label = isinstance(value, str)
-        return scheme_label(in_grid_order(stored_scheme(value) if is_label else parse_scheme(value)))
+        return scheme_label(
+            in_grid_order(stored_scheme(value) if is_label else parse_scheme(value))
+        )
     return parse_process(value).label if axis in TEXT_AXES else number_label(number(value, axis))
 
 

@@ -34,10 +34,20 @@ class DamagedChunk(StoreError):
 
 
 def _metadata(
-    dims: Sequence[Any], shape: Sequence[int], chunks: Sequence[int], dtype: Any, attributes: dict[str, Any]
+    dims: Sequence[Any],
+    shape: Sequence[int],
+    chunks: Sequence[int],
+    dtype: Any,
+    attributes: dict[str, Any],
 ) -> dict[str, Any]:
     data_type, fill_value = _TYPES[np.dtype(dtype).kind]
-    compression = {"cname": "zstd", "clevel": 1, "shuffle": "shuffle", "typesize": 8, "blocksize": 0}
+    compression = {
+        "cname": "zstd",
+        "clevel": 1,
+        "shuffle": "shuffle",
+        "typesize": 8,
+        "blocksize": 0,
+    }
     serialiser = (
         {"name": "vlen-utf8", "configuration": {}}
         if data_type == "string"
@@ -81,24 +91,43 @@ class StoredGrid:
             return _metadata([*dims, "field"], [*shape, self.width], [*chunks, self.width], int, {})
         long_name, dtype, extra = CELL_VARIABLES[name]
         if extra:
-            dims, shape, chunks = [*dims, extra], [*shape, sizes[extra]], (*chunks, EXTRA_CHUNKS[extra])
-        return _metadata(dims, shape, chunks, dtype, {"long_name": long_name, "coordinates": "family index"})
+            dims, shape, chunks = (
+                [*dims, extra],
+                [*shape, sizes[extra]],
+                (*chunks, EXTRA_CHUNKS[extra]),
+            )
+        return _metadata(
+            dims, shape, chunks, dtype, {"long_name": long_name, "coordinates": "family index"}
+        )
 
     @cached_property
     def _arrays(self) -> dict[str, zarr.Array]:
         """Padded to whole chunks, so that no write has to read first."""
-        padded = [-(-size // chunk) * chunk for size, chunk in zip(self.manifest.shape, self.manifest.chunks, strict=True)]
+        padded = [
+            -(-size // chunk) * chunk
+            for size, chunk in zip(self.manifest.shape, self.manifest.chunks, strict=True)
+        ]
         return {
-            name: self.location.array(f"{self.name}/{name}", self._cell_metadata(name, padded, EXTRA_CHUNKS))
+            name: self.location.array(
+                f"{self.name}/{name}", self._cell_metadata(name, padded, EXTRA_CHUNKS)
+            )
             for name in (TALLIES, *CELL_VARIABLES)
         }
 
     def stored_chunks(self) -> set[ChunkKey]:
         names = self.location.names(f"{self.name}/{TALLIES}")
-        keys = {tuple(map(int, name.split(".")[1:-1])) for name in names if re.fullmatch(r"c(\.\d+)+", name)}
+        keys = {
+            tuple(map(int, name.split(".")[1:-1]))
+            for name in names
+            if re.fullmatch(r"c(\.\d+)+", name)
+        }
         # A writer may have grown the grid since its manifest was read.
         ends = list(zip(self.manifest.chunks, self.manifest.shape, strict=True))
-        return {key for key in keys if all(at * chunk < size for at, (chunk, size) in zip(key, ends, strict=True))}
+        return {
+            key
+            for key in keys
+            if all(at * chunk < size for at, (chunk, size) in zip(key, ends, strict=True))
+        }
 
     def _read(self, name: str, key: ChunkKey) -> np.ndarray:
         with self.location.reporting("read"):
@@ -114,7 +143,9 @@ class StoredGrid:
 
     def _write(self, name: str, key: ChunkKey, rows: np.ndarray) -> None:
         with self.location.reporting("write"):
-            self._arrays[name][self.manifest.region(key)] = rows.reshape(*self.manifest.chunks, *rows.shape[1:])
+            self._arrays[name][self.manifest.region(key)] = rows.reshape(
+                *self.manifest.chunks, *rows.shape[1:]
+            )
 
     def empty_chunk(self) -> np.ndarray:
         return np.zeros((math.prod(self.manifest.chunks), self.width), np.int64)
@@ -134,7 +165,9 @@ class StoredGrid:
         derived = estimates.summarise(tallies, self.cap)
         for name, variable in CELL_VARIABLES.items():
             try:
-                sound = np.array_equal(self._read(name, key), derived[name], equal_nan=variable.dtype is float)
+                sound = np.array_equal(
+                    self._read(name, key), derived[name], equal_nan=variable.dtype is float
+                )
             except DamagedChunk:
                 sound = False
             if not sound:
@@ -147,10 +180,15 @@ class StoredGrid:
         location.write(f"{self.name}/{LEDGER}/zarr.json", group_document(fields), durable=True)
         for name in (TALLIES, *CELL_VARIABLES):
             metadata = self._cell_metadata(name, manifest.shape, labelled.sizes)
-            location.write(f"{self.name}/{name}/zarr.json", metadata | ({"attributes": fields} if name == TALLIES else {}))
+            location.write(
+                f"{self.name}/{name}/zarr.json",
+                metadata | ({"attributes": fields} if name == TALLIES else {}),
+            )
         for label, variable in labelled.variables.items():
             values = variable.values
-            metadata = _metadata(variable.dims, values.shape, values.shape, values.dtype, variable.attrs)
+            metadata = _metadata(
+                variable.dims, values.shape, values.shape, values.dtype, variable.attrs
+            )
             with location.reporting("write"):
                 location.array(f"{self.name}/{label}", metadata)[...] = values
             location.write(f"{self.name}/{label}/zarr.json", metadata)

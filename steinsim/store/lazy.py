@@ -30,7 +30,9 @@ def gathered(grid: StoredGrid, positions: Sequence[np.ndarray]) -> Iterator[tupl
     numbers = [at // size for at, size in zip(positions, chunks, strict=True)]
     for key in itertools.product(*(np.unique(n[n >= 0]).tolist() for n in numbers)):
         places = [np.flatnonzero(n == number) for n, number in zip(numbers, key, strict=True)]
-        inside = [at[place] % size for at, place, size in zip(positions, places, chunks, strict=True)]
+        inside = [
+            at[place] % size for at, place, size in zip(positions, places, chunks, strict=True)
+        ]
         yield np.ix_(*places), grid.read_chunk(key)[np.ravel_multi_index(np.ix_(*inside), chunks)]
 
 
@@ -50,9 +52,13 @@ class _Reader:
         with self.lock:
             if (selection := [at.tobytes() for at in positions]) != self.selection:
                 shape = tuple(map(len, positions))
-                values = {n: np.empty(shape + s.shape[1:], s.dtype) for n, s in self.samples.items()}
+                values = {
+                    n: np.empty(shape + s.shape[1:], s.dtype) for n, s in self.samples.items()
+                }
                 for index, tallies in gathered(self.grid, positions):
-                    for name, found in self.estimator(tallies.reshape(-1, self.grid.width), self.grid.cap).items():
+                    for name, found in self.estimator(
+                        tallies.reshape(-1, self.grid.width), self.grid.cap
+                    ).items():
                         values[name][index] = found.reshape(tallies.shape[:-1] + found.shape[1:])
                 self.selection, self.values = selection, values
             return self.values
@@ -60,10 +66,17 @@ class _Reader:
 
 class _LazyVariable(BackendArray):
     def __init__(self, reader: _Reader, name: str, shape: tuple[int, ...]) -> None:
-        self.reader, self.name, self.shape, self.dtype = reader, name, shape, reader.samples[name].dtype
+        self.reader, self.name, self.shape, self.dtype = (
+            reader,
+            name,
+            shape,
+            reader.samples[name].dtype,
+        )
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._outer)
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.OUTER, self._outer
+        )
 
     def _outer(self, key: tuple[Any, ...]) -> np.ndarray:
         picked = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
@@ -89,5 +102,7 @@ def lazy_dataset(grid: StoredGrid, with_cdf: bool = False) -> xr.Dataset:
             long_name, _, extra = CELL_VARIABLES.get(name, _CDF)
             dims = [*grid.manifest.axes, *([extra] if extra else [])]
             lazy = _LazyVariable(reader, name, tuple(dataset.sizes[dim] for dim in dims))
-            dataset[name] = xr.Variable(dims, indexing.LazilyIndexedArray(lazy), {"long_name": long_name})
+            dataset[name] = xr.Variable(
+                dims, indexing.LazilyIndexedArray(lazy), {"long_name": long_name}
+            )
     return dataset

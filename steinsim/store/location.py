@@ -33,10 +33,14 @@ class Location:
             try:
                 self._files = fsspec.filesystem("s3", **options)
             except ImportError:
-                raise StoreError("a store on S3 needs s3fs: install steinsim with its extra [s3]") from None
+                raise StoreError(
+                    "a store on S3 needs s3fs: install steinsim with its extra [s3]"
+                ) from None
             self._zarr = FsspecStore.from_url(self.name.rstrip("/"), options)  # type: ignore[assignment]
         else:
-            raise StoreError(f"cannot use {self.name}: a store is a folder's path or an s3:// address")
+            raise StoreError(
+                f"cannot use {self.name}: a store is a folder's path or an s3:// address"
+            )
 
     @contextmanager
     def reporting(self, action: str) -> Iterator[None]:

@@ -51,20 +51,28 @@ class Manifest:
         return [axis for axis in self.axes if axis not in SCENARIO_AXES]
 
     def region(self, key: ChunkKey) -> tuple[slice, ...]:
-        return tuple(slice(at * size, (at + 1) * size) for at, size in zip(key, self.chunks, strict=True))
+        return tuple(
+            slice(at * size, (at + 1) * size) for at, size in zip(key, self.chunks, strict=True)
+        )
 
     @cached_property
     def _box_masks(self) -> list[list[np.ndarray]]:
         padded = [size + chunk for size, chunk in zip(self.shape, self.chunks, strict=True)]
         return [
-            [np.bincount(at, minlength=size) > 0 for at, size in zip(box.positions, padded, strict=True)]
+            [
+                np.bincount(at, minlength=size) > 0
+                for at, size in zip(box.positions, padded, strict=True)
+            ]
             for box in self.boxes
         ]
 
     def asked_chunks(self) -> list[ChunkKey]:
         keys: set[ChunkKey] = set()
         for box in self.boxes:
-            along = [{at // size for at in ats} for ats, size in zip(box.positions, self.chunks, strict=True)]
+            along = [
+                {at // size for at in ats}
+                for ats, size in zip(box.positions, self.chunks, strict=True)
+            ]
             keys.update(itertools.product(*along))
         return sorted(keys)
 
@@ -87,10 +95,14 @@ class Manifest:
     def asked_designs(self) -> Iterator[DesignKey]:
         for box in self.boxes:
             along = zip(self.design_axes, box.positions, strict=False)
-            yield from itertools.product(*([self.axes[axis][at] for at in ats] for axis, ats in along))
+            yield from itertools.product(
+                *([self.axes[axis][at] for at in ats] for axis, ats in along)
+            )
 
     def describe(self, key: DesignKey) -> str:
-        return ", ".join(f"{axis} {label}" for axis, label in zip(self.design_axes, key, strict=True))
+        return ", ".join(
+            f"{axis} {label}" for axis, label in zip(self.design_axes, key, strict=True)
+        )
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -105,7 +117,10 @@ class Manifest:
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Manifest":
         # Labels reach tables and pages, so whatever is not notation stops here.
-        axes = {axis: [canonical_label(axis, label) for label in labels] for axis, labels in fields["axes"]}
+        axes = {
+            axis: [canonical_label(axis, label) for label in labels]
+            for axis, labels in fields["axes"]
+        }
         if not set(axes) <= set(AXES) or math.prod(fields["chunks"]) < 1:
             raise ValueError("not a grid")
         boxes = tuple(
@@ -113,10 +128,19 @@ class Manifest:
             for box in fields["asked"]
         )
         designs = {
-            tuple(d["at"]): StoredDesign(tuple(d["limits"]), tuple(d["ratios"]), d["arl0"], d["se"], d["reason"])
+            tuple(d["at"]): StoredDesign(
+                tuple(d["limits"]), tuple(d["ratios"]), d["arl0"], d["se"], d["reason"]
+            )
             for d in fields["designs"]
         }
-        return cls(axes, boxes, fields["limit_source"], fields["settings"], designs, tuple(fields["chunks"]))
+        return cls(
+            axes,
+            boxes,
+            fields["limit_source"],
+            fields["settings"],
+            designs,
+            tuple(fields["chunks"]),
+        )
 
 
 def positions_in(labels: Sequence[str], wanted: Sequence[str]) -> np.ndarray:
@@ -149,11 +173,17 @@ def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Mani
     if old is None:
         return replace(new, chunks=chunk_shape(dict(zip(new.axes, new.shape, strict=True))))
     _check_comparable(old, new)
-    axes = {axis: list(dict.fromkeys([*labels, *new.axes[axis]])) for axis, labels in old.axes.items()}
+    axes = {
+        axis: list(dict.fromkeys([*labels, *new.axes[axis]])) for axis, labels in old.axes.items()
+    }
     check_size({axis: len(labels) for axis, labels in axes.items()}, old.limit_source != "limit")
     moved = [positions_in(axes[axis], labels) for axis, labels in new.axes.items()]
     boxes = [
-        box._replace(positions=tuple(tuple(to[list(at)].tolist()) for to, at in zip(moved, box.positions, strict=True)))
+        box._replace(
+            positions=tuple(
+                tuple(to[list(at)].tolist()) for to, at in zip(moved, box.positions, strict=True)
+            )
+        )
         for box in new.boxes
     ]
     boxes = list(dict.fromkeys([*old.boxes * keep_asked, *boxes]))

@@ -19,7 +19,9 @@ from steinsim.store.root import Store, joined_header, writing
 from steinsim.store.survey import status
 
 
-def _merged_chunk(target: StoredGrid, key: ChunkKey, sources: list[tuple[StoredGrid, list[np.ndarray]]]) -> np.ndarray:
+def _merged_chunk(
+    target: StoredGrid, key: ChunkKey, sources: list[tuple[StoredGrid, list[np.ndarray]]]
+) -> np.ndarray:
     merged = target.read_chunk(key).reshape(*target.manifest.chunks, -1)
     for source, positions in sources:
         inside = [at[part] for at, part in zip(positions, target.manifest.region(key), strict=True)]
@@ -27,7 +29,9 @@ def _merged_chunk(target: StoredGrid, key: ChunkKey, sources: list[tuple[StoredG
             ours = merged[index]
             lead = theirs[..., tally.REPLICATIONS] - ours[..., tally.REPLICATIONS]
             is_empty = ~ours.any(axis=-1)
-            if ((lead == 0) & (ours[..., tally.REPLICATIONS] > 0) & (theirs != ours).any(axis=-1)).any():
+            if (
+                (lead == 0) & (ours[..., tally.REPLICATIONS] > 0) & (theirs != ours).any(axis=-1)
+            ).any():
                 raise StoreError(
                     f"grid {target.name} of {source.location.name} has other results for the same "
                     "replications than another store; were they made by different releases?"
@@ -64,8 +68,13 @@ def merge(sources: Sequence[StoreLike], store: StoreLike) -> dict[str, Any]:
     with writing(store, header, manifests, keep_asked=True) as (growth, lock):
         for name, target in growth.grids.items():
             axes = target.manifest.axes
-            placed = [(g, [positions_in(g.manifest.axes[a], axes[a]) for a in axes]) for g in grids[name]]
-            counts = [-(-len(axes[a]) // size) for a, size in zip(axes, target.manifest.chunks, strict=True)]
+            placed = [
+                (g, [positions_in(g.manifest.axes[a], axes[a]) for a in axes]) for g in grids[name]
+            ]
+            counts = [
+                -(-len(axes[a]) // size)
+                for a, size in zip(axes, target.manifest.chunks, strict=True)
+            ]
             for key in np.ndindex(*counts):
                 if (tallies := _merged_chunk(target, key, placed)).any():
                     lock.confirm()

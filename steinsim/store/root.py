@@ -36,12 +36,16 @@ class Header:
 def _read_header(location: Location) -> Header | None:
     """None where a store may be created."""
     document = location.read("zarr.json")
-    if document is None and all(n.startswith(lock.PREFIX) or n.endswith(UNFINISHED) for n in location.names()):
+    if document is None and all(
+        n.startswith(lock.PREFIX) or n.endswith(UNFINISHED) for n in location.names()
+    ):
         return None
     found = (document or {}).get("attributes")
     if not isinstance(found, dict) or found.get("creator") != "steinsim":
         damage = " (or its zarr.json is damaged)" * (document == {})
-        raise StoreError(f"{location.name} is not a steinsim store{damage} and is left as it is; give another path")
+        raise StoreError(
+            f"{location.name} is not a steinsim store{damage} and is left as it is; give another path"
+        )
     if found.get("format_version") != FORMAT_VERSION:
         raise StoreError(
             f"{location.name} has format version {found.get('format_version')}, and steinsim {VERSION} "
@@ -49,7 +53,12 @@ def _read_header(location: Location) -> Header | None:
         )
     try:
         header = Header(
-            int(found["seed"]), int(found["cap"]), str(found["study"]), dict(found["weights"]), list(found["grids"]), dict(found["versions"])
+            int(found["seed"]),
+            int(found["cap"]),
+            str(found["study"]),
+            dict(found["weights"]),
+            list(found["grids"]),
+            dict(found["versions"]),
         )
         if all(re.fullmatch(GRID_NAME, name) for name in header.grids):
             return header
@@ -113,29 +122,41 @@ class Growth:
 
     @classmethod
     def plan(
-        cls, location: Location, header: Header, manifests: Mapping[str, Manifest], keep_asked: bool = False
+        cls,
+        location: Location,
+        header: Header,
+        manifests: Mapping[str, Manifest],
+        keep_asked: bool = False,
     ) -> "Growth":
         old = _read_header(location)
         versions = {"steinsim": VERSION, "python": platform.python_version()}
-        header = replace(header, grids=list(manifests), versions=versions | {p: version(p) for p in _PACKAGES})
+        header = replace(
+            header, grids=list(manifests), versions=versions | {p: version(p) for p in _PACKAGES}
+        )
         header = joined_header(old or header, header, location.name)
         grids = {}
         for name, manifest in manifests.items():
             stored = read_manifest(location, name) if old and name in old.grids else None
             try:
-                grids[name] = StoredGrid(location, name, grown(stored, manifest, keep_asked), header.cap)
+                grids[name] = StoredGrid(
+                    location, name, grown(stored, manifest, keep_asked), header.cap
+                )
             except InputError as error:
                 raise InputError(f"grid {name}: {error}") from None
         return cls(location, header, grids, old is None)
 
     def commit_grid(self, grid: StoredGrid) -> None:
-        grid.commit({name: value for name, value in self.header.attributes().items() if name != "grids"})
+        grid.commit(
+            {name: value for name, value in self.header.attributes().items() if name != "grids"}
+        )
 
     def commit(self) -> None:
         """A grid is listed in the header only once it is whole, and gets no cell before that."""
         self.location.remove_unfinished()
         if self.is_new:
-            self.location.write("zarr.json", group_document(replace(self.header, grids=[]).attributes()), True)
+            self.location.write(
+                "zarr.json", group_document(replace(self.header, grids=[]).attributes()), True
+            )
         for grid in self.grids.values():
             self.commit_grid(grid)
         self.location.write("zarr.json", group_document(self.header.attributes()), durable=True)

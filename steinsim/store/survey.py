@@ -94,6 +94,7 @@ def status(store: StoreLike) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         **{name: getattr(opened.header, name) for name in ("seed", "cap", "versions", "study")},
         "writer": current_writer(opened.location),
-        "complete": bool(grids) and not any(g["replications_to_do"] or g["damaged_chunks"] for g in grids.values()),
+        "complete": bool(grids)
+        and not any(g["replications_to_do"] or g["damaged_chunks"] for g in grids.values()),
         "grids": grids,
     }

@@ -55,7 +55,11 @@ def frame(manifest: Manifest) -> xr.Dataset:
     dataset = coordinates(manifest.axes).assign_coords(
         probability=list(estimates.PROBABILITIES),
         within=list(estimates.EARLY),
-        member=("member", np.arange(members), {"long_name": "place of a chart in its scheme's label"}),
+        member=(
+            "member",
+            np.arange(members),
+            {"long_name": "place of a chart in its scheme's label"},
+        ),
     )
     if manifest.limit_source == "limit":
         return dataset

@@ -27,7 +27,9 @@ _SLOW_TO_FAST = ("model", "mu0", "rho", "process", "shift", "chart", "lam", "lim
 
 def block_of(study: Study, grid: StoredGrid, key: ChunkKey) -> tasks.Block:
     manifest, schemes = grid.manifest, study.grids[grid.name].schemes
-    labels = [axis[part] for axis, part in zip(manifest.axes.values(), manifest.region(key), strict=True)]
+    labels = [
+        axis[part] for axis, part in zip(manifest.axes.values(), manifest.region(key), strict=True)
+    ]
     designs = None
     if manifest.limit_source != "limit":
         keys = itertools.product(*labels[: len(manifest.design_axes)])
@@ -44,12 +46,16 @@ class _OpenChunk:
         self.wanted = grid.manifest.wanted(key, self.tallies)[1]
         axes = list(grid.manifest.axes)
         order = [axes.index(axis) for axis in _SLOW_TO_FAST if axis in axes]
-        self.ready = self._ranges(np.arange(len(self.wanted)).reshape(self.block.shape).transpose(order).ravel())
+        self.ready = self._ranges(
+            np.arange(len(self.wanted)).reshape(self.block.shape).transpose(order).ravel()
+        )
         self.unfinished = len(self.ready)
         self.early: dict[tuple[int, int], np.ndarray] = {}  # by cell and first replication
 
     def _ranges(self, cells: np.ndarray) -> np.ndarray:
-        ranges = np.column_stack([cells, self.tallies[cells, tally.REPLICATIONS], self.wanted[cells]])
+        ranges = np.column_stack(
+            [cells, self.tallies[cells, tally.REPLICATIONS], self.wanted[cells]]
+        )
         return ranges[ranges[:, 1] < ranges[:, 2]]
 
     def add(self, ranges: np.ndarray, found: np.ndarray) -> tuple[int, int]:
@@ -64,7 +70,9 @@ class _OpenChunk:
             while (row := self.early.pop((cell, have[cell]), None)) is not None:
                 self.tallies[cell, : len(row)] += row
         self.is_saved = False
-        ended = cells[(have[cells] == self.wanted[cells]) | (self.tallies[cells, tally.IMPOSSIBLE] > 0)]
+        ended = cells[
+            (have[cells] == self.wanted[cells]) | (self.tallies[cells, tally.IMPOSSIBLE] > 0)
+        ]
         self.wanted[ended] = self.goal.wanted(self.tallies[ended, : tally.FIRST])
         more = self._ranges(ended)
         self.ready = np.concatenate([self.ready, more])
@@ -110,7 +118,11 @@ class CellQueue:
         if (work := self._next_ranges()) is None:
             return None
         chunk, ranges = work
-        return Task(tasks.simulate, (chunk.block, ranges, self.pool.budget), partial(self._take, chunk, ranges))
+        return Task(
+            tasks.simulate,
+            (chunk.block, ranges, self.pool.budget),
+            partial(self._take, chunk, ranges),
+        )
 
     def _take(self, chunk: _OpenChunk, ranges: np.ndarray, result: tasks.Simulated) -> None:
         begun, untouched = np.split(ranges, [len(result.reached)])
@@ -121,7 +133,10 @@ class CellQueue:
         self._cell_seconds = math.sqrt(self._cell_seconds * result.seconds / len(begun))
         ended, more = chunk.add(begun, result.tallies)
         self.cells_left -= ended
-        self.done, self.total = self.done + int((result.reached - begun[:, 1]).sum()), self.total + more
+        self.done, self.total = (
+            self.done + int((result.reached - begun[:, 1]).sum()),
+            self.total + more,
+        )
         if not chunk.unfinished:
             self._save(chunk)
             self._open.remove(chunk)

@@ -27,7 +27,9 @@ def _matching(pattern: str, demand: str) -> AfterValidator:
 
 
 # dask-jobqueue pastes these into a shell script without quoting.
-Word = Annotated[str, _matching(_WORD, "hold only letters, digits and _./:@=+,%~-, as it goes into a job script")]
+Word = Annotated[
+    str, _matching(_WORD, "hold only letters, digits and _./:@=+,%~-, as it goes into a job script")
+]
 Line = Annotated[str, _matching(r"[^\x00-\x1f]*", "be one line")]
 
 
@@ -86,9 +88,13 @@ class ClusterFile:
             with at("[tls]"):
                 self.security = None if file.tls is None else self._security(file.tls, path.parent)
             needed = {"address"} if file.type == "scheduler" else {"job", "adapt"}
-            allowed = needed | {"type", "tls"} | (set() if file.type == "scheduler" else {"scheduler"})
+            allowed = (
+                needed | {"type", "tls"} | (set() if file.type == "scheduler" else {"scheduler"})
+            )
             for key in sorted((needed - file.model_fields_set) | (file.model_fields_set - allowed)):
-                raise InputError(f"type {file.type!r} {'needs' if key in needed else 'has no'} {key}")
+                raise InputError(
+                    f"type {file.type!r} {'needs' if key in needed else 'has no'} {key}"
+                )
             if file.type != "scheduler":
                 self._read_batch_tables(file)
 
@@ -113,16 +119,36 @@ class ClusterFile:
             if not Path(path).is_file():
                 raise InputError(f"{key}: there is no file {path}")
             if self.type != "scheduler" and not re.fullmatch(_WORD, path, re.ASCII):
-                raise InputError(f"{key}: {path} goes into a job script; move it to a path of plain characters")
-        roles = {f"tls_{role}_{part}": files[part] for role in ("client", "scheduler", "worker") for part in ("cert", "key")}
+                raise InputError(
+                    f"{key}: {path} goes into a job script; move it to a path of plain characters"
+                )
+        roles = {
+            f"tls_{role}_{part}": files[part]
+            for role in ("client", "scheduler", "worker")
+            for part in ("cert", "key")
+        }
         return Security(require_encryption=True, tls_ca_file=files["ca_file"], **roles)
 
     def jobqueue_options(self) -> dict[str, Any]:
         """The arguments of dask-jobqueue's cluster class."""
         job, seconds = self.job, self.job.seconds
         # Workers retire by themselves, at 85% ± 5% of the walltime, and are replaced.
-        lifetime = ["--lifetime", f"{seconds * 0.85:.0f}s", "--lifetime-stagger", f"{seconds * 0.05:.0f}s"]
-        names = ("cores", "memory", "walltime", "queue", "interface", "resource_spec", "log_directory", "local_directory")
+        lifetime = [
+            "--lifetime",
+            f"{seconds * 0.85:.0f}s",
+            "--lifetime-stagger",
+            f"{seconds * 0.05:.0f}s",
+        ]
+        names = (
+            "cores",
+            "memory",
+            "walltime",
+            "queue",
+            "interface",
+            "resource_spec",
+            "log_directory",
+            "local_directory",
+        )
         options = {name: getattr(job, name) for name in names} | {
             "project" if self.type == "sge" else "account": job.account,
             "job_name": "steinsim",
@@ -130,7 +156,12 @@ class ClusterFile:
             "python": shlex.quote(job.python),
             "job_extra_directives": job.directives,
             "job_script_prologue": job.prologue,
-            "worker_extra_args": [*lifetime, "--no-dashboard", "--dashboard-address", ANY_LOOPBACK_PORT],
+            "worker_extra_args": [
+                *lifetime,
+                "--no-dashboard",
+                "--dashboard-address",
+                ANY_LOOPBACK_PORT,
+            ],
             "security": self.security,
             "protocol": "tls://" if self.security else "tcp://",
             "scheduler_options": self.scheduler.model_dump(exclude_none=True)

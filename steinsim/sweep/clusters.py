@@ -53,7 +53,9 @@ def batch_cluster_class(file: ClusterFile) -> Any:
     try:
         import dask_jobqueue
     except ImportError:
-        raise ClusterError("batch systems need dask-jobqueue: install steinsim with its extra [cluster]") from None
+        raise ClusterError(
+            "batch systems need dask-jobqueue: install steinsim with its extra [cluster]"
+        ) from None
     return getattr(dask_jobqueue, f"{file.type.upper()}Cluster")
 
 
@@ -77,13 +79,17 @@ def _batch(file: ClusterFile) -> Iterator[Cluster]:
 def connector(cluster: ClusterLike | None, workers: int | None) -> Connect:
     """Check the choice now; nothing starts until the result is called."""
     if cluster is None:
-        return partial(_local, CPU_COUNT if workers is None else whole_number(workers, "workers", 1, 1024))
+        return partial(
+            _local, CPU_COUNT if workers is None else whole_number(workers, "workers", 1, 1024)
+        )
     if workers is not None:
         raise InputError("workers sets the size of a local cluster; give it or cluster, not both")
     if isinstance(cluster, Client):
         return partial(nullcontext, Cluster(cluster))
     if not isinstance(cluster, str | os.PathLike):
-        raise InputError(f"cluster is an address, a cluster file or a distributed.Client, not {cluster!r}")
+        raise InputError(
+            f"cluster is an address, a cluster file or a distributed.Client, not {cluster!r}"
+        )
     if re.fullmatch(r"\w+://.+|[\w.-]+:\d+", str(cluster)):
         return partial(_remote, str(cluster), None)
     file = ClusterFile(Path(cluster))
@@ -91,5 +97,7 @@ def connector(cluster: ClusterLike | None, workers: int | None) -> Connect:
         return partial(_remote, file.address, file.security)
     command = batch_cluster_class(file).job_cls.submit_command
     if not shutil.which(command):
-        raise ClusterError(f"{cluster} submits jobs with {command}, which is not installed here; run on a login node")
+        raise ClusterError(
+            f"{cluster} submits jobs with {command}, which is not installed here; run on a login node"
+        )
     return partial(_batch, file)

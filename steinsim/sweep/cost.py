@@ -29,12 +29,17 @@ class CostSample:
         self._random = np.random.default_rng(0)
         self._sample: list[tuple[float, StoredGrid, ChunkKey, int, int]] = []
 
-    def visit(self, grid: StoredGrid, key: ChunkKey, tallies: np.ndarray, wanted: np.ndarray) -> None:
+    def visit(
+        self, grid: StoredGrid, key: ChunkKey, tallies: np.ndarray, wanted: np.ndarray
+    ) -> None:
         have = tallies[:, tally.REPLICATIONS]
         cells = np.flatnonzero(wanted > have)
         tickets = self._random.random(len(cells))
         self.cells += len(cells)
-        drawn = [(tickets[i], grid, key, int(cells[i]), int(have[cells[i]])) for i in tickets.argsort()[:SAMPLED_CELLS]]
+        drawn = [
+            (tickets[i], grid, key, int(cells[i]), int(have[cells[i]]))
+            for i in tickets.argsort()[:SAMPLED_CELLS]
+        ]
         self._sample = sorted(self._sample + drawn, key=lambda each: each[0])[:SAMPLED_CELLS]
 
     def _cell_seconds(self, grid: StoredGrid, key: ChunkKey, index: int, have: int) -> float:
@@ -45,7 +50,9 @@ class CostSample:
                 rough = replace(target_at(self.study, grid.name, design), replications=1000)
                 block = replace(block, designs={design: tasks.design(rough)})
             cell = block.cell(index)
-            Simulation(cell, block.seed, block.cap)  # a sweep builds most tables once for many cells
+            Simulation(
+                cell, block.seed, block.cap
+            )  # a sweep builds most tables once for many cells
             began = time.perf_counter()
             simulation = Simulation(cell, block.seed, block.cap)
         except InputError:
@@ -56,7 +63,9 @@ class CostSample:
         found = estimates.moments(simulation.tally(0, runs)[None])
         each, wanted = (time.perf_counter() - began) / runs, goal.replications
         if goal.precision:
-            wanted = min(wanted, max(1000, 1.12 * (found["sdrl"][0] / found["arl"][0] / goal.precision) ** 2))
+            wanted = min(
+                wanted, max(1000, 1.12 * (found["sdrl"][0] / found["arl"][0] / goal.precision) ** 2)
+            )
         return float(fixed + each * max(wanted - have, 0))
 
     def core_seconds(self, designs: DesignQueue) -> float:
@@ -67,7 +76,13 @@ class CostSample:
             runs = min(target.replications, max(1000, int(_TIMED_OBSERVATIONS / target.arl0)))
             began = time.perf_counter()
             tasks.design(replace(target, replications=runs))
-            total += (time.perf_counter() - began) * target.replications / runs * len(targets) / len(sampled)
+            total += (
+                (time.perf_counter() - began)
+                * target.replications
+                / runs
+                * len(targets)
+                / len(sampled)
+            )
         began, seconds = time.perf_counter(), []
         for _, *cell in self._sample:
             seconds.append(self._cell_seconds(*cell))  # type: ignore[arg-type]

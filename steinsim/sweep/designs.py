@@ -36,7 +36,9 @@ class DesignQueue:
         self._changed: dict[str, StoredGrid] = {}
         known: dict[Target, StoredDesign] = {}
         for name, grid in grids.items():
-            for key in grid.manifest.asked_designs() if grid.manifest.limit_source == "arl0" else ():
+            for key in (
+                grid.manifest.asked_designs() if grid.manifest.limit_source == "arl0" else ()
+            ):
                 stored = grid.manifest.designs.get(key)
                 try:
                     target = target_at(study, name, key)

@@ -50,24 +50,34 @@ def _matches(entries: _Entries, wanted: Mapping[str, str], length: int) -> set[t
 def _limits_of(entries: _Entries, wanted: dict[str, str], scheme: Scheme) -> tuple[float, ...]:
     found = _matches(entries, wanted, len(scheme))
     if not found and len(scheme) > 1:
-        return tuple(_limits_of(entries, wanted | {"chart": chart.label}, (chart,))[0] for chart in scheme)
+        return tuple(
+            _limits_of(entries, wanted | {"chart": chart.label}, (chart,))[0] for chart in scheme
+        )
     if len(found) != 1:
         place = ", ".join(f"{key} {label}" for key, label in wanted.items())
-        raise InputError(f"{'entries disagree on the' if found else 'no entry gives a'} limit for {place}")
+        raise InputError(
+            f"{'entries disagree on the' if found else 'no entry gives a'} limit for {place}"
+        )
     return found.pop()
 
 
-def fixed_designs(given: object, manifest: Manifest, schemes: Mapping[str, Scheme]) -> dict[DesignKey, StoredDesign]:
+def fixed_designs(
+    given: object, manifest: Manifest, schemes: Mapping[str, Scheme]
+) -> dict[DesignKey, StoredDesign]:
     """An entry applies to every design that agrees with the keys that it has."""
     entries: _Entries = {}
     for count, fields in enumerate(as_list(given), 1):
         with at(f"entry {count}"):
             labels, limits = _parsed(fields)
         keys = tuple(sorted(labels))
-        entries.setdefault(keys, {}).setdefault(tuple(labels[key] for key in keys), set()).add(limits)
+        entries.setdefault(keys, {}).setdefault(tuple(labels[key] for key in keys), set()).add(
+            limits
+        )
     designs = {}
     for key in manifest.asked_designs():
         wanted = dict(zip(_KEYS, key, strict=True))
         scheme = schemes[wanted["chart"]]
-        designs[key] = StoredDesign(_limits_of(entries, wanted, scheme), tuple(c.ratio for c in scheme))
+        designs[key] = StoredDesign(
+            _limits_of(entries, wanted, scheme), tuple(c.ratio for c in scheme)
+        )
     return designs

@@ -4,12 +4,23 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from steinsim.calibration.limits import DESIGN_REPLICATIONS, checked_arl0, checked_design_replications
+from steinsim.calibration.limits import (
+    DESIGN_REPLICATIONS,
+    checked_arl0,
+    checked_design_replications,
+)
 from steinsim.charts.recursion import check_lam
 from steinsim.charts.spec import DEFAULT_LAM, Scheme, checked_lam, checked_limit
 from steinsim.errors import InputError
 from steinsim.notation import number, number_label
-from steinsim.processes.spec import BOUNDED, Template, checked_mean, checked_rho, parse_model, parse_process
+from steinsim.processes.spec import (
+    BOUNDED,
+    Template,
+    checked_mean,
+    checked_rho,
+    parse_model,
+    parse_process,
+)
 from steinsim.runlength.cell import checked_replications, checked_tau
 from steinsim.runlength.goal import DEFAULT_MAX_REPLICATIONS, Goal, checked_precision
 from steinsim.store.axes import AXES, check_size
@@ -29,7 +40,9 @@ class GoalKeys(Table):
     def goal(self, inherited: Goal) -> Goal:
         if self.replications is not None:
             if self.precision is not None or self.max_replications is not None:
-                raise InputError("give replications, or precision with max_replications, but not both")
+                raise InputError(
+                    "give replications, or precision with max_replications, but not both"
+                )
             return Goal(checked_replications(self.replications))
         if self.precision is not None:
             most = inherited.replications if inherited.precision else DEFAULT_MAX_REPLICATIONS
@@ -37,8 +50,12 @@ class GoalKeys(Table):
         if self.max_replications is None:
             return inherited
         if inherited.precision is None:
-            raise InputError("max_replications goes with precision; for a fixed number use replications")
-        return Goal(checked_replications(self.max_replications, "max_replications"), inherited.precision)
+            raise InputError(
+                "max_replications goes with precision; for a fixed number use replications"
+            )
+        return Goal(
+            checked_replications(self.max_replications, "max_replications"), inherited.precision
+        )
 
 
 class GridTable(GoalKeys):
@@ -124,7 +141,9 @@ def _shared_axes(table: GridTable, models: list[Template]) -> dict[str, list[str
 def build_grid(table: GridTable, goal: Goal) -> Grid:
     sources = [key for key in ("arl0", "limit", "limits") if getattr(table, key) is not None]
     if len(sources) != 1:
-        raise InputError("give exactly one of arl0 (to calibrate), limit (an axis) and limits (a table)")
+        raise InputError(
+            "give exactly one of arl0 (to calibrate), limit (an axis) and limits (a table)"
+        )
     (source,), settings = sources, {}
     if source == "arl0":
         replications = checked_design_replications(table.design_replications, "design_replications")
@@ -151,7 +170,10 @@ def build_grid(table: GridTable, goal: Goal) -> Grid:
     # A model whose label settles nothing else is crossed with everything, and shares one box.
     boxes = [{}] if all(len(each) == 1 for each in own) else own
     positions = [
-        tuple(tuple(positions_in(labels, box.get(axis, labels)).tolist()) for axis, labels in axes.items())
+        tuple(
+            tuple(positions_in(labels, box.get(axis, labels)).tolist())
+            for axis, labels in axes.items()
+        )
         for box in boxes
     ]
     manifest = Manifest(axes, tuple(Box(each, goal) for each in positions), source, settings)

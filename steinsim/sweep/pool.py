@@ -43,7 +43,9 @@ class Pool:
         try:
             payload = cloudpickle.dumps(task[:2])
         except Exception as error:
-            raise ClusterError(f"a weight function cannot be sent to the workers: {error}") from error
+            raise ClusterError(
+                f"a weight function cannot be sent to the workers: {error}"
+            ) from error
         key = f"steinsim_{task.function.__name__}-{uuid.uuid4().hex}"
         future = self.client.submit(entry.execute, self._release, payload, key=key)
         self._running[future] = task, attempt
@@ -53,7 +55,9 @@ class Pool:
 
     def _check_scheduler(self) -> None:
         if self.client.status != "running":
-            raise ClusterError("the Dask scheduler is gone; what was computed is stored, so run again")
+            raise ClusterError(
+                "the Dask scheduler is gone; what was computed is stored, so run again"
+            )
 
     def _count_cores(self) -> None:
         self._counted = now = time.monotonic()

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.errors import StoreError
+from steinsim.errors import ClusterError
 from steinsim.runlength import tally
 from steinsim.store.grid import StoredGrid
 from steinsim.store.location import Location, StoreLike
@@ -40,7 +40,9 @@ def _deferring_signals() -> Iterator[Callable[[], None]]:
     caught: list[int] = []
     is_main = threading.current_thread() is threading.main_thread()
     previous = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if is_main}
-    previous = {n: handler for n, handler in previous.items() if handler not in (None, signal.SIG_IGN)}
+    previous = {
+        n: handler for n, handler in previous.items() if handler not in (None, signal.SIG_IGN)
+    }
 
     def restore() -> None:
         for number, handler in previous.items():
@@ -67,7 +69,11 @@ def _deferring_signals() -> Iterator[Callable[[], None]]:
 
 
 def _drain(
-    pool: Pool, queue: DesignQueue | CellQueue, stage: str, save: Callable[[], None], check: Callable[[], None]
+    pool: Pool,
+    queue: DesignQueue | CellQueue,
+    stage: str,
+    save: Callable[[], None],
+    check: Callable[[], None],
 ) -> None:
     due = time.monotonic() + SAVE_SECONDS
 
@@ -81,15 +87,15 @@ def _drain(
 
     try:
         pool.drain(queue.next_task, between)
-    except (StoreError, KeyboardInterrupt):  # the second may have come in the middle of a sum
-        raise
-    except BaseException:
+    except (_Stop, ClusterError):  # anything else may have come in the middle of a sum
         save()
         raise
     save()
 
 
-def _fill(study: Study, growth: Growth, lock: Lock, connect: Connect, listener: Listener) -> dict[str, Any]:
+def _fill(
+    study: Study, growth: Growth, lock: Lock, connect: Connect, listener: Listener
+) -> dict[str, Any]:
     chunks: list[tuple[StoredGrid, ChunkKey]] = []
 
     def note(grid: StoredGrid, key: ChunkKey, tallies: np.ndarray, wanted: np.ndarray) -> None:
@@ -100,10 +106,17 @@ def _fill(study: Study, growth: Growth, lock: Lock, connect: Connect, listener: 
         lock.confirm()
         growth.commit_grid(grid)
 
-    plan = {name: asdict(survey(grid, partial(note, grid), mend=True)) for name, grid in growth.grids.items()}
+    plan = {
+        name: asdict(survey(grid, partial(note, grid), mend=True))
+        for name, grid in growth.grids.items()
+    }
     for name, counts in plan.items():
         if counts["damaged_chunks"]:
-            listener(Notice(f"grid {name}: {counts['damaged_chunks']} damaged chunk(s) are computed anew"))
+            listener(
+                Notice(
+                    f"grid {name}: {counts['damaged_chunks']} damaged chunk(s) are computed anew"
+                )
+            )
     listener(Planned(plan))
     designs = DesignQueue(study, growth.grids)
     if not chunks and not designs.total:
@@ -121,15 +134,29 @@ def _fill(study: Study, growth: Growth, lock: Lock, connect: Connect, listener: 
         queue = CellQueue(study, chunks, cells, replications, pool, lock.confirm)
         _drain(pool, queue, "replications", queue.save, watch)
     after = {name: asdict(survey(grid)) for name, grid in growth.grids.items()}
-    return {"plan": plan, "grids": after, "tasks": pool.submitted, "most_in_flight": pool.most_in_flight}
+    return {
+        "plan": plan,
+        "grids": after,
+        "tasks": pool.submitted,
+        "most_in_flight": pool.most_in_flight,
+    }
 
 
 def _rehearse(study: Study, store: StoreLike, listener: Listener) -> dict[str, Any]:
-    grids, sample = Growth.plan(Location(store), study.header, study.manifests).grids, CostSample(study)
+    grids, sample = (
+        Growth.plan(Location(store), study.header, study.manifests).grids,
+        CostSample(study),
+    )
     plan = {name: asdict(survey(grid, partial(sample.visit, grid))) for name, grid in grids.items()}
     listener(Planned(plan))
     seconds = sample.core_seconds(DesignQueue(study, grids)) if sample.cells else 0.0
-    return {"plan": plan, "grids": plan, "tasks": 0, "most_in_flight": 0, "estimated_core_seconds": seconds}
+    return {
+        "plan": plan,
+        "grids": plan,
+        "tasks": 0,
+        "most_in_flight": 0,
+        "estimated_core_seconds": seconds,
+    }
 
 
 def run(

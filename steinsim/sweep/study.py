@@ -13,7 +13,13 @@ import xarray as xr
 from steinsim import bundled
 from steinsim.charts.spec import weight_fingerprints
 from steinsim.errors import InputError
-from steinsim.runlength.cell import DEFAULT_CAP, DEFAULT_REPLICATIONS, DEFAULT_SEED, checked_cap, checked_seed
+from steinsim.runlength.cell import (
+    DEFAULT_CAP,
+    DEFAULT_REPLICATIONS,
+    DEFAULT_SEED,
+    checked_cap,
+    checked_seed,
+)
 from steinsim.runlength.goal import Goal
 from steinsim.store.axes import GRID_NAME, coordinates
 from steinsim.store.manifest import Manifest
@@ -46,7 +52,9 @@ def _find(study: str | os.PathLike[str]) -> Path:
     if str(study) in names and not path.is_file():
         return names[str(study)]
     if not path.exists():
-        raise InputError(f"there is no study file {study}; the bundled studies are {', '.join(names)}")
+        raise InputError(
+            f"there is no study file {study}; the bundled studies are {', '.join(names)}"
+        )
     return path
 
 
@@ -54,7 +62,11 @@ def _build(fields: object, text: str, override: GoalKeys) -> Study:
     table = validated(_StudyTable, fields)
     if not table.grids:
         raise InputError("there is no grid; add a table such as [grids.first]")
-    seed, cap, goal = checked_seed(table.seed), checked_cap(table.cap), table.goal(Goal(DEFAULT_REPLICATIONS))
+    seed, cap, goal = (
+        checked_seed(table.seed),
+        checked_cap(table.cap),
+        table.goal(Goal(DEFAULT_REPLICATIONS)),
+    )
     grids, weights = {}, dict[str, str]()
     for name, given in table.grids.items():
         if not re.fullmatch(GRID_NAME, name):
@@ -69,19 +81,29 @@ def _build(fields: object, text: str, override: GoalKeys) -> Study:
                 for chart in scheme:
                     for weight, fingerprint in weight_fingerprints((chart,)).items():
                         if weights.setdefault(weight, fingerprint) != fingerprint:
-                            raise InputError(f"two different weights are named {weight}; rename one")
+                            raise InputError(
+                                f"two different weights are named {weight}; rename one"
+                            )
     return Study(Header(seed, cap, text, weights), grids)
 
 
 def _plain(value: object) -> object:
-    return np.asarray(value).tolist() if hasattr(value, "__len__") or isinstance(value, np.generic) else str(value)
+    return (
+        np.asarray(value).tolist()
+        if hasattr(value, "__len__") or isinstance(value, np.generic)
+        else str(value)
+    )
 
 
-def load_study(study: StudyLike, replications: int | None = None, precision: float | None = None) -> Study:
+def load_study(
+    study: StudyLike, replications: int | None = None, precision: float | None = None
+) -> Study:
     override = GoalKeys(replications=replications, precision=precision)
     override.goal(Goal(DEFAULT_REPLICATIONS))  # an error in these is not the file's
     if isinstance(study, Mapping):
-        return _build(dict(study), json.dumps(dict(study), indent=1, default=_plain, skipkeys=True), override)
+        return _build(
+            dict(study), json.dumps(dict(study), indent=1, default=_plain, skipkeys=True), override
+        )
     text = read_text(_find(study))
     with at(str(study)):
         return _build(parse_toml(text), text, override)

@@ -65,7 +65,9 @@ class Block:
                 replace(chart, side="both", ratio=ratio) if chart.side == "unbiased" else chart
                 for chart, ratio in zip(scheme, ratios, strict=True)
             )
-        return Cell(model, scheme, _number(key[4]), limits, _process_at(model, process, shift), _number(tau))
+        return Cell(
+            model, scheme, _number(key[4]), limits, _process_at(model, process, shift), _number(tau)
+        )
 
 
 class Simulated(NamedTuple):
@@ -84,7 +86,9 @@ def compile_kernels() -> None:
     Simulation(Cell(model, parse_scheme("ewma"), 0.5, (0.5,), model), 0, MIN_CAP).tally(0, 2)
 
 
-def _add_until(simulation: Simulation, row: np.ndarray, start: int, stop: int, deadline: float, grace: float) -> tuple[int, float]:
+def _add_until(
+    simulation: Simulation, row: np.ndarray, start: int, stop: int, deadline: float, grace: float
+) -> tuple[int, float]:
     size = max(16, _FIRST_SLICE_OBSERVATIONS // simulation.cap)
     while True:
         began, end = time.perf_counter(), min(stop, start + size)
@@ -124,4 +128,6 @@ def design(target: Target) -> StoredDesign:
         found = calibrate(target)
     except InputError as error:
         return StoredDesign((), (), reason=str(error))
-    return StoredDesign(found.limits, tuple(chart.ratio for chart in found.scheme), found.arl0, found.se)
+    return StoredDesign(
+        found.limits, tuple(chart.ratio for chart in found.scheme), found.arl0, found.se
+    )

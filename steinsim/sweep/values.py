@@ -63,5 +63,7 @@ def schemes_by_label(given: object) -> dict[str, Scheme]:
     schemes: dict[str, Scheme] = {}
     for scheme in map(in_grid_order, map(parse_scheme, items)):
         if schemes.setdefault(scheme_label(scheme), scheme) != scheme:
-            raise InputError(f"two different weights give the label {scheme_label(scheme)}; rename one")
+            raise InputError(
+                f"two different weights give the label {scheme_label(scheme)}; rename one"
+            )
     return schemes

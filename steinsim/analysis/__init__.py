@@ -1,0 +1,1 @@
+"""Reading stores: slices, tables, figures, the report and the explorer. Nothing here simulates."""

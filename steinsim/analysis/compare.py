@@ -1,0 +1,88 @@
+"""Charts against each other, cell by cell.
+
+Errors are combined as if independent. Charts share their paths, which tends to make a
+difference more precise than that.
+"""
+
+import numpy as np
+import xarray as xr
+
+from steinsim.analysis.slices import labels_of, select
+from steinsim.errors import InputError
+
+
+def _by_chart(grid: xr.Dataset) -> xr.Dataset:
+    if "chart" not in grid.dims:
+        raise InputError("charts can be compared only while the chart axis is open")
+    return grid[["arl", "se", "censored", "in_control", "impossible"]].compute()
+
+
+def best_chart(grid: xr.Dataset, z: float = 2.0) -> xr.Dataset:
+    """The chart with the smallest ARL in each cell.
+
+    Returns
+    -------
+    A Dataset with `best` and `runner_up` (labels, empty if there is none), the best one's `arl`,
+    `se` and `censored`, and three flags. `too_close`: the two are within `z` standard errors, or
+    the best ARL is only a lower bound. `incomplete`: some chart is not computed yet.
+    `in_control`: there is no change to find, so no chart is named.
+    """
+    data = _by_chart(grid)
+    values = data[["arl", "se", "censored"]].transpose(..., "chart")
+    template = values.arl.isel(chart=0, drop=True)
+    arl = np.pad(
+        values.arl.fillna(np.inf).values,
+        [(0, 0)] * template.ndim + [(0, 1)],
+        constant_values=np.inf,
+    )
+    order = np.argsort(arl, axis=-1, kind="stable")[..., :2]
+    known = np.isfinite(np.take_along_axis(arl, order, -1))
+    order = np.minimum(order, data.sizes["chart"] - 1)
+    arl, se, censored = (
+        np.take_along_axis(values[name].values, order, -1) for name in ("arl", "se", "censored")
+    )
+    in_control = data.in_control.broadcast_like(template).transpose(*template.dims).values
+    named = known & ~in_control[..., None]
+    labels = np.where(named, np.array(labels_of(data, "chart"), object)[order], "")
+    close = (arl[..., 1] - arl[..., 0] <= z * np.hypot(se[..., 0], se[..., 1])) | (
+        censored[..., 0] > 0
+    )
+    found = {
+        "best": labels[..., 0],
+        "runner_up": labels[..., 1],
+        "arl": arl[..., 0],
+        "se": se[..., 0],
+        "censored": censored[..., 0],
+        "too_close": close & named[..., 1],
+        "in_control": in_control,
+    }
+    dataset = xr.Dataset(
+        {name: (template.dims, value) for name, value in found.items()}, template.coords, grid.attrs
+    )
+    return dataset.assign(incomplete=(data.arl.isnull() & ~data.impossible).any("chart"))
+
+
+def ratio(grid: xr.Dataset, baseline: str = "ewma") -> xr.Dataset:
+    """Each chart's ARL over the baseline chart's; below 1, it signals sooner.
+
+    Returns
+    -------
+    A Dataset with `ratio`, its `se`, and `bound`: empty for an estimate, and "lower" or "upper"
+    where capped runs make the ratio a bound. Where both charts have capped runs it is NaN.
+    """
+    data = _by_chart(grid)
+    base = select(data, chart=baseline)
+    is_base = data.chart == base.chart.item()
+    base = base.drop_vars("chart")
+    above, below = (data.censored > 0) & ~is_base, (base.censored > 0) & ~is_base
+    value = (data.arl / base.arl).where(~(above & below))
+    error = value * ((data.se / data.arl) ** 2 + (base.se / base.arl) ** 2) ** 0.5 * ~is_base
+    bound = xr.where(above & ~below, "lower", xr.where(below & ~above, "upper", ""))
+    found = {"ratio": value, "se": error, "bound": bound}
+    return xr.Dataset(
+        {
+            name: each.transpose(*data.arl.dims).drop_attrs(deep=False)
+            for name, each in found.items()
+        },
+        attrs=grid.attrs,
+    )

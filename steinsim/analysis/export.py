@@ -1,0 +1,126 @@
+"""Cells as tidy rows."""
+
+import io
+import math
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from steinsim.analysis.slices import axes_of, open_grid
+from steinsim.charts.labels import stored_scheme
+from steinsim.errors import InputError
+from steinsim.runlength.estimates import EARLY, PROBABILITIES
+from steinsim.store.location import StoreLike
+from steinsim.store.root import Store
+
+_QUANTILES = [f"q{round(100 * probability):02d}" for probability in PROBABILITIES]
+_EARLY = [f"within{time}" for time in EARLY]
+COLUMNS = [
+    *(
+        "grid",
+        "model",
+        "mu0",
+        "rho",
+        "chart",
+        "lam",
+        "limit",
+        "process",
+        "family",
+        "index",
+        "shift",
+        "tau",
+    ),
+    *("arl", "se", "sdrl", "replications", "censored", "arl_tail", "arl_low", "arl_high"),
+    *(
+        "arl0",
+        "arl0_attained",
+        "arl0_se",
+        "ratio",
+        *_QUANTILES,
+        *_EARLY,
+        "first",
+        "alone",
+        "reason",
+    ),
+]
+_SLAB_CELLS = 2**17
+
+
+def flat(data: xr.Dataset, name: str) -> np.ndarray:
+    """A variable or a coordinate with one row for each cell."""
+    sizes = {axis: data.sizes[axis] for axis in axes_of(data)}
+    variable = data[name].variable
+    extra = {str(dim): size for dim, size in variable.sizes.items() if dim not in sizes}
+    return variable.set_dims(sizes | extra).values.reshape(-1, *extra.values())
+
+
+def _by_member(values: np.ndarray, members: np.ndarray) -> Any:
+    """A number for a chart; for a scheme, its charts' numbers joined by '+'."""
+    column = values[:, 0].astype(object)
+    for at in np.flatnonzero((members > 1) & ~np.isnan(values[:, 0])):
+        column[at] = "+".join(map(repr, values[at, : members[at]].tolist()))
+    return column
+
+
+def tidy(data: xr.Dataset) -> pd.DataFrame:
+    """The cells that are computed or impossible, in the order of the grid."""
+    kept = (flat(data, "replications") > 0) | flat(data, "impossible")
+    columns: dict[str, Any] = {
+        name: flat(data, name)[kept] for name in COLUMNS if name in data.variables
+    }
+    members = np.array([len(stored_scheme(label)) for label in columns["chart"]], int)
+    for name, source in (
+        ("limit", "limits"),
+        ("ratio", "ratios"),
+        ("first", "first"),
+        ("alone", "alone"),
+    ):
+        if source in data:
+            columns[name] = _by_member(flat(data, source)[kept], members)
+    columns["tau"] = np.array(
+        [int(tau) if tau < math.inf else "inf" for tau in columns["tau"]], object
+    )
+    for names, source in ((_QUANTILES, "quantiles"), (_EARLY, "early")):
+        columns |= dict(zip(names, flat(data, source)[kept].T, strict=True))
+    return pd.DataFrame({"grid": data.attrs["grid"], **columns}).reindex(columns=COLUMNS)
+
+
+def _slabs(data: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Consecutive parts of a grid that are small enough to hold."""
+    axes = [axis for axis in axes_of(data) if data.sizes[axis] > 1]
+    inner = math.prod(data.sizes[axis] for axis in axes[1:])
+    if not axes or inner * data.sizes[axes[0]] <= _SLAB_CELLS:
+        yield data.compute()
+        return
+    step = max(1, _SLAB_CELLS // inner)
+    for first in range(0, data.sizes[axes[0]], step):
+        yield from _slabs(data.isel({axes[0]: slice(first, first + step)}))
+
+
+def tidy_parts(store: StoreLike, grid: str | None = None) -> Iterator[pd.DataFrame]:
+    opened = Store.open(store)
+    grids = [open_grid(opened, name) for name in opened.grid_names(grid)]
+    return (tidy(slab) for each in grids for slab in _slabs(each))
+
+
+def as_csv(rows: pd.DataFrame, header: bool = True) -> str:
+    return str(rows.to_csv(index=False, header=header, lineterminator="\n"))
+
+
+def export(store: StoreLike, grid: str | None = None, *, out: TextIO | None = None) -> str:
+    """Every computed or impossible cell as sorted, tidy CSV, at full precision.
+
+    The text is returned, or else written to the open file `out` as it is made.
+    """
+    if out is not None and not hasattr(out, "write"):
+        raise InputError(f"out is an open text file, not {out!r}")
+    parts, text = tidy_parts(store, grid), io.StringIO()
+    header = ",".join(COLUMNS) + "\n"
+    for part in parts:
+        (out or text).write(header + as_csv(part, header=False))
+        header = ""
+    (out or text).write(header)
+    return text.getvalue()

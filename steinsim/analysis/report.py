@@ -1,0 +1,77 @@
+"""`report`: a store on one offline page."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from steinsim.analysis.figures import draw
+from steinsim.analysis.slices import open_grid
+from steinsim.analysis.tables import Table, build_table
+from steinsim.analysis.views import kinds_for, resolve
+from steinsim.display.page import Section, write_page
+from steinsim.store.location import StoreLike
+from steinsim.store.root import Store
+from steinsim.store.survey import status
+
+MAX_TABULATED_CELLS = 3000
+
+
+def _grid_section(store: Store, name: str, counts: dict[str, Any], table: Table | None) -> Section:
+    grid = open_grid(store, name, distribution=True)
+    states = ("complete", "partial", "missing", "impossible", "censored", "kept")
+    words = {"censored": "with capped runs", "kept": "more are kept from earlier studies"}
+    summary = ", ".join(
+        f"{counts[state]:,} {words.get(state, state)}" for state in states if counts[state]
+    )
+    paragraphs = [f"{counts['cells']:,} cells: {summary}."]
+    if not (counts["replications"] or counts["impossible"] or counts["kept"]):
+        return Section(name, [*paragraphs, "Nothing is computed yet."])
+    if table is None and grid.arl.size <= MAX_TABULATED_CELLS:
+        table = build_table(grid)
+    paragraphs.append("Each figure is one slice; `steinsim explore` shows any other.")
+    if table is None:
+        paragraphs.append(
+            "The grid is too large to tabulate here; use `steinsim tables` or `export`."
+        )
+    figures = [draw(grid, resolve(grid, kind)) for kind in kinds_for(grid)]
+    return Section(
+        name,
+        paragraphs,
+        figures=figures,
+        blocks=table.blocks if table else (),
+        notes=table.notes if table else (),
+    )
+
+
+def write_report(
+    store: StoreLike,
+    out: str | os.PathLike[str],
+    opening: Sequence[Section],
+    tables: Mapping[str, Table],
+) -> None:
+    opened, found = Store.open(store), status(store)
+    grids = [
+        _grid_section(opened, name, counts, tables.get(name))
+        for name, counts in found["grids"].items()
+    ]
+    facts = [
+        ("store", found["store"]),
+        ("state", "complete" if found["complete"] else "not complete"),
+        ("seed", str(found["seed"])),
+        ("cap on a run", f"{found['cap']:,}"),
+        ("format version", str(found["format_version"])),
+        ("packages", ", ".join(f"{name} {version}" for name, version in found["versions"].items())),
+    ]
+    provenance = Section(
+        "Provenance", [] if grids else ["The store has no grid yet."], facts, listing=found["study"]
+    )
+    write_page(
+        out,
+        f"steinsim report: {found['store'].rstrip('/').rpartition('/')[2]}",
+        [*opening, *grids, provenance],
+    )
+
+
+def report(store: StoreLike, out: str | os.PathLike[str]) -> None:
+    """Write one HTML file, which needs no network, with a store's tables, figures and provenance."""
+    write_report(store, out, [], {})

@@ -1,0 +1,50 @@
+"""Options that several commands share, and how results are printed."""
+
+import json
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from steinsim.notation import whole_number
+
+
+def _count(text: str) -> int:
+    return whole_number(text, "a number of runs or rows", 0, 10**12)
+
+
+def count_option(help: str) -> Any:
+    """A whole number that may be written as 1e5 or 100_000."""
+    return Option(parser=_count, metavar="N", help=help)
+
+
+def number_option(help: str) -> Any:
+    return Option(metavar="X", help=help)
+
+
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Model = Annotated[str, Option(help="The in-control process, such as 'poi(mu=2, rho=0.5)'.")]
+Charts = Annotated[
+    list[str], Option("--chart", help="Such as ewma or 'stein(linear)'. Repeat it for several.")
+]
+Lam = Annotated[str, number_option("The smoothing parameter.")]
+Arl0 = Annotated[str, number_option("The target in-control ARL.")]
+Tau = Annotated[
+    str, number_option("The first observation after the change; inf for the steady state.")
+]
+Seed = Annotated[int, Option(help="The seed of the random streams.")]
+Joint = Annotated[
+    bool, Option("--joint", help="Aim at the first signal of any chart, not at each chart's own.")
+]
+Store = Annotated[str, Argument(help="A store's folder or s3:// address.")]
+Grid = Annotated[str | None, Option(help="Only this grid.")]
+
+
+def emit(result: Any, as_json: bool, text: Callable[[Any], str]) -> None:
+    print(json.dumps(result, allow_nan=False) if as_json else text(result).rstrip("\n"))
+
+
+def tell(text: str) -> None:
+    """Whatever is not a result goes to stderr."""
+    print(text, file=sys.stderr)

@@ -1,0 +1,1 @@
+"""What figures and pages share: colours, style, and the offline HTML page."""

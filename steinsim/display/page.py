@@ -1,0 +1,46 @@
+"""One HTML file that needs no network. Every text is escaped."""
+
+import os
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import holoviews as hv
+import jinja2
+from bokeh.embed import components
+from bokeh.resources import Resources
+
+from steinsim.display.blocks import Block
+from steinsim.textfile import write_text
+
+
+class Section(NamedTuple):
+    title: str
+    paragraphs: Sequence[str] = ()
+    facts: Sequence[tuple[str, str]] = ()
+    figures: Sequence[Any] = ()
+    blocks: Sequence[Block] = ()
+    notes: Sequence[str] = ()
+    listing: str = ""
+
+
+def write_page(path: str | os.PathLike[str], title: str, sections: Sequence[Section]) -> None:
+    models = [
+        hv.render(figure, backend="bokeh") for section in sections for figure in section.figures
+    ]
+    script, places = components(models) if models else ("", [])
+    library = (
+        Resources(mode="inline", components=["bokeh"], log_level="warn").render_js()
+        if models
+        else ""
+    )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string(
+        (files(__package__) / "page.html").read_text(encoding="utf-8")
+    )
+    write_text(
+        path,
+        template.render(
+            title=title, sections=sections, places=[*places][::-1], library=library, script=script
+        ),
+    )

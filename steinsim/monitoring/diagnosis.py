@@ -1,0 +1,68 @@
+"""What a pattern of alarms suggests.
+
+Each chart, by the side on which it signals, points to one kind of change. A passing disturbance
+can trip any chart, but the chart that suits a lasting change stays outside its limits. So the
+kinds are ranked by how many rows their best chart signals on.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from steinsim.charts.cusum import anticipated
+from steinsim.charts.identity import stein_means, stein_residual
+from steinsim.charts.spec import Chart
+from steinsim.notation import number
+from steinsim.processes.chain import stationary_pmf
+from steinsim.processes.spec import Process
+
+MEAN_UP, MEAN_DOWN = "mean shift (up)", "mean shift (down)"
+OVER, UNDER, ZEROS = "overdispersion", "underdispersion", "zero inflation"
+
+
+def _rises_with_dispersion(chart: Chart, model: Process) -> bool:
+    """Whether the Stein residual is larger far from the mean than near it."""
+    pmf = stationary_pmf(model)
+    counts = np.arange(len(pmf))
+    deviation = counts - model.mu
+    square = deviation**2 - (pmf * deviation**3).sum() / model.variance * deviation
+    slope = (pmf * square * stein_residual(chart, model, counts)).sum()
+    return bool(slope * (stein_means(chart, model)[1] if chart.kind == "stein" else 1) > 0)
+
+
+def _stresses_zeros(chart: Chart) -> bool:
+    assert chart.weight is not None
+    term = chart.weight.term
+    return term.name == "root" or (term.name == "power" and number(term.positional[0]) <= 0.5)
+
+
+def meaning(chart: Chart, model: Process, is_high: bool) -> str:
+    if chart.change is not None:
+        change = anticipated(chart, model)
+        if change.family in ("zip", "zib") and is_high:
+            return ZEROS
+        if change.index != model.index:
+            return OVER if (change.index > model.index) == is_high else UNDER
+        if change.mu == model.mu:
+            return f"a change toward {change.label}"
+        return MEAN_UP if (change.mu > model.mu) == is_high else MEAN_DOWN
+    if chart.weight is None:
+        return MEAN_UP if is_high else MEAN_DOWN
+    if is_high != _rises_with_dispersion(chart, model):
+        return UNDER
+    return ZEROS if _stresses_zeros(chart) else OVER
+
+
+def diagnose(
+    scheme: Sequence[Chart], model: Process, statistics: np.ndarray, alarms: np.ndarray
+) -> list[str]:
+    """The kinds of change that the alarms point to, the best supported first."""
+    support: dict[str, tuple[int, int]] = {}
+    for chart, values, signals in zip(scheme, statistics, alarms, strict=True):
+        for is_high in (True, False):
+            if (side := signals & ((values > chart.centre(model)) == is_high)).any():
+                kind = meaning(chart, model, is_high)
+                support[kind] = max(
+                    support.get(kind, (0, 0)), (int(side.sum()), -int(side.argmax()))
+                )
+    return sorted(support, key=support.__getitem__, reverse=True)

@@ -1,0 +1,269 @@
+"""`Monitor`: charts that take one count at a time, and whose state can be saved."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from steinsim import evaluation
+from steinsim.calibration.limits import (
+    DEFAULT_ARL0,
+    DESIGN_REPLICATIONS,
+    Target,
+    calibrate,
+    checked_arl0,
+    is_on_target,
+)
+from steinsim.charts.labels import PAPER_CHARTS, parse_scheme, stored_scheme
+from steinsim.charts.recursion import recursion, signal_bounds, terms_at
+from steinsim.charts.spec import (
+    DEFAULT_LAM,
+    Chart,
+    ChartLike,
+    checked_lam,
+    checked_limits,
+    weight_fingerprints,
+)
+from steinsim.errors import InputError
+from steinsim.evaluation import Number
+from steinsim.monitoring.counts import Series, as_number, fault
+from steinsim.processes.spec import model_and_process
+from steinsim.runlength.cell import DEFAULT_SEED, Cell, checked_seed
+from steinsim.runlength.updates import trace
+from steinsim.textfile import at, read_text, write_text
+
+FORMAT_VERSION = 1
+_BATCH = 2**16
+
+
+def _usable_paper_charts(model: str, lam: float) -> list[Chart]:
+    """All six, but for those that the model makes trivial."""
+    process, usable = model_and_process(model)[0], []
+    for chart in parse_scheme(PAPER_CHARTS):
+        with suppress(InputError):
+            recursion(chart, process, lam)
+            usable.append(chart)
+    return usable
+
+
+class Monitor:
+    """Charts that watch one series, a count at a time. They go on after an alarm.
+
+    Parameters
+    ----------
+    model
+        The in-control process.
+    chart
+        By default the paper's six.
+    limit
+        One for each chart. By default they are calibrated to `arl0`: each chart alone, or with
+        `joint` the first signal of any.
+
+    Attributes
+    ----------
+    model, charts, limits, lam
+        The design.
+    row
+        How many observations have been taken or skipped.
+    first_alarms
+        By chart, the row of its first alarm, or None.
+    warnings
+        Where the design misses its target.
+
+    Examples
+    --------
+    >>> watch = Monitor("poi(mu=2)", "ewma", limit=0.877)
+    >>> [watch.update(count)["alarms"] for count in (6, 6, 6)]
+    [[], [], ['ewma']]
+    """
+
+    def __init__(
+        self,
+        model: str,
+        chart: ChartLike | None = None,
+        limit: Number | Sequence[Number] | None = None,
+        *,
+        arl0: Number = DEFAULT_ARL0,
+        joint: bool = False,
+        lam: Number = DEFAULT_LAM,
+        seed: int = DEFAULT_SEED,
+    ) -> None:
+        self._process, self.lam, self._seed = (
+            model_and_process(model)[0],
+            checked_lam(lam),
+            checked_seed(seed),
+        )
+        self.warnings: list[str] = []
+        self._joint_arl0: dict[str, Any] | None = None
+        if limit is not None and (chart is None or joint):
+            raise InputError(
+                "limits go with their charts, one for each, and leave nothing to calibrate jointly"
+            )
+        self._scheme = parse_scheme(
+            _usable_paper_charts(model, self.lam) if chart is None else chart
+        )
+        if len({each.label for each in self._scheme}) < len(self._scheme):
+            raise InputError("a chart is named twice; keep one")
+        if chart is None and len(self._scheme) < len(PAPER_CHARTS):
+            self.warnings.append(
+                f"the Stein charts that are undefined for {self._process.label} are left out"
+            )
+        if limit is None:
+            limit = self._calibrate(arl0, joint or isinstance(chart, str), optional=chart is None)
+        self.model, self.charts = self._process.label, [each.label for each in self._scheme]
+        self.limits = list(checked_limits(limit, self._scheme))
+        Cell(self._process, self._scheme, self.lam, tuple(self.limits), self._process).check()
+        self._bounds = signal_bounds(self._scheme, self._process, self.limits)
+        self._recursions = [recursion(each, self._process, self.lam) for each in self._scheme]
+        self._states = np.array([each.start for each in self._recursions], float)[:, :, None].copy()
+        self._previous, self.row = -1, 0
+        self.first_alarms: dict[str, int | None] = dict.fromkeys(self.charts)
+
+    def _calibrate(self, arl0: Number, joint: bool, optional: bool) -> list[float]:
+        """With `optional`, a chart that cannot reach the target is left out."""
+        scheme, limits = list[Chart](), list[float]()
+        for charts in [self._scheme] if joint else [(each,) for each in self._scheme]:
+            try:
+                target = Target(
+                    self._process,
+                    charts,
+                    self.lam,
+                    checked_arl0(arl0),
+                    joint,
+                    self._seed,
+                    DESIGN_REPLICATIONS,
+                )
+                found = calibrate(target)
+            except InputError as error:
+                if joint or not optional or charts[0].kind == "ewma":
+                    raise
+                self.warnings.append(f"{charts[0]} is left out, as {str(error).partition(';')[0]}")
+                continue
+            scheme, limits = [*scheme, *found.scheme], [*limits, *found.limits]
+            if not is_on_target(target, found):
+                name = "the scheme" if len(charts) > 1 else charts[0].label
+                self.warnings.append(
+                    f"{name} is discrete; its nearest ARL₀ to {target.arl0:g} is {found.arl0:.1f}"
+                )
+            if len(charts) == len(self._scheme):
+                self._joint_arl0 = {"arl0": found.arl0, "se": found.se, "lower_bound": False}
+        self._scheme = tuple(scheme)
+        return limits
+
+    @property
+    def joint_arl0(self) -> dict[str, Any]:
+        """`arl0` and `se` of the first false alarm of any chart; `lower_bound` if runs were capped."""
+        if self._joint_arl0 is None:
+
+            def simulated(replications: int) -> dict[str, Any]:
+                options = {"lam": self.lam, "replications": replications, "seed": self._seed}
+                return evaluation.arl(self.model, self._scheme, self.limits, **options)  # type: ignore[arg-type]
+
+            found = simulated(int(np.clip(4e7 / simulated(100)["arl"], 500, 100_000)))
+            self._joint_arl0 = {
+                "arl0": found["arl"],
+                "se": found["se"],
+                "lower_bound": found["lower_bound"],
+            }
+        return dict(self._joint_arl0)
+
+    def _take(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
+        """The statistics and alarms, [chart, count]. Nothing changes if a count is refused."""
+        series.check_bound(self._process.n)
+        previous, states = series.previous(), self._states.copy()
+        previous[0] = self._previous if series.rows[0] == self.row + 1 else -1
+        statistics = np.empty((len(self._scheme), len(previous)))
+        for chart, rule, state, values in zip(
+            self._scheme, self._recursions, states, statistics, strict=True
+        ):
+            for part in (slice(first, first + _BATCH) for first in range(0, len(values), _BATCH)):
+                terms = terms_at(
+                    chart, self._process, self.lam, series.counts[part], previous[part]
+                )
+                trace(rule.kind, rule.decay, np.ascontiguousarray(terms), state, values[part])
+        alarms = (statistics < self._bounds[:, :1]) | (statistics > self._bounds[:, 1:])
+        for label, signals in zip(self.charts, alarms, strict=True):
+            if self.first_alarms[label] is None and signals.any():
+                self.first_alarms[label] = int(series.rows[signals.argmax()])
+        self._states, self._previous, self.row = (
+            states,
+            int(series.counts[-1]),
+            int(series.rows[-1]),
+        )
+        return statistics, alarms
+
+    def update(self, count: float) -> dict[str, Any]:
+        """Take the next count. Returns its `row`, the `statistics` by chart, and the charts with `alarms`."""
+        row = self.row + 1
+        if math.isnan(value := as_number(count, f"row {row}")):
+            raise InputError(f"row {row}: the count is missing; call skip() to pass over it")
+        if problem := fault(value):
+            raise InputError(f"row {row}: the count {count} {problem}")
+        statistics, alarms = self._take(Series(np.array([row]), np.array([int(value)]), None, []))
+        return {
+            "row": row,
+            "statistics": dict(zip(self.charts, statistics[:, 0].tolist(), strict=True)),
+            "alarms": [
+                label for label, alarm in zip(self.charts, alarms[:, 0], strict=True) if alarm
+            ],
+        }
+
+    def skip(self) -> None:
+        """Pass over a missing count: the row advances, and the statistics stay."""
+        self.row, self._previous = self.row + 1, -1
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Write the design and the state as JSON, replacing the file at once."""
+        fields = {
+            "creator": "steinsim.Monitor",
+            "format_version": FORMAT_VERSION,
+            **{
+                name: getattr(self, name)
+                for name in ("model", "charts", "limits", "lam", "row", "first_alarms", "warnings")
+            },
+            "seed": self._seed,
+            "weights": weight_fingerprints(self._scheme),
+            "joint_arl0": self._joint_arl0,
+            "previous": self._previous,
+            "states": self._states[:, :, 0].tolist(),
+        }
+        write_text(file, json.dumps(fields, indent=1, allow_nan=False) + "\n")
+
+    @classmethod
+    def load(cls, file: str | os.PathLike[str], charts: Sequence[Chart] = ()) -> "Monitor":
+        """A saved monitor, where it stopped. Pass again any `charts` whose weight is a Python function."""
+        text = read_text(Path(file))
+        with at(str(file)):
+            try:
+                return cls._restored(json.loads(text), {chart.label: chart for chart in charts})
+            except InputError:
+                raise
+            except (KeyError, TypeError, ValueError, AttributeError):
+                raise InputError("this is not a saved monitor, or it is damaged") from None
+
+    @classmethod
+    def _restored(cls, fields: dict[str, Any], charts: dict[str, Chart]) -> "Monitor":
+        if fields["creator"] != "steinsim.Monitor":
+            raise KeyError("creator")
+        if fields["format_version"] != FORMAT_VERSION:
+            raise InputError(f"it has format version {fields['format_version']}; upgrade steinsim")
+        scheme = tuple(charts.get(label) or stored_scheme(label)[0] for label in fields["charts"])
+        if weight_fingerprints(scheme) != fields["weights"]:
+            raise InputError(
+                f"pass the same functions for the weights {', '.join(fields['weights'])} as `charts`"
+            )
+        self = cls(
+            fields["model"], scheme, fields["limits"], lam=fields["lam"], seed=fields["seed"]
+        )
+        self._states = np.array(fields["states"], float).reshape(self._states.shape)
+        if not np.isfinite(self._states).all():
+            raise ValueError("states")
+        self._previous, self.row = int(fields["previous"]), int(fields["row"])
+        self._joint_arl0, self.warnings = fields["joint_arl0"], list(fields["warnings"])
+        self.first_alarms = {label: fields["first_alarms"][label] for label in self.charts}
+        return self

@@ -1,0 +1,158 @@
+"""A store of the study `paper` against the values that the paper prints."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from steinsim import bundled
+from steinsim.analysis.export import tidy_parts
+from steinsim.display.blocks import Block
+from steinsim.errors import InputError
+from steinsim.notation import number_label
+from steinsim.store.axes import canonical_label
+from steinsim.store.location import StoreLike
+from steinsim.sweep.study import load_study
+
+PRINTED_REPLICATIONS = 10_000
+MAX_Z = 4.0
+AGREES, ABOVE_BOUND, KNOWN, DISAGREES = (
+    "agrees",
+    "consistent with the bound",
+    "known difference",
+    "disagrees",
+)
+KEYS = ["grid", "rho", "mu0", "chart", "process", "shift"]
+# Each known difference: its mark in the tables, and its reason.
+DIFFERENCES = {
+    "repeated_row": ("†", "The printed values repeat those of the row for μ₀ = 2."),
+    "zib_index": (
+        "‡",
+        "The printed values fit a zero inflation of ω ≈ 0.34 at μ = 2 and 0.20 at μ = 5 (index about "
+        "2.1 and 3.3) rather than the stated index 5/3. That is an inference.",
+    ),
+}
+
+
+def _printed() -> pd.DataFrame:
+    """The printed cells, with the settings under which they were simulated."""
+    table = pd.read_csv(bundled.FOLDER / "paper_printed.csv", comment="#", dtype={"printed": str})
+    table["process"] = [canonical_label("process", label) for label in table.process]
+    designs = [
+        (name, model, float(mu0), float(rho), chart, float(lam), design.limits[0])
+        for name, manifest in load_study("paper").manifests.items()
+        for (model, mu0, rho, chart, lam), design in manifest.designs.items()
+    ]
+    settings = pd.DataFrame(
+        designs, columns=["grid", "model", "mu0", "rho", "chart", "lam", "limit"]
+    )
+    return table.astype({"mu0": float}).fillna({"difference": ""}).merge(settings)
+
+
+def compare_with_paper(store: StoreLike) -> xr.Dataset:
+    """Each of the 432 printed ARLs beside ours, along the dimension `cell`.
+
+    `z` is (printed − ours) in units of the error of both. `verdict` is "agrees", "consistent with
+    the bound" (for a value printed as >10000), "known difference" (see `reason`) or "disagrees".
+    """
+    printed = _printed()
+    ours = pd.concat([part for name in printed.grid.unique() for part in tidy_parts(store, name)])
+    ours = ours[(ours.tau == 1) & (ours.replications > 0)].drop(columns="reason")
+    cells = printed.merge(ours.assign(limit=pd.to_numeric(ours.limit, errors="coerce")))
+    if len(cells) < len(printed):
+        raise InputError(
+            f"{store} holds {len(cells)} of the paper's {len(printed)} cells; run the study paper into it"
+        )
+    is_bound = cells.printed.str.startswith(">")
+    cells["paper"] = cells.printed.str.lstrip(">").astype(float)
+    error = cells.sdrl * np.sqrt(1 / PRINTED_REPLICATIONS + 1 / cells.replications)
+    cells["z"] = (cells.paper - cells.arl) / error
+    cells["verdict"] = np.select(
+        [
+            cells.difference != "",
+            is_bound & (cells.z <= MAX_Z),
+            ~is_bound & (cells.z.abs() <= MAX_Z),
+        ],
+        [KNOWN, ABOVE_BOUND, AGREES],
+        DISAGREES,
+    )
+    cells["mark"], cells["reason"] = (
+        [DIFFERENCES.get(key, ("", ""))[at] for key in cells.difference] for at in (0, 1)
+    )
+    cells["z"] = cells.z.where(~is_bound)
+    values = [
+        "printed",
+        "paper",
+        "arl",
+        "se",
+        "replications",
+        "censored",
+        "arl_tail",
+        "arl_low",
+        "arl_high",
+    ]
+    names = [*KEYS, *values, "z", "verdict", "mark", "reason"]
+    return xr.Dataset({name: ("cell", cells[name].to_numpy()) for name in names}).set_coords(KEYS)
+
+
+def summary(comparison: xr.Dataset) -> dict[str, float]:
+    cells = comparison.to_dataframe()
+    z = cells.z[cells.verdict != KNOWN].dropna()
+    counts = cells.verdict.value_counts()
+    names = {
+        "agree": AGREES,
+        "above_bound": ABOVE_BOUND,
+        "known_differences": KNOWN,
+        "disagree": DISAGREES,
+    }
+    return {
+        "cells": len(cells),
+        "comparable": len(z),
+        **{name: int(counts.get(verdict, 0)) for name, verdict in names.items()},
+        "z_mean": float(z.mean()),
+        "z_sd": float(z.std()),
+        "z_max": float(z.abs().max()),
+    }
+
+
+def summary_lines(comparison: xr.Dataset) -> list[str]:
+    found = summary(comparison)
+    return [
+        f"{found['agree']} of {found['comparable']} comparable cells agree with the paper within |z| ≤ {MAX_Z:g} "
+        f"(mean z {found['z_mean']:.2f}, standard deviation {found['z_sd']:.2f}, largest |z| {found['z_max']:.2f}).",
+        f"{found['above_bound']} cells printed as >10000 are consistent with that bound, "
+        f"{found['known_differences']} are known differences, and {found['disagree']} disagree.",
+    ]
+
+
+def _ours(cell: pd.Series) -> str:
+    if not cell.censored:
+        return f"{cell.arl:.1f} ± {cell.se:.1f}{cell['mark']}"
+    if np.isnan(cell.arl_tail):
+        return f"above {cell.arl_low:.0f} (capped)"
+    return f"about {cell.arl_tail:.0f} ({cell.arl_low:.0f} to {cell.arl_high:.0f}; capped)"
+
+
+def exceptions(comparison: xr.Dataset) -> list[Block]:
+    """Every cell that does not simply agree."""
+    cells = comparison.to_dataframe()
+    titles = {
+        KNOWN: "Known differences",
+        ABOVE_BOUND: "Printed as >10000; where runs are capped, ours come from the geometric tail (95% interval)",
+        DISAGREES: "DISAGREEMENTS",
+    }
+    return [
+        Block(
+            title,
+            ["grid", "ρ", "μ₀", "chart", "process", "shift", "printed", "ours"],
+            [
+                [
+                    *(c[key] if isinstance(c[key], str) else number_label(c[key]) for key in KEYS),
+                    c.printed,
+                    _ours(c),
+                ]
+                for _, c in cells[cells.verdict == verdict].iterrows()
+            ],
+        )
+        for verdict, title in titles.items()
+        if (cells.verdict == verdict).any()
+    ]
