@@ -70,7 +70,7 @@ def _exact_fields(cell: Cell) -> dict[str, Any]:
 def _simulated_fields(cell: Cell, seed: int, cap: int, replications: int) -> dict[str, Any]:
     tally = Simulation(cell, seed, cap).tally(0, replications)
     found = {
-        name: values[0].tolist() for name, values in estimates.summarise(tally[None], cap).items()
+        name: values.tolist()[0] for name, values in estimates.summarise(tally[None], cap).items()
     }
 
     def by(keys: Sequence[float], name: str) -> dict[str, float | None]:

@@ -47,7 +47,6 @@ def _bands(rows: pd.DataFrame) -> Any:
         fill_alpha=0.25,
         line_alpha=0.25,
         show_legend=False,
-        color_index=None,
     )
 
 

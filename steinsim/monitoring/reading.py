@@ -57,15 +57,12 @@ def _check_shape(header: Row | None, body: Sequence[Row]) -> None:
             f"row {len(body)} (line {body[-1].line}) looks like a total, not an observation; remove it"
         )
     width = len((header or body[0]).cells)
-    # R writes row names without a heading, which makes every row one longer.
-    if (
-        header
-        and all(len(row.cells) == width + 1 for row in body)
-        and all(row.cells[-1] for row in body)
-    ):
-        if not all(re.fullmatch("0+", row.cells[-1]) for row in body):
-            header.cells.insert(0, "")
-        return
+    if header and all(len(row.cells) == width + 1 for row in body):
+        if all(row.cells[0] == str(number) for number, row in enumerate(body, 1)):
+            header.cells.insert(0, "")  # R writes row names without a heading
+            return
+        if width <= 2 and all(re.fullmatch("0+", row.cells[-1]) for row in body):
+            return  # 3,0 without quotes
     for number, row in enumerate(body, 1):
         if header and len(row.cells) > width and any(row.cells[width:]):
             raise InputError(

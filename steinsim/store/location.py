@@ -103,7 +103,7 @@ class Location:
         """Delete what a killed writer left half written. Only the holder of the lock may."""
         if self.is_local:
             with self.reporting("write"):
-                for path in Path(self.root).rglob(f"[!.]*{UNFINISHED}"):
+                for path in Path(self.root).rglob(f"[!.]*.{'[0-9a-f]' * 32}{UNFINISHED}"):
                     path.unlink(missing_ok=True)
 
     def array(self, key: str, metadata: dict[str, Any]) -> zarr.Array:

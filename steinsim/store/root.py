@@ -17,6 +17,7 @@ from steinsim.store.location import UNFINISHED, Location, StoreLike, group_docum
 from steinsim.store.manifest import Manifest, grown
 
 FORMAT_VERSION = 1
+_FIRST_DRAFT = rf"zarr\.json\.\w{{32}}{UNFINISHED}"
 _PACKAGES = ("numpy", "scipy", "numba", "xarray", "zarr", "distributed")
 
 
@@ -37,7 +38,7 @@ def _read_header(location: Location) -> Header | None:
     """None where a store may be created."""
     document = location.read("zarr.json")
     if document is None and all(
-        n.startswith(lock.PREFIX) or n.endswith(UNFINISHED) for n in location.names()
+        n.startswith(lock.PREFIX) or re.fullmatch(_FIRST_DRAFT, n) for n in location.names()
     ):
         return None
     found = (document or {}).get("attributes")

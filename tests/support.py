@@ -1,0 +1,94 @@
+"""Small helpers that several test files share."""
+
+import io
+import json
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+import steinsim
+
+ROOT = Path(__file__).parents[1]
+STEINSIM = [sys.executable, "-m", "steinsim"]
+
+
+def study(top=None, **keys):
+    """A cheap study with the one grid `g`. A key that is None is left out."""
+    grid = {"model": "poi", "mu0": 2, "chart": "ewma", "limit": 0.5} | keys
+    fields = {"replications": 200} | (top or {})
+    fields["grids"] = {"g": {key: value for key, value in grid.items() if value is not None}}
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def write_study(path, fields):
+    lines = [f"{key} = {json.dumps(value)}" for key, value in fields.items() if key != "grids"]
+    for name, grid in fields["grids"].items():
+        lines += [f"[grids.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in grid.items())]
+    path.write_text("\n".join(lines))
+    return path
+
+
+def exported(store):
+    return pd.read_csv(io.StringIO(steinsim.export(store)), float_precision="round_trip")
+
+
+def cli(*arguments, **options):
+    return subprocess.run([*STEINSIM, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
+
+
+def threaded_client():
+    from distributed import Client
+
+    return Client(
+        processes=False,
+        n_workers=1,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        protocol="tcp://",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        worker_dashboard_address="127.0.0.1:0",
+        memory_limit=0,
+        set_as_default=False,
+    )
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def wait_for(condition, seconds=180):
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def listening_addresses(pid):
+    process = psutil.Process(pid)
+    connections = [c for each in (process, *process.children(True)) for c in each.net_connections()]
+    return {c.laddr.ip for c in connections if c.status == psutil.CONN_LISTEN}
+
+
+def stored_replications(store):
+    try:
+        return sum(grid["replications"] for grid in steinsim.status(store)["grids"].values())
+    except steinsim.StoreError:
+        return 0

@@ -1,0 +1,249 @@
+"""Crashes, damage, full disks and second writers."""
+
+import errno
+import itertools
+import json
+import multiprocessing
+import os
+import random
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import steinsim
+from steinsim.store import lock
+from steinsim.store.location import Location
+from steinsim.sweep import entry, pool, runner
+from tests.support import (
+    STEINSIM,
+    cli,
+    files_in,
+    listening_addresses,
+    stored_replications,
+    study,
+    threaded_client,
+    wait_for,
+    write_study,
+)
+from tests.test_growth import assert_plain_arrays_match
+
+BEFORE = study(limit=None, arl0=20, design_replications=1000)
+AFTER = study({"replications": 300}, limit=None, arl0=20, design_replications=1000, shift=[1, 0], chart=["stein(root)", "ewma"])
+LONG = study({"replications": 400_000}, limit=0.877, shift=[-0.1, 0, 0.1], rho=[0, 0.1], tau=[1, 3])
+
+
+def failing_at(count, failure):
+    """A replacement for the rename that ends every write."""
+    writes, replace = itertools.count(1), Path.replace
+
+    def counted(self, target):
+        if next(writes) == count:
+            failure()
+        return replace(self, target)
+
+    return counted
+
+
+def kill_self():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def die_at_write(store, count, address):
+    Path.replace = failing_at(count, kill_self)
+    steinsim.run(AFTER, store, cluster=address)
+
+
+def die_after(store, seconds, address):
+    import threading
+
+    runner.SAVE_SECONDS, pool._LEAST_BUDGET = 0.01, 0.02
+    timer = threading.Timer(seconds, kill_self)
+    timer.start()
+    steinsim.run(LONG, store, cluster=address)
+    timer.join()
+
+
+def exit_code_of(function, *arguments):
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__])
+    process = context.Process(target=function, args=arguments)
+    process.start()
+    process.join()
+    return process.exitcode
+
+
+@pytest.mark.slow
+def test_killed_at_each_write_of_a_growth_step(run, client, tmp_path):
+    expected, original = steinsim.export(run(AFTER, "fresh")), run(BEFORE, "original")
+    old_cell = steinsim.open_store(original).arl.item()
+    for count in itertools.count(1):
+        store = shutil.copytree(original, tmp_path / "store.zarr")
+        code = exit_code_of(die_at_write, store, count, client.scheduler.address)
+        kept = steinsim.select(steinsim.open_store(store), chart="ewma", shift=0)
+        assert kept.replications.item() == 300 or kept.arl.item() == old_cell
+        assert steinsim.export(run(AFTER)) == expected
+        assert_plain_arrays_match(store)
+        assert not [*store.rglob("[!.]*.partial")]
+        shutil.rmtree(store)
+        if code == 0:
+            break
+        assert code == -signal.SIGKILL
+    assert count > 50
+
+
+@pytest.mark.slow
+def test_killed_at_twenty_moments(run, client, tmp_path):
+    began = time.monotonic()
+    expected, chance, progress = steinsim.export(run(LONG, "fresh")), random.Random(0), set()
+    span = time.monotonic() - began
+    for _ in range(20):
+        store = tmp_path / "store.zarr"
+        assert exit_code_of(die_after, store, chance.uniform(0, span), client.scheduler.address) == -signal.SIGKILL
+        progress.add(stored_replications(store))
+        assert steinsim.export(run(LONG)) == expected
+        shutil.rmtree(store)
+    assert len(progress) > 8, "the kills should have met the run at different stages"
+
+
+@pytest.fixture
+def running(tmp_path):
+    """A real `steinsim run` that has stored some of a sweep of many seconds."""
+    file, store = write_study(tmp_path / "s.toml", LONG | {"replications": 2_000_000}), tmp_path / "killed.zarr"
+    process = subprocess.Popen([*STEINSIM, "run", file, "--store", store, "--workers", "2"], stderr=subprocess.PIPE, text=True)
+    wait_for(lambda: stored_replications(store))
+    yield process, file, store
+    process.kill()
+    process.communicate()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_leaves_a_store_that_resumes(running, run, number):
+    process, file, store = running
+    workers = psutil.Process(process.pid).children()
+    assert listening_addresses(process.pid) == {"127.0.0.1"}
+    assert f"process {process.pid}" in steinsim.status(store)["writer"]
+    assert steinsim.open_store(store).replications.sum() > 0
+    with pytest.raises(steinsim.StoreError, match=f"being written by process {process.pid}"):
+        run(file, store.name)
+    process.send_signal(number)
+    messages = process.communicate()[1]
+    assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
+    assert "Traceback" not in messages
+    wait_for(lambda: not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in workers))
+    assert not steinsim.status(store)["complete"]
+    assert steinsim.export(run(file, store.name)) == steinsim.export(run(file))
+
+
+@pytest.mark.slow
+def test_workers_killed_in_the_middle_of_tasks(running, run):
+    process, file, store = running
+    for worker in psutil.Process(process.pid).children():
+        worker.kill()
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 0
+    assert steinsim.export(store) == steinsim.export(run(file))
+
+
+@pytest.mark.parametrize("count", [1, 2, 9, 30, 61, 100, 130])
+def test_a_full_disk(run, monkeypatch, count):
+    def no_space():
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    run(BEFORE)
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", failing_at(count, no_space))
+        with pytest.raises(steinsim.StoreError, match="No space left on device; what is stored is safe"):
+            run(AFTER)
+    assert steinsim.export(store := run(AFTER)) == steinsim.export(run(AFTER, "fresh"))
+    assert_plain_arrays_match(store)
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "cut": lambda data: data[: len(data) // 2],
+    "flipped": lambda data: data[:40] + bytes([data[40] ^ 1]) + data[41:],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+def test_a_damaged_chunk_is_reported_and_repaired(run, damage):
+    store = run(AFTER)
+    expected = steinsim.export(store)
+    (chunk,) = (store / "g/_ledger/tallies").glob("c.*")
+    chunk.write_bytes(damage(chunk.read_bytes()))
+    with pytest.raises(steinsim.StoreError, match=f"{chunk.name} in .* is damaged; run the study again"):
+        steinsim.export(store)
+    assert steinsim.status(store)["grids"]["g"]["damaged_chunks"] == 1
+    assert steinsim.export(run(AFTER)) == expected
+    for file in [*store.glob("g/[!_]*/*"), store / "g/_ledger/zarr.json"]:
+        file.write_bytes(DAMAGE["cut"](file.read_bytes()))
+    assert steinsim.export(store) == expected
+    assert_plain_arrays_match(run(AFTER))
+    assert run.last["tasks"] == 0
+
+
+@pytest.mark.parametrize("name", ["thesis.tex", "zarr.json", ".hidden", "draft.partial"])
+def test_a_foreign_folder_is_left_alone(run, tmp_path, name):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / name).write_text("{}")
+    before = files_in(tmp_path / "mine")
+    for attempt in (lambda path: run(study(), path), steinsim.status, steinsim.export, steinsim.explore):
+        with pytest.raises(steinsim.StoreError, match="is not a steinsim store"):
+            attempt(tmp_path / "mine")
+    with pytest.raises(steinsim.StoreError, match="Not a directory"):
+        run(study(), f"mine/{name}")
+    assert files_in(tmp_path / "mine") == before
+
+
+def test_a_newer_format_is_refused(run):
+    header = run(study()) / "zarr.json"
+    header.write_text(header.read_text().replace('"format_version": 1', '"format_version": 2'))
+    for attempt in (lambda: run(study()), lambda: steinsim.tables(header.parent)):
+        with pytest.raises(steinsim.StoreError, match="format version 2.*upgrade"):
+            attempt()
+
+
+def test_a_lock_from_another_machine_ends_with_its_lease(run):
+    file = run(study()) / ".lock-other"
+    file.write_text(json.dumps({"machine": "node7", "pid": 1, "renewed": time.time()}))
+    with pytest.raises(steinsim.StoreError, match="process 1 on node7.*ends within 60 s"):
+        run(study())
+    file.write_text(json.dumps({"machine": "node7", "pid": 1, "renewed": time.time() - lock.LEASE - 1}))
+    assert not [*run(study()).glob(".lock*")]
+
+
+def test_a_stalled_writer_notices_that_it_lost_the_lock(tmp_path):
+    with lock.Lock(Location(tmp_path)) as held:
+        (tmp_path / held.name).unlink()
+        held._renewed -= lock.LEASE
+        with pytest.raises(steinsim.StoreError, match="another writer took over"):
+            held.confirm()
+
+
+def test_a_worker_of_another_release_is_refused(run, monkeypatch, tmp_path):
+    releases = itertools.chain(["0.1.0"], itertools.repeat("9.9"))  # the coordinator asks first
+    monkeypatch.setattr(entry, "release", lambda: next(releases))
+    with pytest.raises(steinsim.ClusterError, match="a worker has steinsim 9.9 but this is 0.1.0"):
+        run(study())
+    assert stored_replications(tmp_path / "store.zarr") == 0
+
+
+def test_a_lost_scheduler_is_reported(tmp_path):
+    with threaded_client() as client, pytest.raises(steinsim.ClusterError, match="scheduler is gone"):
+        steinsim.run(LONG, tmp_path / "s", cluster=client, on_event=lambda event: getattr(event, "done", 0) and client.close())
+    assert stored_replications(tmp_path / "s") > 0
+
+
+def test_one_and_two_workers_and_a_script_without_a_guard(run, tmp_path):
+    file = write_study(tmp_path / "s.toml", AFTER)
+    assert cli("run", file, "--store", tmp_path / "one", "--workers", 1).returncode == 0
+    (tmp_path / "script.py").write_text("import steinsim\nsteinsim.run('s.toml', 'two', workers=2)\n")
+    finished = subprocess.run([STEINSIM[0], "script.py"], cwd=tmp_path, capture_output=True, check=True)
+    assert finished.stderr == b""
+    assert steinsim.export(tmp_path / "one") == steinsim.export(tmp_path / "two") == steinsim.export(run(AFTER))
