@@ -14,6 +14,7 @@ import psutil
 import steinsim
 
 ROOT = Path(__file__).parents[1]
+FLOATS = ("arl", "se", "sdrl", "arl0_attained")  # some versions of pandas lose the last bit
 STEINSIM = [sys.executable, "-m", "steinsim"]
 
 
@@ -33,8 +34,12 @@ def write_study(path, fields):
     return path
 
 
+def _exact(text):
+    return float(text or "nan")
+
+
 def exported(store):
-    return pd.read_csv(io.StringIO(steinsim.export(store)), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(steinsim.export(store)), converters=dict.fromkeys(FLOATS, _exact))
 
 
 def cli(*arguments, **options):

@@ -195,7 +195,7 @@ def test_the_store_of_format_1_opens_and_grows(run, tmp_path):
     fixtures = ROOT / "tests" / "fixtures"
     store = tmp_path / "old.zarr"
     shutil.unpack_archive(fixtures / "store-format-1.zip", store)
-    expected = pd.read_csv(fixtures / "store-format-1.csv", float_precision="round_trip")
+    expected = pd.read_csv(fixtures / "store-format-1.csv")
     pd.testing.assert_frame_equal(exported(store)[expected.columns], expected, rtol=1e-12)
     (tmp_path / "s.toml").write_text(steinsim.status(store)["study"])
     run(tmp_path / "s.toml", "old.zarr", replications=150)

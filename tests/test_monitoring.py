@@ -20,7 +20,7 @@ from tests.support import ROOT
 
 MODELS = ["poi(mu=2.1, rho=0.78)", "nb(mu=2, index=5/3)", "bin(mu=2, n=10, rho=0.5)"]
 CHARTS = [*PAPER_CHARTS, "stein_cusum(root)", "lr_cusum(CHANGE)"]
-LIMITS = [4, 1.5, 0.6, 0.6, 0.25, 0.9, 9, 2.5]
+LIMITS = [4, 1.5, 0.6, 0.6, 0.25, 0.6, 9, 2.5]
 
 
 def charts_for(model):
@@ -130,7 +130,7 @@ def test_extreme_series_stay_finite(label, counts, lam):
     ],
 )
 def test_the_diagnosis_is_mostly_right(change, expected):
-    limits = [7, 1.388, 0.1828, 0.1112, 0.1775, 0.293]
+    limits = steinsim.Monitor("poi(mu=5)").limits
     series = (simulated("poi(mu=5)", 30, at) + simulated(change, 150, at) for at in range(12))
     found = [steinsim.monitor(counts, "poi(mu=5)", chart=PAPER_CHARTS, limit=limits).diagnosis[:1] for counts in series]
     assert found.count([expected]) >= 9

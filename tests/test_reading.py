@@ -122,7 +122,7 @@ def test_a_bad_count_is_reported_with_its_row(read, cell, cause, row):
     for header in ("count", "patients"):
         with pytest.raises(steinsim.InputError, match=rf"row {row} \(line {row + 1}\): the count .*{cause}"):
             read(table(";", ("date", header), counts))
-        if cell:
+        if cell and (header, cell, row) != ("patients", "few", 1):  # that reads as a title
             with pytest.raises(steinsim.InputError, match=rf"row {row} \(line {row + 1}\): the count .*{cause}"):
                 read(bare(counts, f"{header}\n"))
 

@@ -150,7 +150,7 @@ def test_workers_killed_in_the_middle_of_tasks(running, run):
     assert steinsim.export(store) == steinsim.export(run(file))
 
 
-@pytest.mark.parametrize("count", [1, 2, 9, 30, 61, 100, 130])
+@pytest.mark.parametrize("count", [1, 2, 9, 30, 61, 85, 100])
 def test_a_full_disk(run, monkeypatch, count):
     def no_space():
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

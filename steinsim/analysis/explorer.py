@@ -48,7 +48,7 @@ class Explorer:
         self._updating = False
         names = _CONTROLS | AXIS_NAMES
         self.selects = {
-            key: pn.widgets.Select(name=name, width=260, visible=False)
+            key: pn.widgets.Select(label=name, width=260, visible=False)
             for key, name in names.items()
         }
         for key, widget in self.selects.items():
@@ -58,8 +58,8 @@ class Explorer:
         self.download = pn.widgets.FileDownload(
             callback=self.csv, filename="slice.csv", label="Download CSV", width=125
         )
-        refresh = pn.widgets.Button(name="Refresh", on_click=lambda _: self.refresh(), width=115)
-        self.follow = pn.widgets.Checkbox(name=f"refresh every {FOLLOW_MILLISECONDS // 1000} s")
+        refresh = pn.widgets.Button(label="Refresh", on_click=lambda _: self.refresh(), width=115)
+        self.follow = pn.widgets.Checkbox(label=f"refresh every {FOLLOW_MILLISECONDS // 1000} s")
         heading = pn.pane.HTML(f"<h2>steinsim: {html.escape(str(store))}</h2>")
         side = pn.Column(*self.selects.values(), pn.Row(self.download, refresh), self.follow)
         self.layout = pn.Column(

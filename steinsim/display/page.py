@@ -28,7 +28,8 @@ def write_page(path: str | os.PathLike[str], title: str, sections: Sequence[Sect
     models = [
         hv.render(figure, backend="bokeh") for section in sections for figure in section.figures
     ]
-    script, places = components(models) if models else ("", [])
+    # One Bokeh document for each figure: a shared one takes quadratic time to build.
+    embedded = ["".join(reversed(components(model))) for model in models]
     library = (
         Resources(mode="inline", components=["bokeh"], log_level="warn").render_js()
         if models
@@ -41,6 +42,6 @@ def write_page(path: str | os.PathLike[str], title: str, sections: Sequence[Sect
     write_text(
         path,
         template.render(
-            title=title, sections=sections, places=[*places][::-1], library=library, script=script
+            title=title, sections=sections, figures=embedded[::-1], library=library
         ),
     )

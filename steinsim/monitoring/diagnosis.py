@@ -2,7 +2,7 @@
 
 Each chart, by the side on which it signals, points to one kind of change. A passing disturbance
 can trip any chart, but the chart that suits a lasting change stays outside its limits. So the
-kinds are ranked by how many rows their best chart signals on.
+kinds are ranked by their best chart's alarms, each counted as its distance in units of the limit.
 """
 
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ from steinsim.processes.spec import Process
 
 MEAN_UP, MEAN_DOWN = "mean shift (up)", "mean shift (down)"
 OVER, UNDER, ZEROS = "overdispersion", "underdispersion", "zero inflation"
+_LARGEST_ALARM = 10  # a ratio can explode in a run of zeros, and must not outweigh all else
 
 
 def _rises_with_dispersion(chart: Chart, model: Process) -> bool:
@@ -54,15 +55,15 @@ def meaning(chart: Chart, model: Process, is_high: bool) -> str:
 
 
 def diagnose(
-    scheme: Sequence[Chart], model: Process, statistics: np.ndarray, alarms: np.ndarray
+    scheme: Sequence[Chart], limits: Sequence[float], model: Process, statistics: np.ndarray, alarms: np.ndarray
 ) -> list[str]:
     """The kinds of change that the alarms point to, the best supported first."""
-    support: dict[str, tuple[int, int]] = {}
-    for chart, values, signals in zip(scheme, statistics, alarms, strict=True):
-        for is_high in (True, False):
-            if (side := signals & ((values > chart.centre(model)) == is_high)).any():
+    support: dict[str, float] = {}
+    for chart, limit, values, signals in zip(scheme, limits, statistics, alarms, strict=True):
+        distances = values[signals] - chart.centre(model)
+        for is_high, reach in zip((False, True), chart.reach, strict=True):
+            if len(side := distances[(distances > 0) == is_high]):
                 kind = meaning(chart, model, is_high)
-                support[kind] = max(
-                    support.get(kind, (0, 0)), (int(side.sum()), -int(side.argmax()))
-                )
+                sizes = np.minimum(np.abs(side) / (limit * reach), _LARGEST_ALARM)
+                support[kind] = max(support.get(kind, 0), float(sizes.sum()))
     return sorted(support, key=support.__getitem__, reverse=True)

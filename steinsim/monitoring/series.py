@@ -114,7 +114,7 @@ def monitor(
             "joint_arl0": false_alarms["arl0"],
             "joint_arl0_se": false_alarms["se"],
             "joint_arl0_is_lower_bound": false_alarms["lower_bound"],
-            "diagnosis": diagnose(scheme, process, statistics, alarms),
+            "diagnosis": diagnose(scheme, watch.limits, process, statistics, alarms),
             "warnings": series.notes + watch.warnings,
         },
     )

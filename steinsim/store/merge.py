@@ -17,6 +17,7 @@ from steinsim.store.location import StoreLike
 from steinsim.store.manifest import ChunkKey, Manifest, grown, positions_in
 from steinsim.store.root import Store, joined_header, writing
 from steinsim.store.survey import status
+from steinsim.textfile import at
 
 
 def _merged_chunk(
@@ -24,7 +25,7 @@ def _merged_chunk(
 ) -> np.ndarray:
     merged = target.read_chunk(key).reshape(*target.manifest.chunks, -1)
     for source, positions in sources:
-        inside = [at[part] for at, part in zip(positions, target.manifest.region(key), strict=True)]
+        inside = [each[part] for each, part in zip(positions, target.manifest.region(key), strict=True)]
         for index, theirs in gathered(source, inside):
             ours = merged[index]
             lead = theirs[..., tally.REPLICATIONS] - ours[..., tally.REPLICATIONS]
@@ -56,13 +57,12 @@ def merge(sources: Sequence[StoreLike], store: StoreLike) -> dict[str, Any]:
     header, manifests = opened[0].header, dict[str, Manifest]()
     grids: dict[str, list[StoredGrid]] = {}
     for each in opened:
-        try:
+        with at(f"cannot merge {each.location.name}"):
             header = joined_header(header, each.header, opened[0].location.name)
             for name in each.header.grids:
                 grids.setdefault(name, []).append(grid := each.grid(name))
-                manifests[name] = grown(manifests.get(name), grid.manifest, keep_asked=True)
-        except InputError as error:
-            raise InputError(f"cannot merge {each.location.name}: {error}") from None
+                with at(f"grid {name}"):
+                    manifests[name] = grown(manifests.get(name), grid.manifest, keep_asked=True)
     studies = dict.fromkeys(each.header.study for each in opened)
     header = replace(header, study="\n# --- merged with ---\n".join(studies))
     with writing(store, header, manifests, keep_asked=True) as (growth, lock):

@@ -15,6 +15,7 @@ from steinsim.store.axes import GRID_NAME
 from steinsim.store.grid import StoredGrid, read_manifest
 from steinsim.store.location import UNFINISHED, Location, StoreLike, group_document
 from steinsim.store.manifest import Manifest, grown
+from steinsim.textfile import at
 
 FORMAT_VERSION = 1
 _FIRST_DRAFT = rf"zarr\.json\.\w{{32}}{UNFINISHED}"
@@ -138,12 +139,10 @@ class Growth:
         grids = {}
         for name, manifest in manifests.items():
             stored = read_manifest(location, name) if old and name in old.grids else None
-            try:
+            with at(f"grid {name}"):
                 grids[name] = StoredGrid(
                     location, name, grown(stored, manifest, keep_asked), header.cap
                 )
-            except InputError as error:
-                raise InputError(f"grid {name}: {error}") from None
         return cls(location, header, grids, old is None)
 
     def commit_grid(self, grid: StoredGrid) -> None:
