@@ -58,5 +58,7 @@ def rich_store(client, tmp_path_factory):
         "tau": ["inf", 1, 10],
     }
     for change in ({}, {"shift": 1, "process": "poi"}):
-        steinsim.run(study({"cap": 2000, "replications": 1000}, **grid | change), path, cluster=client)
+        steinsim.run(
+            study({"cap": 2000, "replications": 1000}, **grid | change), path, cluster=client
+        )
     return path

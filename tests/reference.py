@@ -66,7 +66,9 @@ def weight(name, model):
 
 
 def factor(model, x):
-    return {"poi": 1, "nb": model.mu / (model.index - 1 or 1) + x, "bin": (model.n or 0) - x}[model.family]
+    return {"poi": 1, "nb": model.mu / (model.index - 1 or 1) + x, "bin": (model.n or 0) - x}[
+        model.family
+    ]
 
 
 def mean_of(function, pmf):
@@ -86,7 +88,11 @@ def ewma(model, lam, counts):
 
 def stein_ewma(model, f, lam, counts):
     pmf = model_pmf(model)
-    a, b, c = mean_of(lambda x: x * f(x), pmf), mean_of(lambda x: factor(model, x) * f(x + 1), pmf), model.mu
+    a, b, c = (
+        mean_of(lambda x: x * f(x), pmf),
+        mean_of(lambda x: factor(model, x) * f(x + 1), pmf),
+        model.mu,
+    )
     for x in counts:
         a = lam * x * f(x) + (1 - lam) * a
         b = lam * factor(model, x) * f(x + 1) + (1 - lam) * b
@@ -113,7 +119,11 @@ def log_ratios(model, change, counts):
     chains, last = [build_chain(each, 80) for each in (change, model)], None
     for x in counts:
         above, below = (
-            chain.marginal[x] if last is None or chain.transition is None else chain.transition[last, x]
+            (
+                chain.marginal[x]
+                if last is None or chain.transition is None
+                else chain.transition[last, x]
+            )
             for chain in chains
         )
         last = x

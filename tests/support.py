@@ -29,7 +29,10 @@ def study(top=None, **keys):
 def write_study(path, fields):
     lines = [f"{key} = {json.dumps(value)}" for key, value in fields.items() if key != "grids"]
     for name, grid in fields["grids"].items():
-        lines += [f"[grids.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in grid.items())]
+        lines += [
+            f"[grids.{name}]",
+            *(f"{key} = {json.dumps(value)}" for key, value in grid.items()),
+        ]
     path.write_text("\n".join(lines))
     return path
 
@@ -39,11 +42,15 @@ def _exact(text):
 
 
 def exported(store):
-    return pd.read_csv(io.StringIO(steinsim.export(store)), converters=dict.fromkeys(FLOATS, _exact))
+    return pd.read_csv(
+        io.StringIO(steinsim.export(store)), converters=dict.fromkeys(FLOATS, _exact)
+    )
 
 
 def cli(*arguments, **options):
-    return subprocess.run([*STEINSIM, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
+    return subprocess.run(
+        [*STEINSIM, *map(str, arguments)], capture_output=True, encoding="utf-8", **options
+    )
 
 
 def threaded_client():

@@ -29,21 +29,53 @@ def grid(rich_store):
 
 
 def test_axes_are_sorted_and_cells_keep_their_values(grid):
-    assert grid.chart.values.tolist() == ["ewma", "stein(linear)", "stein(pmf_shift)", "ewma+stein(linear)"]
-    assert grid.process.values.tolist() == ["poi", "nb(index=1.5)", "nb(index=2)", "good(index=0.25)"]
-    assert (grid.tau.values.tolist(), grid["shift"].values.tolist()) == ([1, 10, np.inf], [-2, 0, 0.5, 1])
+    assert grid.chart.values.tolist() == [
+        "ewma",
+        "stein(linear)",
+        "stein(pmf_shift)",
+        "ewma+stein(linear)",
+    ]
+    assert grid.process.values.tolist() == [
+        "poi",
+        "nb(index=1.5)",
+        "nb(index=2)",
+        "good(index=0.25)",
+    ]
+    assert (grid.tau.values.tolist(), grid["shift"].values.tolist()) == (
+        [1, 10, np.inf],
+        [-2, 0, 0.5, 1],
+    )
     cell = steinsim.select(grid, **CELL)
-    alone = steinsim.arl("poi(mu=2)", "ewma", cell.limit.item(), "nb(index=2, mu=2.5)", replications=1000, cap=2000)
+    alone = steinsim.arl(
+        "poi(mu=2)", "ewma", cell.limit.item(), "nb(index=2, mu=2.5)", replications=1000, cap=2000
+    )
     assert (cell.arl.item(), cell["median"].item()) == (alone["arl"], alone["quantiles"]["0.5"])
     assert cell.cdf.sel(run_length=50).item() == alone["early"]["50"]
     assert grid.in_control.sum() == 2
 
 
 def test_selection_by_any_spelling(grid):
-    odd = {"model": "POI(mu=4/2)", "chart": "Stein(power(1)) + EWMA", "process": "nb( index=3/2 )", "shift": 0.7 - 0.2, "tau": "Inf"}
-    plain = {"model": "poi", "mu0": 2, "chart": "ewma+stein(linear)", "process": "nb(index=1.5)", "shift": 0.5, "tau": np.inf}
+    odd = {
+        "model": "POI(mu=4/2)",
+        "chart": "Stein(power(1)) + EWMA",
+        "process": "nb( index=3/2 )",
+        "shift": 0.7 - 0.2,
+        "tau": "Inf",
+    }
+    plain = {
+        "model": "poi",
+        "mu0": 2,
+        "chart": "ewma+stein(linear)",
+        "process": "nb(index=1.5)",
+        "shift": 0.5,
+        "tau": np.inf,
+    }
     xr.testing.assert_identical(steinsim.select(grid, **odd), grid.sel(plain))
-    assert steinsim.select(grid.arl, family="NB", shift=slice(0, "1/2")).sizes == {**grid.arl.sizes, "process": 2, "shift": 2}
+    assert steinsim.select(grid.arl, family="NB", shift=slice(0, "1/2")).sizes == {
+        **grid.arl.sizes,
+        "process": 2,
+        "shift": 2,
+    }
     with pytest.raises(steinsim.InputError, match="no shift 0.3 here, only: -2; 0; 0.5; 1"):
         steinsim.select(grid, shift=0.3)
 
@@ -62,9 +94,15 @@ def test_a_surface_over_the_index(grid):
 def test_only_the_needed_chunks_are_read(run, monkeypatch):
     monkeypatch.setattr(axes, "MAX_CHUNK_CELLS", 16)
     monkeypatch.setattr(axes, "_ROOMY_CHUNK_CELLS", 16)
-    store, read, original = run(study(shift=[*range(8)], mu0=[*range(1, 9)])), [], StoredGrid.read_chunk
+    store, read, original = (
+        run(study(shift=[*range(8)], mu0=[*range(1, 9)])),
+        [],
+        StoredGrid.read_chunk,
+    )
     whole = steinsim.export(store)
-    monkeypatch.setattr(StoredGrid, "read_chunk", lambda self, key: read.append(key) or original(self, key))
+    monkeypatch.setattr(
+        StoredGrid, "read_chunk", lambda self, key: read.append(key) or original(self, key)
+    )
     opened = steinsim.open_store(store)
     assert not read
     assert steinsim.select(opened, mu0=1)[["arl", "se"]].compute().arl.notnull().all()
@@ -75,16 +113,40 @@ def test_only_the_needed_chunks_are_read(run, monkeypatch):
 
 def made_up(**cases):
     """Three charts, and for each case their ARLs; a negative one is capped."""
-    arl = xr.DataArray([*cases.values()], {"process": [*cases], "chart": ["ewma", "stein(linear)", "stein(root)"]})
+    arl = xr.DataArray(
+        [*cases.values()], {"process": [*cases], "chart": ["ewma", "stein(linear)", "stein(root)"]}
+    )
     never = xr.zeros_like(arl, bool)
-    return xr.Dataset({"arl": abs(arl), "se": 0 * arl + 1, "censored": (arl < 0) * 1, "impossible": never, "in_control": arl.process == "none"})
+    return xr.Dataset(
+        {
+            "arl": abs(arl),
+            "se": 0 * arl + 1,
+            "censored": (arl < 0) * 1,
+            "impossible": never,
+            "in_control": arl.process == "none",
+        }
+    )
 
 
 def test_the_best_chart():
     found = steinsim.best_chart(
-        made_up(clear=[50, 40, 90], close=[50, 60, 48], capped=[-50, 90, 99], partial=[np.nan, 70, np.nan], empty=[np.nan] * 3, none=[1, 9, 9])
+        made_up(
+            clear=[50, 40, 90],
+            close=[50, 60, 48],
+            capped=[-50, 90, 99],
+            partial=[np.nan, 70, np.nan],
+            empty=[np.nan] * 3,
+            none=[1, 9, 9],
+        )
     )
-    assert found.best.values.tolist() == ["stein(linear)", "stein(root)", "ewma", "stein(linear)", "", ""]
+    assert found.best.values.tolist() == [
+        "stein(linear)",
+        "stein(root)",
+        "ewma",
+        "stein(linear)",
+        "",
+        "",
+    ]
     assert found.runner_up.values.tolist() == ["ewma", "ewma", "stein(linear)", "", "", ""]
     assert found.too_close.values.tolist() == [False, True, True, False, False, False]
     assert found.incomplete.values.tolist() == [False, False, False, True, True, False]
@@ -98,7 +160,8 @@ def test_ratios():
 
 
 def test_the_export(rich_store, grid):
-    fixed = "grid,model,mu0,rho,chart,lam,limit,process,family,index,shift,tau,arl,se,sdrl,replications,censored,"
+    fixed = "grid,model,mu0,rho,chart,lam,limit,process,family,index,shift,tau,"
+    fixed += "arl,se,sdrl,replications,censored,"
     assert steinsim.export(rich_store).startswith(fixed)
     rows = exported(rich_store)
     np.testing.assert_equal(rows.arl.dropna().to_numpy(), grid.arl.values[grid.arl.notnull()])
@@ -115,11 +178,23 @@ def test_tables_show_values_and_mark_what_is_no_estimate(rich_store, grid, forma
 
 
 def test_the_block_layout(run):
-    store = run(study(chart=["ewma", "stein(root)"], shift=[0, 1], process=["poi", "nb(index=2)"], limit=0.4))
-    title, charts, limits, shifts, *rows = list(csv.reader(io.StringIO(steinsim.tables(store, format="csv"))))[:6]
+    store = run(
+        study(
+            chart=["ewma", "stein(root)"], shift=[0, 1], process=["poi", "nb(index=2)"], limit=0.4
+        )
+    )
+    title, charts, limits, shifts, *rows = list(
+        csv.reader(io.StringIO(steinsim.tables(store, format="csv")))
+    )[:6]
     assert title == ["g: model poi, λ = 0.1, ρ = 0, μ₀ = 2"]
-    assert (charts, limits[1], shifts[1:]) == (["", "ewma", "", "stein(root)", ""], "L = 0.4", ["0", "1", "0", "1"])
-    expected = steinsim.open_store(store).arl.squeeze().transpose("process", ...).values.reshape(2, 4)
+    assert (charts, limits[1], shifts[1:]) == (
+        ["", "ewma", "", "stein(root)", ""],
+        "L = 0.4",
+        ["0", "1", "0", "1"],
+    )
+    expected = (
+        steinsim.open_store(store).arl.squeeze().transpose("process", ...).values.reshape(2, 4)
+    )
     assert [row[1:] for row in rows] == [[f"{arl:.1f}" for arl in row] for row in expected]
 
 
@@ -142,13 +217,25 @@ def elements(figure, kind):
 
 def test_a_profile_draws_the_stored_values(grid):
     fixed = {"mu0": 2, "process": "good(index=1/4)", "tau": 1}
-    figure, cells = steinsim.plot(grid, "profile", x="shift", **fixed), steinsim.select(grid, **fixed).squeeze()
+    figure, cells = (
+        steinsim.plot(grid, "profile", x="shift", **fixed),
+        steinsim.select(grid, **fixed).squeeze(),
+    )
     curves = elements(figure, hv.Curve)
-    np.testing.assert_equal(curves["ewma"].dimension_values("value"), cells.arl.sel(chart="ewma").values)
+    np.testing.assert_equal(
+        curves["ewma"].dimension_values("value"), cells.arl.sel(chart="ewma").values
+    )
     assert set(curves["ARL₀ = 100"].dimension_values("value")[:2]) == {100}
-    assert set(elements(figure, hv.Points)) >= {"capped: a lower bound", "not computed", "impossible"}
+    assert set(elements(figure, hv.Points)) >= {
+        "capped: a lower bound",
+        "not computed",
+        "impossible",
+    }
     drawn = hv.render(figure)
-    assert (type(drawn.y_scale).__name__, drawn.xaxis.axis_label) == ("LogScale", "mean shift μ − μ₀")
+    assert (type(drawn.y_scale).__name__, drawn.xaxis.axis_label) == (
+        "LogScale",
+        "mean shift μ − μ₀",
+    )
 
 
 def test_a_chart_keeps_its_colour(grid):
@@ -156,13 +243,20 @@ def test_a_chart_keeps_its_colour(grid):
         return elements(figure, kind)["stein(linear)"].opts.get().kwargs["color"]
 
     fewer = steinsim.plot(grid, "profile", chart=["stein(linear)", "stein(pmf_shift)"])
-    assert colour(fewer, hv.Curve) == colour(steinsim.plot(grid, "ced"), hv.Curve) == colour(steinsim.plot(grid, "best"), hv.Rectangles)
+    assert (
+        colour(fewer, hv.Curve)
+        == colour(steinsim.plot(grid, "ced"), hv.Curve)
+        == colour(steinsim.plot(grid, "best"), hv.Rectangles)
+    )
 
 
 def test_the_diagnosis_matrix_holds_the_stored_shares(grid):
     fixed = {"mu0": 2, "shift": 0, "tau": 1, "chart": "ewma+stein(linear)"}
     (tiles,) = elements(steinsim.plot(grid, "diagnosis", **fixed), hv.Rectangles).values()
-    shares, cells = tiles.dimension_values("share").reshape(3, -1), steinsim.select(grid, **fixed).squeeze()
+    shares, cells = (
+        tiles.dimension_values("share").reshape(3, -1),
+        steinsim.select(grid, **fixed).squeeze(),
+    )
     np.testing.assert_equal(shares[:2].T, cells["first"].values)
     np.testing.assert_allclose(shares[2], cells["first"].sum("member") - 1, atol=1e-12)
 
@@ -176,7 +270,9 @@ def test_every_pair_of_axes_draws(grid, kind):
 
 
 def test_a_store_with_no_results_yet(tmp_path):
-    loaded = load_study(study(limit=None, arl0=370, shift=[0, 1], chart=["ewma", "ewma+shewhart"], tau=[1, 2, 3]))
+    loaded = load_study(
+        study(limit=None, arl0=370, shift=[0, 1], chart=["ewma", "ewma+shewhart"], tau=[1, 2, 3])
+    )
     with writing(tmp_path / "s", loaded.header, {}):
         assert "no grid yet" in Explorer(tmp_path / "s", {}).message.object
         assert "no grid yet" in steinsim.tables(tmp_path / "s")
@@ -192,5 +288,10 @@ def test_a_store_with_no_results_yet(tmp_path):
 
 
 def test_reading_a_store_loads_no_simulator(rich_store):
-    code = "import json, sys, steinsim; steinsim.tables(sys.argv[1]); print(json.dumps([*sys.modules]))"
-    assert "numba" not in json.loads(subprocess.check_output([sys.executable, "-c", code, rich_store]))
+    code = (
+        "import json, sys, steinsim; steinsim.tables(sys.argv[1]);"
+        " print(json.dumps([*sys.modules]))"
+    )
+    assert "numba" not in json.loads(
+        subprocess.check_output([sys.executable, "-c", code, rich_store])
+    )

@@ -27,7 +27,12 @@ def as_json(*arguments):
 
 
 def test_help_imports_nothing_heavy():
-    finished = subprocess.run([sys.executable, "-X", "importtime", "-m", "steinsim", "--help"], capture_output=True, text=True, check=True)
+    finished = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "steinsim", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     imported = {line.rpartition("|")[2].strip() for line in finished.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numba", "dask", "distributed", "xarray", "numpy"}
@@ -54,11 +59,28 @@ def test_the_defaults_of_commands_are_those_of_their_functions():
 
 
 def test_arl():
-    found = as_json("arl", *CELL, "--limit", "0.877", "--chart", "stein(root)", "--limit", "2/5", "--tau", "inf", "--replications", "1e3")
-    assert found == steinsim.arl("poi(mu=2)", ["ewma", "stein(root)"], [0.877, 0.4], tau="inf", replications=1000)
+    found = as_json(
+        "arl",
+        *CELL,
+        "--limit",
+        "0.877",
+        "--chart",
+        "stein(root)",
+        "--limit",
+        "2/5",
+        "--tau",
+        "inf",
+        "--replications",
+        "1e3",
+    )
+    assert found == steinsim.arl(
+        "poi(mu=2)", ["ewma", "stein(root)"], [0.877, 0.4], tau="inf", replications=1000
+    )
     assert "ARL 368.3" in invoke("arl", *CELL, "--limit", 0.877, "--exact")
     capped = invoke("arl", *CELL, "--limit", 0.877, "--cap", 500)
-    assert all(words in capped for words in ("ARL > ", "censored at the cap of 500", "geometric tail"))
+    assert all(
+        words in capped for words in ("ARL > ", "censored at the cap of 500", "geometric tail")
+    )
     assert "too few late signals" in invoke("arl", *CELL, "--limit", 9, "--cap", 50)
 
 
@@ -66,12 +88,32 @@ def test_design_and_choose_lam():
     assert as_json("design", *CELL)["limits"] == [pytest.approx(0.877, abs=0.002)]
     text = invoke("design", "--model", "poi(mu=2.1, rho=0.78)", "--chart", "shewhart")
     assert "limit 3.9 with ARL₀ 326.2 and limit 4.9" in text
-    assert "joint ARL₀" in invoke("design", *CELL, "--chart", "stein(root, side=upper)", "--joint", "--replications", 2000)
-    assert "best: λ = 0.4" in invoke("choose-lam", *CELL, "--process", "poi(mu=8)", "--lam", 0.02, "--lam", 0.4, "--replications", 2000)
+    assert "joint ARL₀" in invoke(
+        "design", *CELL, "--chart", "stein(root, side=upper)", "--joint", "--replications", 2000
+    )
+    assert "best: λ = 0.4" in invoke(
+        "choose-lam",
+        *CELL,
+        "--process",
+        "poi(mu=8)",
+        "--lam",
+        0.02,
+        "--lam",
+        0.4,
+        "--replications",
+        2000,
+    )
 
 
 def test_commands_on_stores(client, rich_store, tmp_path):
-    arguments = "run", write_study(tmp_path / "s.toml", study()), "--store", tmp_path / "a", "--cluster", client.scheduler.address
+    arguments = (
+        "run",
+        write_study(tmp_path / "s.toml", study()),
+        "--store",
+        tmp_path / "a",
+        "--cluster",
+        client.scheduler.address,
+    )
     assert "Nothing was written" in invoke(*arguments, "--dry-run")
     assert as_json(*arguments, "--replications", 50)["grids"]["g"]["replications"] == 50
     assert "Nothing to compute" in invoke(*arguments, "--replications", 50)
@@ -80,7 +122,9 @@ def test_commands_on_stores(client, rich_store, tmp_path):
     assert "lower bounds" in invoke("status", rich_store)
     assert invoke("export", rich_store, "--grid", "g") == steinsim.export(rich_store)
     assert len(as_json("export", rich_store)) == steinsim.export(rich_store).count("\n") - 1
-    assert as_json("tables", tmp_path / "a")["tables"][0]["blocks"][0]["groups"][0]["name"] == "ewma"
+    assert (
+        as_json("tables", tmp_path / "a")["tables"][0]["blocks"][0]["groups"][0]["name"] == "ewma"
+    )
     assert "\\begin{tabular}" in invoke("tables", rich_store, "--format", "latex", "--errors")
 
 
@@ -92,12 +136,21 @@ def test_fit_and_monitor(tmp_path):
     assert (chart["limit"], chart["ucl"], len(chart["statistic"])) == (1.1, None, 72)
     assert chart["first_alarm"] == 41 + [z < 3.125 - 1.1 for z in chart["statistic"]].index(True)
     text = invoke(*arguments, "--plot", tmp_path / "coal.html")
-    assert all(words in text for words in (f"({1850 + chart['first_alarm']})", "Joint ARL₀", "suggests: mean shift (down)"))
+    assert all(
+        words in text
+        for words in (
+            f"({1850 + chart['first_alarm']})",
+            "Joint ARL₀",
+            "suggests: mean shift (down)",
+        )
+    )
     assert "Bokeh" in (tmp_path / "coal.html").read_text(encoding="utf-8")
 
 
 def test_standard_input():
-    finished = cli("monitor", "-", *CELL, "--limit", 0.877, "--json", input="\ufeffcount\r\n6\r\n6\r\n6\r\n")
+    finished = cli(
+        "monitor", "-", *CELL, "--limit", 0.877, "--json", input="\ufeffcount\r\n6\r\n6\r\n6\r\n"
+    )
     assert json.loads(finished.stdout)["charts"][0]["first_alarm"] == 3
 
 
@@ -123,7 +176,12 @@ def test_bad_input_exits_with_2_and_one_message(arguments, cause, tmp_path):
 def test_reproduce(client, tmp_path, monkeypatch):
     arguments = "reproduce", "--out", tmp_path, "--cluster", client.scheduler.address
     found = as_json(*arguments)
-    assert [found[name] for name in ("agree", "above_bound", "known_differences", "disagree")] == [400, 12, 20, 0]
+    assert [found[name] for name in ("agree", "above_bound", "known_differences", "disagree")] == [
+        400,
+        12,
+        20,
+        0,
+    ]
     assert abs(found["z_mean"]) < 0.3
     assert 0.85 < found["z_sd"] < 1.15
     tables = (tmp_path / "tables.txt").read_text(encoding="utf-8")

@@ -24,7 +24,11 @@ SLURM = (ROOT / "cluster" / "slurm.toml").read_text()
         ('"slurm"', '"lsf"', "type must be 'slurm'"),
         ('"slurm"', '"scheduler"', "type 'scheduler' has no adapt"),
         ("minimum_jobs = 0", "minimum_jobs = 99", "above maximum_jobs"),
-        ("# [tls]", '[tls]\nca_file = "x"\ncert = "x"\nkey = "x"', r"\[tls\]: ca_file: there is no file"),
+        (
+            "# [tls]",
+            '[tls]\nca_file = "x"\ncert = "x"\nkey = "x"',
+            r"\[tls\]: ca_file: there is no file",
+        ),
     ],
 )
 def test_a_mistake_is_refused_before_the_store_is_made(tmp_path, old, new, cause):
@@ -45,7 +49,9 @@ def test_a_mistake_is_refused_before_the_store_is_made(tmp_path, old, new, cause
 )
 def test_the_job_script_of_each_shipped_file(tmp_path, name, lines):
     text = (ROOT / "cluster" / f"{name}.toml").read_text()
-    (tmp_path / "c.toml").write_text(text.replace("[job]", '[job]\npython = "/my env/$(x)/python"\naccount = "p1"'))
+    (tmp_path / "c.toml").write_text(
+        text.replace("[job]", '[job]\npython = "/my env/$(x)/python"\naccount = "p1"')
+    )
     file = ClusterFile(tmp_path / "c.toml")
     options = file.jobqueue_options()
     options["scheduler_options"]["host"] = "127.0.0.1"
@@ -55,22 +61,33 @@ def test_the_job_script_of_each_shipped_file(tmp_path, name, lines):
     assert any(line.endswith(" p1") for line in script)
     command = shlex.split(script[-1])
     assert command[0] == "/my env/$(x)/python"
-    lifetime, stagger, workers = (int(command[command.index(flag) + 1].rstrip("s")) for flag in ("--lifetime", "--lifetime-stagger", "--nworkers"))
+    lifetime, stagger, workers = (
+        int(command[command.index(flag) + 1].rstrip("s"))
+        for flag in ("--lifetime", "--lifetime-stagger", "--nworkers")
+    )
     assert (lifetime + stagger < 3600, workers) == (True, 16)
 
 
 @pytest.mark.system
 def test_the_kubernetes_example_is_consistent(tmp_path):
     import yaml
-
-    from steinsim.cli.main import app
     from typer.main import get_command
 
-    policy, service, scheduler, workers, job = yaml.safe_load_all((ROOT / "cluster/kubernetes/sweep.yaml").read_text())
+    from steinsim.cli.main import app
+
+    policy, service, scheduler, workers, job = yaml.safe_load_all(
+        (ROOT / "cluster/kubernetes/sweep.yaml").read_text()
+    )
     pods = [each["spec"]["template"] for each in (scheduler, workers, job)]
     commands = [pod["spec"]["containers"][0]["command"] for pod in pods]
     address = f"tcp://{service['metadata']['name']}:{service['spec']['ports'][0]['port']}"
     assert service["spec"]["selector"] == pods[0]["metadata"]["labels"]
-    assert all(policy["spec"]["podSelector"]["matchLabels"].items() <= pod["metadata"]["labels"].items() for pod in pods)
+    assert all(
+        policy["spec"]["podSelector"]["matchLabels"].items() <= pod["metadata"]["labels"].items()
+        for pod in pods
+    )
     assert address in commands[1]
-    assert get_command(app).commands["run"].make_context("run", commands[2][2:]).params["cluster"] == address
+    assert (
+        get_command(app).commands["run"].make_context("run", commands[2][2:]).params["cluster"]
+        == address
+    )

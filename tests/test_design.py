@@ -16,10 +16,19 @@ HOSPITAL = "poi(mu=2.1, rho=0.78)"
 
 
 def true_arl0(found, **options):
-    return steinsim.arl(found["model"], found["charts"], found["limits"], lam=found["lam"], replications=10**6, **options)["arl"]
+    return steinsim.arl(
+        found["model"],
+        found["charts"],
+        found["limits"],
+        lam=found["lam"],
+        replications=10**6,
+        **options,
+    )["arl"]
 
 
-@pytest.mark.parametrize("chart", ["ewma(ratio=0.7)", "stein(root)", "cusum(k=2.5)", "stein_cusum(linear)"])
+@pytest.mark.parametrize(
+    "chart", ["ewma(ratio=0.7)", "stein(root)", "cusum(k=2.5)", "stein_cusum(linear)"]
+)
 def test_records_give_the_run_lengths_of_every_limit(chart):
     model, scheme = process(HOSPITAL), parse_scheme(chart)
     lowest, highest = (2, 14) if "cusum" in chart else (0.2, 1.2)
@@ -46,7 +55,11 @@ def test_records_give_the_run_lengths_of_every_limit(chart):
                 ("poi(mu=2)", ["ewma"], {"lam": 0.001}),
                 ("poi(mu=1000)", ["stein(root)"], {"arl0": 2000}),
                 ("poi(mu=0.1)", ["stein(linear)"], {}),
-                ("poi(mu=5, rho=0.5)", ["lr_cusum(good(index=3/4))", "stein_cusum(pmf_shift)"], {"joint": True}),
+                (
+                    "poi(mu=5, rho=0.5)",
+                    ["lr_cusum(good(index=3/4))", "stein_cusum(pmf_shift)"],
+                    {"joint": True},
+                ),
             ]
         ),
     ],
@@ -60,14 +73,19 @@ def test_the_true_arl0_is_within_one_percent(model, charts, options):
 
 def test_joint_limits_give_equal_individual_arls():
     found = steinsim.design(HOSPITAL, "ewma + stein(linear) + stein(inverse)")
-    alone = [steinsim.arl(HOSPITAL, *pair, replications=100_000)["arl"] for pair in zip(found["charts"], found["limits"], strict=True)]
+    alone = [
+        steinsim.arl(HOSPITAL, *pair, replications=100_000)["arl"]
+        for pair in zip(found["charts"], found["limits"], strict=True)
+    ]
     assert min(alone) > 2 * 370
     assert max(alone) / min(alone) < 1.04
 
 
 def test_charts_designed_singly_state_their_joint_arl0():
     found = steinsim.design("poi(mu=2)", ["ewma", "stein(root)"])
-    assert found["limits"] == [steinsim.design("poi(mu=2)", chart)["limits"][0] for chart in found["charts"]]
+    assert found["limits"] == [
+        steinsim.design("poi(mu=2)", chart)["limits"][0] for chart in found["charts"]
+    ]
     assert found["arl0"] == pytest.approx(true_arl0(found), rel=0.01)
     assert found["arl0"] < 250
 
@@ -75,7 +93,9 @@ def test_charts_designed_singly_state_their_joint_arl0():
 @pytest.mark.slow
 def test_a_heavy_tail_is_not_hidden_by_the_cap():
     found = steinsim.design("poi(mu=0.01)", "stein(linear)", replications=50_000)
-    check = steinsim.arl("poi(mu=0.01)", "stein(linear)", found["limits"], replications=200_000, cap=10**7)
+    check = steinsim.arl(
+        "poi(mu=0.01)", "stein(linear)", found["limits"], replications=200_000, cap=10**7
+    )
     assert check["sdrl"] > 5 * check["arl"]
     assert abs(check["arl"] - 370) < 4 * math.hypot(check["se"], found["se"])
 
@@ -91,18 +111,29 @@ def printed_designs():
 
 @pytest.mark.slow
 def test_every_printed_limit_is_recovered():
-    """The paper's limits rest on 10⁴ runs, so its ARL₀ is off by 1% (σ): ours for 370 ± 4σ enclose them."""
+    """Printed limits rest on 10⁴ runs, so their ARL₀ is off by σ = 1%; allow 370 ± 4σ."""
     designs = printed_designs()
     assert len(designs) == 53
     for model, chart, printed in designs:
-        narrow, wide = (steinsim.design(model, chart, arl0, replications=100_000)["limits"][0] for arl0 in (370 / 1.04, 370 * 1.04))
+        narrow, wide = (
+            steinsim.design(model, chart, arl0, replications=100_000)["limits"][0]
+            for arl0 in (370 / 1.04, 370 * 1.04)
+        )
         assert narrow < printed < wide, (model, chart)
 
 
 def test_the_c_chart_design_of_section_5():
     found = steinsim.design(HOSPITAL, "shewhart")
-    assert (found["ucl"], round(found["arl0"], 1), found["se"], found["on_target"]) == ([6], 326.2, 0, False)
-    assert [(each["limit"], round(each["arl0"])) for each in found["nearest"][0]] == [(3.9, 326), (4.9, 1123)]
+    assert (found["ucl"], round(found["arl0"], 1), found["se"], found["on_target"]) == (
+        [6],
+        326.2,
+        0,
+        False,
+    )
+    assert [(each["limit"], round(each["arl0"])) for each in found["nearest"][0]] == [
+        (3.9, 326),
+        (4.9, 1123),
+    ]
 
 
 def test_a_lattice_cusum_gets_the_limit_of_lucas():
@@ -114,7 +145,12 @@ def test_a_lattice_cusum_gets_the_limit_of_lucas():
 @pytest.mark.parametrize(
     ("model", "chart", "arl0", "cause"),
     [
-        ("poi(mu=2)", "shewhart(side=lower)", 370, "limit 1 gives 7.389, and wider ones give no signals"),
+        (
+            "poi(mu=2)",
+            "shewhart(side=lower)",
+            370,
+            "limit 1 gives 7.389, and wider ones give no signals",
+        ),
         ("bin(mu=1, n=2)", "shewhart", 370, "gives 2, and wider"),
         ("poi(mu=2)", "cusum(k=9)", 370, "the narrowest limits give"),
         ("bin(mu=1, n=2)", "cusum(k=9)", 370, "hardly ever signals"),
@@ -128,7 +164,12 @@ def test_an_unreachable_target_is_said_to_be_so(model, chart, arl0, cause):
 
 def test_unbiased_limits_put_the_peak_at_the_mean():
     def profile(found):
-        return [steinsim.arl("poi(mu=2)", found["charts"], found["limits"], f"poi(mu={mu})", exact=True)["arl"] for mu in (1.98, 2, 2.02)]
+        return [
+            steinsim.arl(
+                "poi(mu=2)", found["charts"], found["limits"], f"poi(mu={mu})", exact=True
+            )["arl"]
+            for mu in (1.98, 2, 2.02)
+        ]
 
     below, middle, above = profile(steinsim.design("poi(mu=2)", "ewma(side=unbiased)"))
     assert below < middle > above
@@ -138,13 +179,20 @@ def test_unbiased_limits_put_the_peak_at_the_mean():
 
 
 def test_a_small_shift_needs_a_small_lam():
-    chosen = [steinsim.choose_lam("poi(mu=5)", "ewma", f"poi(mu={mu})", lam=[0.03, 0.4], replications=20_000) for mu in (5.5, 11)]
+    chosen = [
+        steinsim.choose_lam(
+            "poi(mu=5)", "ewma", f"poi(mu={mu})", lam=[0.03, 0.4], replications=20_000
+        )
+        for mu in (5.5, 11)
+    ]
     assert [each["lam"] for each in chosen] == [0.03, 0.4]
-    truth = steinsim.arl("poi(mu=5)", "ewma", chosen[0]["limits"], "poi(mu=5.5)", lam=0.03, exact=True)["arl"]
+    truth = steinsim.arl(
+        "poi(mu=5)", "ewma", chosen[0]["limits"], "poi(mu=5.5)", lam=0.03, exact=True
+    )["arl"]
     assert abs(chosen[0]["arl"] - truth) < 4 * chosen[0]["se"]
 
 
-# The tuned weight, the Stein CUSUM and the likelihood-ratio CUSUM, from an independent crude search.
+# The tuned weight, the Stein CUSUM and the likelihood-ratio CUSUM, from an outside crude search.
 UNDERDISPERSION = [
     ("poi(mu=2)", "good(index=3/4)", 60, 78, 60),
     ("poi(mu=5)", "good(index=3/4)", 76, 109, 64),
@@ -157,9 +205,14 @@ UNDERDISPERSION = [
 
 @pytest.mark.parametrize(("model", "change", "_", "stein", "ratio"), UNDERDISPERSION)
 def test_cusum_delays_against_outside_values(model, change, _, stein, ratio):
-    for chart, value in ((f"stein_cusum(pmf_shift, change={change})", stein), (f"lr_cusum({change})", ratio)):
+    for chart, value in (
+        (f"stein_cusum(pmf_shift, change={change})", stein),
+        (f"lr_cusum({change})", ratio),
+    ):
         limits = steinsim.design(model, chart, replications=50_000)["limits"]
-        assert steinsim.arl(model, chart, limits, change, replications=50_000)["arl"] == pytest.approx(value, rel=0.05)
+        assert steinsim.arl(model, chart, limits, change, replications=50_000)[
+            "arl"
+        ] == pytest.approx(value, rel=0.05)
 
 
 @pytest.mark.slow
@@ -172,4 +225,6 @@ def test_tuned_weights_reach_the_outside_values(model, change, value):
     assert shares[-1] == 1
     weights = found["weights"]
     by_values = steinsim.stein(lambda x: weights[min(x, len(weights) - 1)])
-    assert steinsim.arl(model, by_values, found["limits"], replications=10**6)["arl"] == pytest.approx(370, rel=0.01)
+    assert steinsim.arl(model, by_values, found["limits"], replications=10**6)[
+        "arl"
+    ] == pytest.approx(370, rel=0.01)

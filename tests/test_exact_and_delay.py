@@ -25,7 +25,9 @@ def test_the_c_chart_of_section_5():
 def test_an_independent_np_chart_is_geometric():
     chance = stats.binom.sf(8, 10, 0.5) + stats.binom.cdf(1, 10, 0.5)
     found = exactly("bin(mu=5, n=10)", "shewhart", 3, tau=7)
-    assert (found["arl"], found["sdrl"]) == pytest.approx((1 / chance, math.sqrt(1 - chance) / chance))
+    assert (found["arl"], found["sdrl"]) == pytest.approx(
+        (1 / chance, math.sqrt(1 - chance) / chance)
+    )
     assert exactly("bin(mu=5, n=10)", "ewma", 3, lam=1)["arl"] == pytest.approx(1 / chance)
 
 
@@ -44,7 +46,8 @@ def test_the_ewma_chain_against_values_from_spc(arguments, lam, value):
 
 
 @pytest.mark.parametrize(
-    ("model", "limit", "lam"), [("poi(mu=0.14, rho=0.5)", 0.58, 0.3), ("poi(mu=0.54)", 1.219, 0.5), ("poi(mu=3)", 0.4, 0.02)]
+    ("model", "limit", "lam"),
+    [("poi(mu=0.14, rho=0.5)", 0.58, 0.3), ("poi(mu=0.54)", 1.219, 0.5), ("poi(mu=3)", 0.4, 0.02)],
 )
 def test_the_ewma_chain_against_a_much_finer_one(model, limit, lam, monkeypatch):
     found = exactly(model, "ewma", limit, lam=lam)
@@ -67,7 +70,10 @@ def test_the_ewma_chain_against_a_much_finer_one(model, limit, lam, monkeypatch)
     ],
 )
 def test_simulated_delays_against_exact_chains(arguments, lam, tau):
-    found, truth = steinsim.arl(*arguments, lam=lam, tau=tau, replications=100_000), exactly(*arguments, lam=lam, tau=tau)
+    found, truth = (
+        steinsim.arl(*arguments, lam=lam, tau=tau, replications=100_000),
+        exactly(*arguments, lam=lam, tau=tau),
+    )
     assert abs(found["arl"] - truth["arl"]) < 4 * found["se"] + truth["error"]
     assert found["sdrl"] == pytest.approx(truth["sdrl"], rel=0.025)
 
@@ -75,7 +81,10 @@ def test_simulated_delays_against_exact_chains(arguments, lam, tau):
 def test_a_stein_delay_against_literal_rejection():
     model, random, tau, delays = reference.process("poi(mu=2)"), np.random.default_rng(0), 30, []
     f = reference.weight("linear", model)
-    mean_a, mean_b = (reference.mean_of(g, reference.model_pmf(model)) for g in (lambda x: x * f(x), lambda x: f(x + 1)))
+    mean_a, mean_b = (
+        reference.mean_of(g, reference.model_pmf(model))
+        for g in (lambda x: x * f(x), lambda x: f(x + 1))
+    )
     a, b, c = np.tile([[mean_a], [mean_b], [2.0]], 100_000)
     for time in itertools.count(1):
         x = random.poisson(2, len(a)) if time < tau else random.negative_binomial(1, 1 / 3, len(a))
@@ -85,7 +94,9 @@ def test_a_stein_delay_against_literal_rejection():
         a, b, c = a[alive], b[alive], c[alive]
         if not len(a):
             break
-    found = steinsim.arl("poi(mu=2)", "stein(linear)", 0.35, "nb(index=3)", tau=tau, replications=100_000)
+    found = steinsim.arl(
+        "poi(mu=2)", "stein(linear)", 0.35, "nb(index=3)", tau=tau, replications=100_000
+    )
     assert abs(found["arl"] - np.mean(delays)) < 4 * math.hypot(found["se"], stats.sem(delays))
 
 
@@ -99,14 +110,18 @@ def test_the_steady_state_of_a_cusum_against_its_chain():
 
     law = np.linalg.matrix_power(staying(2), 500)[0]
     truth = law / law.sum() @ np.linalg.solve(np.eye(17) - staying(3), np.ones(17))
-    found = steinsim.arl("poi(mu=2)", "cusum(k=2.5, head_start=4)", 8, "poi(mu=3)", tau="inf", replications=200_000)
+    found = steinsim.arl(
+        "poi(mu=2)", "cusum(k=2.5, head_start=4)", 8, "poi(mu=3)", tau="inf", replications=200_000
+    )
     assert abs(found["arl"] - truth) < 4 * found["se"]
 
 
 def test_ced_1_and_a_scheme_of_one_are_the_plain_arl():
     plain = steinsim.arl(HOSPITAL, "stein(root)", 0.829, "nb(index=2)")
     assert steinsim.arl(HOSPITAL, ["stein(root)"], [0.829], "nb(index=2)", tau=1.0) == plain
-    with_a_silent_chart = steinsim.arl(HOSPITAL, "stein(root)+shewhart", [0.829, 1000], "nb(index=2)")
+    with_a_silent_chart = steinsim.arl(
+        HOSPITAL, "stein(root)+shewhart", [0.829, 1000], "nb(index=2)"
+    )
     assert (with_a_silent_chart["arl"], with_a_silent_chart["se"]) == (plain["arl"], plain["se"])
 
 
@@ -126,14 +141,19 @@ def test_intervals_cover_the_exact_value(tau):
 def test_intervals_cover_with_many_more_replications_than_pool_states():
     arguments = "poi(mu=2)", "ewma", 0.3, "poi(mu=3)"  # a short delay, which its start matters to
     truth = exactly(*arguments, tau="inf")["arl"]
-    found = [steinsim.arl(*arguments, tau="inf", seed=seed, replications=300_000) for seed in range(100)]
+    found = [
+        steinsim.arl(*arguments, tau="inf", seed=seed, replications=300_000) for seed in range(100)
+    ]
     assert_covers([abs(each["arl"] - truth) < 1.96 * each["se"] for each in found])
 
 
 @pytest.mark.parametrize(("limit", "cap"), [(0.877, 600), (1.3, 1000)])
 def test_tail_intervals_cover_the_exact_value(limit, cap):
     truth = exactly("poi(mu=2)", "ewma", limit)["arl"]
-    found = [steinsim.arl("poi(mu=2)", "ewma", limit, cap=cap, seed=seed, replications=1500) for seed in range(400)]
+    found = [
+        steinsim.arl("poi(mu=2)", "ewma", limit, cap=cap, seed=seed, replications=1500)
+        for seed in range(400)
+    ]
     assert all(each["lower_bound"] and each["arl"] < each["arl_tail"] for each in found)
     assert_covers([each["arl_low"] < truth < each["arl_high"] for each in found])
 

@@ -37,17 +37,27 @@ def small_chunks(monkeypatch):
 def assert_plain_arrays_match(store):
     ours = steinsim.open_store(store, "g").compute()
     plain = xr.open_zarr(store, group="g", consolidated=False, chunks=None).compute()
-    order = {dim: [plain[dim].values.tolist().index(value) for value in ours[dim].values] for dim in ours.dims}
+    order = {
+        dim: [plain[dim].values.tolist().index(value) for value in ours[dim].values]
+        for dim in ours.dims
+    }
     for name in set(ours.variables) - {"in_control"}:
-        np.testing.assert_equal(plain.isel(order)[name].values.tolist(), ours[name].values.tolist(), name)
+        np.testing.assert_equal(
+            plain.isel(order)[name].values.tolist(), ours[name].values.tolist(), name
+        )
 
 
 @pytest.mark.usefixtures("small_chunks")
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
+)
 def test_growth_in_any_order(run, seed):
     chance = random.Random(seed)
     for replications in sorted(chance.sample(range(2, 30), 3)):
-        part = {axis: chance.sample(values, chance.randint(1, len(values))) for axis, values in AXES.items()}
+        part = {
+            axis: chance.sample(values, chance.randint(1, len(values)))
+            for axis, values in AXES.items()
+        }
         run(study(SMALL | {"replications": replications}, **part))
     whole = {axis: chance.sample(values, len(values)) for axis, values in AXES.items()}
     run(study(SMALL | {"replications": 29}, **whole))
@@ -61,13 +71,35 @@ def test_growth_in_any_order(run, seed):
 
 
 def test_a_cell_is_the_same_alone_and_in_any_grid(run):
-    rows = exported(run(study({"seed": 7}, chart=["ewma", "stein(root)"], rho=[0, 0.5], process="nb(index=2)", shift=[0.1, 0.3], tau=[1, 9, "inf"])))
+    rows = exported(
+        run(
+            study(
+                {"seed": 7},
+                chart=["ewma", "stein(root)"],
+                rho=[0, 0.5],
+                process="nb(index=2)",
+                shift=[0.1, 0.3],
+                tau=[1, 9, "inf"],
+            )
+        )
+    )
     assert len(rows) == 24
     for row in rows.itertuples():
         alone = steinsim.arl(
-            f"poi(mu=2, rho={row.rho})", row.chart, 0.5, f"nb(index=2, mu={2 + row.shift})", tau=row.tau, seed=7, replications=200
+            f"poi(mu=2, rho={row.rho})",
+            row.chart,
+            0.5,
+            f"nb(index=2, mu={2 + row.shift})",
+            tau=row.tau,
+            seed=7,
+            replications=200,
         )
-        assert (row.arl, row.se, row.sdrl, row.q50) == (alone["arl"], alone["se"], alone["sdrl"], alone["quantiles"]["0.5"])
+        assert (row.arl, row.se, row.sdrl, row.q50) == (
+            alone["arl"],
+            alone["se"],
+            alone["sdrl"],
+            alone["quantiles"]["0.5"],
+        )
 
 
 def test_a_costly_cell_is_split_and_adds_up(run, monkeypatch):
@@ -79,14 +111,27 @@ def test_a_costly_cell_is_split_and_adds_up(run, monkeypatch):
 
 
 def test_designs_are_made_once_and_stay(run):
-    keys = {"limit": None, "arl0": [50, 100], "design_replications": 2000, "chart": ["ewma(side=unbiased)", "shewhart+stein(root)"]}
+    keys = {
+        "limit": None,
+        "arl0": [50, 100],
+        "design_replications": 2000,
+        "chart": ["ewma(side=unbiased)", "shewhart+stein(root)"],
+    }
     fields = study(**keys)
     store = run(fields)
     rows = exported(store)
     single = steinsim.design("poi(mu=2)", "ewma(side=unbiased)", 50, replications=2000)
     assert (float(rows.limit[0]), rows.arl0_attained[0]) == (single["limits"][0], single["arl0"])
-    assert rows.arl[0] == steinsim.arl("poi(mu=2)", single["charts"], single["limits"], replications=200)["arl"]
-    assert rows.limit[3] == "+".join(map(str, steinsim.design("poi(mu=2)", "shewhart+stein(root)", 100, replications=2000)["limits"]))
+    assert (
+        rows.arl[0]
+        == steinsim.arl("poi(mu=2)", single["charts"], single["limits"], replications=200)["arl"]
+    )
+    assert rows.limit[3] == "+".join(
+        map(
+            str,
+            steinsim.design("poi(mu=2)", "shewhart+stein(root)", 100, replications=2000)["limits"],
+        )
+    )
     fields["grids"]["other"] = fields["grids"]["g"] | {"shift": 1}
     events = []
     run(fields, replications=300, on_event=events.append)
@@ -119,7 +164,16 @@ def test_a_precision_target_is_deterministic(run):
 
 
 def test_impossible_cells_are_recorded_and_the_sweep_goes_on(run):
-    store = run(study(mu0=[0.5, 2], process="good(index=0.4)", chart=["ewma", "shewhart(side=lower)"], limit=None, arl0=30, design_replications=1000))
+    store = run(
+        study(
+            mu0=[0.5, 2],
+            process="good(index=0.4)",
+            chart=["ewma", "shewhart(side=lower)"],
+            limit=None,
+            arl0=30,
+            design_replications=1000,
+        )
+    )
     rows = exported(store)
     assert rows.arl.notna().tolist() == [False, False, False, True]
     assert "no limit gives shewhart" in rows.reason[0]
@@ -128,7 +182,12 @@ def test_impossible_cells_are_recorded_and_the_sweep_goes_on(run):
 
 
 def own(function, **keys):
-    return study(chart=[steinsim.stein(function, "own"), ["ewma", steinsim.stein(function, "own")]], limit=None, limits=[{"limit": 0.3}], **keys)
+    return study(
+        chart=[steinsim.stein(function, "own"), ["ewma", steinsim.stein(function, "own")]],
+        limit=None,
+        limits=[{"limit": 0.3}],
+        **keys,
+    )
 
 
 @pytest.mark.parametrize(
@@ -137,15 +196,27 @@ def own(function, **keys):
         (study(), study({"seed": 2}), "seed is 1 in .* but 2 here.*new store"),
         (study(), study({"cap": 500}), "cap is 100000"),
         (study(), study(limit=None, arl0=50), "the key that sets the limits is limit"),
-        (study(limit=None, limits=[{"limit": 0.5}]), study(limit=None, limits=[{"limit": 0.6}], shift=1), "grid g: the limit for .* is 0.5 in the store but 0.6"),
-        (study(limit=None, arl0=9, design_replications=1000), study(limit=None, arl0=9), "design_replications is 1000"),
+        (
+            study(limit=None, limits=[{"limit": 0.5}]),
+            study(limit=None, limits=[{"limit": 0.6}], shift=1),
+            "grid g: the limit for .* is 0.5 in the store but 0.6",
+        ),
+        (
+            study(limit=None, arl0=9, design_replications=1000),
+            study(limit=None, arl0=9),
+            "design_replications is 1000",
+        ),
         (own(math.log), own(math.sqrt), "the weight own is another function"),
     ],
 )
 def test_incomparable_results_are_never_mixed(run, tmp_path, first, second, cause):
     store, other = run(first), run(second, "other")
     before = files_in(store)
-    for attempt in (lambda: run(second), lambda: run(second, dry_run=True), lambda: steinsim.merge([other], store)):
+    for attempt in (
+        lambda: run(second),
+        lambda: run(second, dry_run=True),
+        lambda: steinsim.merge([other], store),
+    ):
         with pytest.raises(steinsim.InputError, match=cause):
             attempt()
     with pytest.raises(steinsim.InputError, match=cause):
@@ -158,7 +229,10 @@ def test_a_function_weight_grows_and_is_read_without_it(run):
     run(own(math.log))
     rows = exported(run(own(lambda x: math.log(x), shift=[0, 1])))
     assert rows.chart.tolist() == ["stein(own)"] * 2 + ["ewma+stein(own)"] * 2
-    assert rows.arl[0] == steinsim.arl("poi(mu=2)", steinsim.stein(math.log), 0.3, replications=200)["arl"]
+    assert (
+        rows.arl[0]
+        == steinsim.arl("poi(mu=2)", steinsim.stein(math.log), 0.3, replications=200)["arl"]
+    )
 
 
 def test_a_dry_run_writes_nothing(run, tmp_path):

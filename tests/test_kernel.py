@@ -29,7 +29,15 @@ PAIRS = [
     ("bin(mu=2, n=10)", "bb(mu=2, n=10, index=4/3)"),
     ("bin(mu=5, n=10, rho=0.5)", "zib(mu=5, n=10, index=4/3, rho=0.5)"),
 ]
-WEIGHTS = ["linear", "root", "inverse", "pmf_shift", "pmf_shift(-2)", "power(1.5)", "knots(f1=1, f3=1/4)"]
+WEIGHTS = [
+    "linear",
+    "root",
+    "inverse",
+    "pmf_shift",
+    "pmf_shift(-2)",
+    "power(1.5)",
+    "knots(f1=1, f3=1/4)",
+]
 
 
 def simulation(model, chart, limits, true, lam=0.1, cap=CAP, tau=1):
@@ -39,7 +47,10 @@ def simulation(model, chart, limits, true, lam=0.1, cap=CAP, tau=1):
 def assert_same_runs(model, chart, limit, true, statistics, lower, upper, lam=0.1):
     expected = [first_beyond(statistics(path(true, run)), lower, upper, CAP) for run in range(RUNS)]
     found = simulation(model, chart, [limit], true, lam).runs(0, RUNS)
-    assert [length if signal else None for length, signal in zip(found.lengths, found.signals, strict=True)] == expected
+    assert [
+        length if signal else None
+        for length, signal in zip(found.lengths, found.signals, strict=True)
+    ] == expected
     assert len(set(expected)) > 8, "the limit should let runs differ"
 
 
@@ -51,7 +62,13 @@ def test_stein_ewma_runs(labels, weight):
     sample = itertools.islice(reference.stein_ewma(model, f, 0.1, path(true, 99)), 500)
     limit = round(float(np.quantile(np.abs(np.array([*sample]) - 1), 0.9)), 4)
     assert_same_runs(
-        model, f"stein({weight})", limit, true, lambda x: reference.stein_ewma(model, f, 0.1, x), 1 - limit, 1 + limit
+        model,
+        f"stein({weight})",
+        limit,
+        true,
+        lambda x: reference.stein_ewma(model, f, 0.1, x),
+        1 - limit,
+        1 + limit,
     )
 
 
@@ -68,8 +85,24 @@ def test_ewma_shewhart_and_cusum_runs(labels):
     assert_same_runs(model, "ewma(side=lower)", 1, true, smoothed, mu - 1, math.inf, 0.25)
     assert_same_runs(model, "shewhart(side=upper)", 3, true, lambda x: x, -1, mu + 3)
     up, down = round(mu + 0.3, 1), round(mu - 0.3, 1)
-    assert_same_runs(model, f"cusum(k={up}, head_start=2)", 6, true, lambda xs: reference.cusum((x - up for x in xs), 2), 0, 6)
-    assert_same_runs(model, f"cusum(k={down}, side=lower)", 6, true, lambda xs: reference.cusum(down - x for x in xs), 0, 6)
+    assert_same_runs(
+        model,
+        f"cusum(k={up}, head_start=2)",
+        6,
+        true,
+        lambda xs: reference.cusum((x - up for x in xs), 2),
+        0,
+        6,
+    )
+    assert_same_runs(
+        model,
+        f"cusum(k={down}, side=lower)",
+        6,
+        true,
+        lambda xs: reference.cusum(down - x for x in xs),
+        0,
+        6,
+    )
 
 
 @pytest.mark.parametrize("labels", PAIRS)
@@ -79,7 +112,9 @@ def test_stein_and_likelihood_ratio_cusum_runs(labels):
 
     def two_sided(counts):
         one, other = itertools.tee(map(residual, counts))
-        return map(max, reference.cusum(r - 0.2 for r in one), reference.cusum(-r - 0.2 for r in other))
+        return map(
+            max, reference.cusum(r - 0.2 for r in one), reference.cusum(-r - 0.2 for r in other)
+        )
 
     assert_same_runs(model, "stein_cusum(pmf_shift, k=0.2)", 6, true, two_sided, 0, 6)
     drift = reference.mean_of(residual, stationary_pmf(true))
@@ -89,21 +124,42 @@ def test_stein_and_likelihood_ratio_cusum_runs(labels):
 
     assert_same_runs(model, f"stein_cusum(pmf_shift, change={true.label})", 6, true, aimed, 0, 6)
     assert_same_runs(
-        model, f"lr_cusum({true.label})", 2, true, lambda x: reference.cusum(reference.log_ratios(model, true, x)), 0, 2
+        model,
+        f"lr_cusum({true.label})",
+        2,
+        true,
+        lambda x: reference.cusum(reference.log_ratios(model, true, x)),
+        0,
+        2,
     )
 
 
 def test_a_likelihood_ratio_on_pairs_with_independent_counts():
-    model, change, true = process("poi(mu=2, rho=0.5)"), process("poi(mu=3, rho=0.5)"), process("poi(mu=2.5)")
+    model, change, true = (
+        process("poi(mu=2, rho=0.5)"),
+        process("poi(mu=3, rho=0.5)"),
+        process("poi(mu=2.5)"),
+    )
     assert_same_runs(
-        model, "lr_cusum(poi, shift=1)", 3, true, lambda x: reference.cusum(reference.log_ratios(model, change, x)), 0, 3
+        model,
+        "lr_cusum(poi, shift=1)",
+        3,
+        true,
+        lambda x: reference.cusum(reference.log_ratios(model, change, x)),
+        0,
+        3,
     )
 
 
 def test_a_scheme_stops_at_its_first_chart_and_counts_ties():
     model, true = map(process, PAIRS[1])
     charts, limits = ["ewma", "stein(linear)", "stein(root)"], [1.6, 0.7, 0.6]
-    alone = np.array([simulation(model, c, [at], true, cap=10**5).runs(0, 2000).lengths for c, at in zip(charts, limits, strict=True)])
+    alone = np.array(
+        [
+            simulation(model, c, [at], true, cap=10**5).runs(0, 2000).lengths
+            for c, at in zip(charts, limits, strict=True)
+        ]
+    )
     first = alone == alone.min(axis=0)
     found = steinsim.arl(model.label, charts, limits, true.label, replications=2000)
     assert found["arl"] == alone.min(axis=0).mean()
@@ -118,15 +174,25 @@ def test_the_stein_identity_holds_for_the_model_only(label, weight):
     model, (chart,) = process(label), parse_scheme(f"stein({weight})")
     a, b, c, d = stein_means(chart, model)
     assert d * a / (b * c) == pytest.approx(1, abs=1e-10)
-    other = stationary_pmf(process(f"bb(mu={model.mu}, n=10, index=3)" if model.n else f"zip(mu={model.mu}, index=3)"))
+    other = stationary_pmf(
+        process(f"bb(mu={model.mu}, n=10, index=3)" if model.n else f"zip(mu={model.mu}, index=3)")
+    )
     a, b, c, d = other @ stein_terms(chart, model, np.arange(len(other)))
     assert abs(d * a / (b * c) - 1) > 0.005
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=40)
-@given(st.lists(st.integers(0, 300), max_size=5), st.sampled_from([1, 2, 40, math.inf]), st.integers(50, 70))
+@given(
+    st.lists(st.integers(0, 300), max_size=5),
+    st.sampled_from([1, 2, 40, math.inf]),
+    st.integers(50, 70),
+)
 def test_a_replication_does_not_depend_on_its_batch(cuts, tau, cap):
-    cell = simulation(*(process(PAIRS[1][0]), "ewma+stein(root)", [1.5, 0.6], process(PAIRS[1][1])), cap=cap, tau=tau)
+    cell = simulation(
+        *(process(PAIRS[1][0]), "ewma+stein(root)", [1.5, 0.6], process(PAIRS[1][1])),
+        cap=cap,
+        tau=tau,
+    )
     parts = [cell.tally(*ends) for ends in itertools.pairwise(sorted([0, *cuts, 300]))]
     assert (sum(parts) == cell.tally(0, 300)).all()
 
@@ -134,7 +200,10 @@ def test_a_replication_does_not_depend_on_its_batch(cuts, tau, cap):
 def test_estimates_against_the_runs_themselves():
     cell = simulation(process("poi(mu=2)"), "ewma", [0.877], process("poi(mu=2)"), cap=1500)
     runs = cell.runs(0, 20_000)
-    found = {name: value[0] for name, value in estimates.summarise(cell.tally(0, 20_000)[None], 1500).items()}
+    found = {
+        name: value[0]
+        for name, value in estimates.summarise(cell.tally(0, 20_000)[None], 1500).items()
+    }
     assert found["arl"] == runs.lengths.mean()
     assert found["sdrl"] == pytest.approx(runs.lengths.std(ddof=1), rel=1e-12)
     assert found["se"] == pytest.approx(found["sdrl"] / math.sqrt(20_000), rel=1e-12)
@@ -154,7 +223,10 @@ def test_sums_do_not_overflow_at_the_limits():
     row, runs, length = np.zeros(tally.tally_width(10**9), np.int64), 10**9, 10**9
     for count, each in ((runs - 1, length), (1, 1)):
         row[[tally.REPLICATIONS, tally.TOTAL]] += count, count * each
-        row[[tally.SQUARES_HIGH, tally.SQUARES_LOW]] += count * (each**2 >> 32), count * (each**2 & 0xFFFFFFFF)
+        row[[tally.SQUARES_HIGH, tally.SQUARES_LOW]] += (
+            count * (each**2 >> 32),
+            count * (each**2 & 0xFFFFFFFF),
+        )
     assert estimates.moments(row[None])["sdrl"][0] == math.sqrt(Fraction((length - 1) ** 2, runs))
 
 
@@ -212,9 +284,13 @@ def test_charts_without_a_run_length_are_refused(model, chart, options, cause):
 
 def test_long_runs_of_zeros_do_not_underflow():
     """A and C shrink alike, so the statistic tends to a constant well inside these limits."""
-    found = steinsim.arl("poi(mu=0.001)", "stein(inverse, side=upper)", 5, lam=0.9, replications=50, cap=20_000)
+    found = steinsim.arl(
+        "poi(mu=0.001)", "stein(inverse, side=upper)", 5, lam=0.9, replications=50, cap=20_000
+    )
     assert found["censored"] == 50
-    series = steinsim.monitor([0] * 20_000, "poi(mu=0.001)", chart="stein(inverse)", limit=1e-4, lam=0.9)
+    series = steinsim.monitor(
+        [0] * 20_000, "poi(mu=0.001)", chart="stein(inverse)", limit=1e-4, lam=0.9
+    )
     np.testing.assert_allclose(series.statistic[0, 30:], series.statistic[0, 30].item(), rtol=1e-9)
 
 

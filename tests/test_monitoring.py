@@ -34,19 +34,31 @@ def simulated(label, length, replication=0):
 @pytest.mark.parametrize("label", MODELS)
 def test_statistics_follow_the_papers_equations(label):
     model, counts = process(label), simulated(label, 300)
-    found = steinsim.monitor(counts, label, chart=PAPER_CHARTS, limit=LIMITS[:6], lam=0.2).statistic.values
-    stein = [reference.stein_ewma(model, reference.weight(chart[6:-1], model), 0.2, counts) for chart in PAPER_CHARTS[2:]]
-    np.testing.assert_allclose(found, [counts, [*reference.ewma(model, 0.2, counts)], *map(list, stein)], rtol=1e-10)
+    found = steinsim.monitor(
+        counts, label, chart=PAPER_CHARTS, limit=LIMITS[:6], lam=0.2
+    ).statistic.values
+    stein = [
+        reference.stein_ewma(model, reference.weight(chart[6:-1], model), 0.2, counts)
+        for chart in PAPER_CHARTS[2:]
+    ]
+    np.testing.assert_allclose(
+        found, [counts, [*reference.ewma(model, 0.2, counts)], *map(list, stein)], rtol=1e-10
+    )
 
 
 @pytest.mark.parametrize("label", MODELS)
 def test_a_replayed_path_signals_where_the_kernel_did(label):
     model, charts = process(label), charts_for(label)
-    cells = [Cell(model, parse_scheme(chart), 0.1, (limit,), model) for chart, limit in zip(charts, LIMITS, strict=True)]
+    cells = [
+        Cell(model, parse_scheme(chart), 0.1, (limit,), model)
+        for chart, limit in zip(charts, LIMITS, strict=True)
+    ]
     runs = [Simulation(cell, 1, 1000).runs(0, 8) for cell in cells]
     expected = np.array([np.where(each.signals, each.lengths, np.nan) for each in runs])
     for replication in range(8):
-        found = steinsim.monitor(simulated(label, 1000, replication), label, chart=charts, limit=LIMITS)
+        found = steinsim.monitor(
+            simulated(label, 1000, replication), label, chart=charts, limit=LIMITS
+        )
         np.testing.assert_equal(found.first_alarm.values, expected[:, replication])
     assert np.isfinite(expected).any(axis=1).all()
 
@@ -63,7 +75,9 @@ def test_one_count_at_a_time_with_saving_equals_the_whole_series(label, tmp_path
         watch = steinsim.Monitor.load(tmp_path / "monitor.json")
     assert [[*step["statistics"].values()] for step in steps] == whole.statistic.values.T.tolist()
     assert [step["row"] for step in steps] == whole.row.values.tolist()
-    np.testing.assert_equal(np.array([*watch.first_alarms.values()], float), whole.first_alarm.values)
+    np.testing.assert_equal(
+        np.array([*watch.first_alarms.values()], float), whole.first_alarm.values
+    )
 
 
 def test_a_monitor_of_format_1_goes_on_where_it_stopped():
@@ -81,15 +95,30 @@ def test_saved_monitors_are_checked(tmp_path):
     steinsim.Monitor("poi(mu=2)", chart, 0.5).save(file)
     assert steinsim.Monitor.load(file, [chart]).charts == ["stein(own)"]
     for charts in ([], [steinsim.stein(math.sqrt, "own")]):
-        with pytest.raises(steinsim.InputError, match="pass the same functions for the weights own"):
+        with pytest.raises(
+            steinsim.InputError, match="pass the same functions for the weights own"
+        ):
             steinsim.Monitor.load(file, charts)
-    for text, cause in (("[1", "not a saved monitor"), (json.dumps(json.loads(file.read_text()) | {"format_version": 2}), "upgrade")):
+    for text, cause in (
+        ("[1", "not a saved monitor"),
+        (json.dumps(json.loads(file.read_text()) | {"format_version": 2}), "upgrade"),
+    ):
         file.write_text(text)
         with pytest.raises(steinsim.InputError, match=cause):
             steinsim.Monitor.load(file)
 
 
-@pytest.mark.parametrize(("count", "cause"), [(-1, "negative"), (1.5, "whole"), (11, "too large for n=10"), (None, "missing"), ("3", "a number"), (10**400, "too large")])
+@pytest.mark.parametrize(
+    ("count", "cause"),
+    [
+        (-1, "negative"),
+        (1.5, "whole"),
+        (11, "too large for n=10"),
+        (None, "missing"),
+        ("3", "a number"),
+        (10**400, "too large"),
+    ],
+)
 def test_a_bad_count_is_refused_and_changes_nothing(count, cause):
     watch = steinsim.Monitor("bin(mu=2, n=10)", "ewma", 1)
     with pytest.raises(steinsim.InputError, match=f"row 1: .*{cause}"):
@@ -101,7 +130,13 @@ def test_a_bad_count_is_refused_and_changes_nothing(count, cause):
 
 def test_any_kind_of_series():
     counts, days = [1, 9, 2], pd.date_range("2024-01-01", periods=3)
-    kinds = [counts, np.array(counts, np.uint8), pd.Series(counts, dtype="Int64"), pd.Series(counts, days), xr.DataArray(counts, {"day": days})]
+    kinds = [
+        counts,
+        np.array(counts, np.uint8),
+        pd.Series(counts, dtype="Int64"),
+        pd.Series(counts, days),
+        xr.DataArray(counts, {"day": days}),
+    ]
     found = [steinsim.monitor(each, "poi(mu=2)", chart="shewhart", limit=4) for each in kinds]
     assert [each.first_alarm.item() for each in found] == [2] * 5
     assert [each.label.sel(row=2).item() for each in found[3:]] == ["2024-01-02"] * 2
@@ -110,7 +145,11 @@ def test_any_kind_of_series():
 @pytest.mark.parametrize("lam", [0.1, 0.9])
 @pytest.mark.parametrize(
     ("label", "counts"),
-    [*((label, [0] * 10**4 + [2, 1]) for label in MODELS), (MODELS[2], [10] * 10**4 + [0]), *((label, [2, 10**6, 2]) for label in MODELS[:2])],
+    [
+        *((label, [0] * 10**4 + [2, 1]) for label in MODELS),
+        (MODELS[2], [10] * 10**4 + [0]),
+        *((label, [2, 10**6, 2]) for label in MODELS[:2]),
+    ],
     ids=range(6),
 )
 def test_extreme_series_stay_finite(label, counts, lam):
@@ -132,7 +171,10 @@ def test_extreme_series_stay_finite(label, counts, lam):
 def test_the_diagnosis_is_mostly_right(change, expected):
     limits = steinsim.Monitor("poi(mu=5)").limits
     series = (simulated("poi(mu=5)", 30, at) + simulated(change, 150, at) for at in range(12))
-    found = [steinsim.monitor(counts, "poi(mu=5)", chart=PAPER_CHARTS, limit=limits).diagnosis[:1] for counts in series]
+    found = [
+        steinsim.monitor(counts, "poi(mu=5)", chart=PAPER_CHARTS, limit=limits).diagnosis[:1]
+        for counts in series
+    ]
     assert found.count([expected]) >= 9
 
 
@@ -140,7 +182,11 @@ def test_the_coal_mine_explosions():
     counts = steinsim.read_counts(ROOT / "examples/coal.csv")
     assert (len(counts), counts.sum()) == (112, 191)
     found = steinsim.monitor(counts, phase1=40, joint=True)
-    assert (found.model, found.row[0], found.chart.values.tolist()) == ("poi(mu=3.125)", 41, [*PAPER_CHARTS])
+    assert (found.model, found.row[0], found.chart.values.tolist()) == (
+        "poi(mu=3.125)",
+        41,
+        [*PAPER_CHARTS],
+    )
     assert found.diagnosis[0] == "mean shift (down)"
     assert "1892" < found.label.sel(row=found.first_alarm.sel(chart="ewma")).item() < "1905"
     assert found.joint_arl0 == pytest.approx(370, rel=0.015)
@@ -150,20 +196,32 @@ def test_the_likelihood_against_a_direct_sum():
     counts, mu, rho = [2, 4, 1, None, 0, 3], 2.5, 0.4
 
     def chance(last, x):
-        return sum(stats.binom.pmf(k, last, rho) * stats.poisson.pmf(x - k, mu * (1 - rho)) for k in range(x + 1))
+        return sum(
+            stats.binom.pmf(k, last, rho) * stats.poisson.pmf(x - k, mu * (1 - rho))
+            for k in range(x + 1)
+        )
 
     expected = stats.poisson.pmf([2, 0], mu).prod() * chance(2, 4) * chance(4, 1) * chance(0, 3)
-    assert Likelihood(as_series(counts, True))(process("poi(mu=2.5, rho=0.4)")) == pytest.approx(math.log(expected))
+    assert Likelihood(as_series(counts, True))(process("poi(mu=2.5, rho=0.4)")) == pytest.approx(
+        math.log(expected)
+    )
 
 
-@pytest.mark.parametrize("label", [*MODELS, "poi(mu=40)", "nb(mu=5, index=3, rho=0.6)", "bin(mu=7, n=10)"])
+@pytest.mark.parametrize(
+    "label", [*MODELS, "poi(mu=40)", "nb(mu=5, index=3, rho=0.6)", "bin(mu=7, n=10)"]
+)
 def test_fit_recovers_the_model_within_its_errors(label):
     true, errors, right = process(label), [], 0
     names = {"mu", *["index"] * (true.family == "nb"), *["rho"] * (true.rho > 0)}
     for replication in range(20):
         found = steinsim.fit(simulated(label, 600, replication), n=true.n)
         (same,) = (each for each in found["candidates"] if set(each["estimates"]) == names)
-        errors.append([(same["estimates"][name] - getattr(true, name)) / same["se"][name] for name in sorted(names)])
+        errors.append(
+            [
+                (same["estimates"][name] - getattr(true, name)) / same["se"][name]
+                for name in sorted(names)
+            ]
+        )
         right += found["model"] == same["model"]
     assert right >= 18
     assert np.abs(errors).max() < 4
@@ -191,12 +249,20 @@ def test_fit_warns(counts, n, words):
 
 
 def test_fit_rarely_warns_without_cause():
-    assert sum(bool(steinsim.fit(simulated("poi(mu=3)", 300, at))["warnings"]) for at in range(40)) <= 4
+    assert (
+        sum(bool(steinsim.fit(simulated("poi(mu=3)", 300, at))["warnings"]) for at in range(40))
+        <= 4
+    )
 
 
 @pytest.mark.parametrize(
     ("counts", "n", "cause"),
-    [([0] * 10**4, None, "all are 0"), ([5] * 20, 5, "all are n=5"), ([1] * 9 + [10**6], None, "in row 10"), ([1, 2], None, "at least 5")],
+    [
+        ([0] * 10**4, None, "all are 0"),
+        ([5] * 20, 5, "all are n=5"),
+        ([1] * 9 + [10**6], None, "in row 10"),
+        ([1, 2], None, "at least 5"),
+    ],
     ids=range(4),
 )
 def test_fit_refuses(counts, n, cause):

@@ -45,11 +45,19 @@ def test_a_chart_has_one_label(spelling, label):
 @seeded
 @given(st.floats(-1e15, 1e15))
 def test_a_label_leads_back_to_its_number(value):
-    assert number(number_label(value)) == number(value) == pytest.approx(value, rel=1e-11, abs=1e-15)
+    assert (
+        number(number_label(value)) == number(value) == pytest.approx(value, rel=1e-11, abs=1e-15)
+    )
 
 
 @seeded
-@given(st.lists(st.sampled_from([*"()[],=+/-.e 019", "poi", "nb", "mu", "index", "stein", "root", "cusum", "k", "é"])))
+@given(
+    st.lists(
+        st.sampled_from(
+            [*"()[],=+/-.e 019", "poi", "nb", "mu", "index", "stein", "root", "cusum", "k", "é"]
+        )
+    )
+)
 def test_any_text_is_parsed_or_refused(parts):
     for parse in (parse_process, parse_scheme, expand):
         try:

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from steinsim import InputError
+from steinsim.charts.labels import parse_scheme
 from steinsim.processes.chain import build_chain, check_process, stationary_pmf
 from steinsim.processes.parameters import thinning_dispersion
 from steinsim.processes.spec import BOUNDED, EQUIDISPERSED, FAMILIES, Process
 from steinsim.runlength.runs import addresses, engine
-from steinsim.charts.labels import parse_scheme
 from steinsim.runlength.streams import stream_key
 from tests.reference import process
 
@@ -38,7 +38,9 @@ SCIPY = {
     "bin(mu=2, n=10)": stats.binom.pmf(X, 10, 0.2),
     "zip(mu=2, index=2)": inflated(stats.poisson.pmf(X, 3), 1 / 3),
     "bb(mu=2, n=10, index=2)": stats.betabinom.pmf(X, 10, 0.2 * 8, 0.8 * 8),
-    "zib(mu=2, n=10, index=5/3)": inflated(stats.binom.pmf(X, 10, 0.2 * (1 + ODDS)), ODDS / (1 + ODDS)),
+    "zib(mu=2, n=10, index=5/3)": inflated(
+        stats.binom.pmf(X, 10, 0.2 * (1 + ODDS)), ODDS / (1 + ODDS)
+    ),
     "good(mu=2, index=1/2)": good_pmf(2, 0.5),
 }
 
@@ -54,7 +56,9 @@ def assert_follows(counts, pmf):
     expected = len(counts) * pmf
     seen, common = np.bincount(counts, minlength=len(pmf))[: len(pmf)], expected > 10
     rest = len(counts) - seen[common].sum(), len(counts) - expected[common].sum()
-    statistic = ((seen - expected)[common] ** 2 / expected[common]).sum() + (rest[0] - rest[1]) ** 2 / max(rest[1], 1)
+    statistic = ((seen - expected)[common] ** 2 / expected[common]).sum() + (
+        rest[0] - rest[1]
+    ) ** 2 / max(rest[1], 1)
     assert stats.chi2.sf(statistic, common.sum()) > 1e-4
 
 
@@ -91,7 +95,9 @@ def literal_step(true, last, random):
         if true.family == "bb":
             total = 1 / dispersion - 1
             return random.binomial(items, random.beta(chance * total, (1 - chance) * total, size))
-        return random.binomial(items, chance / (1 - dispersion)) * (random.random(size) >= dispersion)
+        return random.binomial(items, chance / (1 - dispersion)) * (
+            random.random(size) >= dispersion
+        )
 
     beta = (1 - rho) * mu / n
     return thin(last, beta + rho) + thin(n - last, beta)
@@ -114,7 +120,9 @@ def assert_has_its_moments(true):
     assert marginal @ centred == pytest.approx(0, abs=1e-8 * max(true.mu, 1))
     assert marginal @ centred**2 == pytest.approx(true.variance, rel=1e-6)
     if true.rho:
-        assert (marginal * centred) @ transition @ centred / true.variance == pytest.approx(true.rho, abs=1e-6)
+        assert (marginal * centred) @ transition @ centred / true.variance == pytest.approx(
+            true.rho, abs=1e-6
+        )
         np.testing.assert_allclose(marginal @ transition, marginal, atol=1e-9)
 
 

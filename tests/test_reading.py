@@ -54,7 +54,11 @@ def read(tmp_path):
 )
 def test_a_table_gives_the_clean_result(read, text):
     found = read(text)
-    assert (found.values.tolist(), found.label.values.tolist(), found.row.values.tolist()) == (COUNTS, DATES, [1, 2, 3, 4, 5, 6])
+    assert (found.values.tolist(), found.label.values.tolist(), found.row.values.tolist()) == (
+        COUNTS,
+        DATES,
+        [1, 2, 3, 4, 5, 6],
+    )
 
 
 @pytest.mark.parametrize(
@@ -68,14 +72,19 @@ def test_a_table_gives_the_clean_result(read, text):
         bare(f"{count:e}" for count in COUNTS),
         bare(f"{at},{count}" for at, count in enumerate(COUNTS)),
         bare((f'"{at}",{count}' for at, count in enumerate(COUNTS, 1)), '"x"\n'),
-        bare((f"{at},{20.5 + count},{count}" for at, count in enumerate(COUNTS)), "t,temperature,visits\n"),
+        bare(
+            (f"{at},{20.5 + count},{count}" for at, count in enumerate(COUNTS)),
+            "t,temperature,visits\n",
+        ),
     ],
 )
 def test_the_count_column_is_found(read, text):
     assert read(text).values.tolist() == COUNTS
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_labels_are_kept_as_typed(read, encoding):
     dates = ["1. März 2024", "02/03/24", "3 févr.", "Mar 4, 2024", "20240305", "2024-W10"]
     found = read(table(";", ("Datum", "Fälle"), dates=dates), "FÄLLE", saved_as=encoding)
@@ -86,14 +95,24 @@ def test_labels_are_kept_as_typed(read, encoding):
 def test_a_cyrillic_code_page(read):
     months = ["январь", "февраль", "март", "апрель", "май", "июнь"]
     for options in ({}, {"encoding": "cp1251"}):
-        assert read(table(";", ("месяц", "случаи"), dates=months), saved_as="cp1251", **options).label.values.tolist() == months
+        assert (
+            read(
+                table(";", ("месяц", "случаи"), dates=months), saved_as="cp1251", **options
+            ).label.values.tolist()
+            == months
+        )
 
 
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes only"])
     sheet = book.create_sheet("Data")
-    for row in [["Ward 7"], [], ["Date", "Count"], *([datetime.date.fromisoformat(d), float(c)] for d, c in zip(DATES, COUNTS, strict=True))]:
+    for row in [
+        ["Ward 7"],
+        [],
+        ["Date", "Count"],
+        *([datetime.date.fromisoformat(d), float(c)] for d, c in zip(DATES, COUNTS, strict=True)),
+    ]:
         sheet.append(row)
     book.save(tmp_path / "counts.xlsx")
     found = steinsim.read_counts(tmp_path / "counts.xlsx")
@@ -120,10 +139,14 @@ def test_a_workbook(tmp_path):
 def test_a_bad_count_is_reported_with_its_row(read, cell, cause, row):
     counts = [cell if at == row else count for at, count in enumerate(COUNTS, 1)]
     for header in ("count", "patients"):
-        with pytest.raises(steinsim.InputError, match=rf"row {row} \(line {row + 1}\): the count .*{cause}"):
+        with pytest.raises(
+            steinsim.InputError, match=rf"row {row} \(line {row + 1}\): the count .*{cause}"
+        ):
             read(table(";", ("date", header), counts))
         if cell and (header, cell, row) != ("patients", "few", 1):  # that reads as a title
-            with pytest.raises(steinsim.InputError, match=rf"row {row} \(line {row + 1}\): the count .*{cause}"):
+            with pytest.raises(
+                steinsim.InputError, match=rf"row {row} \(line {row + 1}\): the count .*{cause}"
+            ):
                 read(bare(counts, f"{header}\n"))
 
 
@@ -136,7 +159,10 @@ def test_missing_counts_are_skipped_only_when_asked(read):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("day,north,south\n" + "a,1,2\nb,3,1\n", "could be in column 'north' or 'south'; choose with --column"),
+        (
+            "day,north,south\n" + "a,1,2\nb,3,1\n",
+            "could be in column 'north' or 'south'; choose with --column",
+        ),
         ("count,Count\n1,2\n3,1\n", "could be in column"),
         ("", "no rows of counts"),
         ("date,count\n", "no rows of counts"),

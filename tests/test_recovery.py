@@ -33,7 +33,14 @@ from tests.support import (
 from tests.test_growth import assert_plain_arrays_match
 
 BEFORE = study(limit=None, arl0=20, design_replications=1000)
-AFTER = study({"replications": 300}, limit=None, arl0=20, design_replications=1000, shift=[1, 0], chart=["stein(root)", "ewma"])
+AFTER = study(
+    {"replications": 300},
+    limit=None,
+    arl0=20,
+    design_replications=1000,
+    shift=[1, 0],
+    chart=["stein(root)", "ewma"],
+)
 LONG = study({"replications": 400_000}, limit=0.877, shift=[-0.1, 0, 0.1], rho=[0, 0.1], tau=[1, 3])
 
 
@@ -103,7 +110,10 @@ def test_killed_at_twenty_moments(run, client, tmp_path):
     span = time.monotonic() - began
     for _ in range(20):
         store = tmp_path / "store.zarr"
-        assert exit_code_of(die_after, store, chance.uniform(0, span), client.scheduler.address) == -signal.SIGKILL
+        assert (
+            exit_code_of(die_after, store, chance.uniform(0, span), client.scheduler.address)
+            == -signal.SIGKILL
+        )
         progress.add(stored_replications(store))
         assert steinsim.export(run(LONG)) == expected
         shutil.rmtree(store)
@@ -113,8 +123,15 @@ def test_killed_at_twenty_moments(run, client, tmp_path):
 @pytest.fixture
 def running(tmp_path):
     """A real `steinsim run` that has stored some of a sweep of many seconds."""
-    file, store = write_study(tmp_path / "s.toml", LONG | {"replications": 2_000_000}), tmp_path / "killed.zarr"
-    process = subprocess.Popen([*STEINSIM, "run", file, "--store", store, "--workers", "2"], stderr=subprocess.PIPE, text=True)
+    file, store = (
+        write_study(tmp_path / "s.toml", LONG | {"replications": 2_000_000}),
+        tmp_path / "killed.zarr",
+    )
+    process = subprocess.Popen(
+        [*STEINSIM, "run", file, "--store", store, "--workers", "2"],
+        stderr=subprocess.PIPE,
+        text=True,
+    )
     wait_for(lambda: stored_replications(store))
     yield process, file, store
     process.kill()
@@ -135,7 +152,11 @@ def test_a_signal_leaves_a_store_that_resumes(running, run, number):
     messages = process.communicate()[1]
     assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
     assert "Traceback" not in messages
-    wait_for(lambda: not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in workers))
+    wait_for(
+        lambda: (
+            not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in workers)
+        )
+    )
     assert not steinsim.status(store)["complete"]
     assert steinsim.export(run(file, store.name)) == steinsim.export(run(file))
 
@@ -158,9 +179,12 @@ def test_a_full_disk(run, monkeypatch, count):
     run(BEFORE)
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", failing_at(count, no_space))
-        with pytest.raises(steinsim.StoreError, match="No space left on device; what is stored is safe"):
+        with pytest.raises(
+            steinsim.StoreError, match="No space left on device; what is stored is safe"
+        ):
             run(AFTER)
-    assert steinsim.export(store := run(AFTER)) == steinsim.export(run(AFTER, "fresh"))
+    store = run(AFTER)
+    assert steinsim.export(store) == steinsim.export(run(AFTER, "fresh"))
     assert_plain_arrays_match(store)
 
 
@@ -177,7 +201,9 @@ def test_a_damaged_chunk_is_reported_and_repaired(run, damage):
     expected = steinsim.export(store)
     (chunk,) = (store / "g/_ledger/tallies").glob("c.*")
     chunk.write_bytes(damage(chunk.read_bytes()))
-    with pytest.raises(steinsim.StoreError, match=f"{chunk.name} in .* is damaged; run the study again"):
+    with pytest.raises(
+        steinsim.StoreError, match=f"{chunk.name} in .* is damaged; run the study again"
+    ):
         steinsim.export(store)
     assert steinsim.status(store)["grids"]["g"]["damaged_chunks"] == 1
     assert steinsim.export(run(AFTER)) == expected
@@ -193,7 +219,12 @@ def test_a_foreign_folder_is_left_alone(run, tmp_path, name):
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine" / name).write_text("{}")
     before = files_in(tmp_path / "mine")
-    for attempt in (lambda path: run(study(), path), steinsim.status, steinsim.export, steinsim.explore):
+    for attempt in (
+        lambda path: run(study(), path),
+        steinsim.status,
+        steinsim.export,
+        steinsim.explore,
+    ):
         with pytest.raises(steinsim.StoreError, match="is not a steinsim store"):
             attempt(tmp_path / "mine")
     with pytest.raises(steinsim.StoreError, match="Not a directory"):
@@ -214,7 +245,9 @@ def test_a_lock_from_another_machine_ends_with_its_lease(run):
     file.write_text(json.dumps({"machine": "node7", "pid": 1, "renewed": time.time()}))
     with pytest.raises(steinsim.StoreError, match="process 1 on node7.*ends within 60 s"):
         run(study())
-    file.write_text(json.dumps({"machine": "node7", "pid": 1, "renewed": time.time() - lock.LEASE - 1}))
+    file.write_text(
+        json.dumps({"machine": "node7", "pid": 1, "renewed": time.time() - lock.LEASE - 1})
+    )
     assert not [*run(study()).glob(".lock*")]
 
 
@@ -235,15 +268,31 @@ def test_a_worker_of_another_release_is_refused(run, monkeypatch, tmp_path):
 
 
 def test_a_lost_scheduler_is_reported(tmp_path):
-    with threaded_client() as client, pytest.raises(steinsim.ClusterError, match="scheduler is gone"):
-        steinsim.run(LONG, tmp_path / "s", cluster=client, on_event=lambda event: getattr(event, "done", 0) and client.close())
+    with (
+        threaded_client() as client,
+        pytest.raises(steinsim.ClusterError, match="scheduler is gone"),
+    ):
+        steinsim.run(
+            LONG,
+            tmp_path / "s",
+            cluster=client,
+            on_event=lambda event: getattr(event, "done", 0) and client.close(),
+        )
     assert stored_replications(tmp_path / "s") > 0
 
 
 def test_one_and_two_workers_and_a_script_without_a_guard(run, tmp_path):
     file = write_study(tmp_path / "s.toml", AFTER)
     assert cli("run", file, "--store", tmp_path / "one", "--workers", 1).returncode == 0
-    (tmp_path / "script.py").write_text("import steinsim\nsteinsim.run('s.toml', 'two', workers=2)\n")
-    finished = subprocess.run([STEINSIM[0], "script.py"], cwd=tmp_path, capture_output=True, check=True)
+    (tmp_path / "script.py").write_text(
+        "import steinsim\nsteinsim.run('s.toml', 'two', workers=2)\n"
+    )
+    finished = subprocess.run(
+        [STEINSIM[0], "script.py"], cwd=tmp_path, capture_output=True, check=True
+    )
     assert finished.stderr == b""
-    assert steinsim.export(tmp_path / "one") == steinsim.export(tmp_path / "two") == steinsim.export(run(AFTER))
+    assert (
+        steinsim.export(tmp_path / "one")
+        == steinsim.export(tmp_path / "two")
+        == steinsim.export(run(AFTER))
+    )

@@ -87,7 +87,7 @@ class Explorer:
         return self._grids[name, distribution]
 
     def _view(self, grid: xr.Dataset) -> tuple[views.View, dict[str, dict[str, str]]]:
-        """The nearest possible view to the choices, and the options of each widget by their names."""
+        """The nearest possible view to the choices, and each widget's options by their names."""
         given, kinds = self.choices.get, views.kinds_for(grid)
         kind = _among(given("kind"), kinds) or kinds[0]
         xs = views.x_choices(grid, kind)

@@ -87,7 +87,8 @@ def heatmap(cells: xr.Dataset, view: View) -> Any:
     layers, states = [tiles], list(marks.STATE_MARKERS)
     if 0 < len(rows) <= _MOST_WRITTEN and len(known) and rows.column.max() < 12:
         texts = [
-            f"{'>' * (state == marks.CAPPED)}{value:.{0 if value >= 100 else 1 if value >= 1 else 3}f}"
+            ">" * (state == marks.CAPPED)
+            + f"{value:.{0 if value >= 100 else 1 if value >= 1 else 3}f}"
             for value, state in zip(known.value, known.state, strict=True)
         ]
         layers.append(

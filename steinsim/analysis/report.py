@@ -73,5 +73,5 @@ def write_report(
 
 
 def report(store: StoreLike, out: str | os.PathLike[str]) -> None:
-    """Write one HTML file, which needs no network, with a store's tables, figures and provenance."""
+    """Write a store's tables, figures and provenance to one HTML file that needs no network."""
     write_report(store, out, [], {})

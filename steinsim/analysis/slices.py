@@ -154,7 +154,8 @@ def along_index(data: Labelled, family: str | None = None) -> Labelled:
     families, labels = index_families(data), labels_of(data, "process")
     if family is None and len(families) != 1:
         raise InputError(
-            f"say which family's index is meant, with family: {', '.join(families) or 'there is none'}"
+            "say which family's index is meant, with family:"
+            f" {', '.join(families) or 'there is none'}"
         )
     family = families[0] if family is None else _label("family", family)
     positions = _positions("family", labels_of(data, "family"), family)

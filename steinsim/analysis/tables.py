@@ -1,4 +1,4 @@
-"""A grid in the paper's layout: a block for each model, processes down, charts and shifts across."""
+"""A grid in the paper's layout: processes down, charts and shifts across, a block a model."""
 
 import itertools
 import string
@@ -103,7 +103,10 @@ def _notes(cells: xr.Dataset, shown: set[str]) -> list[str]:
     quantity = "ARLs" if labels_of(cells, "tau") == ["1"] else "ARLs (for τ above 1, CED(τ))"
     note = f"{quantity} from {runs} replications; in-control ones are set off."
     if plain.notnull().any():
-        note += f" Standard errors are at most {float((cells.se / cells.arl).where(plain > 0).max()):.1%} of the value."
+        note += (
+            " Standard errors are at most"
+            f" {float((cells.se / cells.arl).where(plain > 0).max()):.1%} of the value."
+        )
     marks = {
         ">": f">: a lower bound, as runs were stopped at the cap of {cells.attrs['cap']:,}.",
         "×": "×: impossible; the export gives the reason.",
@@ -130,7 +133,7 @@ def build_table(grid: xr.Dataset, errors: bool = False) -> Table:
     ).values
     labels, found = [labels_of(grid, axis) for axis in outer], list[Block]()
     for at in np.ndindex(*entries.shape[: len(outer)]):
-        fixed = {
+        fixed: dict[str, str] = {
             axis: along[position] for axis, along, position in zip(outer, labels, at, strict=True)
         }
         fixed.pop("limit", None)
@@ -157,7 +160,10 @@ def render(found: Sequence[Table], format: str, standalone: bool = False) -> str
     ]
     text = "\n".join(parts or [note_text("The store has no grid yet.")])
     if format == "latex" and standalone:
-        return f"\\documentclass{{article}}\n\\usepackage[margin=15mm]{{geometry}}\n\\begin{{document}}\n{text}\\end{{document}}\n"
+        return (
+            "\\documentclass{article}\n\\usepackage[margin=15mm]{geometry}\n"
+            f"\\begin{{document}}\n{text}\\end{{document}}\n"
+        )
     return text
 
 

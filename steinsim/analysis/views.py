@@ -117,7 +117,8 @@ def kinds_for(grid: xr.Dataset) -> list[str]:
 
 def fixed_choices(grid: xr.Dataset, kind: str, free: list[str]) -> dict[str, list[str]]:
     choices = {axis: labels_of(grid, axis) for axis in axes_of(grid) if axis not in free}
-    if "index" in free and choices.pop("process", None):
+    if "index" in free and "process" in choices:
+        del choices["process"]
         choices["family"] = index_families(grid)
     if kind == "diagnosis" and "chart" in choices:
         choices["chart"] = _schemes(grid)

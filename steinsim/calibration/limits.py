@@ -99,9 +99,11 @@ def single_limit(target: Target, scheme: Scheme) -> Member:
 
 def _resolved(target: Target, arl0: float) -> Scheme:
     return tuple(
-        unbiased_chart(target.paths((chart,)), arl0, target.replications)
-        if chart.side == "unbiased"
-        else chart
+        (
+            unbiased_chart(target.paths((chart,)), arl0, target.replications)
+            if chart.side == "unbiased"
+            else chart
+        )
         for chart in target.scheme
     )
 

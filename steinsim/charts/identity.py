@@ -45,7 +45,8 @@ def _scaled_means(chart: Chart, model: Process) -> tuple[tuple[float, ...], floa
     a, b, _, d = (math.fsum(column) for column in (terms.T * pmf).tolist())
     if abs(b) <= max(1e-9 * float((np.abs(terms[:, 1]) * pmf).sum()), 1e-200):
         raise InputError(
-            f"{chart} is undefined for {model.label}: its in-control B is 0; add a constant to the weight"
+            f"{chart} is undefined for {model.label}: its in-control B is 0; add a constant to the"
+            " weight"
         )
     scale = 2.0 ** -round(math.log2(abs(b)))
     return (a * scale, b * scale, model.mu, 1.0 if model.family == "poi" else d), scale

@@ -51,7 +51,8 @@ class ChartTables(NamedTuple):
 def check_lam(chart: Chart, lam: float) -> None:
     if chart.kind == "stein" and lam > MAX_STEIN_LAM:
         raise InputError(
-            f"{chart} is undefined at a zero count when lam is 1; use lam of at most {MAX_STEIN_LAM}"
+            f"{chart} is undefined at a zero count when lam is 1; use lam of at most"
+            f" {MAX_STEIN_LAM}"
         )
 
 

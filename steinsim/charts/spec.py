@@ -111,7 +111,8 @@ def checked_limit(value: object) -> float:
     limit = number(value, "limit")
     if not 0 < limit < math.inf:
         raise InputError(
-            f"limit must be positive and finite, not {limit:g}: it is the distance from the centre line"
+            f"limit must be positive and finite, not {limit:g}: it is the distance from the centre"
+            " line"
         )
     return limit
 
@@ -121,6 +122,7 @@ def checked_limits(values: object, scheme: Scheme) -> tuple[float, ...]:
     limits = tuple(map(checked_limit, as_list(values)))
     if len(limits) != len(scheme):
         raise InputError(
-            f"{scheme_label(scheme)} needs {len(scheme)} limit(s), one for each chart, not {len(limits)}"
+            f"{scheme_label(scheme)} needs {len(scheme)} limit(s), one for each chart, not"
+            f" {len(limits)}"
         )
     return limits

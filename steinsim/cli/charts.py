@@ -49,7 +49,10 @@ def _arl_text(found: dict[str, Any]) -> str:
     title = f"model {found['model']}, process {found['process']}, λ = {found['lam']:g}"
     if found["method"] == "exact":
         error = f", error about {found['error']:.2g}" * bool(found["error"])
-        return f"{_limits_block(found, title)}\n{name} {found['arl']:.4f} (Markov chain of {found['states']:,} states{error}), SDRL {found['sdrl']:.2f}"
+        return (
+            f"{_limits_block(found, title)}\n{name} {found['arl']:.4f} (Markov chain of"
+            f" {found['states']:,} states{error}), SDRL {found['sdrl']:.2f}"
+        )
     shares = {
         key: [f"{share:.1%}" for share in found[key]]
         for key in ("first", "alone")
@@ -62,7 +65,10 @@ def _arl_text(found: dict[str, Any]) -> str:
     if found["censored"]:
         tail = f"too few late signals for an estimate; the {name} is above {found['arl_low']:.0f}"
         if found["arl_tail"]:
-            tail = f"from the geometric tail, {found['arl_tail']:.0f} (95%: {found['arl_low']:.0f} to {found['arl_high']:.0f})"
+            tail = (
+                f"from the geometric tail, {found['arl_tail']:.0f} (95%: {found['arl_low']:.0f} to"
+                f" {found['arl_high']:.0f})"
+            )
         lines.append(
             f"{found['censored']:,} runs were censored at the cap of {found['cap']:,}: {tail}"
         )
@@ -180,7 +186,10 @@ def _lam_text(found: dict[str, Any]) -> str:
         for each in found["candidates"]
     ]
     title = f"{found['chart']} for model {found['model']} and process {found['process']}"
-    return f"{as_terminal(Block(title, ['λ', 'limit', 'ARL₀', 'delay', ''], rows))}\nbest: λ = {found['lam']:g}"
+    return (
+        f"{as_terminal(Block(title, ['λ', 'limit', 'ARL₀', 'delay', ''], rows))}\nbest: λ ="
+        f" {found['lam']:g}"
+    )
 
 
 def choose_lam(
@@ -217,7 +226,10 @@ def _tune_text(found: dict[str, Any]) -> str:
     block = _limits_block(
         found, f"model {found['model']}, process {found['process']}, λ = {found['lam']:g}"
     )
-    return f"{block}\nOn fresh paths: ARL₀ {found['arl0']:.1f} ± {found['arl0_se']:.2g}, ARL {_estimate(found)}"
+    return (
+        f"{block}\nOn fresh paths: ARL₀ {found['arl0']:.1f} ± {found['arl0_se']:.2g}, ARL"
+        f" {_estimate(found)}"
+    )
 
 
 def tune(

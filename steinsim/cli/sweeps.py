@@ -76,7 +76,10 @@ def _duration(seconds: float) -> str:
 def _run_text(found: dict[str, Any]) -> str:
     if "estimated_core_seconds" in found:
         cost = _duration(found["estimated_core_seconds"])
-        return f"{_counts_table(found)}Nothing was written. The estimated cost is {cost}, from a sample on this machine."
+        return (
+            f"{_counts_table(found)}Nothing was written. The estimated cost is {cost}, from a"
+            " sample on this machine."
+        )
     return _counts_table(found) + (
         f"{found['tasks']:,} tasks in {found['seconds']:.1f} s."
         if found["tasks"]
@@ -123,8 +126,9 @@ def run(
 def _status_text(found: dict[str, Any]) -> str:
     state = "complete" if found["complete"] else "not complete"
     return (
-        f"{_counts_table(found)}The store is {state}{', and being written by ' + found['writer'] if found['writer'] else ''}.\n"
-        f"seed {found['seed']}, cap {found['cap']:,}, format version {found['format_version']}\n"
+        f"{_counts_table(found)}The store is"
+        f" {state}{', and being written by ' + found['writer'] if found['writer'] else ''}.\nseed"
+        f" {found['seed']}, cap {found['cap']:,}, format version {found['format_version']}\n"
         + ", ".join(f"{name} {version}" for name, version in found["versions"].items())
     )
 

@@ -81,7 +81,7 @@ def as_markdown(block: Block) -> str:
     )
 
 
-_LATEX = {
+_LATEX: dict[str, str | int | None] = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"${character}$" for character in "<>|"},
     "\\": r"\textbackslash{}",

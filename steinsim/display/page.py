@@ -41,7 +41,5 @@ def write_page(path: str | os.PathLike[str], title: str, sections: Sequence[Sect
     )
     write_text(
         path,
-        template.render(
-            title=title, sections=sections, figures=embedded[::-1], library=library
-        ),
+        template.render(title=title, sections=sections, figures=embedded[::-1], library=library),
     )

@@ -70,7 +70,7 @@ def header_position(rows: Sequence[Row], column: str | None) -> int | None:
             if first and not any(plain(cell) in MISSING for cell in top[first - 1].cells)
             else None
         )
-    # Of several, the fullest; a row of units or a stray word below it is then reported, not skipped.
+    # Of several, the fullest; a row of units below it is then reported, not skipped.
     return max(names, key=lambda at: (sum(map(bool, top[at].cells)), at if width == 1 else -at))
 
 
@@ -95,11 +95,13 @@ class Columns:
         found = [at for at, each in enumerate(self.names) if plain(each) == plain(name)]
         if len(found) > 1:
             raise InputError(
-                f"columns {' and '.join(str(at + 1) for at in found)} are both named {name!r}; give one's number"
+                f"columns {' and '.join(str(at + 1) for at in found)} are both named {name!r}; give"
+                " one's number"
             )
         if not found and not (name.strip().isdecimal() and 1 <= int(name) <= len(self.names)):
             raise InputError(
-                f"it has no column {name!r}, only {', '.join(map(self.describe, range(len(self.names))))}"
+                f"it has no column {name!r}, only"
+                f" {', '.join(map(self.describe, range(len(self.names))))}"
             )
         return found[0] if found else int(name) - 1
 
@@ -126,14 +128,15 @@ class Columns:
             candidates = [at for at in candidates if could_be_counts(at)] or candidates
         if len(candidates) > 1:
             raise InputError(
-                f"the counts could be in column {' or '.join(map(self.describe, candidates))}; choose with --column"
+                f"the counts could be in column {' or '.join(map(self.describe, candidates))};"
+                " choose with --column"
             )
         if not candidates or (len(self.names) > 1 and self._is_time(candidates[0])):
             raise InputError("no column holds counts; name one with --column")
         return candidates[0]
 
     def labels(self, counts: int) -> int | None:
-        """The column that best tells rows apart: dates or other text first, then a running number."""
+        """The column that best tells rows apart: dates or other text, then a running number."""
 
         def merit(at: int) -> tuple[bool, ...]:
             name = plain(self.names[at])

@@ -40,7 +40,8 @@ class Series(NamedTuple):
         if n is not None and (self.counts > n).any():
             at = int((self.counts > n).argmax())
             raise InputError(
-                f"{self.place(at)}: the count {self.counts[at]} is too large for n={n}; correct it or n"
+                f"{self.place(at)}: the count {self.counts[at]} is too large for n={n}; correct it"
+                " or n"
             )
 
     def labelled(self) -> xr.DataArray:
@@ -93,7 +94,8 @@ def as_series(data: Any, skip_missing: bool = False) -> Series:
     )
     if values.ndim != 1:
         raise InputError(
-            "counts are one series: a list, an array, a pandas Series or a DataArray; read_counts reads a file"
+            "counts are one series: a list, an array, a pandas Series or a DataArray; read_counts"
+            " reads a file"
         )
     if not 0 < len(values) <= MAX_ROWS:
         raise InputError(f"a series has 1 to {MAX_ROWS:,} counts, not {len(values):,}")
@@ -117,7 +119,8 @@ def as_series(data: Any, skip_missing: bool = False) -> Series:
     if missing.any():
         if not skip_missing or missing.all():
             raise InputError(
-                f"{series.place(int(missing.argmax()))}: the count is missing; fill it in, or pass skip_missing=True"
+                f"{series.place(int(missing.argmax()))}: the count is missing; fill it in, or pass"
+                " skip_missing=True"
             )
         series.notes.append(skipped_note(rows[missing]))
     series = series.part(~missing)

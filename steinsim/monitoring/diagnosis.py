@@ -55,7 +55,11 @@ def meaning(chart: Chart, model: Process, is_high: bool) -> str:
 
 
 def diagnose(
-    scheme: Sequence[Chart], limits: Sequence[float], model: Process, statistics: np.ndarray, alarms: np.ndarray
+    scheme: Sequence[Chart],
+    limits: Sequence[float],
+    model: Process,
+    statistics: np.ndarray,
+    alarms: np.ndarray,
 ) -> list[str]:
     """The kinds of change that the alarms point to, the best supported first."""
     support: dict[str, float] = {}

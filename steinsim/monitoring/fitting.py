@@ -28,16 +28,19 @@ def _moments(series: Series, n: int | None) -> dict[str, float]:
             else f"their mean is {mean:g}"
         )
         raise InputError(
-            f"no model can be fitted to these counts: {cause}. A model's mean is from {MIN_MEAN} to "
-            f"{MAX_MEAN:g}, and below n; the largest count is {counts.max():.0f}, in {series.place(int(counts.argmax()))}"
+            f"no model can be fitted to these counts: {cause}. A model's mean is from {MIN_MEAN} to"
+            f" {MAX_MEAN:g}, and below n; the largest count is {counts.max():.0f}, in"
+            f" {series.place(int(counts.argmax()))}"
         )
     squares = ((counts - mean) ** 2).sum()
     return {
         "mu": mean,
         "index": float(squares / (len(counts) - 1) / (mean * (1 - mean / (n or math.inf)))),
-        "rho": float(((counts - mean) * (previous - mean))[follows].sum() / squares)
-        if squares
-        else 0.0,
+        "rho": (
+            float(((counts - mean) * (previous - mean))[follows].sum() / squares)
+            if squares
+            else 0.0
+        ),
     }
 
 
@@ -54,7 +57,8 @@ def _warnings(series: Series, model: Process, moments: dict[str, float], zeros: 
         found.append(
             f"Phase I is short: {length} counts"
             + f", worth about {length / inflation:.0f} independent ones" * (model.rho > 0)
-            + ". The limits treat the estimates as true, so the real ARL₀ may be far from the target"
+            + ". The limits treat the estimates as true, so the real ARL₀ may be far from the"
+            " target"
         )
     index_error = math.sqrt(2 / length * (1 + model.rho**2) / (1 - model.rho**2))
     # Wilson and Hilferty's cube root makes a variance nearly normal.
@@ -65,7 +69,8 @@ def _warnings(series: Series, model: Process, moments: dict[str, float], zeros: 
         found.append(f"{no_fit}: the counts are underdispersed (index {moments['index']:.3g})")
     elif excess > _ONE_IN_100 * math.sqrt(1 + (model.index - 1) / model.mu):
         found.append(
-            f"the counts are more dispersed (index {moments['index']:.3g}) than {model.label} allows; expect false alarms"
+            f"the counts are more dispersed (index {moments['index']:.3g}) than {model.label}"
+            " allows; expect false alarms"
         )
     if (moments["rho"] + 1 / length) * math.sqrt(length) < -_ONE_IN_100:
         found.append(f"{no_fit}: the autocorrelation is negative ({moments['rho']:.2f})")
@@ -115,7 +120,8 @@ def fit_series(series: Series, n: int | None, family: str | None) -> dict[str, A
     if series.counts.max() > MAX_AR_COUNT:
         kinds = [False]
         notes.append(
-            f"only i.i.d. models were tried, as {series.place(int(series.counts.argmax()))} is above {MAX_AR_COUNT:,}"
+            f"only i.i.d. models were tried, as {series.place(int(series.counts.argmax()))} is"
+            f" above {MAX_AR_COUNT:,}"
         )
     candidates = sorted(
         (estimate(series, each, dependent, n, moments) for each in families for dependent in kinds),

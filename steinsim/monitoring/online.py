@@ -157,7 +157,7 @@ class Monitor:
 
     @property
     def joint_arl0(self) -> dict[str, Any]:
-        """`arl0` and `se` of the first false alarm of any chart; `lower_bound` if runs were capped."""
+        """`arl0` and `se` of any chart's first false alarm; `lower_bound` if runs were capped."""
         if self._joint_arl0 is None:
 
             def simulated(replications: int) -> dict[str, Any]:
@@ -198,7 +198,7 @@ class Monitor:
         return statistics, alarms
 
     def update(self, count: float) -> dict[str, Any]:
-        """Take the next count. Returns its `row`, the `statistics` by chart, and the charts with `alarms`."""
+        """Take the next count. Gives its `row`, `statistics` by chart, and which have `alarms`."""
         row = self.row + 1
         if math.isnan(value := as_number(count, f"row {row}")):
             raise InputError(f"row {row}: the count is missing; call skip() to pass over it")
@@ -236,7 +236,7 @@ class Monitor:
 
     @classmethod
     def load(cls, file: str | os.PathLike[str], charts: Sequence[Chart] = ()) -> "Monitor":
-        """A saved monitor, where it stopped. Pass again any `charts` whose weight is a Python function."""
+        """A saved monitor, where it stopped. Pass again the `charts` made by `steinsim.stein`."""
         text = read_text(Path(file))
         with at(str(file)):
             try:
@@ -255,7 +255,8 @@ class Monitor:
         scheme = tuple(charts.get(label) or stored_scheme(label)[0] for label in fields["charts"])
         if weight_fingerprints(scheme) != fields["weights"]:
             raise InputError(
-                f"pass the same functions for the weights {', '.join(fields['weights'])} as `charts`"
+                f"pass the same functions for the weights {', '.join(fields['weights'])} as"
+                " `charts`"
             )
         self = cls(
             fields["model"], scheme, fields["limits"], lam=fields["lam"], seed=fields["seed"]

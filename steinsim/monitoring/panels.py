@@ -97,8 +97,8 @@ def plot_monitor(result: xr.Dataset, out: str | os.PathLike[str] | None = None) 
     figure = hv.Layout(panels).cols(2).opts(shared_axes=False, toolbar=None)
     if out is not None:
         legend = (
-            "Limits are dashed, the centre line is solid and the first alarm is dotted. Filled points "
-            "are alarms; a triangle stands for a value beyond the axis."
+            "Limits are dashed, the centre line is solid and the first alarm is dotted. Filled"
+            " points are alarms; a triangle stands for a value beyond the axis."
         )
         notes = [legend, *(f"Warning: {warning}." for warning in result.warnings)]
         section = Section(

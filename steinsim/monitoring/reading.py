@@ -27,7 +27,8 @@ def _count_in(cell: str, three_decimals_are_usual: bool) -> float:
         raise InputError(f"the count {cell!r} is not a number")
     if _THOUSANDS.fullmatch(cell) and not (three_decimals_are_usual and value == int(value)):
         raise InputError(
-            f"the count {cell!r} has either decimals or a thousands separator; write it as a plain whole number"
+            f"the count {cell!r} has either decimals or a thousands separator; write it as a plain"
+            " whole number"
         )
     if problem := fault(value):
         raise InputError(f"the count {cell} {problem}")
@@ -54,7 +55,8 @@ def _values(body: Sequence[Row], column: int, skip_missing: bool) -> np.ndarray:
 def _check_shape(header: Row | None, body: Sequence[Row]) -> None:
     if any(_TOTAL.fullmatch(plain(cell)) for cell in body[-1].cells):
         raise InputError(
-            f"row {len(body)} (line {body[-1].line}) looks like a total, not an observation; remove it"
+            f"row {len(body)} (line {body[-1].line}) looks like a total, not an observation;"
+            " remove it"
         )
     width = len((header or body[0]).cells)
     if header and all(len(row.cells) == width + 1 for row in body):
@@ -66,8 +68,8 @@ def _check_shape(header: Row | None, body: Sequence[Row]) -> None:
     for number, row in enumerate(body, 1):
         if header and len(row.cells) > width and any(row.cells[width:]):
             raise InputError(
-                f"row {number} (line {row.line}) has {len(row.cells)} cells but the header has {width}; "
-                "look for a decimal comma or a comma in a label that lacks quotes"
+                f"row {number} (line {row.line}) has {len(row.cells)} cells but the header has"
+                f" {width}; look for a decimal comma or a comma in a label that lacks quotes"
             )
 
 

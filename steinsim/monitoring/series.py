@@ -87,9 +87,11 @@ def monitor(
         [each.bounds(process, at) for each, at in zip(scheme, watch.limits, strict=True)]
     ).T
     suggests = [
-        meaning(each, process, values[signals.argmax()] > each.centre(process))
-        if signals.any()
-        else ""
+        (
+            meaning(each, process, values[signals.argmax()] > each.centre(process))
+            if signals.any()
+            else ""
+        )
         for each, values, signals in zip(scheme, statistics, alarms, strict=True)
     ]
     by_chart = {
@@ -133,9 +135,9 @@ def chart_fields(result: xr.Dataset) -> list[dict[str, Any]]:
                     for name in ("limit", "lcl", "ucl", "centre")
                 },
                 "first_alarm": row,
-                "first_alarm_label": each.label.sel(row=row).item()
-                if row and "label" in each.coords
-                else None,
+                "first_alarm_label": (
+                    each.label.sel(row=row).item() if row and "label" in each.coords else None
+                ),
                 "alarms": int(each.alarm.sum()),
                 "suggests": each.suggests.item() or None,
             }

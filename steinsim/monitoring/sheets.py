@@ -55,7 +55,8 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         guess = from_bytes(data[:100_000], cp_isolation=pages).best()
         encoding = guess.encoding if guess else encoding
     notes.append(
-        f"the file is not Unicode and was read as {encoding}; if labels look wrong, give the encoding"
+        f"the file is not Unicode and was read as {encoding}; if labels look wrong, give the"
+        " encoding"
     )
     return data.decode(encoding, errors="replace")
 
@@ -70,7 +71,7 @@ def _is_one_column(lines: list[str]) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    """The one that cuts most lines into the same number of cells. Commas may be decimal, so they come last."""
+    """The one that cuts most lines into equally many cells. Commas, maybe decimal, come last."""
     for delimiter in "\t;|,":
         if delimiter == "," and _is_one_column(lines):
             return None
@@ -139,7 +140,8 @@ def _workbook_rows(data: bytes, sheet: str | None, notes: list[str]) -> list[Row
             if any(cell[:1].isdigit() for row in rows for cell in row.cells):
                 if sheet is None and len(sheets) > 1:
                     notes.append(
-                        f"the sheet {chosen.title!r} was read; the workbook has {', '.join(book.sheetnames)}"
+                        f"the sheet {chosen.title!r} was read; the workbook has"
+                        f" {', '.join(book.sheetnames)}"
                     )
                 return rows
     except InputError:

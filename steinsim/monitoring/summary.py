@@ -34,7 +34,10 @@ def alarm_table(result: xr.Dataset) -> Block:
         ]
         for fields in chart_fields(result)
     ]
-    title = f"Rows {result.row.values[0]} to {result.row.values[-1]} against {result.model}, λ = {result.lam:g}"
+    title = (
+        f"Rows {result.row.values[0]} to {result.row.values[-1]} against {result.model}, λ ="
+        f" {result.lam:g}"
+    )
     return Block(
         title,
         ["chart", "limit", "LCL", "UCL", "first alarm", "rows in alarm", "first alarm suggests"],
@@ -51,7 +54,8 @@ def conclusions(result: xr.Dataset) -> list[str]:
     )
     chance = -math.expm1(-length / arl0)
     lines = [
-        f"Joint ARL₀: {stated}. In control, {length:,} rows would give a false alarm with a chance of roughly {chance:.0%}."
+        f"Joint ARL₀: {stated}. In control, {length:,} rows would give a false alarm with a chance"
+        f" of roughly {chance:.0%}."
     ]
     if not result.diagnosis:
         return [*lines, "No chart signals."]

@@ -27,8 +27,10 @@ DIFFERENCES = {
     "repeated_row": ("†", "The printed values repeat those of the row for μ₀ = 2."),
     "zib_index": (
         "‡",
-        "The printed values fit a zero inflation of ω ≈ 0.34 at μ = 2 and 0.20 at μ = 5 (index about "
-        "2.1 and 3.3) rather than the stated index 5/3. That is an inference.",
+        (
+            "The printed values fit a zero inflation of ω ≈ 0.34 at μ = 2 and 0.20 at μ = 5 (index"
+            " about 2.1 and 3.3) rather than the stated index 5/3. That is an inference."
+        ),
     ),
 }
 
@@ -60,7 +62,8 @@ def compare_with_paper(store: StoreLike) -> xr.Dataset:
     cells = printed.merge(ours.assign(limit=pd.to_numeric(ours.limit, errors="coerce")))
     if len(cells) < len(printed):
         raise InputError(
-            f"{store} holds {len(cells)} of the paper's {len(printed)} cells; run the study paper into it"
+            f"{store} holds {len(cells)} of the paper's {len(printed)} cells; run the study paper"
+            " into it"
         )
     is_bound = cells.printed.str.startswith(">")
     cells["paper"] = cells.printed.str.lstrip(">").astype(float)
@@ -117,10 +120,15 @@ def summary(comparison: xr.Dataset) -> dict[str, float]:
 def summary_lines(comparison: xr.Dataset) -> list[str]:
     found = summary(comparison)
     return [
-        f"{found['agree']} of {found['comparable']} comparable cells agree with the paper within |z| ≤ {MAX_Z:g} "
-        f"(mean z {found['z_mean']:.2f}, standard deviation {found['z_sd']:.2f}, largest |z| {found['z_max']:.2f}).",
-        f"{found['above_bound']} cells printed as >10000 are consistent with that bound, "
-        f"{found['known_differences']} are known differences, and {found['disagree']} disagree.",
+        (
+            f"{found['agree']} of {found['comparable']} comparable cells agree with the paper"
+            f" within |z| ≤ {MAX_Z:g} (mean z {found['z_mean']:.2f}, standard deviation"
+            f" {found['z_sd']:.2f}, largest |z| {found['z_max']:.2f})."
+        ),
+        (
+            f"{found['above_bound']} cells printed as >10000 are consistent with that bound, "
+            f"{found['known_differences']} are known differences, and {found['disagree']} disagree."
+        ),
     ]
 
 
@@ -137,7 +145,10 @@ def exceptions(comparison: xr.Dataset) -> list[Block]:
     cells = comparison.to_dataframe()
     titles = {
         KNOWN: "Known differences",
-        ABOVE_BOUND: "Printed as >10000; where runs are capped, ours come from the geometric tail (95% interval)",
+        ABOVE_BOUND: (
+            "Printed as >10000; where runs are capped, ours come from the geometric tail (95%"
+            " interval)"
+        ),
         DISAGREES: "DISAGREEMENTS",
     }
     return [

@@ -28,7 +28,7 @@ _EXCEPTIONS = {
 
 
 def plot_comparison(store: StoreLike) -> Any:
-    """Our ARLs against the printed ones, from a store of the study `paper`, as a HoloViews object."""
+    """Our ARLs against the printed ones, from a store of `paper`, as a HoloViews object."""
     load_plotting()
     cells = compare_with_paper(store).to_dataframe()
     cells["capped"] = np.where(cells.censored > 0, "yes: a lower bound", "no")

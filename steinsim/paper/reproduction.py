@@ -67,7 +67,7 @@ def reproduce(
     cluster: ClusterLike | None = None,
     on_event: Listener | None = None,
 ) -> dict[str, Any]:
-    """Simulate the paper's Tables 1–4 into ``out/paper.zarr``, and compare them with the printed ones.
+    """Simulate the paper's Tables 1–4 into ``out/paper.zarr``, and compare with the printed ones.
 
     The other parameters are those of `run`.
 
@@ -97,8 +97,8 @@ def reproduce(
     texts = {f"tables.{suffix}": render(tables, format) for format, suffix in _SUFFIXES.items()}
     texts |= {
         "comparison.txt": verdict,
-        "comparison.csv": comparison.to_dataframe()[[*KEYS, *comparison.data_vars]].to_csv(
-            index=False
+        "comparison.csv": (
+            comparison.to_dataframe()[[*KEYS, *comparison.data_vars]].to_csv(index=False)
         ),
     }
     for name, text in texts.items():

@@ -23,7 +23,8 @@ def checked_precision(value: object) -> float:
     precision = number(value, "precision")
     if not 1e-5 <= precision < 1:
         raise InputError(
-            f"precision is a relative standard error from 1e-05 to below 1, such as 0.01, not {precision:g}"
+            "precision is a relative standard error from 1e-05 to below 1, such as 0.01, not"
+            f" {precision:g}"
         )
     return precision
 

@@ -21,8 +21,9 @@ _MAX_GUIDE_BITS = 24
 class Sampler(NamedTuple):
     """One row for each previous count, and a last one for the stationary law.
 
-    The top bits of a uniform number pick a slot of the row's guide. A slot that lies within one count holds
-    that count's offset. Any other holds ~(its lowest count), from which `edges` is searched.
+    The top bits of a uniform number pick a slot of the row's guide. A slot that lies within one
+    count holds that count's offset. Any other holds ~(its lowest count), from which `edges` is
+    searched.
     """
 
     guide: np.ndarray
@@ -85,9 +86,10 @@ def sampler_for(process: Process, size: int = 0) -> Sampler:
     key = process, size
     with _recent_lock:
         if key not in _recent:
-            while len(_recent) >= 64 or sum(
-                kept.guide.nbytes + kept.edges.nbytes for kept in _recent.values()
-            ) > 2**28:
+            while (
+                len(_recent) >= 64
+                or sum(kept.guide.nbytes + kept.edges.nbytes for kept in _recent.values()) > 2**28
+            ):
                 _recent.popitem(last=False)
             _recent[key] = build_sampler(build_chain(process, size))
         _recent.move_to_end(key)

@@ -4,7 +4,7 @@ LLVM's loop vectoriser gives up on loops with table look-ups, and spills state b
 ones. Spelling the vectors out keeps a chart's state in registers. The code is portable: LLVM
 maps the vectors to AVX2, AVX-512, NEON or scalars, with the same IEEE results on each.
 
-A vector holds one number for each of LANES runs. Positions in arrays are flat, and arrays are contiguous.
+A vector holds one number for each of LANES runs. Arrays are contiguous, and positions are flat.
 """
 
 import operator
@@ -51,7 +51,7 @@ def _shuffle(builder: Any, left: Any, right: Any, picks: list[int]) -> Any:
 def _concatenate(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
         both = list(range(2 * parts[0].type.count))
-        parts = [_shuffle(builder, *parts[at : at + 2], both) for at in range(0, len(parts), 2)]
+        parts = [_shuffle(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
     return parts[0]
 
 
@@ -59,7 +59,9 @@ def _concatenate(builder: Any, parts: list[Any]) -> Any:
 def load(_: Any, array: Any, at: Any) -> _Typed:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = context.get_value_type(signature.return_type)
-        return builder.load(_pointer(context, builder, array, *arguments, kind), align=8)
+        return builder.load(
+            _pointer(context, builder, array, arguments[0], arguments[1], kind), align=8
+        )
 
     return Vector(array.dtype)(array, types.intp), build
 
@@ -77,7 +79,7 @@ def splat(_: Any, scalar: Any) -> _Typed:
 @intrinsic
 def store(_: Any, array: Any, at: Any, vector: Any) -> _Typed:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _pointer(context, builder, array, *arguments[:2], arguments[2].type)
+        pointer = _pointer(context, builder, array, arguments[0], arguments[1], arguments[2].type)
         builder.store(arguments[2], pointer, align=8)
         return context.get_dummy_value()
 
@@ -89,7 +91,9 @@ def view(_: Any, array: Any, at: Any) -> _Typed:
     """A pointer to `array[at:]`, without the checks of slicing."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _pointer(context, builder, array, *arguments, context.get_value_type(array.dtype))
+        return _pointer(
+            context, builder, array, arguments[0], arguments[1], context.get_value_type(array.dtype)
+        )
 
     return types.CPointer(array.dtype)(array, types.intp), build
 

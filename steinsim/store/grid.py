@@ -161,7 +161,7 @@ class StoredGrid:
             self._write(name, key, derived[name])
 
     def mend_chunk(self, key: ChunkKey, tallies: np.ndarray) -> None:
-        """Rewrite the plain arrays where they are damaged, or a writer died before it got to them."""
+        """Rewrite the plain arrays where they are damaged, or a writer died before them."""
         derived = estimates.summarise(tallies, self.cap)
         for name, variable in CELL_VARIABLES.items():
             try:

@@ -76,8 +76,9 @@ class Lock:
             if _is_live(holder):
                 self.location.delete(self.name)
                 raise StoreError(
-                    f"{self.location.name} is being written by {_describe(holder)}; wait for it or use "
-                    f"another store. If that process has died, its lock ends within {LEASE:.0f} s"
+                    f"{self.location.name} is being written by {_describe(holder)}; wait for it or"
+                    " use another store. If that process has died, its lock ends within"
+                    f" {LEASE:.0f} s"
                 )
             self.location.delete(name)
         self._heartbeat.start()
@@ -89,7 +90,8 @@ class Lock:
             if time.time() - self._renewed > LEASE / 6:
                 if self.location.read(self.name) is None:
                     raise StoreError(
-                        f"another writer took over {self.location.name} while this one was stalled; run again"
+                        f"another writer took over {self.location.name} while this one was stalled;"
+                        " run again"
                     )
                 self._write()
 

@@ -85,7 +85,7 @@ class Manifest:
         return {goal: mask.ravel() for goal, mask in masks.items()}
 
     def wanted(self, key: ChunkKey, tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of a chunk's cells were asked for, and the replications that each is to reach next."""
+        """Which of a chunk's cells were asked for, and the replications each is to reach next."""
         asked, wanted = np.zeros(len(tallies), bool), tallies[:, tally.REPLICATIONS].copy()
         for goal, mask in self.asked_cells(key).items():
             asked |= mask

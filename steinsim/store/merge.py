@@ -25,7 +25,9 @@ def _merged_chunk(
 ) -> np.ndarray:
     merged = target.read_chunk(key).reshape(*target.manifest.chunks, -1)
     for source, positions in sources:
-        inside = [each[part] for each, part in zip(positions, target.manifest.region(key), strict=True)]
+        inside = [
+            each[part] for each, part in zip(positions, target.manifest.region(key), strict=True)
+        ]
         for index, theirs in gathered(source, inside):
             ours = merged[index]
             lead = theirs[..., tally.REPLICATIONS] - ours[..., tally.REPLICATIONS]

@@ -46,12 +46,13 @@ def _read_header(location: Location) -> Header | None:
     if not isinstance(found, dict) or found.get("creator") != "steinsim":
         damage = " (or its zarr.json is damaged)" * (document == {})
         raise StoreError(
-            f"{location.name} is not a steinsim store{damage} and is left as it is; give another path"
+            f"{location.name} is not a steinsim store{damage} and is left as it is; give another"
+            " path"
         )
     if found.get("format_version") != FORMAT_VERSION:
         raise StoreError(
-            f"{location.name} has format version {found.get('format_version')}, and steinsim {VERSION} "
-            f"reads up to {FORMAT_VERSION}; upgrade steinsim"
+            f"{location.name} has format version {found.get('format_version')}, and steinsim"
+            f" {VERSION} reads up to {FORMAT_VERSION}; upgrade steinsim"
         )
     try:
         header = Header(

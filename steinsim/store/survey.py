@@ -51,7 +51,7 @@ Visit = Callable[[ChunkKey, np.ndarray, np.ndarray], None]
 
 
 def survey(grid: StoredGrid, visit: Visit | None = None, mend: bool = False) -> Survey:
-    """Count a grid's cells. A damaged chunk counts as empty; `mend` empties it, and repairs the rest.
+    """Count a grid's cells. A damaged chunk counts as empty; `mend` empties it and fixes the rest.
 
     `visit` gets each chunk's key, tallies and wanted replications.
     """
@@ -94,7 +94,9 @@ def status(store: StoreLike) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         **{name: getattr(opened.header, name) for name in ("seed", "cap", "versions", "study")},
         "writer": current_writer(opened.location),
-        "complete": bool(grids)
-        and not any(g["replications_to_do"] or g["damaged_chunks"] for g in grids.values()),
+        "complete": (
+            bool(grids)
+            and not any(g["replications_to_do"] or g["damaged_chunks"] for g in grids.values())
+        ),
         "grids": grids,
     }

@@ -50,8 +50,8 @@ class _Job(Table):
     log_directory: Word | None = None
     local_directory: Word | None = None
     python: Line = sys.executable
-    directives: list[Line] = []
-    prologue: list[Line] = []
+    directives: list[Line] = Field(default_factory=list)
+    prologue: list[Line] = Field(default_factory=list)
 
     @property
     def seconds(self) -> int:
@@ -164,7 +164,12 @@ class ClusterFile:
             ],
             "security": self.security,
             "protocol": "tls://" if self.security else "tcp://",
-            "scheduler_options": self.scheduler.model_dump(exclude_none=True)
-            | {"dashboard": False, "dashboard_address": ANY_LOOPBACK_PORT},
+            "scheduler_options": (
+                self.scheduler.model_dump(exclude_none=True)
+                | {
+                    "dashboard": False,
+                    "dashboard_address": ANY_LOOPBACK_PORT,
+                }
+            ),
         }
         return {name: value for name, value in options.items() if value is not None}

@@ -85,7 +85,7 @@ def connector(cluster: ClusterLike | None, workers: int | None) -> Connect:
     if workers is not None:
         raise InputError("workers sets the size of a local cluster; give it or cluster, not both")
     if isinstance(cluster, Client):
-        return partial(nullcontext, Cluster(cluster))
+        return lambda: nullcontext(Cluster(cluster))
     if not isinstance(cluster, str | os.PathLike):
         raise InputError(
             f"cluster is an address, a cluster file or a distributed.Client, not {cluster!r}"
@@ -98,6 +98,7 @@ def connector(cluster: ClusterLike | None, workers: int | None) -> Connect:
     command = batch_cluster_class(file).job_cls.submit_command
     if not shutil.which(command):
         raise ClusterError(
-            f"{cluster} submits jobs with {command}, which is not installed here; run on a login node"
+            f"{cluster} submits jobs with {command}, which is not installed here; run on a login"
+            " node"
         )
     return partial(_batch, file)

@@ -9,7 +9,10 @@ from steinsim.release import VERSION, source_digest
 
 
 def release() -> str:
-    return f"{VERSION} (code {source_digest('processes', 'charts', 'runlength', 'calibration', 'sweep')})"
+    return (
+        f"{VERSION} (code"
+        f" {source_digest('processes', 'charts', 'runlength', 'calibration', 'sweep')})"
+    )
 
 
 def execute(expected_release: str, payload: bytes) -> Any:

@@ -33,7 +33,7 @@ class LocalWorkers:
         one_thread = dict.fromkeys(
             ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
         )
-        # The coordinator's path, so that workers find the same steinsim and the modules of its weights.
+        # So that workers find the coordinator's steinsim, and the modules of its weights.
         path = {"PYTHONPATH": os.pathsep.join(entry or os.getcwd() for entry in sys.path)}
         with self.log.open("ab") as log:
             return subprocess.Popen(

@@ -85,8 +85,8 @@ class Pool:
             self._submit(task, attempt + 1)
         else:
             raise ClusterError(
-                f"a task failed on the cluster with {type(error).__name__}: {error}. Check that the "
-                "scheduler and the workers have this steinsim and enough memory, and run again"
+                f"a task failed on the cluster with {type(error).__name__}: {error}. Check that the"
+                " scheduler and the workers have this steinsim and enough memory, and run again"
             ) from error
 
     def drain(self, next_task: Callable[[], Task | None], between: Callable[[], None]) -> None:

@@ -36,7 +36,7 @@ class _Stop(BaseException):
 
 @contextmanager
 def _deferring_signals() -> Iterator[Callable[[], None]]:
-    """Hold back a first Ctrl-C or SIGTERM until the yielded check; it takes effect on the way out."""
+    """Hold back a first Ctrl-C or SIGTERM until the yielded check; it acts on the way out."""
     caught: list[int] = []
     is_main = threading.current_thread() is threading.main_thread()
     previous = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if is_main}

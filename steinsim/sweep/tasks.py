@@ -1,4 +1,4 @@
-"""What runs on a worker. A task touches no store, and gives the same answer whenever it is repeated."""
+"""What runs on a worker. A task touches no store, and gives the same answer when repeated."""
 
 import time
 from collections.abc import Mapping

@@ -12,7 +12,9 @@ def start(tmp_path):
 
     def start_process(*command, **options):
         with (tmp_path / f"process{len(started)}.log").open("w") as log:
-            started.append(subprocess.Popen([*map(str, command)], **{"stdout": log, "stderr": log} | options))
+            started.append(
+                subprocess.Popen([*map(str, command)], **{"stdout": log, "stderr": log} | options)
+            )
         return started[-1]
 
     yield start_process
@@ -29,7 +31,14 @@ def page():
     """A page in the installed Chromium, which must log no error and ask for nothing outside."""
     from playwright.sync_api import sync_playwright
 
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic", "--no-first-run", "--disable-gpu"]
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-gpu",
+    ]
     problems = []
 
     def allow_local(route):
@@ -46,7 +55,9 @@ def page():
         page.route("**/*", allow_local)
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("dialog", lambda dialog: (problems.append("a script ran"), dialog.dismiss()))
-        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on(
+            "console", lambda message: message.type == "error" and problems.append(message.text)
+        )
         yield page
         browser.close()
     assert problems == []

@@ -34,7 +34,11 @@ def wait_for_line(page, cells):
 
 
 def wait_for_title(page, words):
-    page.wait_for_function(f"words => window.Bokeh && {MODELS}.some(m => m.type == 'Title' && String(m.text).includes(words))", arg=words)
+    page.wait_for_function(
+        f"words => window.Bokeh && {MODELS}.some(m => m.type == 'Title' &&"
+        " String(m.text).includes(words))",
+        arg=words,
+    )
 
 
 def test_widgets_download_and_url(page, explore, rich_store):
@@ -52,7 +56,11 @@ def test_widgets_download_and_url(page, explore, rich_store):
     with page.expect_download() as download:
         page.get_by_text("Download CSV").click()
     header, *rows = steinsim.export(rich_store).splitlines()
-    wanted = [row for row in rows if row.startswith("g,poi,5.0,") and ",nb(index=2)," in row and row.split(",")[12] == "1"]
+    wanted = [
+        row
+        for row in rows
+        if row.startswith("g,poi,5.0,") and ",nb(index=2)," in row and row.split(",")[12] == "1"
+    ]
     assert download.value.path().read_text().splitlines() == [header, *wanted]
     assert len(wanted) == 12
 
@@ -63,7 +71,14 @@ def test_widgets_download_and_url(page, explore, rich_store):
 
 def test_every_kind_draws(page, explore, rich_store):
     page.goto(explore(rich_store) + "?kind=profile&process=%3Cscript%3Ealert(1)%3C/script%3E")
-    titles = {"heatmap": "g: ARL\n", "best": "smallest", "ced": "CED(τ),", "diagnosis": "signals first", "distribution": "distribution", "profile": "ARL, with"}
+    titles = {
+        "heatmap": "g: ARL\n",
+        "best": "smallest",
+        "ced": "CED(τ),",
+        "diagnosis": "signals first",
+        "distribution": "distribution",
+        "profile": "ARL, with",
+    }
     for kind, words in titles.items():
         page.get_by_label("figure").select_option(label=KINDS[kind])
         wait_for_title(page, words)
@@ -80,7 +95,9 @@ def test_hover_and_refresh_while_the_store_grows(page, explore, run):
             page.mouse.move(box["x"] + across * box["width"], box["y"] + 0.3 * box["height"])
         return page.locator(".bk-tooltip-content").all_inner_texts()
 
-    assert {f"{cell.arl.item():.2f}", f"{cell.se.item():.3g}", "200"} <= set(wait_for(hovered)[0].split())
+    assert {f"{cell.arl.item():.2f}", f"{cell.se.item():.3g}", "200"} <= set(
+        wait_for(hovered)[0].split()
+    )
     page.get_by_label("figure").select_option(label="ARL profile")
     wait_for_title(page, "bands")
     for shifts, control in (([0, 1, 2], "Refresh"), ([0, 1, 2, 3], "refresh every 5 s")):
@@ -91,13 +108,24 @@ def test_hover_and_refresh_while_the_store_grows(page, explore, run):
 
 def test_the_report_is_offline_and_keeps_text_as_text(page, run, tmp_path):
     attack = "</pre></script><script>alert(1)</script> & 5%"
-    (tmp_path / "s.toml").write_text(f'# {attack}\n[grids.a_b]\nmodel = "poi(mu=2)"\nchart = ["ewma", "shewhart"]\nlimit = 0.5\nshift = [0, 1]')
+    (tmp_path / "s.toml").write_text(
+        f'# {attack}\n[grids.a_b]\nmodel = "poi(mu=2)"\nchart = ["ewma", "shewhart"]\nlimit ='
+        " 0.5\nshift = [0, 1]"
+    )
     store = run(tmp_path / "s.toml", "<img src=x onerror=alert(1)>")
     steinsim.report(store, tmp_path / "report.html")
     page.goto((tmp_path / "report.html").as_uri())
     wait_for_line(page, steinsim.open_store(store).sel(chart="ewma"))
     text = page.inner_text("body")
-    assert all(words in text for words in (attack, store.name, f"{steinsim.open_store(store).arl.max().item():.1f}", "numba"))
+    assert all(
+        words in text
+        for words in (
+            attack,
+            store.name,
+            f"{steinsim.open_store(store).arl.max().item():.1f}",
+            "numba",
+        )
+    )
 
 
 def test_the_monitor_page_is_offline_and_keeps_labels_as_text(page, tmp_path):
@@ -107,5 +135,8 @@ def test_the_monitor_page_is_offline_and_keeps_labels_as_text(page, tmp_path):
     page.goto((tmp_path / "monitor.html").as_uri())
     wait_for(lambda: page.locator(".bk-Figure").count() == 6)
     assert f"row 21 ({labels[20]})" in page.inner_text("body")
-    spans = page.evaluate(f"{MODELS}.filter(model => model.type == 'Span' && model.dimension == 'height').map(model => model.location)")
+    spans = page.evaluate(
+        f"{MODELS}.filter(model => model.type == 'Span' && model.dimension == 'height').map(model"
+        " => model.location)"
+    )
     assert sorted(spans) == sorted(result.first_alarm.dropna("chart").values)
