@@ -70,13 +70,13 @@ def heatmap(cells: xr.Dataset, view: View) -> Any:
     known = rows[rows.value > 0]
     lowest, highest = (known.value.min(), known.value.max() * 1.0001) if len(known) else (1, 10)
     bar = {
-        "title": name,
         "formatter": NumeralTickFormatter(format="0,0.[00]"),
         "ticker": LogTicker(mantissas=[1, 2, 5]),
     }
     tiles = _tiles(known, ["value", *columns]).opts(
         color="value",
         cmap="viridis",
+        clabel=name,
         logz=True,
         clim=(lowest, highest),
         line_width=0,
@@ -161,6 +161,7 @@ def diagnosis(cells: xr.Dataset, view: View) -> Any:
         _tiles(known, ["share", *columns]).opts(
             color="share",
             cmap="Blues",
+            clabel="chance",
             clim=(0, 1),
             line_color="white",
             colorbar=True,

@@ -28,10 +28,10 @@ def _grid_section(store: Store, name: str, counts: dict[str, Any], table: Table 
         return Section(name, [*paragraphs, "Nothing is computed yet."])
     if table is None and grid.arl.size <= MAX_TABULATED_CELLS:
         table = build_table(grid)
-    paragraphs.append("Each figure is one slice; `steinsim explore` shows any other.")
+    paragraphs.append("Each figure is one slice; “steinsim explore” shows any other.")
     if table is None:
         paragraphs.append(
-            "The grid is too large to tabulate here; use `steinsim tables` or `export`."
+            "The grid is too large to tabulate here; use “steinsim tables” or “steinsim export”."
         )
     figures = [draw(grid, resolve(grid, kind)) for kind in kinds_for(grid)]
     return Section(

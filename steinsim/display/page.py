@@ -30,11 +30,9 @@ def write_page(path: str | os.PathLike[str], title: str, sections: Sequence[Sect
     ]
     # One Bokeh document for each figure: a shared one takes quadratic time to build.
     embedded = ["".join(reversed(components(model))) for model in models]
-    library = (
-        Resources(mode="inline", components=["bokeh"], log_level="warn").render_js()
-        if models
-        else ""
-    )
+    # Bokeh's own code only: rendering the resources would also link the scripts of Panel's models.
+    scripts = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
+    library = "".join(f"<script>{script}</script>" for script in scripts if models)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(
         (files(__package__) / "page.html").read_text(encoding="utf-8")

@@ -46,6 +46,8 @@ def _finish(plot: Any, _: Any) -> None:
     figure.title.text_font_style = "normal"
     for legend in figure.legend:
         legend.border_line_color, legend.title = None, None
+        if legend in figure.right:
+            legend.location, legend.margin = "top_left", 8
 
 
 def figure_options(**options: Any) -> dict[str, Any]:

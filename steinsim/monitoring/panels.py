@@ -40,6 +40,8 @@ def _panel(result: xr.Dataset, fields: dict[str, Any], colour: str) -> Any:
     points, centre = pd.DataFrame({name: chart[name].values for name in names}), fields["centre"]
     limits = [fields[name] for name in ("lcl", "ucl") if fields[name] is not None]
     reach = _REACH * max(abs(limit - centre) for limit in limits)
+    if fields["chart"].startswith(("shewhart", "ewma")):
+        limits = [limit for limit in limits if limit > 0]  # no count is below the others
     points["drawn"] = points.statistic.clip(centre - reach, centre + reach)
     points["marker"] = np.where(points.drawn != points.statistic, "triangle", "circle")
     points["fill"] = np.where(points.alarm, colour, "white")
@@ -94,7 +96,6 @@ def plot_monitor(result: xr.Dataset, out: str | os.PathLike[str] | None = None) 
     load_plotting()
     palette = colours(result.chart.values.tolist())
     panels = [_panel(result, fields, palette[fields["chart"]]) for fields in chart_fields(result)]
-    figure = hv.Layout(panels).cols(2).opts(shared_axes=False, toolbar=None)
     if out is not None:
         legend = (
             "Limits are dashed, the centre line is solid and the first alarm is dotted. Filled"
@@ -105,9 +106,9 @@ def plot_monitor(result: xr.Dataset, out: str | os.PathLike[str] | None = None) 
             f"Against {result.model}",
             conclusions(result),
             (),
-            [figure],
+            panels,
             [alarm_table(result)],
             notes,
         )
         write_page(out, "steinsim monitor", [section])
-    return figure
+    return hv.Layout(panels).cols(2).opts(shared_axes=False, toolbar=None)

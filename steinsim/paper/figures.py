@@ -5,6 +5,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from steinsim.display.style import GREY, colours, figure_options, load_plotting
 from steinsim.paper.comparison import (
@@ -29,8 +30,12 @@ _EXCEPTIONS = {
 
 def plot_comparison(store: StoreLike) -> Any:
     """Our ARLs against the printed ones, from a store of `paper`, as a HoloViews object."""
+    return comparison_figure(compare_with_paper(store))
+
+
+def comparison_figure(comparison: xr.Dataset) -> Any:
     load_plotting()
-    cells = compare_with_paper(store).to_dataframe()
+    cells = comparison.to_dataframe()
     cells["capped"] = np.where(cells.censored > 0, "yes: a lower bound", "no")
     shown = {"x": "paper", "y": "arl", "hover_cols": [*KEYS, "se", "replications", "capped", "z"]}
     ends = 0.7 * cells.paper.min(), 1.4 * cells.arl.max()
@@ -91,8 +96,15 @@ def plot_good_pmf(mu: float = 2, index: float | str = 0.5) -> Any:
         )
     )
     options = figure_options(
-        title=f"Underdispersion at μ₀ = {mu}", frame_height=260, legend_position="top_right"
+        title=f"Underdispersion at μ₀ = {mu}",
+        frame_width=430,
+        frame_height=260,
+        legend_position="top_right",
     )
     return hv.Overlay(layers).opts(
-        xlabel="count x", ylabel="P(X = x)", ylim=(0, 1.08 * top), **options
+        xticks=counts.tolist()[:: 1 + size // 20],
+        xlabel="count x",
+        ylabel="P(X = x)",
+        ylim=(0, 1.08 * top),
+        **options,
     )

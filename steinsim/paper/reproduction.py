@@ -42,9 +42,9 @@ def _marked_table(store: Path, name: str, comparison: xr.Dataset) -> Table:
 def _write_report(store: Path, out: Path, comparison: xr.Dataset, tables: list[Table]) -> None:
     from steinsim.analysis.report import write_report
     from steinsim.display.page import Section
-    from steinsim.paper.figures import plot_comparison, plot_good_pmf
+    from steinsim.paper.figures import comparison_figure, plot_good_pmf
 
-    figures = [plot_comparison(store), plot_good_pmf(2), plot_good_pmf(5)]
+    figures = [comparison_figure(comparison), plot_good_pmf(2), plot_good_pmf(5)]
     source = (
         "The paper is C. H. Weiß, Stein EWMA Control Charts for Count Processes, arXiv:2401.11789."
     )

@@ -59,7 +59,7 @@ class _OpenChunk:
         return ranges[ranges[:, 1] < ranges[:, 2]]
 
     def add(self, ranges: np.ndarray, found: np.ndarray) -> tuple[int, int]:
-        """Add tallies of distinct cells. Returns the cells ended and the replications now wanted."""
+        """Add tallies of distinct cells. Gives the cells ended and the replications now wanted."""
         have, (cells, starts, _) = self.tallies[:, tally.REPLICATIONS], ranges.T
         due = starts == have[cells]
         for at in np.flatnonzero(~due):

@@ -15,7 +15,7 @@ from steinsim.sweep.events import Listener, Notice
 
 TASKS_PER_CORE = 2
 MAX_ATTEMPTS = 4  # each of which Dask itself repeats on other workers
-_TASKS_PER_SECOND = 200  # that tasks are sized for; well below what a coordinator absorbs
+TASKS_PER_SECOND = 200  # that tasks are sized for; well below what a coordinator absorbs
 _LEAST_BUDGET = 0.5
 
 
@@ -37,7 +37,7 @@ class Pool:
     @property
     def budget(self) -> float:
         """The seconds that a task should take."""
-        return max(_LEAST_BUDGET, self.cores / _TASKS_PER_SECOND)
+        return max(_LEAST_BUDGET, self.cores / TASKS_PER_SECOND)
 
     def _submit(self, task: Task, attempt: int = 1) -> None:
         try:

@@ -1,0 +1,71 @@
+"""The kernel on one core against the plain loop; its vector instructions; its memory."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import steinsim
+from benchmarks.measure import command, finish, note, seconds, target
+from benchmarks.plain_loop import CASES, yardstick
+
+RUNS = 1_000_000
+OTHERS = (
+    ("poi(mu=2)", "ewma", 0.877),
+    ("nb(mu=2, index=5/3)", "stein(linear)", 0.349),
+    ("poi(mu=1000)", "ewma", 19.6),
+    ("poi(mu=2)", "cusum(k=2.5)", 8),
+)
+
+
+def nanoseconds(model: str, chart: str, limit: float) -> float:
+    """Through the public function, so that tables and tallies count too."""
+    found = {}
+    elapsed = seconds(lambda: found.update(steinsim.arl(model, chart, limit, replications=RUNS)))
+    return 1e9 * elapsed / (found["arl"] * RUNS)
+
+
+def speed() -> None:
+    plain = yardstick()
+    for name, (mu, rho, weight, limit) in CASES.items():
+        kernel = partial(nanoseconds, f"poi(mu={mu}, rho={rho})", f"stein({weight})", limit)
+        pairs = [(plain(name), kernel()) for _ in range(7)]
+        theirs, ours = map(min, zip(*pairs, strict=True))
+        target(
+            f"{name}: {ours:.2f} ns an observation against {theirs:.1f}: {theirs / ours:.1f} times",
+            theirs / ours >= 25,
+        )
+    for case in OTHERS:
+        note(f"{case[1]} on {case[0]}: {min(nanoseconds(*case) for _ in range(3)):.2f} ns")
+
+
+def vectors() -> None:
+    """A fresh compilation, as numba cannot show the code of a cached one."""
+    script = (
+        "import steinsim; from steinsim.runlength.kernel import run_lengths as kernel;"
+        "steinsim.arl('poi(mu=2)', 'ewma', 0.5); print(*kernel._dispatcher.inspect_asm().values())"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        code = subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache}, text=True
+        )
+    # x86 and Arm: the generator's shifts, and the statistic's division.
+    patterns = {"generator": r"psrlq|ushr\s+v", "statistic": r"divpd|fdiv\s+v"}
+    for name, pattern in patterns.items():
+        count = len(re.findall(pattern, code))
+        target(f"the {name} uses vector instructions ({count} found)", count > 0)
+
+
+def memory() -> None:
+    cell = "arl", "--model", "poi(mu=2)", "--chart", "ewma", "--limit", 0.5, "--replications"
+    few, many = (command(*cell, runs).megabytes for runs in (10**5, 10**8))
+    target(f"memory: {few:.0f} MB for 10⁵ runs, {many:.0f} MB for 10⁸", many < 1.1 * few)
+
+
+if __name__ == "__main__":
+    speed()
+    vectors()
+    memory()
+    finish()

@@ -1,0 +1,66 @@
+"""Timing, peak memory and the verdict on a target."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import psutil
+
+_missed: list[str] = []
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def fastest(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The best time of each. They take turns, so that a busy spell hits them alike."""
+    times = [[seconds(work) for work in works] for _ in range(rounds)]
+    return [min(each) for each in zip(*times, strict=True)]
+
+
+class Finished(NamedTuple):
+    fields: Any
+    seconds: float
+    megabytes: float  # the peak of the command's own process, without its workers
+
+
+def command(*arguments: object, env: Mapping[str, str] | None = None) -> Finished:
+    """Run a steinsim command with --json."""
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        [sys.executable, "-m", "steinsim", *map(str, arguments), "--json"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env=env,
+    )
+    while True:
+        peak = max(peak, process.memory_info().rss)
+        try:
+            output, errors = process.communicate(timeout=0.02)
+            break
+        except subprocess.TimeoutExpired:
+            continue
+    elapsed = time.perf_counter() - began
+    if process.returncode:
+        sys.exit(errors.decode())
+    return Finished(json.loads(output), elapsed, peak / 1e6)
+
+
+def target(text: str, is_met: bool) -> None:
+    print(f"{'met   ' if is_met else 'MISSED'} {text}", flush=True)
+    if not is_met:
+        _missed.append(text)
+
+
+def note(text: str) -> None:
+    print(f"       {text}", flush=True)
+
+
+def finish() -> None:
+    sys.exit(1 if _missed else 0)

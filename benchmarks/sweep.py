@@ -1,0 +1,69 @@
+"""How a sweep scales with its cells and its workers, and what the coordinator can absorb."""
+
+import tempfile
+import time
+from pathlib import Path
+from unittest.mock import patch
+
+import steinsim
+from benchmarks.grids import cheap_study, costly_study
+from benchmarks.measure import command, finish, note, target
+from steinsim.sweep import pool
+from steinsim.sweep.events import Progress
+
+
+def cells(folder: Path) -> None:
+    times = {}
+    for count in (10**4, 10**5, 10**6):
+        store = folder / f"{count}.zarr"
+        done = command("run", cheap_study(folder, count), "--store", store, "--workers", 2)
+        assert done.fields["grids"]["g"]["complete"] == count
+        files = [path.stat().st_size for path in store.rglob("*") if path.is_file()]
+        times[count], in_flight = done.seconds, done.fields["most_in_flight"]
+        target(
+            f"{count:,} cells: {done.seconds:.1f} s, coordinator {done.megabytes:.0f} MB, "
+            f"{in_flight} tasks in flight, {len(files):,} files of {sum(files) / 1e6:.0f} MB",
+            done.megabytes < 1000 and in_flight <= 4 and (count > 10**5 or len(files) < 1000),
+        )
+    small, large = ((times[10 * n] - times[n]) / (9 * n) for n in (10**4, 10**5))
+    target(
+        f"a further cell costs {1e6 * small:.0f} µs, then {1e6 * large:.0f} µs",
+        large < 1.25 * small,
+    )
+
+
+def workers(folder: Path) -> None:
+    study = costly_study(folder, 15_000_000)
+    one, two = (
+        command("run", study, "--store", folder / f"on{count}", "--workers", count).seconds
+        for count in (1, 2)
+    )
+    target(f"one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times", one / two >= 1.7)
+
+
+def coordinator(folder: Path) -> None:
+    """Real tasks, made tiny. The scheduler runs in this process, so its work is counted too."""
+    marks: list[tuple[float, float]] = []
+
+    def mark(event: object) -> None:
+        if isinstance(event, Progress) and event.stage == "replications":
+            marks.append((time.perf_counter(), time.process_time()))
+
+    with patch.object(pool.Pool, "budget", 1e-5), patch.object(pool, "TASKS_PER_CORE", 100):
+        study = cheap_study(folder, 10**4)
+        tasks = steinsim.run(study, folder / "tiny", workers=1, on_event=mark)["tasks"]
+    elapsed, busy = (last - first for first, last in zip(marks[0], marks[-1], strict=True))
+    note(f"{tasks:,} tasks: {tasks / elapsed:.0f} a second with one worker beside the coordinator")
+    target(
+        f"the coordinator's own time allows {tasks / busy:.0f} tasks a second; tasks are sized "
+        f"for {pool.TASKS_PER_SECOND}",
+        tasks / busy > pool.TASKS_PER_SECOND,
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        command("arl", "--model", "poi(mu=2)", "--chart", "ewma", "--limit", 0.5)  # compiles
+        for part in (cells, workers, coordinator):
+            part(Path(name))
+    finish()
