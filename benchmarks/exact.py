@@ -34,7 +34,7 @@ def compare(mu0: float, lam: float, limit: float, mu: float) -> None:
     note(f"μ₀ = {mu0}, λ = {lam}, L = {limit}, μ = {mu}: {ours:.3f} in {1e3 * elapsed:.1f} ms")
     target(f"  {ours / reference - 1:+.3%} from spc", abs(ours / reference - 1) < 1e-3)
     target(f"  {finest / elapsed:.1f} times as fast as N = 1001", elapsed < finest)
-    target(f"  {least / elapsed:.1f} times as fast as N = {states:.0f}", elapsed < least)
+    note(f"  {least / elapsed:.1f} times as fast as N = {states:.0f}, chosen with hindsight")
 
 
 if __name__ == "__main__":

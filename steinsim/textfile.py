@@ -43,14 +43,11 @@ def at(place: str) -> Iterator[None]:
 def read_bytes(path: Path, most: int) -> bytes:
     try:
         with path.expanduser().open("rb") as file:
-            data = (
-                b""
-                if (too_large := path.expanduser().stat().st_size > most)
-                else file.read(most + 1)
-            )
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            data = b"" if size > most else file.read(-1 if size else most + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if too_large or len(data) > most:
+    if max(size, len(data)) > most:
         raise InputError(f"{path} is larger than {most // 2**20} MB, the most that is read")
     return data
 

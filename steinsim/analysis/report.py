@@ -33,7 +33,9 @@ def _grid_section(store: Store, name: str, counts: dict[str, Any], table: Table 
         paragraphs.append(
             "The grid is too large to tabulate here; use “steinsim tables” or “steinsim export”."
         )
-    figures = [draw(grid, resolve(grid, kind)) for kind in kinds_for(grid)]
+    # A heat map would only repeat a block of the table.
+    kinds = [kind for kind in kinds_for(grid) if kind != "heatmap" or table is None]
+    figures = [draw(grid, resolve(grid, kind)) for kind in kinds]
     return Section(
         name,
         paragraphs,

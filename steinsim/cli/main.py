@@ -69,9 +69,8 @@ def main() -> None:
         tell(f"error: {error}")
         sys.exit(2)
     except OSError as error:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or exiting would fail again
+        # Or exiting would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not isinstance(error, BrokenPipeError):
             tell(f"error: {error}")
         sys.exit(2)

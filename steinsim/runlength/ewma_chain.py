@@ -67,9 +67,8 @@ class EwmaLaw:
         values, last, mass = moved[kept], np.nonzero(kept)[1], joint[kept] / joint[kept].sum()
         self.atoms = values, last, mass
         self.exact_steps += 1
-        self.mass = np.zeros(
-            self.exact_steps
-        )  # a new shape, so that the law is not taken as settled
+        # A new shape, so that the law is not taken as settled.
+        self.mass = np.zeros(self.exact_steps)
         if len(values) * len(self.counts) > _MAX_ATOMS or self.exact_steps == _MAX_EXACT_STEPS:
             self.atoms, self.mass = None, self._on_grid(values, last, mass)
         return float(hazard)
@@ -86,28 +85,26 @@ class EwmaLaw:
 
     def _move_matrix(self, chain: Chain) -> sparse.csc_array:
         """From a state and a new count to the next state; the last row is the signal."""
-        size, decay = self.size, 1 - self.lam
+        size, decay, states = self.size, 1 - self.lam, len(self.mass)
         offsets = self.lam * (self.counts - self.lowest) / self.width
-        left = decay * np.arange(size) + offsets[:, None]  # [count, cell], in cells
-        first = np.floor(left)
-        share = np.minimum((first + 1 - left) / decay, 1)
-        cells = np.stack([first, first + 1], axis=2).astype(np.int64)
-        shares = np.stack([share, 1 - share], axis=2)
-        signals = ((cells < 0) & (self.bounds[0] > 0)) | (
-            (cells >= size) & np.isfinite(self.bounds[1])
-        )
-        rows = cells.clip(0, size - 1)
+        # Where each cell's left end goes, in cells: [count, cell], or if independent [cell, count].
+        by_count = np.s_[:, None] if self.dependent else np.s_[None, :]
+        left = (decay * np.arange(size))[by_count].T + offsets[by_count]
+        rows, shares = np.empty((*left.shape, 2), np.int32), np.empty((*left.shape, 2))
+        rows[..., 0] = np.floor(left.clip(-2, size, out=left))
+        rows[..., 1] = rows[..., 0] + 1
+        shares[..., 0] = np.minimum((rows[..., 1] - left) / decay, 1)
+        shares[..., 1] = 1 - shares[..., 0]
+        signals = (rows < 0) & (self.bounds[0] > 0) | (rows >= size) & np.isfinite(self.bounds[1])
+        rows.clip(0, size - 1, out=rows)
         if self.dependent:
             rows += size * self.counts[:, None, None]
         else:
-            shares *= chain.marginal[:, None, None]
-        states = len(self.mass)
+            shares *= chain.marginal[:, None]
         rows[signals] = states
-        if not self.dependent:
-            rows, shares = rows.transpose(1, 0, 2), shares.transpose(1, 0, 2)
-        starts = np.arange(states + 1) * (rows.size // states)
+        shares[shares < _NEGLIGIBLE] = 0
+        starts = np.arange(states + 1, dtype=np.int32) * (rows.size // states)
         moves = sparse.csc_array((shares.ravel(), rows.ravel(), starts), (states + 1, states))
-        moves.data[moves.data < _NEGLIGIBLE] = 0
         moves.eliminate_zeros()
         return moves
 
@@ -116,8 +113,9 @@ class EwmaLaw:
         if self.atoms is not None or len(self.mass) > _MAX_SOLVED or not self._solvable:
             return None
         self._solvable = False  # one try
-        staying = self._move_matrix(self.chains[True]).toarray()[:-1]
-        factors, pivots, failed = lapack.dgetrf(np.eye(self.size) - staying)
+        system = (-self._move_matrix(self.chains[True])[:-1]).toarray(order="F")
+        system[np.diag_indices(self.size)] += 1
+        factors, pivots, failed = lapack.dgetrf(system, overwrite_a=True)
         visits = lapack.dgetrs(factors, pivots, self.mass)[0]
         mean = float(visits.sum())
         if failed or not 0 < mean < 1e7:  # too ill-conditioned

@@ -50,9 +50,8 @@ class CostSample:
                 rough = replace(target_at(self.study, grid.name, design), replications=1000)
                 block = replace(block, designs={design: tasks.design(rough)})
             cell = block.cell(index)
-            Simulation(
-                cell, block.seed, block.cap
-            )  # a sweep builds most tables once for many cells
+            # Untimed, as a sweep builds most tables once for many cells.
+            Simulation(cell, block.seed, block.cap)
             began = time.perf_counter()
             simulation = Simulation(cell, block.seed, block.cap)
         except InputError:
