@@ -56,9 +56,11 @@ class Explorer:
         self.figure = pn.pane.HoloViews(linked_axes=False)
         self.message = pn.pane.HTML(width=760)
         self.download = pn.widgets.FileDownload(
-            callback=self.csv, filename="slice.csv", label="Download CSV", width=125
+            callback=self.csv, filename="slice.csv", label="Download CSV", width=125, height=30
         )
-        refresh = pn.widgets.Button(label="Refresh", on_click=lambda _: self.refresh(), width=115)
+        refresh = pn.widgets.Button(
+            label="Refresh", on_click=lambda _: self.refresh(), width=115, height=30
+        )
         self.follow = pn.widgets.Checkbox(label=f"refresh every {FOLLOW_MILLISECONDS // 1000} s")
         heading = pn.pane.HTML(f"<h2>steinsim: {html.escape(str(store))}</h2>")
         side = pn.Column(*self.selects.values(), pn.Row(self.download, refresh), self.follow)

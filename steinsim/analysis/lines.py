@@ -13,7 +13,7 @@ from steinsim.analysis import marks
 from steinsim.analysis.export import flat
 from steinsim.analysis.views import View
 from steinsim.analysis.wording import AXIS_NAMES, setting
-from steinsim.display.style import GREY, MARKERS, colours, figure_options
+from steinsim.display.style import GREY, MARKERS, colours, figure_options, ordered_colours
 from steinsim.errors import InputError
 from steinsim.store.axes import TEXT_AXES
 
@@ -27,7 +27,8 @@ def _series(cells: xr.Dataset, view: View) -> list[tuple[str, str, str]]:
         marks.wrapped(setting(view.y, label) if view.y and view.y not in TEXT_AXES else label)
         for label in labels
     ]
-    return list(zip(names, colours(labels).values(), itertools.cycle(MARKERS), strict=False))
+    palette = colours(labels).values() if view.y == "chart" else ordered_colours(len(labels))
+    return list(zip(names, palette, itertools.cycle(MARKERS), strict=False))
 
 
 def _bands(rows: pd.DataFrame) -> Any:

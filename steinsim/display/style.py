@@ -4,6 +4,8 @@ import zlib
 from collections.abc import Sequence
 from typing import Any
 
+from bokeh.palettes import Viridis256
+
 from steinsim.charts.labels import PAPER_CHARTS
 
 # The palette of Okabe and Ito for the paper's charts, and Paul Tol's muted one for others.
@@ -39,8 +41,14 @@ def colours(labels: Sequence[str]) -> dict[str, str]:
     return {label: found[label] for label in labels}
 
 
+def ordered_colours(count: int) -> list[str]:
+    """For the values of an axis other than the chart: viridis, without its faint end."""
+    return [Viridis256[round(200 * at / max(count - 1, 1))] for at in range(count)]
+
+
 def _finish(plot: Any, _: Any) -> None:
     figure = plot.state
+    figure.sizing_mode = None  # the frame has the size
     figure.toolbar.logo, figure.toolbar.autohide = None, True
     figure.axis.axis_label_text_font_style = "normal"
     figure.title.text_font_style = "normal"

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dask.system import CPU_COUNT
-from distributed import Client, Security
+from distributed import Client, Security, Status
 
 from steinsim.errors import ClusterError, InputError
 from steinsim.notation import whole_number
@@ -59,15 +59,24 @@ def batch_cluster_class(file: ClusterFile) -> Any:
     return getattr(dask_jobqueue, f"{file.type.upper()}Cluster")
 
 
+def _submit_first_job(cluster: Any) -> None:
+    """Waiting for it shows a refusal, which scale() and adapt() would only log."""
+    cluster.worker_spec.update(cluster.new_worker_spec())
+    try:
+        cluster.sync(cluster._correct_state)
+    except Exception:
+        for job in cluster.workers.values():
+            job.status = Status.failed  # or the cluster would refuse to close
+        raise
+
+
 @contextmanager
 def _batch(file: ClusterFile) -> Iterator[Cluster]:
     with ExitStack() as stack:
         try:
             cluster = stack.enter_context(batch_cluster_class(file)(**file.jobqueue_options()))
             client = stack.enter_context(Client(cluster, set_as_default=False))
-            # Waiting for the first job shows a refusal at once, which adapting would only log.
-            cluster.scale(jobs=max(1, file.adapt.minimum_jobs))
-            cluster.sync(cluster._correct_state)
+            _submit_first_job(cluster)
         except Exception as error:
             cause = str(error).strip().rpartition("stderr:\n")[2]
             raise ClusterError(f"cannot start workers through {file.type}: {cause}") from error

@@ -11,9 +11,9 @@ from steinsim.analysis.views import KINDS
 from tests.support import STEINSIM, listening_addresses, study, wait_for
 
 pytestmark = pytest.mark.system
-MODELS = "Bokeh.documents.flatMap(document => [...document.all_models])"
+MODELS = "[...Bokeh.index.all_views()].map(view => view.model)"  # those on display
 LINES = f"""{MODELS}.filter(model => model.type == 'GlyphRenderer' && model.glyph.type == 'Line')
-    .map(model => Array.from(model.data_source.data.value, value => isNaN(value) ? null : value))"""
+    .map(model => Array.from(model.data_source.data.value ?? [], value => isNaN(value) ? null : value))"""
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_widgets_download_and_url(page, explore, rich_store):
     wanted = [
         row
         for row in rows
-        if row.startswith("g,poi,5.0,") and ",nb(index=2)," in row and row.split(",")[12] == "1"
+        if row.startswith("g,poi,5.0,") and ",nb(index=2)," in row and row.split(",")[11] == "1"
     ]
     assert download.value.path().read_text().splitlines() == [header, *wanted]
     assert len(wanted) == 12
@@ -100,9 +100,10 @@ def test_hover_and_refresh_while_the_store_grows(page, explore, run):
     )
     page.get_by_label("figure").select_option(label="ARL profile")
     wait_for_title(page, "bands")
-    for shifts, control in (([0, 1, 2], "Refresh"), ([0, 1, 2, 3], "refresh every 5 s")):
+    controls = page.get_by_role("button", name="Refresh"), page.get_by_role("checkbox")
+    for shifts, control in zip(([0, 1, 2], [0, 1, 2, 3]), controls, strict=True):
         run(study(shift=shifts, rho=[0, 0.5]))
-        page.get_by_text(control, exact=True).click()
+        control.click()
         wait_for_line(page, steinsim.select(steinsim.open_store(store), rho=0))
 
 
