@@ -27,7 +27,8 @@ STEPS = (
     ("kind", "figure", "distribution", "run-length distribution", "distribution"),
 )
 PAINTED = """words => window.Bokeh?.documents[0]?.is_idle && [...Bokeh.index.all_views()].some(
-    view => view.model.type == 'Figure' && view.has_finished() && view.model.title.text.includes(words))"""
+    view => view.model.type == 'Figure' && view.has_finished()
+        && view.model.title.text.includes(words))"""
 
 
 def chunks_read(store: Path) -> list[int]:

@@ -19,7 +19,7 @@ if __name__ == "__main__":
     for name in CASES:
         theirs = observations * min(plain(name) for _ in range(3)) / 1e9
         target(
-            f"at its speed on {name} the loop needs {theirs:.0f} s: {theirs / cold.seconds:.1f} times",
+            f"the loop on {name} needs {theirs:.0f} s: {theirs / cold.seconds:.1f} times",
             theirs > 15 * cold.seconds,
         )
     finish()

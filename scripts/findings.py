@@ -1,6 +1,6 @@
 """Print the tables of docs/findings.md and docs/new-charts.md.
 
-Usage: python scripts/findings.py [FOLDER]. Stores that FOLDER (default: results) lacks are computed.
+Usage: python scripts/findings.py [FOLDER]. Stores that are not in FOLDER are computed.
 """
 
 import io
@@ -50,9 +50,7 @@ def change_points() -> None:
     print(f"Of {len(ratios)} scenarios, within 5%: {((ratios - 1).abs() <= 0.05).mean():.0%};")
     print(f"within 10%: {((ratios - 1).abs() <= 0.1).mean():.0%}; extremes:")
     print(ratios.sort_values().iloc[[0, -1]].to_string())
-    print(
-        f"CED(20) is within {(delays[20] / delays[np.inf] - 1).abs().max():.1%} of the steady state."
-    )
+    print(f"CED(20) is within {(delays[20] / delays[np.inf] - 1).abs().max():.1%} of CED(∞).")
     winners = delays[[1, np.inf]].groupby([a for a in SCENARIO if a != "chart"]).idxmin()
     print(f"The same chart is best in {(winners[1] == winners[np.inf]).sum()} of {len(winners)}.\n")
 
@@ -95,9 +93,8 @@ def limits() -> None:
         cells_of("paper").drop_duplicates(["grid", "mu0", "rho", "chart"]),
         on=["grid", "mu0", "rho", "chart"],
     )
-    print(
-        f"{len(both)} limits are within {(both.limit_x / both.limit_y - 1).abs().max():.2%} of the printed ones.\n"
-    )
+    gap = (both.limit_x / both.limit_y - 1).abs().max()
+    print(f"{len(both)} limits are within {gap:.2%} of the printed ones.\n")
 
 
 def winners() -> None:
@@ -150,7 +147,7 @@ def underdispersion() -> None:
         for change, weight in zip(changes, tuned, strict=True):
             charts = _contenders(own, change, weight)
             made_for.append(
-                {"model": title, "change": change.replace("1.33333333333", "4/3")}
+                {"model": title, "change": change}
                 | {
                     label: " / ".join(_delay(each.loc[change, 0, tau]) for tau in (1, np.inf))
                     for label, each in charts.items()

@@ -145,7 +145,7 @@ class Explorer:
         return (
             f"{done:,} of the {self.cells.arl.size:,} cells in view have results."
             + f" The store is being written by {writer}." * bool(writer)
-            + "".join(f" Impossible: {reason}." for reason in reasons[:1])
+            + "".join(f" One that is marked ×: {reason}." for reason in reasons[:1])
         )
 
     def _show(self) -> None:

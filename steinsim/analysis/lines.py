@@ -73,13 +73,6 @@ def _arl0_lines(arl0s: list[float], ends: tuple[float, float]) -> list[Any]:
     ]
 
 
-def _log_ticks(lowest: float, highest: float) -> list[tuple[float, str]]:
-    decades = np.log10(highest / lowest)
-    steps = (1,) if decades > 3.5 else (1, 2, 5) if decades > 1.2 else (1, 1.5, 2, 3, 4, 5, 7)
-    values = [step * 10.0**power for power in range(-4, 11) for step in steps]
-    return [(value, f"{value:,.10g}") for value in values if lowest <= value <= highest]
-
-
 def _value_axis(values: np.ndarray, is_log: bool) -> dict[str, Any]:
     lowest, highest = (values.min(), values.max()) if len(values) else (1.0, 1000.0)
     if not is_log:
@@ -88,7 +81,7 @@ def _value_axis(values: np.ndarray, is_log: bool) -> dict[str, Any]:
     return {
         "logy": True,
         "ylim": (lowest / room, highest * room),
-        "yticks": _log_ticks(lowest / room, highest * room),
+        "yticks": marks.log_ticks(lowest / room, highest * room),
     }
 
 
@@ -186,7 +179,7 @@ def distribution(cells: xr.Dataset, view: View) -> Any:
     return hv.Overlay(layers).opts(
         logx=True,
         xlim=(1, times[last - 1]),
-        xticks=_log_ticks(1, times[last - 1]),
+        xticks=marks.log_ticks(1, times[last - 1]),
         ylim=(0, 1.02),
         ylabel="P(run length ≤ n)",
         show_grid=True,

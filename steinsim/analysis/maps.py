@@ -7,7 +7,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
-from bokeh.models import LogTicker, NumeralTickFormatter
+from bokeh.models import FixedTicker, NumeralTickFormatter
 
 from steinsim.analysis import marks
 from steinsim.analysis.compare import best_chart
@@ -19,6 +19,7 @@ from steinsim.charts.labels import stored_scheme
 from steinsim.display.style import LIGHT_GREY, colours, figure_options
 
 _MOST_WRITTEN = 100
+_BAR = {"title_text_font_style": "normal", "title_standoff": 6}
 _IN_CONTROL = "in control: no change to find"
 
 
@@ -69,9 +70,9 @@ def heatmap(cells: xr.Dataset, view: View) -> Any:
     columns, tool = marks.hover(view, [] if view.quantity == "arl" else [(name, "value")])
     known = rows[rows.value > 0]
     lowest, highest = (known.value.min(), known.value.max() * 1.0001) if len(known) else (1, 10)
-    bar = {
+    bar = _BAR | {
         "formatter": NumeralTickFormatter(format="0,0.[00]"),
-        "ticker": LogTicker(mantissas=[1, 2, 5]),
+        "ticker": FixedTicker(ticks=[value for value, _ in marks.log_ticks(lowest, highest)]),
     }
     tiles = _tiles(known, ["value", *columns]).opts(
         color="value",
@@ -156,7 +157,7 @@ def diagnosis(cells: xr.Dataset, view: View) -> Any:
     )
     columns, tool = marks.hover(view, [("chart", "member"), ("chance", "share")])
     known = rows[rows.share.notna()]
-    bar = {"formatter": NumeralTickFormatter(format="0%")}
+    bar = _BAR | {"formatter": NumeralTickFormatter(format="0%")}
     layers = [
         _tiles(known, ["share", *columns]).opts(
             color="share",

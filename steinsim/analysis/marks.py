@@ -1,5 +1,6 @@
 """What the figures of a grid share: a row for each cell, hover texts, ticks and titles."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -82,9 +83,10 @@ def title(cells: xr.Dataset, view: View, heading: str) -> str:
         if axis in cells.coords and not cells[axis].dims
     }
     fixed |= {axis: label for axis, label in view.fixed.items() if axis == "family"}
-    return "\n".join(
-        [f"{cells.attrs.get('grid', 'grid')}: {heading}", *textwrap.wrap(settings(fixed), 76)]
-    )
+    # Lines break only after a comma.
+    unbroken = re.sub(r"(?<!,) ", "\N{NO-BREAK SPACE}", settings(fixed))
+    lines = [line.replace("\N{NO-BREAK SPACE}", " ") for line in textwrap.wrap(unbroken, 76)]
+    return "\n".join([f"{cells.attrs.get('grid', 'grid')}: {heading}", *lines])
 
 
 def ticks(labels: Sequence[str], most: int = 11) -> list[tuple[int, str]]:
@@ -92,6 +94,16 @@ def ticks(labels: Sequence[str], most: int = 11) -> list[tuple[int, str]]:
     return [(at, wrapped(label)) for at, label in enumerate(labels)][
         :: max(1, -(-len(labels) // most))
     ]
+
+
+def log_ticks(lowest: float, highest: float) -> list[tuple[float, str]]:
+    decades = np.log10(highest / lowest)
+    steps = (1,) if decades > 3.5 else (1, 2, 5) if decades > 1.2 else (1, 1.5, 2, 3, 4, 5, 7)
+    values = [step * 10.0**power for power in range(-4, 11) for step in steps]
+    inside = [value for value in values if lowest <= value <= highest]
+    if len(inside) < 2:
+        inside = [float(f"{value:.3g}") for value in np.linspace(lowest, highest, 5)[1:-1]]
+    return [(value, f"{value:,.10g}") for value in inside]
 
 
 def wrapped(label: str, width: int = 34) -> str:

@@ -65,6 +65,8 @@ class LocalWorkers:
 
 @contextmanager
 def local_cluster(count: int) -> Iterator[tuple[Client, LocalWorkers]]:
+    # It reports the killed workers' connections, with a traceback, after the cluster has closed.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with (
         tempfile.TemporaryDirectory(prefix="steinsim-", ignore_cleanup_errors=True) as folder,
         LocalCluster(

@@ -12,7 +12,8 @@ from tests.support import STEINSIM, listening_addresses, study, wait_for
 
 pytestmark = pytest.mark.system
 MODELS = "[...Bokeh.index.all_views()].map(view => view.model)"  # those on display
-LINES = f"""{MODELS}.filter(model => model.type == 'GlyphRenderer' && model.glyph.type == 'Line')
+LINES = f"""{MODELS}
+    .filter(model => model.type == 'GlyphRenderer' && model.glyph.type == 'Line')
     .map(model => Array.from(model.data_source.data.value ?? [], value => isNaN(value) ? null : value))"""
 
 
