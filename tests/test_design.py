@@ -215,9 +215,18 @@ def test_cusum_delays_against_outside_values(model, change, _, stein, ratio):
         ] == pytest.approx(value, rel=0.05)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("model", "change", "value"), [case[:3] for case in UNDERDISPERSION])
-def test_tuned_weights_reach_the_outside_values(model, change, value):
+def test_the_bundled_tuned_weights_reach_the_outside_values(model, change, value):
+    grid = steinsim.grids("underdispersion")[f"{process(model).family}{process(model).mu:g}_iid"]
+    tuned = [chart for chart in grid.chart.values if "knots" in chart]
+    chart = tuned[change in ("good(index=1/2)", "poi")]
+    limits = steinsim.design(model, chart)["limits"]
+    assert steinsim.arl(model, chart, limits, change, replications=100_000)["arl"] <= 1.03 * value
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "change", "value"), [case[:3] for case in UNDERDISPERSION[::5]])
+def test_a_search_reaches_the_outside_value(model, change, value):
     shares = []
     found = steinsim.tune(model, change, on_progress=shares.append)
     assert found["arl"] <= 1.03 * value

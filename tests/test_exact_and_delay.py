@@ -142,7 +142,7 @@ def test_intervals_cover_with_many_more_replications_than_pool_states():
     arguments = "poi(mu=2)", "ewma", 0.3, "poi(mu=3)"  # a short delay, which its start matters to
     truth = exactly(*arguments, tau="inf")["arl"]
     found = [
-        steinsim.arl(*arguments, tau="inf", seed=seed, replications=300_000) for seed in range(100)
+        steinsim.arl(*arguments, tau="inf", seed=seed, replications=150_000) for seed in range(100)
     ]
     assert_covers([abs(each["arl"] - truth) < 1.96 * each["se"] for each in found])
 

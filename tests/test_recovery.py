@@ -42,6 +42,7 @@ AFTER = study(
     chart=["stein(root)", "ewma"],
 )
 LONG = study({"replications": 400_000}, limit=0.877, shift=[-0.1, 0, 0.1], rho=[0, 0.1], tau=[1, 3])
+LONGER = LONG | {"replications": 2_000_000}
 
 
 def failing_at(count, failure):
@@ -120,11 +121,18 @@ def test_killed_at_twenty_moments(run, client, tmp_path):
     assert len(progress) > 8, "the kills should have met the run at different stages"
 
 
+@pytest.fixture(scope="module")
+def undisturbed(client, tmp_path_factory):
+    store = tmp_path_factory.mktemp("undisturbed")
+    steinsim.run(LONGER, store, cluster=client)
+    return steinsim.export(store)
+
+
 @pytest.fixture
 def running(tmp_path):
     """A real `steinsim run` that has stored some of a sweep of many seconds."""
     file, store = (
-        write_study(tmp_path / "s.toml", LONG | {"replications": 2_000_000}),
+        write_study(tmp_path / "s.toml", LONGER),
         tmp_path / "killed.zarr",
     )
     process = subprocess.Popen(
@@ -134,13 +142,13 @@ def running(tmp_path):
     )
     wait_for(lambda: stored_replications(store))
     yield process, file, store
-    process.kill()
-    process.communicate()
+    with process:
+        process.kill()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_leaves_a_store_that_resumes(running, run, number):
+def test_a_signal_leaves_a_store_that_resumes(undisturbed, running, run, number):
     process, file, store = running
     workers = psutil.Process(process.pid).children()
     assert listening_addresses(process.pid) == {"127.0.0.1"}
@@ -158,17 +166,17 @@ def test_a_signal_leaves_a_store_that_resumes(running, run, number):
         )
     )
     assert not steinsim.status(store)["complete"]
-    assert steinsim.export(run(file, store.name)) == steinsim.export(run(file))
+    assert steinsim.export(run(file, store.name)) == undisturbed
 
 
 @pytest.mark.slow
-def test_workers_killed_in_the_middle_of_tasks(running, run):
-    process, file, store = running
+def test_workers_killed_in_the_middle_of_tasks(undisturbed, running):
+    process, _, store = running
     for worker in psutil.Process(process.pid).children():
         worker.kill()
     assert "Traceback" not in process.communicate()[1]
     assert process.returncode == 0
-    assert steinsim.export(store) == steinsim.export(run(file))
+    assert steinsim.export(store) == undisturbed
 
 
 @pytest.mark.parametrize("count", [1, 2, 9, 30, 61, 85, 100])

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.system
 MODELS = "[...Bokeh.index.all_views()].map(view => view.model)"  # those on display
 LINES = f"""{MODELS}
     .filter(model => model.type == 'GlyphRenderer' && model.glyph.type == 'Line')
-    .map(model => Array.from(model.data_source.data.value ?? [], value => isNaN(value) ? null : value))"""
+    .map(model => Array.from(model.data_source.data.value ?? [], y => isNaN(y) ? null : y))"""
 
 
 @pytest.fixture
