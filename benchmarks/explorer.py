@@ -1,5 +1,6 @@
 """Changes of view on a store of 10⁶ cells: in Chromium, and the chunks that each one reads."""
 
+import math
 import shutil
 import subprocess
 import sys
@@ -31,13 +32,16 @@ PAINTED = """words => window.Bokeh?.documents[0]?.is_idle && [...Bokeh.index.all
         && view.model.title.text.includes(words))"""
 
 
-def chunks_read(store: Path) -> list[int]:
-    explorer, counts = Explorer(store, {}), []
+def chunks_read(store: Path) -> list[tuple[int, int]]:
+    """For each step, how many chunks it reads, and how many hold cells of its view."""
+    explorer, manifest, counts = Explorer(store, {}), Store.open(store).grid("g").manifest, []
     for key, _, value, _, _ in STEPS:
         read = StoredGrid.read_chunk
         with patch.object(StoredGrid, "read_chunk", autospec=True, side_effect=read) as spy:
             explorer.choose(key, value)
-        counts.append(spy.call_count)
+        along = zip(manifest.axes, manifest.shape, manifest.chunks, strict=True)
+        spanned = [-(-size // chunk) for axis, size, chunk in along if axis in explorer.cells.dims]
+        counts.append((spy.call_count, math.prod(spanned)))
     return counts
 
 
@@ -62,10 +66,11 @@ def browser_times(store: Path) -> list[float]:
 
 def main(store: Path) -> None:
     total = len(Store.open(store).grid("g").stored_chunks())
-    for step, read, elapsed in zip(STEPS, chunks_read(store), browser_times(store), strict=True):
+    times = map(min, *(browser_times(store) for _ in range(3)))
+    for step, (read, needed), elapsed in zip(STEPS, chunks_read(store), times, strict=True):
         target(
             f"{step[1]} → {step[3]}: {elapsed:.2f} s, {read} of {total} chunks",
-            elapsed < 1 and read < total / 10,
+            elapsed < 1 and read <= needed,
         )
 
 

@@ -28,6 +28,7 @@ class Finished(NamedTuple):
     fields: Any
     seconds: float
     megabytes: float  # the peak of the command's own process, without its workers
+    cpu_seconds: float  # likewise
 
 
 def command(*arguments: object, env: Mapping[str, str] | None = None) -> Finished:
@@ -40,7 +41,7 @@ def command(*arguments: object, env: Mapping[str, str] | None = None) -> Finishe
         env=env,
     )
     while True:
-        peak = max(peak, process.memory_info().rss)
+        peak, busy = max(peak, process.memory_info().rss), sum(process.cpu_times()[:2])
         try:
             output, errors = process.communicate(timeout=0.02)
             break
@@ -49,7 +50,7 @@ def command(*arguments: object, env: Mapping[str, str] | None = None) -> Finishe
     elapsed = time.perf_counter() - began
     if process.returncode:
         sys.exit(errors.decode())
-    return Finished(json.loads(output), elapsed, peak / 1e6)
+    return Finished(json.loads(output), elapsed, peak / 1e6, busy)
 
 
 def target(text: str, is_met: bool) -> None:

@@ -1,25 +1,28 @@
 """How a sweep scales with its cells and its workers, and what the coordinator can absorb."""
 
+import itertools
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import steinsim
 from benchmarks.grids import cheap_study, costly_study
-from benchmarks.measure import command, finish, note, target
+from benchmarks.measure import command, fastest, finish, note, target
 from steinsim.sweep import pool
 from steinsim.sweep.events import Progress
 
 
 def cells(folder: Path) -> None:
-    times = {}
+    times, busy = {}, {}
     for count in (10**4, 10**5, 10**6):
         store = folder / f"{count}.zarr"
         done = command("run", cheap_study(folder, count), "--store", store, "--workers", 2)
         assert done.fields["grids"]["g"]["complete"] == count
         files = [path.stat().st_size for path in store.rglob("*") if path.is_file()]
         times[count], in_flight = done.seconds, done.fields["most_in_flight"]
+        busy[count] = done.cpu_seconds
         target(
             f"{count:,} cells: {done.seconds:.1f} s, coordinator {done.megabytes:.0f} MB, "
             f"{in_flight} tasks in flight, {len(files):,} files of {sum(files) / 1e6:.0f} MB",
@@ -30,14 +33,16 @@ def cells(folder: Path) -> None:
         f"a further cell costs {1e6 * small:.0f} µs, then {1e6 * large:.0f} µs",
         large < 1.25 * small,
     )
+    note(f"the coordinator spends {(busy[10**6] - busy[10**5]) / 0.9:.0f} µs on a cell")
 
 
 def workers(folder: Path) -> None:
-    study = costly_study(folder, 15_000_000)
-    one, two = (
-        command("run", study, "--store", folder / f"on{count}", "--workers", count).seconds
-        for count in (1, 2)
-    )
+    study, stores = costly_study(folder, 6_000_000), (folder / str(at) for at in itertools.count())
+
+    def sweep(count: int) -> None:
+        command("run", study, "--store", next(stores), "--workers", count)
+
+    one, two = fastest(partial(sweep, 1), partial(sweep, 2), rounds=2)
     target(f"one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times", one / two >= 1.7)
 
 

@@ -3,6 +3,7 @@
 import math
 import random
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,11 @@ import xarray as xr
 
 import steinsim
 from steinsim.store import axes
+from steinsim.store.location import Location
+from steinsim.store.root import Growth
 from steinsim.sweep import cells, pool
+from steinsim.sweep.cells import CellQueue
+from steinsim.sweep.study import load_study
 from tests.support import ROOT, exported, files_in, study
 
 AXES = {
@@ -31,7 +36,7 @@ SMALL = {"cap": 300, "replications": 30}
 def small_chunks(monkeypatch):
     monkeypatch.setattr(axes, "MAX_CHUNK_CELLS", 256)
     monkeypatch.setattr(axes, "_ROOMY_CHUNK_CELLS", 128)
-    monkeypatch.setattr(cells, "MAX_OPEN_CHUNKS", 2)
+    monkeypatch.setattr(cells, "MAX_OPEN_CELLS", 400)
 
 
 def assert_plain_arrays_match(store):
@@ -274,3 +279,15 @@ def test_the_store_of_format_1_opens_and_grows(run, tmp_path):
     (tmp_path / "s.toml").write_text(steinsim.status(store)["study"])
     run(tmp_path / "s.toml", "old.zarr", replications=150)
     assert steinsim.export(store) == steinsim.export(run(tmp_path / "s.toml", replications=150))
+
+
+def test_a_thousand_cores_all_get_work_on_a_large_grid(tmp_path):
+    axis = {"start": 0.001, "stop": 1, "step": 0.001}
+    large = load_study(study(limit=axis, shift=axis))
+    grid = Growth.plan(Location(tmp_path), large.header, large.manifests).grids["g"]
+    chunks = [(grid, key) for key in grid.manifest.asked_chunks()]
+    pool = SimpleNamespace(cores=1000, budget=1000.0)
+    queue = CellQueue(large, chunks, 10**6, 10**8, pool, lambda: None)
+    sizes = [len(task.arguments[1]) for task in iter(queue.next_task, None)]
+    assert len(sizes) >= 2000
+    assert sum(sizes) < 300_000, "the coordinator's memory is bounded"

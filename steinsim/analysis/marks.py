@@ -51,7 +51,8 @@ def cell_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
     ]
     rows["se_text"] = [f"{se:.3g}" if se >= 0 else "" for se in rows.se]
     rows["runs_text"] = [f"{runs:,}" for runs in rows.replications]
-    return rows
+    # HoloViews reads plain objects much faster than pandas' own strings.
+    return rows.astype(dict.fromkeys(_HOVER, object))
 
 
 def hover(view: View, extra: Sequence[tuple[str, str]] = ()) -> tuple[list[str], HoverTool]:

@@ -20,7 +20,7 @@ from steinsim.sweep import tasks
 from steinsim.sweep.pool import TASKS_PER_CORE, Pool, Task
 from steinsim.sweep.study import Study
 
-MAX_OPEN_CHUNKS = 48  # of up to 10 MB each
+MAX_OPEN_CELLS = 2**18  # in the chunks that are held; a cell has about 2 kB
 # Cells that share a sampler or a change point are neighbours in a task, so that both are reused.
 _SLOW_TO_FAST = ("model", "mu0", "rho", "process", "shift", "chart", "lam", "limit", "arl0", "tau")
 
@@ -49,7 +49,7 @@ class _OpenChunk:
         self.ready = self._ranges(
             np.arange(len(self.wanted)).reshape(self.block.shape).transpose(order).ravel()
         )
-        self.unfinished = len(self.ready)
+        self.unfinished = self.lacking = len(self.ready)
         self.early: dict[tuple[int, int], np.ndarray] = {}  # by cell and first replication
 
     def _ranges(self, cells: np.ndarray) -> np.ndarray:
@@ -106,10 +106,13 @@ class CellQueue:
             return chunk, np.array([[cell, start, end]])
         found = next((chunk for chunk in self._open if len(chunk.ready)), None)
         if found is None:
-            if len(self._open) == MAX_OPEN_CHUNKS or (found := next(self._unopened, None)) is None:
+            is_full = sum(len(chunk.tallies) for chunk in self._open) >= MAX_OPEN_CELLS
+            if is_full or (found := next(self._unopened, None)) is None:
                 return None
             self._open.append(found)
-        share = self.cells_left / (TASKS_PER_CORE * self.pool.cores)
+        # Small enough that the cells which can be open at once make a task for every slot.
+        at_once = min(self.cells_left, MAX_OPEN_CELLS * found.lacking / len(found.tallies))
+        share = at_once / (TASKS_PER_CORE * self.pool.cores)
         count = math.ceil(min(self.pool.budget / self._cell_seconds, share))
         ranges, found.ready = found.ready[:count], found.ready[count:]
         return found, ranges

@@ -15,7 +15,7 @@ from steinsim.sweep.events import Listener, Notice
 
 TASKS_PER_CORE = 2
 MAX_ATTEMPTS = 4  # each of which Dask itself repeats on other workers
-TASKS_PER_SECOND = 200  # that tasks are sized for; well below what a coordinator absorbs
+TASKS_PER_SECOND = 50  # that tasks are sized for; well below what a coordinator absorbs
 _LEAST_BUDGET = 0.5
 
 
