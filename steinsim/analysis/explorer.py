@@ -1,5 +1,6 @@
 """`explore`: a Panel app over a store, on loopback only."""
 
+import gc
 import html
 import io
 import socket
@@ -189,6 +190,7 @@ def explore(
     """
     Store.open(store)
     load_plotting()
+    gc.freeze()  # or the collector would go through the libraries' objects at every view
     try:
         with socket.create_server((ADDRESS, whole_number(port, "port", 0, 65535))) as probe:
             port = probe.getsockname()[1]
@@ -215,6 +217,7 @@ def explore(
             time.sleep(0.2)
     finally:
         server.stop()
+        gc.unfreeze()
 
 
 def _is_listening(port: int) -> bool:

@@ -108,7 +108,7 @@ def profile(cells: xr.Dataset, view: View, arl0s: list[float]) -> Any:
         )
         layers.append(line.relabel(name))
     points = hv.Points(
-        rows[rows.state == "estimate"],
+        marks.arrays(rows[rows.state == "estimate"]),
         ["place", "value"],
         [*(c for c in columns if c != "value"), "colour", "marker"],
     )

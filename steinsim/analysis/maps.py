@@ -31,7 +31,10 @@ def _tiles(rows: pd.DataFrame, columns: Sequence[str], label: str = "") -> Any:
         "y1": rows.row + 0.5,
     }
     return hv.Rectangles(
-        rows.assign(**corners), list(corners), list(dict.fromkeys(columns)), label=label
+        marks.arrays(rows.assign(**corners)),
+        list(corners),
+        list(dict.fromkeys(columns)),
+        label=label,
     )
 
 

@@ -51,8 +51,15 @@ def cell_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
     ]
     rows["se_text"] = [f"{se:.3g}" if se >= 0 else "" for se in rows.se]
     rows["runs_text"] = [f"{runs:,}" for runs in rows.replications]
-    # HoloViews reads plain objects much faster than pandas' own strings.
-    return rows.astype(dict.fromkeys(_HOVER, object))
+    return rows
+
+
+def arrays(rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    """HoloViews draws from these much faster than from a DataFrame with text."""
+    return {
+        str(name): column.to_numpy(str if column.dtype.kind == "O" else None)
+        for name, column in rows.items()
+    }
 
 
 def hover(view: View, extra: Sequence[tuple[str, str]] = ()) -> tuple[list[str], HoverTool]:
@@ -119,7 +126,7 @@ def state_marks(
     """Signs on the cells that are not plain estimates."""
     columns, tool = hover(view)
     return [
-        hv.Points(rows[rows.state == state], [x, y], columns, label=state).opts(
+        hv.Points(arrays(rows[rows.state == state]), [x, y], columns, label=state).opts(
             marker=STATE_MARKERS[state],
             size=size,
             fill_color="white",

@@ -49,6 +49,7 @@ def ordered_colours(count: int) -> list[str]:
 def _finish(plot: Any, _: Any) -> None:
     figure = plot.state
     figure.sizing_mode = None  # the frame has the size
+    figure.output_backend = "canvas"  # WebGL takes longer to start than these figures to draw
     figure.toolbar.logo, figure.toolbar.autohide = None, True
     figure.axis.axis_label_text_font_style = "normal"
     figure.title.text_font_style = "normal"

@@ -53,7 +53,7 @@ class _Ledger:
     def __init__(self, grid: StoredGrid) -> None:
         self.grid, self.lock = grid, threading.Lock()
         self.selection: list[bytes] | None = None
-        self.tallies = np.empty(0)
+        self.tallies: np.ndarray = np.empty(0, np.int64)
 
     def parts(self, positions: Sequence[np.ndarray]) -> Iterable[tuple[Any, np.ndarray]]:
         shape = tuple(map(len, positions))
