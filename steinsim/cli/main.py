@@ -11,6 +11,7 @@ import typer
 import steinsim
 from steinsim.cli import charts, counts, results, sweeps
 from steinsim.cli.options import tell
+from steinsim.collector import collect_rarely
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -55,6 +56,7 @@ def _writes_a_store() -> bool:
 
 
 def main() -> None:
+    collect_rarely()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -81,14 +81,15 @@ def run_lengths(
     an empty set of charts. Record highs and lows between `limits[WATCH]` and `limits[STOP]` are
     logged as far as there is room, and counted in any case.
     """
+    # Not the literal 0, for which numba would compile each helper a second time.
+    clock = steps = next_run = next_due = crossed = busy = int64(0)
     for lane in range(LANES):
-        _begin_run(starts, 0, limits, lanes, lane)  # so that an idle lane computes on valid counts
+        _begin_run(starts, next_run, limits, lanes, lane)  # so that an idle lane has valid counts
         lanes.due[lane] = _NEVER
     # A run may overshoot the cap to the end of a word, unless its state at the cap is wanted.
     # Then the lanes begin together, so that they all stop in the middle of the same word.
     in_step = len(out.counts) > 0
     last = cap if in_step else (cap + DRAWS - 1) // DRAWS * DRAWS
-    clock = steps = next_run = next_due = crossed = busy = 0
     while True:
         attend = crossed
         if clock == next_due:

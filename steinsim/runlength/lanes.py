@@ -128,5 +128,5 @@ def draw_counts(sampler: Any, lanes: Any, steps: int, clock: int) -> None:
             for lane in range(LANES):
                 offset = int64(guide[slots[DRAWS * lane]])
                 if unlikely(offset < 0):
-                    offset = _search(sampler, 0, ~offset, lanes, lane, step, clock)
+                    offset = _search(sampler, uint64(0), ~offset, lanes, lane, step, clock)
                 offsets[LANES + lane] = offset

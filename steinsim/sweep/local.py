@@ -15,12 +15,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import dask
 from distributed import Client, LocalCluster, Worker
 
+from steinsim.collector import collect_rarely
 from steinsim.errors import ClusterError
 
 LOOPBACK, ANY_LOOPBACK_PORT = "127.0.0.1", "127.0.0.1:0"
 _MAX_FAILED_STARTS = 5
+# Dask samples itself many times a second for a dashboard that is not served here.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 class LocalWorkers:
@@ -68,6 +76,7 @@ def local_cluster(count: int) -> Iterator[tuple[Client, LocalWorkers]]:
     # It reports the killed workers' connections, with a traceback, after the cluster has closed.
     logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with (
+        dask.config.set(_UNWATCHED),
         tempfile.TemporaryDirectory(prefix="steinsim-", ignore_cleanup_errors=True) as folder,
         LocalCluster(
             n_workers=0,
@@ -105,6 +114,8 @@ async def _serve(address: str, folder: str) -> None:
 
 
 if __name__ == "__main__":
+    collect_rarely()
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    dask.config.set(_UNWATCHED)
     asyncio.run(_serve(*sys.argv[1:]))
     os._exit(0)
