@@ -167,6 +167,8 @@ def test_missing_counts_are_skipped_only_when_asked(read):
         ("", "no rows of counts"),
         ("date,count\n", "no rows of counts"),
         ("name,place\nAda,Rome\n", "no column holds counts"),
+        (bare(range(1851, 1870), "year\n"), "'year' rises in every row"),
+        ("day,cases\n" + "".join(f"d{t},{t * t}\n" for t in range(20)), "a running total"),
         (table() + "Total,21\n", "row 7 .* looks like a total"),
         (table(counts=[3, "2,5", 1, 1, 1, 1]), "row 2 .* has 3 cells but the header has 2"),
         (table(counts=["3,5"] * 6), "row 1 .* has 3 cells but the header has 2"),

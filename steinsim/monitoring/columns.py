@@ -19,6 +19,7 @@ _TIME_NAMES = re.compile(
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf", re.ASCII)
 _MAX_TITLE_ROWS = 60
 _SAMPLE_ROWS = 2000
+_SURELY_RISING = 12  # values in a row; no series of counts does that by chance
 
 
 def plain(text: str) -> str:
@@ -105,9 +106,9 @@ class Columns:
             )
         return found[0] if found else int(name) - 1
 
-    def _is_rising(self, at: int) -> bool:
+    def _is_rising(self, at: int, least: int = 5) -> bool:
         values = self.numbers[at]
-        return len(values) >= 5 and all(a < b for a, b in pairwise(values))
+        return len(values) >= least and all(a < b for a, b in pairwise(values))
 
     def _is_time(self, at: int) -> bool:
         return bool(_TIME_NAMES.fullmatch(plain(self.names[at])))
@@ -133,6 +134,11 @@ class Columns:
             )
         if not candidates or (len(self.names) > 1 and self._is_time(candidates[0])):
             raise InputError("no column holds counts; name one with --column")
+        if self._is_rising(candidates[0], _SURELY_RISING) and not named:
+            raise InputError(
+                f"column {self.describe(candidates[0])} rises in every row, like dates or a running"
+                " total; if it does hold the counts, name it with --column"
+            )
         return candidates[0]
 
     def labels(self, counts: int) -> int | None:

@@ -250,7 +250,7 @@ class Monitor:
     def _restored(cls, fields: dict[str, Any], charts: dict[str, Chart]) -> "Monitor":
         if fields["creator"] != "steinsim.Monitor":
             raise KeyError("creator")
-        if fields["format_version"] != FORMAT_VERSION:
+        if int(fields["format_version"]) != FORMAT_VERSION:
             raise InputError(f"it has format version {fields['format_version']}; upgrade steinsim")
         scheme = tuple(charts.get(label) or stored_scheme(label)[0] for label in fields["charts"])
         if weight_fingerprints(scheme) != fields["weights"]:
