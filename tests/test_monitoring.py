@@ -11,7 +11,8 @@ from scipy import stats
 import steinsim
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.monitoring.counts import as_series
-from steinsim.monitoring.likelihood import Likelihood
+from steinsim.monitoring.likelihood import Likelihood, transition_logs
+from steinsim.processes.transitions import transition_matrix
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.simulate import Simulation
 from tests import reference
@@ -93,7 +94,10 @@ def test_a_monitor_of_format_1_goes_on_where_it_stopped():
 def test_saved_monitors_are_checked(tmp_path):
     chart, file = steinsim.stein(math.log, "own"), tmp_path / "monitor.json"
     steinsim.Monitor("poi(mu=2)", chart, 0.5).save(file)
-    assert steinsim.Monitor.load(file, [chart]).charts == ["stein(own)"]
+    for given in (chart, [chart]):
+        assert steinsim.Monitor.load(file, given).charts == ["stein(own)"]
+    with pytest.raises(steinsim.InputError, match="wrap a weight function"):
+        steinsim.Monitor.load(file, [math.log])
     for charts in ([], [steinsim.stein(math.sqrt, "own")]):
         with pytest.raises(
             steinsim.InputError, match="pass the same functions for the weights own"
@@ -208,6 +212,18 @@ def test_the_likelihood_against_a_direct_sum():
 
 
 @pytest.mark.parametrize(
+    "label", ["poi(mu=3, rho=0.4)", "nb(mu=3, index=2, rho=0.4)", "bin(mu=3, n=200, rho=0.4)"]
+)
+def test_the_likelihood_of_steps_too_rare_for_the_matrix(label):
+    previous, counts = np.indices((30, 30)).reshape(2, -1)
+    tabulated = np.log(transition_matrix(process(label), 30)).ravel()
+    assert transition_logs(process(label), previous, counts) == pytest.approx(tabulated)
+    outlier = as_series([2, 3, process(label).n or 999, 1])
+    nearly, wholly = (process(label.replace("0.4", rho)) for rho in ("1e-12", "0"))
+    assert Likelihood(outlier)(nearly) == pytest.approx(Likelihood(outlier)(wholly))
+
+
+@pytest.mark.parametrize(
     "label", [*MODELS, "poi(mu=40)", "nb(mu=5, index=3, rho=0.6)", "bin(mu=7, n=10)"]
 )
 def test_fit_recovers_the_model_within_its_errors(label):
@@ -239,8 +255,9 @@ def test_fit_recovers_the_model_within_its_errors(label):
         (simulated("poi(mu=2)", 100) + simulated("poi(mu=4)", 100), None, "may not be in control"),
         ([*simulated("poi(mu=2)", 1000), 10**6], None, "only i.i.d. models"),
         ([3] * 50, None, "underdispersed"),
+        ([*simulated("poi(mu=2)", 1000), 999], None, "row 1001: the count 999 is an outlier"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_fit_warns(counts, n, words):
     found = steinsim.fit(counts, n=n)

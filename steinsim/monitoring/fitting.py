@@ -14,6 +14,7 @@ from steinsim.processes.spec import MAX_MEAN, MAX_N, MIN_MEAN, MODEL_FAMILIES, P
 
 MIN_COUNTS, SHORT = 5, 100
 _ONE_IN_100, _ONE_IN_200 = 2.33, 2.58  # one-sided normal quantiles
+_OUTLIER = 1e-6  # how often a series of this length is expected to hold that count
 
 
 def _moments(series: Series, n: int | None) -> dict[str, float]:
@@ -77,6 +78,13 @@ def _warnings(series: Series, model: Process, moments: dict[str, float], zeros: 
     seen = int((series.counts == 0).sum())
     if seen - 0.5 - zeros > _ONE_IN_200 * math.sqrt(zeros * (1 - zeros / length) * inflation):
         found.append(f"{no_fit}: there are {seen} zeros where the model expects {zeros:.1f}")
+    logs = marginal_logs(model, series.counts)
+    if logs.min() < math.log(_OUTLIER / length):
+        rarest = int(logs.argmin())
+        found.append(
+            f"{series.place(rarest)}: the count {series.counts[rarest]} is an outlier under"
+            f" {model.label}, and distorts the fit"
+        )
     early, late = (float(half.mean()) for half in np.array_split(series.counts, 2))
     if abs(early - late) > _ONE_IN_200 * math.sqrt(4 * model.variance * inflation / length):
         found.append(

@@ -4,14 +4,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from steinsim.monitoring.counts import Series
+from steinsim.processes.parameters import innovation, thinning_probabilities
 from steinsim.processes.spec import MAX_INDEX, MAX_MEAN, MAX_RHO, MIN_MEAN, Process
 from steinsim.processes.transitions import transition_matrix
 
 MAX_AR_COUNT = 1500  # the transition matrix reaches the largest count
-_LEAST_PROBABILITY = 1e-100  # below it the matrix holds zeros
+_LEAST_TABULATED = 1e-80  # the matrix drops terms not far below it
+_PAIRS_AT_ONCE = 512
 
 
 class Estimate(NamedTuple):
@@ -31,6 +33,22 @@ def marginal_logs(model: Process, counts: np.ndarray) -> np.ndarray:
     return np.asarray(stats.poisson.logpmf(counts, model.mu))
 
 
+def transition_logs(model: Process, previous: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Summed in logs over the units that survive: slow, but right however rare the step is."""
+    kept, before = np.arange(np.minimum(previous, counts).max() + 1), previous[:, None]
+    added, survival = counts[:, None] - kept, model.rho
+    if model.n is not None:
+        survival, joining = thinning_probabilities(model)
+        arrivals = stats.binom.logpmf(added, model.n - before, joining)
+    elif model.family == "nb":
+        success = 1 / innovation(model).index
+        survival *= success
+        arrivals = stats.nbinom.logpmf(added, kept + model.mu / (model.index - 1), success)
+    else:
+        arrivals = stats.poisson.logpmf(added, innovation(model).mu)
+    return np.asarray(special.logsumexp(stats.binom.logpmf(kept, before, survival) + arrivals, 1))
+
+
 class Likelihood:
     """The first count, and one after a gap, comes from the stationary law."""
 
@@ -46,7 +64,11 @@ class Likelihood:
         if model.rho:
             matrix = transition_matrix(model, int(self.counts.max()) + 1)
             chances = matrix[self.previous[follows], self.counts[follows]]
-            logs[follows] = np.log(np.maximum(chances, _LEAST_PROBABILITY))
+            logs[follows] = np.log(np.maximum(chances, _LEAST_TABULATED))
+            rare = np.flatnonzero(follows)[chances < _LEAST_TABULATED]
+            for first in range(0, len(rare), _PAIRS_AT_ONCE):
+                at = rare[first : first + _PAIRS_AT_ONCE]
+                logs[at] = transition_logs(model, self.previous[at], self.counts[at])
         return float((logs * self.times).sum())
 
 

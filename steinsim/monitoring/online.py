@@ -32,6 +32,7 @@ from steinsim.charts.spec import (
 from steinsim.errors import InputError
 from steinsim.evaluation import Number
 from steinsim.monitoring.counts import Series, as_number, fault
+from steinsim.notation import as_list
 from steinsim.processes.spec import model_and_process
 from steinsim.runlength.cell import DEFAULT_SEED, Cell, checked_seed
 from steinsim.runlength.updates import trace
@@ -235,12 +236,13 @@ class Monitor:
         write_text(file, json.dumps(fields, indent=1, allow_nan=False) + "\n")
 
     @classmethod
-    def load(cls, file: str | os.PathLike[str], charts: Sequence[Chart] = ()) -> "Monitor":
+    def load(cls, file: str | os.PathLike[str], charts: ChartLike = ()) -> "Monitor":
         """A saved monitor, where it stopped. Pass again the `charts` made by `steinsim.stein`."""
         text = read_text(Path(file))
+        given = {chart.label: chart for each in as_list(charts) for chart in parse_scheme(each)}
         with at(str(file)):
             try:
-                return cls._restored(json.loads(text), {chart.label: chart for chart in charts})
+                return cls._restored(json.loads(text), given)
             except InputError:
                 raise
             except (KeyError, TypeError, ValueError, AttributeError):
