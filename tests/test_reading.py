@@ -66,6 +66,10 @@ def test_a_table_gives_the_clean_result(read, text):
     [
         bare(COUNTS),
         bare(COUNTS, "cases\n"),
+        table(header=("date", "2020")),
+        table(header=("", "0"), dates=range(6)),
+        "Ward,7\nBeds,30\n\n" + table(header=("date", "cases")),
+        table(header=("date", "cases"), dates=['"a\nb"', *"cdefg"]),
         bare(COUNTS, "Ward 7, emergencies\n\ncases\n"),
         bare(f"{count},0" for count in COUNTS),
         bare((f"{count},0" for count in COUNTS), "count\n"),
@@ -167,8 +171,15 @@ def test_missing_counts_are_skipped_only_when_asked(read):
         ("", "no rows of counts"),
         ("date,count\n", "no rows of counts"),
         ("name,place\nAda,Rome\n", "no column holds counts"),
-        (bare(range(1851, 1870), "year\n"), "'year' rises in every row"),
-        ("day,cases\n" + "".join(f"d{t},{t * t}\n" for t in range(20)), "a running total"),
+        (bare(range(1851, 1870), "year\n"), "'year' only rises"),
+        ("day,cases\n" + "".join(f"d{t},{t * t // 9}\n" for t in range(20)), "a running total"),
+        (table() + ",21\n", "row 7 .* looks like a total"),
+        (table() + "\nMinistry of Health, 2021\n", "row 7 .* or a footnote"),
+        (table(counts=["<5"] * 5 + [7], header=("date", "cases")), "'<5' is not a number"),
+        ("cases,staff\n" + "<5,3\n<5,2\n7,3\n", "'cases' or 'staff'"),
+        (table(counts=["3,", '0,"ill', "1,", '2,ill"', "3,", "1,"]), "quote in line 3 swallows"),
+        (table(counts=["3,", '0,"ill', "1,", "2,", "3,", "1,"]), "quote in line 3 swallows"),
+        ("3,0,12,1,3,2\n", "a line of its own"),
         (table() + "Total,21\n", "row 7 .* looks like a total"),
         (table(counts=[3, "2,5", 1, 1, 1, 1]), "row 2 .* has 3 cells but the header has 2"),
         (table(counts=["3,5"] * 6), "row 1 .* has 3 cells but the header has 2"),
@@ -179,6 +190,20 @@ def test_missing_counts_are_skipped_only_when_asked(read):
 def test_what_is_unclear_is_refused(read, text, cause):
     with pytest.raises(steinsim.InputError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("rate,staff\n" + "0.5,3\n1.5,2\n", "taken from column 'staff'"),
+        (bare(COUNTS, "3x\n"), "'3x' in line 1 was taken as a heading"),
+        (table(";", counts=["5.000"] * 6), "5.000 was read as 5;"),
+        (table(dates=DATES[::-1]), "the dates run backwards"),
+    ],
+)
+def test_a_doubtful_reading_is_noted(read, text, words):
+    (note,) = read(text).notes
+    assert words in note
 
 
 def test_a_file_past_the_size_is_refused_unread(tmp_path):

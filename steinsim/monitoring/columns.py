@@ -1,78 +1,20 @@
-"""Which row of a table is its header, and which columns hold the counts and their labels."""
+"""Which columns of a table hold the counts and their labels."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import pairwise
 
 from steinsim.errors import InputError
+from steinsim.monitoring.cells import MISSING, cell_at, number_in, plain
+from steinsim.monitoring.header import COUNT_NAMES
 from steinsim.monitoring.sheets import Row
 
-MISSING = frozenset(
-    {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "–", "—", ".", "?"}
-)
-_COUNT_NAMES = ("count", "counts")
 _TIME_NAMES = re.compile(
     r"\b(date|datum|fecha|time|timestamp|day|week|month|quarter|year|jahr|period|hour|t|id|no|nr|index|row|sample|label)\b"
 )
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf", re.ASCII)
-_MAX_TITLE_ROWS = 60
+_SUPPRESSED = re.compile(r"[<>≤≥]=? ?\d+")
 _SAMPLE_ROWS = 2000
-_SURELY_RISING = 12  # values in a row; no series of counts does that by chance
-
-
-def plain(text: str) -> str:
-    """Without letter case, padding, invisible characters or special forms of digits."""
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    return " ".join("".join(c for c in text if unicodedata.category(c) != "Cf").casefold().split())
-
-
-@lru_cache(maxsize=2**16)
-def number_in(cell: str) -> float | None:
-    text = plain(cell).removeprefix("'")
-    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
-
-
-def cell_at(row: Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
-
-
-def _is_names(row: Row) -> bool:
-    """Words only: no number, no date, and nothing that marks a missing value."""
-    cells = [plain(cell) for cell in row.cells if cell]
-    return all(
-        cell not in MISSING
-        and re.search(r"[^\W\d_]", cell)
-        and not re.search(r"\d\W\d|\d{4}\b.*\b\d|\d\b.*\d{4}", cell)
-        for cell in cells
-    )
-
-
-def header_position(rows: Sequence[Row], column: str | None) -> int | None:
-    """Among rows that are not empty. Whatever is above the header is a title."""
-    top, wanted = rows[:_MAX_TITLE_ROWS], {*_COUNT_NAMES, plain(column or "count")}
-    for at, row in enumerate(top):
-        if any(plain(cell) in wanted and number_in(cell) is None for cell in row.cells):
-            return at
-    width = max((sum(map(bool, row.cells)) for row in rows[-5:]), default=0)
-    is_data = (
-        any(number_in(cell) is not None for cell in row.cells)
-        and (2 * sum(map(bool, row.cells)) > width)
-        for row in top
-    )
-    first = next((at for at, found in enumerate(is_data) if found), len(top))
-    names = [
-        at for at in range(first) if _is_names(top[at]) and not top[at].cells[0].startswith("#")
-    ]
-    if not names:
-        return (
-            first - 1
-            if first and not any(plain(cell) in MISSING for cell in top[first - 1].cells)
-            else None
-        )
-    # Of several, the fullest; a row of units below it is then reported, not skipped.
-    return max(names, key=lambda at: (sum(map(bool, top[at].cells)), at if width == 1 else -at))
+_SURELY_RISING = 12  # distinct values in order; no series of counts does that by chance
 
 
 class Columns:
@@ -106,27 +48,40 @@ class Columns:
             )
         return found[0] if found else int(name) - 1
 
-    def _is_rising(self, at: int, least: int = 5) -> bool:
+    def _is_rising(self, at: int) -> bool:
         values = self.numbers[at]
-        return len(values) >= least and all(a < b for a, b in pairwise(values))
+        return len(values) >= 5 and all(a < b for a, b in pairwise(values))
 
     def _is_time(self, at: int) -> bool:
         return bool(_TIME_NAMES.fullmatch(plain(self.names[at])))
 
     def _is_numeric(self, at: int) -> bool:
-        return 2 * len(self.numbers[at]) > len(self.cells[at])
+        suppressed = sum(bool(_SUPPRESSED.fullmatch(cell)) for cell in self.cells[at])
+        return 2 * (len(self.numbers[at]) + suppressed) > len(self.cells[at])
+
+    def _runs_with_time(self, at: int) -> bool:
+        return self._is_time(at) or self._is_rising(at)
+
+    def is_a_guess(self, counts: int) -> bool:
+        """Whether nothing but its values set this column apart from another one with numbers."""
+        return plain(self.names[counts]) not in COUNT_NAMES and any(
+            at != counts and numbers and not self._runs_with_time(at)
+            for at, numbers in enumerate(self.numbers)
+        )
 
     def counts(self) -> int:
-        named = [at for at, name in enumerate(self.names) if plain(name) in _COUNT_NAMES]
+        named = [at for at, name in enumerate(self.names) if plain(name) in COUNT_NAMES]
         candidates = named or [at for at in range(len(self.names)) if self._is_numeric(at)]
         # Each test narrows the choice only if something is left.
         for could_be_counts in (
-            lambda at: not self._is_time(at) and not self._is_rising(at),
+            lambda at: not self._runs_with_time(at),
             lambda at: (
-                2 * sum(value % 1 == 0 for value in self.numbers[at]) > len(self.numbers[at])
+                2 * sum(value % 1 == 0 for value in self.numbers[at]) >= len(self.numbers[at])
             ),
         ):
             candidates = [at for at in candidates if could_be_counts(at)] or candidates
+        if len(candidates) > 4 and max(map(len, self.cells)) == 1:
+            raise InputError("the counts stand side by side; put each on a line of its own")
         if len(candidates) > 1:
             raise InputError(
                 f"the counts could be in column {' or '.join(map(self.describe, candidates))};"
@@ -134,9 +89,10 @@ class Columns:
             )
         if not candidates or (len(self.names) > 1 and self._is_time(candidates[0])):
             raise InputError("no column holds counts; name one with --column")
-        if self._is_rising(candidates[0], _SURELY_RISING) and not named:
+        values = self.numbers[candidates[0]]
+        if not named and len(set(values)) >= _SURELY_RISING and values == sorted(values):
             raise InputError(
-                f"column {self.describe(candidates[0])} rises in every row, like dates or a running"
+                f"column {self.describe(candidates[0])} only rises, like dates or a running"
                 " total; if it does hold the counts, name it with --column"
             )
         return candidates[0]
@@ -152,8 +108,6 @@ class Columns:
         others = [
             at
             for at, cells in enumerate(self.cells)
-            if at != counts
-            and cells
-            and (not self._is_numeric(at) or self._is_rising(at) or self._is_time(at))
+            if at != counts and cells and (not self._is_numeric(at) or self._runs_with_time(at))
         ]
         return max(others, key=merit, default=None)

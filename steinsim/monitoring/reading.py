@@ -4,20 +4,23 @@ import math
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from steinsim.errors import InputError
-from steinsim.monitoring.columns import MISSING, Columns, cell_at, header_position, number_in, plain
+from steinsim.monitoring.cells import MISSING, cell_at, number_in, plain
+from steinsim.monitoring.columns import Columns
 from steinsim.monitoring.counts import MAX_ROWS, Series, fault, skipped_note
+from steinsim.monitoring.header import header_position, lacks_a_date
 from steinsim.monitoring.sheets import MAX_BYTES, Row, read_rows
 from steinsim.textfile import at, read_bytes
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average):?")
+_YEAR_FIRST = re.compile(r"\d{4}([-/.]\d\d){0,2}([ T]\d\d:[\d:]+)?")
+_TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average):?|(source|quelle):.*")
 
 
 def _count_in(cell: str, three_decimals_are_usual: bool) -> float:
@@ -52,12 +55,17 @@ def _values(body: Sequence[Row], column: int, skip_missing: bool) -> np.ndarray:
     return np.fromiter(map(distinct.__getitem__, cells), float, len(cells))
 
 
-def _check_shape(header: Row | None, body: Sequence[Row]) -> None:
-    if any(_TOTAL.fullmatch(plain(cell)) for cell in body[-1].cells):
+def _check_last_row(body: Sequence[Row], counts_at: int, labels_at: int | None) -> None:
+    *before, last = ["" if labels_at is None else cell_at(row, labels_at) for row in body[-20:]]
+    is_undated = lacks_a_date(last, before) and number_in(cell_at(body[-1], counts_at)) is not None
+    if is_undated or any(_TOTAL.fullmatch(plain(cell)) for cell in body[-1].cells):
         raise InputError(
-            f"row {len(body)} (line {body[-1].line}) looks like a total, not an observation;"
-            " remove it"
+            f"row {len(body)} (line {body[-1].line}) looks like a total or a footnote, not an"
+            " observation; remove it, or label it like the others"
         )
+
+
+def _check_shape(header: Row | None, body: Sequence[Row]) -> None:
     width = len((header or body[0]).cells)
     if header and all(len(row.cells) == width + 1 for row in body):
         if all(row.cells[0] == str(number) for number, row in enumerate(body, 1)):
@@ -71,6 +79,27 @@ def _check_shape(header: Row | None, body: Sequence[Row]) -> None:
                 f"row {number} (line {row.line}) has {len(row.cells)} cells but the header has"
                 f" {width}; look for a decimal comma or a comma in a label that lacks quotes"
             )
+
+
+def _guesses(columns: Columns, counts_at: int, header: Row | None) -> Iterator[str]:
+    name = columns.describe(counts_at)
+    if columns.is_a_guess(counts_at):
+        yield f"the counts were taken from column {name}; --column names another"
+    if header and columns.names[counts_at][:1].isdigit():
+        yield f"{name} in line {header.line} was taken as a heading, not as a count"
+
+
+def _doubts(
+    columns: Columns, counts_at: int, labels_at: int | None, body: Sequence[Row]
+) -> Iterator[str]:
+    if len(columns.names) == 1 and (gaps := body[-1].line - body[0].line + 1 - len(body)):
+        yield f"{gaps:,} empty line(s) among the counts are not rows; write NA for a missing count"
+    if cell := next(filter(_THOUSANDS.fullmatch, columns.cells[counts_at]), None):
+        yield f"{cell} was read as {cell[:-4]}; if it means thousands, remove the separators"
+    labels = [] if labels_at is None else columns.cells[labels_at]
+    is_dated = len(set(labels)) >= 5 and all(map(_YEAR_FIRST.fullmatch, labels))
+    if is_dated and labels == sorted(labels, reverse=True):
+        yield "the dates run backwards, but rows are read from the top; put the oldest first"
 
 
 def _series(
@@ -90,12 +119,12 @@ def _series(
     columns = Columns(header, body)
     counts_at = columns.counts() if column is None else columns.find(column)
     labels_at = columns.labels(counts_at) if label is None else columns.find(label)
+    _check_last_row(body, counts_at, labels_at)
     if header and position:
         notes.append(f"the header is line {header.line}; what is above it was taken as a title")
-    if len(columns.names) == 1 and (gaps := body[-1].line - body[0].line + 1 - len(body)):
-        notes.append(
-            f"{gaps:,} empty line(s) between the counts are not rows; write NA for a missing count"
-        )
+    if column is None:
+        notes += _guesses(columns, counts_at, header)
+    notes += _doubts(columns, counts_at, labels_at, body)
     values = _values(body, counts_at, skip_missing)
     labels = (
         None if labels_at is None else np.array([cell_at(row, labels_at) for row in body], object)

@@ -75,13 +75,25 @@ def _delimiter(lines: list[str]) -> str | None:
     for delimiter in "\t;|,":
         if delimiter == "," and _is_one_column(lines):
             return None
+        # Line by line, so that a stray quote cannot hide the rest.
         widths = Counter(
-            len(cells) for cells in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            len(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
+            for line in lines
         )
         if 2 * sum(count for width, count in widths.items() if width > 1) > len(lines):
             return delimiter
     spaced = sum(bool(re.search(r"\S +[+-]?\d+([.,]\d+)?\s*$", line)) for line in lines)
     return " " if 2 * spaced > len(lines) else None
+
+
+def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
+    """A cell may span lines, but not lines that look like rows."""
+    for inner in (part for cell in cells for part in cell.split("\n")[1:]):
+        parts = inner.split(delimiter)
+        if len(parts) >= len(cells) and any(map(_DECIMAL_COMMA.fullmatch, parts)):
+            raise InputError(
+                f"a quote in line {line} swallows the rows after it; close or remove it"
+            )
 
 
 def _text_rows(text: str) -> Iterator[Row]:
@@ -103,7 +115,11 @@ def _text_rows(text: str) -> Iterator[Row]:
         delimiter = declared[1] if declared else _delimiter(lines)
         source = (line.strip() for line in stream) if delimiter == " " else stream
         reader = csv.reader(source, delimiter=delimiter or "\x1f", skipinitialspace=True)
+        ended = 0
         for cells in reader:
+            if reader.line_num > ended + 1:
+                _check_quotes(cells, reader.dialect.delimiter, ended + 1 + skipped)
+            ended = reader.line_num
             if delimiter is None and cells == [""] and text.count('""'):
                 cells = ["NA"]  # how pandas writes a missing value that has no neighbours
             yield Row(reader.line_num + skipped, [cell.strip() for cell in cells])

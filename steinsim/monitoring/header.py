@@ -1,0 +1,70 @@
+"""Which row of a table is its header."""
+
+import re
+from collections.abc import Sequence
+
+from steinsim.monitoring.cells import MISSING, number_in, plain
+from steinsim.monitoring.sheets import Row
+
+COUNT_NAMES = ("count", "counts")
+_MAX_TITLE_ROWS = 60
+
+
+def _is_names(row: Row) -> bool:
+    """Words only: no number, no date, and nothing that marks a missing value."""
+    cells = [plain(cell) for cell in row.cells if cell]
+    return all(
+        cell not in MISSING
+        and re.search(r"[^\W\d_]", cell)
+        and not re.search(r"\d\W\d|\d{4}\b.*\b\d|\d\b.*\d{4}", cell)
+        for cell in cells
+    )
+
+
+def lacks_a_date(label: str, others: Sequence[str]) -> bool:
+    """Whether a row's label is the odd one out among dates or running numbers."""
+    return (
+        not re.search(r"\d", label)
+        and len(set(others)) == len(others) >= 5
+        and all(re.search(r"\d", other) for other in others)
+    )
+
+
+def _is_full_header(row: Row, width: int) -> bool:
+    return 1 < width <= sum(map(bool, row.cells)) and _is_names(row)
+
+
+def _header_with_numbers(top: Sequence[Row], first: int, width: int) -> int | None:
+    """Such as "date,2020", or the ",0" of pandas. `first` is the first row that looks like data."""
+    for at in (first, max(first - 1, 0)):
+        labels = [row.cells[0] for row in top[at:]]
+        if width > 1 and labels and lacks_a_date(labels[0], labels[1:]):
+            return at
+    has_one = first and not any(plain(cell) in MISSING for cell in top[first - 1].cells)
+    return first - 1 if has_one else None
+
+
+def header_position(rows: Sequence[Row], column: str | None) -> int | None:
+    """Among rows that are not empty. Whatever is above the header is a title."""
+    top, wanted = rows[:_MAX_TITLE_ROWS], {*COUNT_NAMES, plain(column or "count")}
+    for at, row in enumerate(top):
+        if any(plain(cell) in wanted and number_in(cell) is None for cell in row.cells):
+            return at
+    width = max((sum(map(bool, row.cells)) for row in rows[-5:]), default=0)
+    is_data = (
+        any(number_in(cell) is not None for cell in row.cells)
+        and (2 * sum(map(bool, row.cells)) > width)
+        for row in top
+    )
+    first = next((at for at, found in enumerate(is_data) if found), len(top))
+    # Titles such as "Beds,30" look like data, until an empty line and a full header follow.
+    full = [at for at, row in enumerate(top[:10]) if _is_full_header(row, width)]
+    if full and first < full[0] and top[full[0]].line > top[full[0] - 1].line + 1:
+        return full[0]
+    names = [
+        at for at in range(first) if _is_names(top[at]) and not top[at].cells[0].startswith("#")
+    ]
+    if not names:
+        return _header_with_numbers(top, first, width)
+    # Of several, the fullest; a row of units below it is then reported, not skipped.
+    return max(names, key=lambda at: (sum(map(bool, top[at].cells)), at if width == 1 else -at))
