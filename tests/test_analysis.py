@@ -295,3 +295,17 @@ def test_reading_a_store_loads_no_simulator(rich_store):
     assert "numba" not in json.loads(
         subprocess.check_output([sys.executable, "-c", code, rich_store])
     )
+
+
+def test_a_report_never_replaces_another_kind_of_file(run, tmp_path):
+    file = tmp_path / "study.toml"
+    file.write_text("seed = 1")
+    with pytest.raises(steinsim.InputError, match="end its name in .html"):
+        steinsim.report(run(study()), file)
+    assert file.read_text() == "seed = 1"
+
+
+@pytest.mark.parametrize("name", ["select", "best_chart", "ratio", "plot"])
+def test_a_path_is_not_taken_for_a_grid(name):
+    with pytest.raises(steinsim.InputError, match="a grid from open_store"):
+        getattr(steinsim, name)("study.zarr")

@@ -7,11 +7,12 @@ difference more precise than that.
 import numpy as np
 import xarray as xr
 
-from steinsim.analysis.slices import labels_of, select
+from steinsim.analysis.slices import check_grid, labels_of, select
 from steinsim.errors import InputError
 
 
 def _by_chart(grid: xr.Dataset) -> xr.Dataset:
+    check_grid(grid)
     if "chart" not in grid.dims:
         raise InputError("charts can be compared only while the chart axis is open")
     return grid[["arl", "se", "censored", "in_control", "impossible"]].compute()

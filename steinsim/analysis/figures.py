@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from steinsim.analysis import lines, maps
-from steinsim.analysis.slices import select
+from steinsim.analysis.slices import check_grid, select
 from steinsim.analysis.views import View, cells_of, in_control_arls, resolve
 from steinsim.display.style import load_plotting
 
@@ -47,6 +47,7 @@ def plot(
     **fixed
         As for `select`. An axis that is left open gets a default value, which the title states.
     """
+    check_grid(grid)
     family = fixed.get("family")
     # The equidispersed process belongs on the index axis of every family.
     if isinstance(family, str) and "index" in (x, y):

@@ -71,6 +71,13 @@ def open_store(
     return open_grid(opened, names[0], distribution)
 
 
+def check_grid(data: object, or_variable: bool = False) -> None:
+    if not (isinstance(data, xr.Dataset) or (or_variable and isinstance(data, xr.DataArray))):
+        raise InputError(
+            f"give a grid from open_store, or a slice of one, not a {type(data).__name__}"
+        )
+
+
 def axes_of(data: xr.Dataset | xr.DataArray) -> list[str]:
     """The dimensions that tell cells apart, in their usual order."""
     return [axis for axis in (*AXES, "index") if axis in data.dims]
@@ -121,6 +128,7 @@ def select(data: Labelled, **coordinates: Any) -> Labelled:
     >>> cut.process.item(), cut["shift"].item()
     ('nb(index=2.5)', 0.25)
     """
+    check_grid(data, or_variable=True)
     if isinstance(coordinates.get("model"), str):
         model = parse_process(coordinates["model"])
         inner = {
@@ -197,4 +205,5 @@ def surface(data: Labelled, x: str, y: str, **fixed: Any) -> Labelled:
     Either may be ``"index"``, the dispersion index of the processes; name their `family` if
     there are several.
     """
+    check_grid(data, or_variable=True)
     return cut(data, [y, x], fixed)

@@ -48,10 +48,10 @@ def _arl_text(found: dict[str, Any]) -> str:
     name = "ARL" if found["tau"] == 1 else f"CED({found['tau']})"
     title = f"model {found['model']}, process {found['process']}, λ = {found['lam']:g}"
     if found["method"] == "exact":
-        error = f", error about {found['error']:.2g}" * bool(found["error"])
+        error = f", error about {found['error'] / found['arl']:.2%}" * bool(found["error"])
         return (
-            f"{_limits_block(found, title)}\n{name} {found['arl']:.4f} (Markov chain of"
-            f" {found['states']:,} states{error}), SDRL {found['sdrl']:.2f}"
+            f"{_limits_block(found, title)}\n{name} {found['arl']:.7g} (Markov chain of"
+            f" {found['states']:,} states{error}), SDRL {found['sdrl']:.5g}"
         )
     shares = {
         key: [f"{share:.1%}" for share in found[key]]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from importlib.resources import files
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import holoviews as hv
@@ -11,6 +12,7 @@ from bokeh.embed import components
 from bokeh.resources import Resources
 
 from steinsim.display.blocks import Block
+from steinsim.errors import InputError
 from steinsim.textfile import write_text
 
 
@@ -25,6 +27,8 @@ class Section(NamedTuple):
 
 
 def write_page(path: str | os.PathLike[str], title: str, sections: Sequence[Section]) -> None:
+    if Path(path).suffix.lower() not in ("", ".html", ".htm"):
+        raise InputError(f"the page is HTML, and is not written to {path}; end its name in .html")
     models = [
         hv.render(figure, backend="bokeh") for section in sections for figure in section.figures
     ]
