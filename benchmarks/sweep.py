@@ -1,15 +1,16 @@
 """How a sweep scales with its cells and its workers, and what the coordinator can absorb."""
 
 import itertools
+import os
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
+from statistics import median
 from unittest.mock import patch
 
 import steinsim
 from benchmarks.grids import cheap_study, costly_study
-from benchmarks.measure import command, fastest, finish, note, target
+from benchmarks.measure import command, finish, note, target
 from steinsim.sweep import pool
 from steinsim.sweep.events import Progress
 
@@ -37,13 +38,23 @@ def cells(folder: Path) -> None:
 
 
 def workers(folder: Path) -> None:
-    study, stores = costly_study(folder, 6_000_000), (folder / str(at) for at in itertools.count())
+    study, stores = costly_study(folder, 5_000_000), (folder / str(at) for at in itertools.count())
 
-    def sweep(count: int) -> None:
-        command("run", study, "--store", next(stores), "--workers", count)
+    def sweep(count: int) -> tuple[float, float]:
+        """Processor time too: the work is the same, so it shows when the machine's speed moves."""
+        before = os.times().children_user
+        done = command("run", study, "--store", next(stores), "--workers", count)
+        return done.seconds, os.times().children_user - before
 
-    one, two = fastest(partial(sweep, 1), partial(sweep, 2), rounds=2)
-    target(f"one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times", one / two >= 1.7)
+    ratios = []
+    for _ in range(5):
+        (one, one_busy), (two, two_busy) = sweep(1), sweep(2)
+        ratios.append(one / two)
+        note(
+            f"one worker {one:.0f} s ({one_busy:.0f} s of processor time), "
+            f"two {two:.0f} s ({two_busy:.0f}): {one / two:.2f} times"
+        )
+    target(f"two workers: a median of {median(ratios):.2f} times one", median(ratios) >= 1.7)
 
 
 def coordinator(folder: Path) -> None:
