@@ -14,7 +14,7 @@ import steinsim
 from steinsim.store import axes
 from steinsim.store.location import Location
 from steinsim.store.root import Growth
-from steinsim.sweep import cells, pool
+from steinsim.sweep import cells, pool, tasks
 from steinsim.sweep.cells import CellQueue
 from steinsim.sweep.study import load_study
 from tests.support import ROOT, exported, files_in, study
@@ -108,11 +108,13 @@ def test_a_cell_is_the_same_alone_and_in_any_grid(run):
 
 
 def test_a_costly_cell_is_split_and_adds_up(run, monkeypatch):
-    monkeypatch.setattr(pool, "_LEAST_BUDGET", 0.002)
-    row = exported(run(study({"replications": 150_000}, limit=0.877))).iloc[0]
-    assert run.last["tasks"] > 4
-    alone = steinsim.arl("poi(mu=2)", "ewma", 0.877, replications=150_000)
-    assert (row.arl, row.se, row.replications) == (alone["arl"], alone["se"], 150_000)
+    # With no time to spare, the first task does 16 runs and each later one a single run.
+    monkeypatch.setattr(pool.Pool, "budget", 1e-12)
+    monkeypatch.setattr(tasks, "_FIRST_SLICE_OBSERVATIONS", 0)
+    row = exported(run(study({"replications": 60}, limit=0.877))).iloc[0]
+    assert run.last["tasks"] == 45
+    alone = steinsim.arl("poi(mu=2)", "ewma", 0.877, replications=60)
+    assert (row.arl, row.se, row.replications) == (alone["arl"], alone["se"], 60)
 
 
 def test_designs_are_made_once_and_stay(run):

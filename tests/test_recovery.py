@@ -9,6 +9,7 @@ import random
 import shutil
 import signal
 import subprocess
+import threading
 import time
 from pathlib import Path
 
@@ -19,6 +20,7 @@ import steinsim
 from steinsim.store import lock
 from steinsim.store.location import Location
 from steinsim.sweep import entry, pool, runner
+from steinsim.sweep.events import Progress
 from tests.support import (
     STEINSIM,
     cli,
@@ -42,7 +44,7 @@ AFTER = study(
     chart=["stein(root)", "ewma"],
 )
 LONG = study({"replications": 400_000}, limit=0.877, shift=[-0.1, 0, 0.1], rho=[0, 0.1], tau=[1, 3])
-LONGER = LONG | {"replications": 2_000_000}
+LONGER = LONG | {"replications": 3_000_000}
 
 
 def failing_at(count, failure):
@@ -66,13 +68,16 @@ def die_at_write(store, count, address):
     steinsim.run(AFTER, store, cluster=address)
 
 
-def die_after(store, seconds, address):
-    import threading
-
+def die_after(store, share, seconds, address):
+    """So long after this share of the work, whatever the coordinator is doing then."""
     runner.SAVE_SECONDS, pool._LEAST_BUDGET = 0.01, 0.02
     timer = threading.Timer(seconds, kill_self)
-    timer.start()
-    steinsim.run(LONG, store, cluster=address)
+
+    def watch(event):
+        if isinstance(event, Progress) and event.done >= share * event.total and not timer.ident:
+            timer.start()
+
+    steinsim.run(LONG, store, cluster=address, on_event=watch)
     timer.join()
 
 
@@ -106,15 +111,11 @@ def test_killed_at_each_write_of_a_growth_step(run, client, tmp_path):
 
 @pytest.mark.slow
 def test_killed_at_twenty_moments(run, client, tmp_path):
-    began = time.monotonic()
     expected, chance, progress = steinsim.export(run(LONG, "fresh")), random.Random(0), set()
-    span = time.monotonic() - began
     for _ in range(20):
         store = tmp_path / "store.zarr"
-        assert (
-            exit_code_of(die_after, store, chance.uniform(0, span), client.scheduler.address)
-            == -signal.SIGKILL
-        )
+        moment = chance.random(), chance.uniform(0, 0.2)
+        assert exit_code_of(die_after, store, *moment, client.scheduler.address) == -signal.SIGKILL
         progress.add(stored_replications(store))
         assert steinsim.export(run(LONG)) == expected
         shutil.rmtree(store)
