@@ -1,6 +1,5 @@
 """`explore`: a Panel app over a store, on loopback only."""
 
-import gc
 import html
 import io
 import socket
@@ -190,7 +189,6 @@ def explore(
     """
     Store.open(store)
     load_plotting()
-    gc.freeze()  # or the collector would go through the libraries' objects at every view
     try:
         with socket.create_server((ADDRESS, whole_number(port, "port", 0, 65535))) as probe:
             port = probe.getsockname()[1]
@@ -217,7 +215,6 @@ def explore(
             time.sleep(0.2)
     finally:
         server.stop()
-        gc.unfreeze()
 
 
 def _is_listening(port: int) -> bool:
