@@ -106,6 +106,7 @@ def test_saved_monitors_are_checked(tmp_path):
     for text, cause in (
         ("[1", "not a saved monitor"),
         (json.dumps(json.loads(file.read_text()) | {"format_version": 2}), "upgrade"),
+        (json.dumps(json.loads(file.read_text()) | {"format_version": 1.5}), "upgrade"),
     ):
         file.write_text(text)
         with pytest.raises(steinsim.InputError, match=cause):

@@ -252,8 +252,10 @@ class Monitor:
     def _restored(cls, fields: dict[str, Any], charts: dict[str, Chart]) -> "Monitor":
         if fields["creator"] != "steinsim.Monitor":
             raise KeyError("creator")
-        if int(fields["format_version"]) != FORMAT_VERSION:
-            raise InputError(f"it has format version {fields['format_version']}; upgrade steinsim")
+        if fields["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"it has format version {fields['format_version']!r}; upgrade steinsim"
+            )
         scheme = tuple(charts.get(label) or stored_scheme(label)[0] for label in fields["charts"])
         if weight_fingerprints(scheme) != fields["weights"]:
             raise InputError(
