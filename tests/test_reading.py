@@ -206,6 +206,11 @@ def test_a_doubtful_reading_is_noted(read, text, words):
     assert words in note
 
 
+def test_a_numeric_heading_is_noted_with_a_chosen_column_too(read):
+    (note,) = read(table(header=("", "7")), 2).notes
+    assert "'7' in line 1 was taken as a heading" in note
+
+
 def test_a_file_past_the_size_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(reading.MAX_BYTES + 1)

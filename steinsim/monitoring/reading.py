@@ -81,17 +81,11 @@ def _check_shape(header: Row | None, body: Sequence[Row]) -> None:
             )
 
 
-def _guesses(columns: Columns, counts_at: int, header: Row | None) -> Iterator[str]:
-    name = columns.describe(counts_at)
-    if columns.is_a_guess(counts_at):
-        yield f"the counts were taken from column {name}; --column names another"
-    if header and columns.names[counts_at][:1].isdigit():
-        yield f"{name} in line {header.line} was taken as a heading, not as a count"
-
-
 def _doubts(
-    columns: Columns, counts_at: int, labels_at: int | None, body: Sequence[Row]
+    columns: Columns, counts_at: int, labels_at: int | None, header: Row | None, body: Sequence[Row]
 ) -> Iterator[str]:
+    if header and (name := columns.names[counts_at])[:1].isdigit():
+        yield f"{name!r} in line {header.line} was taken as a heading, not as a count"
     if len(columns.names) == 1 and (gaps := body[-1].line - body[0].line + 1 - len(body)):
         yield f"{gaps:,} empty line(s) among the counts are not rows; write NA for a missing count"
     if cell := next(filter(_THOUSANDS.fullmatch, columns.cells[counts_at]), None):
@@ -122,9 +116,10 @@ def _series(
     _check_last_row(body, counts_at, labels_at)
     if header and position:
         notes.append(f"the header is line {header.line}; what is above it was taken as a title")
-    if column is None:
-        notes += _guesses(columns, counts_at, header)
-    notes += _doubts(columns, counts_at, labels_at, body)
+    if column is None and columns.is_a_guess(counts_at):
+        name = columns.describe(counts_at)
+        notes.append(f"the counts were taken from column {name}; --column names another")
+    notes += _doubts(columns, counts_at, labels_at, header, body)
     values = _values(body, counts_at, skip_missing)
     labels = (
         None if labels_at is None else np.array([cell_at(row, labels_at) for row in body], object)
