@@ -309,3 +309,8 @@ def test_a_report_never_replaces_another_kind_of_file(run, tmp_path):
 def test_a_path_is_not_taken_for_a_grid(name):
     with pytest.raises(steinsim.InputError, match="a grid from open_store"):
         getattr(steinsim, name)("study.zarr")
+
+
+def test_a_path_is_not_taken_for_a_grid_along_the_index():
+    with pytest.raises(steinsim.InputError, match="a grid from open_store"):
+        steinsim.surface("study.zarr", "shift", "index")
