@@ -91,6 +91,34 @@ def test_a_surface_over_the_index(grid):
         steinsim.surface(grid, "shift", "process", chart="ewma")
 
 
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        (
+            {"rho": [0, 0.5], "process": ["poi", "poi(rho=0.5)"]},
+            {(0, "poi", 0), (0.5, "poi", 0), (0.5, "poi(rho=0.5)", 0)},
+        ),
+        ({"process": "poi(mu=3)", "shift": [-1, 0, 1]}, {(0, "poi(mu=3)", -1)}),
+        ({"model": "nb(index=2)", "process": "nb(index=[2, 3])"}, {(0, "nb(index=2)", 0)}),
+        (
+            {"model": "bin(n=10)", "process": ["bin", "bin(n=[10, 20])"]},
+            {(0, "bin", 0), (0, "bin(n=10)", 0)},
+        ),
+    ],
+    ids=["rho", "mu", "index", "n"],
+)
+def test_a_cell_is_in_control_only_if_every_parameter_is_the_models(run, keys, expected):
+    cells = steinsim.open_store(run(study(**keys))).in_control.to_series()
+    found = cells[cells].reset_index()[["rho", "process", "shift"]]
+    assert set(found.itertuples(index=False, name=None)) == expected
+
+
+def test_the_binomial_stands_at_index_1_of_a_bounded_family(run):
+    grid = steinsim.open_store(run(study(model="bin(n=10)", process=["poi", "bin", "bb(index=2)"])))
+    found = steinsim.surface(grid, "shift", "index")
+    assert found.process.values.tolist() == ["bin", "bb(index=2)"]
+
+
 def test_only_the_needed_chunks_are_read(run, monkeypatch):
     monkeypatch.setattr(axes, "MAX_CHUNK_CELLS", 16)
     monkeypatch.setattr(axes, "_ROOMY_CHUNK_CELLS", 16)
@@ -150,6 +178,20 @@ def test_the_best_chart():
     assert found.runner_up.values.tolist() == ["ewma", "ewma", "stein(linear)", "", "", ""]
     assert found.too_close.values.tolist() == [False, True, True, False, False, False]
     assert found.incomplete.values.tolist() == [False, False, False, True, True, False]
+
+
+def test_the_best_chart_keeps_its_own_error_and_heeds_z():
+    cells = made_up(only=[60, 50, 90])
+    cells["se"][0] = [4, 3, 1]  # the best two are 10 apart, with an error of 5
+    found = [steinsim.best_chart(cells, z) for z in (1.9, 2.1)]
+    assert [each.too_close.item() for each in found] == [False, True]
+    assert (found[0].arl.item(), found[0].se.item()) == (50, 3)
+
+
+def test_an_impossible_chart_is_not_waited_for():
+    cells = made_up(only=[np.nan, 50, 90])
+    found = steinsim.best_chart(cells.assign(impossible=cells.arl.isnull()))
+    assert (found.best.item(), found.incomplete.item()) == ("stein(linear)", False)
 
 
 def test_ratios():
@@ -283,6 +325,7 @@ def test_a_store_with_no_results_yet(tmp_path):
             assert hv.render(explorer.figure.object).renderers
         steinsim.report(tmp_path / "s", tmp_path / "r.html")
     assert "Nothing is computed yet" in (tmp_path / "r.html").read_text()
+    assert "not complete" in (tmp_path / "r.html").read_text()
     assert exported(tmp_path / "s").empty
     assert "No cell has a result" in steinsim.tables(tmp_path / "s")
 
