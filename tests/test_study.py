@@ -84,6 +84,11 @@ def test_a_mistake_names_its_place_and_nothing_is_written(tmp_path, old, new, me
     assert not (tmp_path / "store").exists()
 
 
+def test_a_range_never_passes_its_stop():
+    grid = steinsim.grids(study(shift={"start": 0, "stop": 1, "step": 0.35}))["g"]
+    assert grid["shift"].values.tolist() == [0, 0.35, 0.7]
+
+
 def test_each_model_is_its_own_default_process():
     asked = steinsim.grids(study(model=["poi(mu=2)", "nb(mu=5, index=2, rho=0.5)"], mu0=None))[
         "g"

@@ -1,0 +1,82 @@
+"""Figures show the stored numbers, under their right names."""
+
+import holoviews as hv
+import numpy as np
+import pytest
+
+import steinsim
+from tests.support import study
+
+CELLS = {"mu0": 2, "chart": "ewma", "process": "nb(index=2)", "shift": [0, 0.5], "tau": 1}
+
+
+@pytest.fixture(scope="module")
+def grid(rich_store):
+    return steinsim.open_store(rich_store, distribution=True).compute()
+
+
+def drawn(figure, kind):
+    return {element.label: element for element in figure.traverse(specs=[kind])}
+
+
+def test_bands_and_hover_texts_give_the_standard_error(grid):
+    figure = steinsim.plot(grid, "profile", x="shift", **CELLS)
+    cells = steinsim.select(grid, **CELLS).squeeze()
+    arl, se = cells.arl.values, cells.se.values
+    band = drawn(figure, hv.Polygons)[""].dimension_values("value")
+    assert np.unique(band) == pytest.approx(np.sort([*(arl - 2 * se), *(arl + 2 * se)]))
+    hovered = drawn(figure, hv.Points)[""].dimension_values("se_text")
+    assert hovered.astype(float) == pytest.approx(se, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "tau", "name"),
+    [("arl", 1, "ARL"), ("arl", 10, "CED(τ)"), ("median", 1, "median run length")],
+)
+def test_a_heat_map_draws_and_names_the_chosen_quantity(grid, quantity, tau, name):
+    fixed = CELLS | {"mu0": [2, 5], "tau": tau}
+    figure = steinsim.plot(grid, "heatmap", x="shift", y="mu0", quantity=quantity, **fixed)
+    tiles, expected = drawn(figure, hv.Rectangles)[""], steinsim.select(grid, **fixed).squeeze()
+    assert tiles.opts.get().kwargs["clabel"] == name
+    assert {(tile.x0 + 0.5, tile.y0 + 0.5): tile.value for tile in tiles.dframe().itertuples()} == {
+        (x, y): expected[quantity].isel(shift=x, mu0=y).item() for x, y in np.ndindex(2, 2)
+    }
+
+
+def test_the_best_chart_map_names_the_smallest_arl(grid):
+    fixed = CELLS | {"mu0": [2, 5], "chart": ["ewma", "stein(linear)"]}
+    figure = steinsim.plot(grid, "best", x="shift", y="mu0", **fixed)
+    best = steinsim.select(grid.arl, **fixed).squeeze().idxmin("chart")
+    assert {
+        (tile.x0 + 0.5, tile.y0 + 0.5): chart
+        for chart, tiles in drawn(figure, hv.Rectangles).items()
+        for tile in tiles.dframe().itertuples()
+    } == {(x, y): best.isel(shift=x, mu0=y).item() for x, y in np.ndindex(2, 2)}
+
+
+def test_the_distribution_steps_up_at_each_run_length_and_not_before(grid):
+    fixed = CELLS | {"shift": 0.5}
+    (curve,) = drawn(steinsim.plot(grid, "distribution", **fixed), hv.Curve).values()
+    assert curve.opts.get().kwargs["interpolation"] == "steps-post"
+    chances = dict(zip(curve["n"], curve["chance"], strict=True))
+    assert chances[10] == steinsim.select(grid, **fixed).early.values.ravel()[0]
+
+
+def test_the_arl0_line_of_given_limits_is_the_zero_state_arl(run):
+    grid = steinsim.open_store(run(study(shift=[0, 1], tau=[1, 20])))
+    curves = drawn(steinsim.plot(grid, "profile", x="tau", y="shift"), hv.Curve)
+    arl0 = steinsim.arl("poi(mu=2)", "ewma", 0.5, replications=200)["arl"]
+    assert curves[f"ARL₀ = {arl0:.0f}"].dimension_values("value")[0] == arl0
+
+
+def test_a_run_that_reached_the_cap_is_not_a_tie(run):
+    scheme, limits = "ewma+stein(linear)", [0.877, 0.5]
+    fields = study(
+        {"cap": 50}, chart=scheme, limit=None, limits=[{"chart": scheme, "limit": limits}]
+    )
+    figure = steinsim.plot(steinsim.open_store(run(fields)), "diagnosis")
+    cell = steinsim.arl("poi(mu=2)", scheme, limits, replications=200, cap=50)
+    assert cell["censored"] > 100
+    both = cell["first"][0] - cell["alone"][0]
+    shares = drawn(figure, hv.Rectangles)[""].dimension_values("share")
+    assert shares == pytest.approx([*cell["first"], both])

@@ -1,0 +1,88 @@
+"""Each flag of a command reaches its function, and results are printed as they were found."""
+
+import inspect
+
+import pytest
+from typer.testing import CliRunner
+
+import steinsim
+from steinsim.cli.main import app
+from tests.support import ROOT
+
+COAL = str(ROOT / "examples" / "coal.csv")
+MODEL = {"model": "poi(mu=3)"}
+DESIGN = {"arl0": "50", "lam": "0.3", "seed": 7}
+CHANGE = {"process": "poi(mu=4)"}
+FITTING = {"n": 20, "family": "bin", "phase1": 30}
+READING = {"column": "2", "sheet": "Counts", "encoding": "cp1250", "skip_missing": True}
+CLUSTER = {"workers": 3, "cluster": "slurm.toml", "replications": 77}
+CHARTS = {"chart": ["ewma", "shewhart"]}
+LIMITS = {"limit": ["1", "4"]}
+RUNS = {"tau": "9", "replications": 77}
+
+# The command with its arguments, the function that it calls, and flags away from their defaults.
+CALLS = [
+    (
+        ["arl"],
+        "arl",
+        MODEL
+        | CHARTS
+        | LIMITS
+        | CHANGE
+        | RUNS
+        | {"lam": "0.3", "seed": 7, "cap": 99, "exact": True},
+    ),
+    (["design"], "design", MODEL | CHARTS | DESIGN | {"joint": True, "replications": 77}),
+    (
+        ["choose-lam"],
+        "choose_lam",
+        MODEL | CHARTS | CHANGE | DESIGN | RUNS | {"lam": ["0.2", "0.3"]},
+    ),
+    (["tune"], "tune", MODEL | CHANGE | DESIGN),
+    (["fit", COAL], "fit", FITTING),
+    (["fit", COAL], "read_counts", READING),
+    (["monitor", COAL], "monitor", MODEL | CHARTS | LIMITS | DESIGN | FITTING | {"joint": True}),
+    (["monitor", COAL], "read_counts", READING | {"label": "year"}),
+    (["run", "paper"], "run", CLUSTER | {"store": "s", "precision": 0.02, "dry_run": True}),
+    (["reproduce"], "reproduce", CLUSTER | {"out": "elsewhere"}),
+    (["tables", "s"], "tables", {"grid": "g", "format": "tex", "errors": True, "standalone": True}),
+    (["export", "s"], "export", {"grid": "g"}),
+    (["report", "s"], "report", {"out": "other.html"}),
+]
+
+
+class Called(Exception):
+    """Ends a command at its call, and carries the arguments by name."""
+
+
+def as_flags(values):
+    for name, value in values.items():
+        flag = "--" + name.replace("_", "-")
+        for each in value if isinstance(value, list) else [value]:
+            yield flag if each is True else f"{flag}={each}"
+
+
+@pytest.mark.parametrize(
+    ("command", "function", "values"), CALLS, ids=[f"{call[0][0]}-{call[1]}" for call in CALLS]
+)
+def test_flags_are_passed_on(command, function, values, monkeypatch):
+    signature = inspect.signature(getattr(steinsim, function))
+
+    def stop(*arguments, **keywords):
+        raise Called(signature.bind(*arguments, **keywords).arguments)
+
+    monkeypatch.setattr(steinsim, function, stop)
+    with pytest.raises(Called) as called:
+        CliRunner().invoke(app, [*command, *as_flags(values)], catch_exceptions=False)
+    (passed,) = called.value.args
+    assert {name: passed.get(name) for name in values} == values
+
+
+def test_arl_prints_each_estimate_under_its_name():
+    values = MODEL | {"chart": "ewma", "limit": 0.6, "replications": 400}
+    text = CliRunner().invoke(app, ["arl", *as_flags(values)]).stdout
+    found = steinsim.arl(**values)
+    arl, sdrl = found["arl"], found["sdrl"]
+    assert f"ARL {arl:.2f} ± {sdrl / 20:.2g} from 400 replications, SDRL {sdrl:.2f}" in text
+    assert f"50%: {found['quantiles']['0.5']:.0f}," in text
+    assert f"within  10: {found['early']['10']:.2%}" in text
