@@ -1,0 +1,48 @@
+"""numba's settings and its disk cache, as other processes meet them."""
+
+import os
+import subprocess
+import sys
+
+import steinsim
+from tests.support import cli, study, write_study
+
+
+def test_a_disabled_compiler_is_named():
+    arguments = "arl", "--model", "poi(mu=2)", "--chart", "ewma", "--limit", 0.877
+    done = cli(*arguments, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: NUMBA_DISABLE_JIT is set")
+
+
+def test_a_worker_without_a_compiler_stores_no_verdict(tmp_path):
+    file = write_study(tmp_path / "study.toml", study(limit=None, arl0=50))
+    store = tmp_path / "store.zarr"
+    done = cli("run", file, "--store", store, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert done.returncode == 2
+    assert "error: NUMBA_DISABLE_JIT is set" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not steinsim.status(store)["complete"]
+
+
+def test_processors_share_no_file_of_the_cache(tmp_path):
+    script, cache = tmp_path / "double.py", tmp_path / "cache"
+    script.write_text(
+        "from steinsim.runlength.jit import Kernel\n"
+        "@Kernel\n"
+        "def double(x):\n"
+        "    return 2 * x\n"
+        "assert double(4) == 8\n"
+    )
+
+    def files_after(**settings):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | settings
+        subprocess.run([sys.executable, script], env=environment, check=True)
+        return {path: path.stat().st_mtime_ns for path in cache.rglob("*.nb?")}
+
+    first = files_after()
+    assert sorted(path.suffix for path in first) == [".nbc", ".nbi"]
+    both = files_after(NUMBA_CPU_NAME="generic")
+    assert len(both) == 4
+    assert first.items() <= both.items()
+    assert files_after() == both
