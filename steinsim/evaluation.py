@@ -15,7 +15,7 @@ from steinsim.calibration.limits import (
     checked_design_replications,
     is_on_target,
 )
-from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
+from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme
 from steinsim.charts.spec import (
     DEFAULT_LAM,
     ChartLike,
@@ -184,7 +184,7 @@ def design(
     [6.0]
     """
     scheme = parse_scheme(chart)
-    joint = len(scheme) > 1 and (joint or len(as_list(chart)) == 1)
+    joint = is_joint(chart, joint)
     target = _target(model_and_process(model)[0], scheme, lam, arl0, joint, seed, replications)
     found = calibrate(target)
     return {

@@ -63,6 +63,15 @@ def number_label(value: float) -> str:
     return _canonical(float(value))[1]
 
 
+def limit_text(value: float | None) -> str:
+    """A limit with every digit that counts: near a jump, the last one can double the ARL.
+
+    >>> limit_text(0.09500000144), limit_text(None)
+    ('0.09500000144', 'none')
+    """
+    return "none" if value is None else f"{value:.{SIGNIFICANT_DIGITS}g}"
+
+
 def whole_number(value: object, name: str, lowest: int, highest: int) -> int:
     """An integer within a range; 1e4 and 10.0 count as integers."""
     is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)

@@ -12,10 +12,11 @@ import steinsim
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.monitoring.counts import as_series
 from steinsim.monitoring.likelihood import Likelihood, transition_logs
+from steinsim.monitoring.summary import conclusions
+from steinsim.processes.chain import build_chain
 from steinsim.processes.transitions import transition_matrix
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.simulate import Simulation
-from tests import reference
 from tests.reference import process
 from tests.support import ROOT
 
@@ -286,3 +287,38 @@ def test_fit_rarely_warns_without_cause():
 def test_fit_refuses(counts, n, cause):
     with pytest.raises(steinsim.InputError, match=cause):
         steinsim.fit(counts, n=n)
+
+
+@pytest.mark.parametrize(
+    ("chart", "joint"),
+    [
+        ("ewma+stein(linear)", True),
+        (["ewma+stein(linear)"], True),
+        (["ewma", "stein(linear)"], False),
+        (["ewma+stein(root)", "stein(linear)"], False),
+    ],
+)
+def test_monitor_and_design_agree_on_what_is_joint(chart, joint):
+    designed = steinsim.design("poi(mu=2)", chart, 30)
+    assert designed["joint"] == joint
+    assert steinsim.Monitor("poi(mu=2)", chart, arl0=30).limits == designed["limits"]
+
+
+@pytest.mark.parametrize("rows", [1, 3, 10, 137, 1234, 20_000])
+def test_the_chance_of_a_false_alarm_against_the_chain(rows):
+    model = "poi(mu=2.1, rho=0.78)"
+    marginal, transition = build_chain(process(model))
+    truth = 1 - (marginal[:7] @ np.linalg.matrix_power(transition[:7, :7], rows - 1)).sum()
+    found = steinsim.monitor([2] * rows, model, chart="shewhart", limit=3.9)
+    assert abs(found.false_alarm_chance - truth) < 4 * found.false_alarm_chance_se < 0.005
+    stated = "more than 99.9%" if truth > 0.999 else f"roughly {found.false_alarm_chance:.1%}"
+    assert (
+        f"{rows:,} rows would give a false alarm with a chance of {stated}"
+        in (conclusions(found)[0])
+    )
+
+
+def test_an_ewma_that_cannot_yet_signal_has_no_chance_of_a_false_alarm():
+    found = steinsim.monitor([2] * 5, "poi(mu=2)", chart="ewma(side=lower)", limit=0.85)
+    assert found.false_alarm_chance == 0  # five zeros leave it at 1.18
+    assert "less than 0.1%" in conclusions(found)[0]

@@ -10,7 +10,7 @@ from steinsim.calibration.single import LONG_CAP, curve_around
 from steinsim.calibration.unbiased import unbiased_chart
 from steinsim.charts.spec import Scheme, scheme_label
 from steinsim.errors import InputError
-from steinsim.notation import number, whole_number
+from steinsim.notation import limit_text, number, whole_number
 from steinsim.processes.spec import Process
 from steinsim.runlength import estimates
 from steinsim.runlength.cell import MAX_CAP, Cell
@@ -88,9 +88,9 @@ def single_limit(target: Target, scheme: Scheme) -> Member:
             target, scheme, f"its run length is too erratic, and the ARL found is {above:.4g}"
         )
     if math.isinf(above) and below * tolerance < target.arl0:
-        limit = curve.limit(sides[0])
+        limit = limit_text(curve.limit(sides[0]))
         raise _unreachable(
-            target, scheme, f"limit {limit:g} gives {below:.4g}, and wider ones give no signals"
+            target, scheme, f"limit {limit} gives {below:.4g}, and wider ones give no signals"
         )
     nearest = tuple((curve.limit(step), float(curve.arls[step])) for step in sides)
     is_discrete = below * tolerance < above < math.inf

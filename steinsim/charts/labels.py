@@ -141,6 +141,11 @@ def parse_scheme(charts: object) -> Scheme:
     return tuple(members)
 
 
+def is_joint(charts: object, asked: bool) -> bool:
+    """Whether charts are designed for their first signal: if asked, or if joined in one label."""
+    return len(parse_scheme(charts)) > 1 and (asked or len(as_list(charts)) == 1)
+
+
 def in_grid_order(scheme: Scheme) -> Scheme:
     """The one order that a scheme's charts have on a grid's axis."""
     return tuple(sorted(scheme, key=lambda chart: chart_order(chart.label)))

@@ -19,17 +19,19 @@ from steinsim.cli.options import (
     number_option,
 )
 from steinsim.display.blocks import Block, Strong, as_terminal
+from steinsim.notation import limit_text, number_label
 
 Change = Annotated[
     str, Option("--process", help="The change to be found, such as 'good(index=3/4)'.")
 ]
 
 
+def _lam(found: dict[str, Any]) -> str:
+    return f"λ = {number_label(found['lam'])}"
+
+
 def _limits_block(found: dict[str, Any], title: str, **columns: list[str]) -> str:
-    numbers = [
-        ["none" if value is None else f"{value:.12g}" for value in found[key]]
-        for key in ("limits", "lcl", "ucl")
-    ]
+    numbers = [[limit_text(value) for value in found[key]] for key in ("limits", "lcl", "ucl")]
     rows = list(
         zip(found.get("charts", [found["chart"]]), *numbers, *columns.values(), strict=True)
     )
@@ -46,7 +48,7 @@ def _estimate(found: dict[str, Any]) -> str:
 
 def _arl_text(found: dict[str, Any]) -> str:
     name = "ARL" if found["tau"] == 1 else f"CED({found['tau']})"
-    title = f"model {found['model']}, process {found['process']}, λ = {found['lam']:g}"
+    title = f"model {found['model']}, process {found['process']}, {_lam(found)}"
     if found["method"] == "exact":
         error = f", error about {found['error'] / found['arl']:.2%}" * bool(found["error"])
         return (
@@ -136,7 +138,7 @@ def _design_text(found: dict[str, Any]) -> str:
     lines = [
         _limits_block(
             found,
-            f"model {found['model']}, λ = {found['lam']:g}, target ARL₀ {found['target']:g}",
+            f"model {found['model']}, {_lam(found)}, target ARL₀ {found['target']:g}",
             **alone,
         ),
         f"{'joint ' * several}ARL₀ {found['arl0']:.1f} {how}",
@@ -144,7 +146,8 @@ def _design_text(found: dict[str, Any]) -> str:
     for chart, nearest in zip(found["charts"], found["nearest"], strict=True):
         if nearest:
             designs = " and ".join(
-                f"limit {each['limit']:.12g} with ARL₀ {each['arl0']:.1f}" for each in nearest
+                f"limit {limit_text(each['limit'])} with ARL₀ {each['arl0']:.1f}"
+                for each in nearest
             )
             lines.append(f"{chart} is discrete; the nearest attainable designs are {designs}")
     if not found["on_target"] and not any(found["nearest"]):
@@ -177,8 +180,8 @@ def design(
 def _lam_text(found: dict[str, Any]) -> str:
     rows = [
         [
-            (Strong if each["lam"] == found["lam"] else str)(f"{each['lam']:g}"),
-            "+".join(f"{limit:.12g}" for limit in each["limits"]),
+            (Strong if each["lam"] == found["lam"] else str)(number_label(each["lam"])),
+            "+".join(map(limit_text, each["limits"])),
             f"{each['arl0']:.1f}",
             _estimate(each),
             "too close to call" * each["too_close"],
@@ -186,10 +189,7 @@ def _lam_text(found: dict[str, Any]) -> str:
         for each in found["candidates"]
     ]
     title = f"{found['chart']} for model {found['model']} and process {found['process']}"
-    return (
-        f"{as_terminal(Block(title, ['λ', 'limit', 'ARL₀', 'delay', ''], rows))}\nbest: λ ="
-        f" {found['lam']:g}"
-    )
+    return f"{as_terminal(Block(title, ['λ', 'limit', 'ARL₀', 'delay', ''], rows))}\nbest: {_lam(found)}"
 
 
 def choose_lam(
@@ -224,7 +224,8 @@ def choose_lam(
 
 def _tune_text(found: dict[str, Any]) -> str:
     block = _limits_block(
-        found, f"model {found['model']}, process {found['process']}, λ = {found['lam']:g}"
+        found,
+        f"model {found['model']}, process {found['process']}, {_lam(found)}",
     )
     return (
         f"{block}\nOn fresh paths: ARL₀ {found['arl0']:.1f} ± {found['arl0_se']:.2g}, ARL"

@@ -19,7 +19,7 @@ from steinsim.calibration.limits import (
     checked_arl0,
     is_on_target,
 )
-from steinsim.charts.labels import PAPER_CHARTS, parse_scheme, stored_scheme
+from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme, stored_scheme
 from steinsim.charts.recursion import recursion, signal_bounds, terms_at
 from steinsim.charts.spec import (
     DEFAULT_LAM,
@@ -63,7 +63,7 @@ class Monitor:
         By default the paper's six.
     limit
         One for each chart. By default they are calibrated to `arl0`: each chart alone, or with
-        `joint` the first signal of any.
+        `joint` the first signal of any. Charts joined by ``+`` in one label are always joint.
 
     Attributes
     ----------
@@ -105,9 +105,8 @@ class Monitor:
             raise InputError(
                 "limits go with their charts, one for each, and leave nothing to calibrate jointly"
             )
-        self._scheme = parse_scheme(
-            _usable_paper_charts(model, self.lam) if chart is None else chart
-        )
+        charts = _usable_paper_charts(model, self.lam) if chart is None else chart
+        self._scheme = parse_scheme(charts)
         if len({each.label for each in self._scheme}) < len(self._scheme):
             raise InputError("a chart is named twice; keep one")
         if chart is None and len(self._scheme) < len(PAPER_CHARTS):
@@ -115,10 +114,11 @@ class Monitor:
                 f"the Stein charts that are undefined for {self._process.label} are left out"
             )
         if limit is None:
-            limit = self._calibrate(arl0, joint or isinstance(chart, str), optional=chart is None)
+            limit = self._calibrate(arl0, is_joint(charts, joint), optional=chart is None)
         self.model, self.charts = self._process.label, [each.label for each in self._scheme]
         self.limits = list(checked_limits(limit, self._scheme))
-        Cell(self._process, self._scheme, self.lam, tuple(self.limits), self._process).check()
+        self._cell = Cell(self._process, self._scheme, self.lam, tuple(self.limits), self._process)
+        self._cell.check()
         self._bounds = signal_bounds(self._scheme, self._process, self.limits)
         self._recursions = [recursion(each, self._process, self.lam) for each in self._scheme]
         self._states = np.array([each.start for each in self._recursions], float)[:, :, None].copy()

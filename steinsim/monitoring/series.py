@@ -12,6 +12,7 @@ from steinsim.errors import InputError
 from steinsim.evaluation import Number
 from steinsim.monitoring.counts import Series, as_series
 from steinsim.monitoring.diagnosis import diagnose, meaning
+from steinsim.monitoring.false_alarms import false_alarm_chance
 from steinsim.monitoring.online import Monitor
 from steinsim.notation import finite_or_none, whole_number
 from steinsim.processes.spec import MAX_N, parse_model
@@ -71,7 +72,8 @@ def monitor(
     A Dataset over `chart` and `row` (from 1) with `count`, `statistic` and `alarm`; and by chart
     `limit`, `lcl`, `ucl`, `centre`, `first_alarm` (NaN if none) and what that alarm `suggests`.
     Its attributes are `model`, `lam`, `joint_arl0` with `joint_arl0_se` and
-    `joint_arl0_is_lower_bound`, the `diagnosis` (best supported first) and `warnings`.
+    `joint_arl0_is_lower_bound`, the `false_alarm_chance` within the `false_alarm_rows` that were
+    monitored with `false_alarm_chance_se`, the `diagnosis` (best supported first) and `warnings`.
 
     Examples
     --------
@@ -83,6 +85,7 @@ def monitor(
     watch = Monitor(model, chart, limit, arl0=arl0, joint=joint, lam=lam, seed=seed)
     statistics, alarms = watch._take(series)
     scheme, process, false_alarms = watch._scheme, watch._process, watch.joint_arl0
+    chance, chance_se = false_alarm_chance(watch._cell, len(series.rows), watch._seed)
     lcl, ucl = np.array(
         [each.bounds(process, at) for each, at in zip(scheme, watch.limits, strict=True)]
     ).T
@@ -116,6 +119,9 @@ def monitor(
             "joint_arl0": false_alarms["arl0"],
             "joint_arl0_se": false_alarms["se"],
             "joint_arl0_is_lower_bound": false_alarms["lower_bound"],
+            "false_alarm_rows": len(series.rows),
+            "false_alarm_chance": chance,
+            "false_alarm_chance_se": chance_se,
             "diagnosis": diagnose(scheme, watch.limits, process, statistics, alarms),
             "warnings": series.notes + watch.warnings,
         },

@@ -1,0 +1,24 @@
+"""The chance that in-control counts give a false alarm within a number of rows."""
+
+import math
+
+import numpy as np
+
+from steinsim.runlength.cell import Cell
+from steinsim.runlength.simulate import Simulation
+
+_OBSERVATIONS = 10**8  # about as many are simulated
+_LEAST_RUNS, _MOST_RUNS = 500, 200_000
+
+
+def false_alarm_chance(cell: Cell, rows: int, seed: int) -> tuple[float, float]:
+    """The share of simulated runs that signal within `rows`, and its standard error.
+
+    The error is taken as if two more runs had signalled and two more had not, so it is never 0.
+    """
+    simulation = Simulation(cell, seed, rows)
+    length = simulation.runs(0, 32).lengths.mean()
+    runs = int(np.clip(_OBSERVATIONS / length, _LEAST_RUNS, _MOST_RUNS))
+    alarms = int(np.count_nonzero(simulation.runs(0, runs).signals))
+    padded = (alarms + 2) / (runs + 4)
+    return alarms / runs, math.sqrt(padded * (1 - padded) / runs)
