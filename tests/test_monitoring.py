@@ -17,6 +17,7 @@ from steinsim.processes.chain import build_chain
 from steinsim.processes.transitions import transition_matrix
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.simulate import Simulation
+from tests import reference
 from tests.reference import process
 from tests.support import ROOT
 

@@ -189,7 +189,8 @@ def _lam_text(found: dict[str, Any]) -> str:
         for each in found["candidates"]
     ]
     title = f"{found['chart']} for model {found['model']} and process {found['process']}"
-    return f"{as_terminal(Block(title, ['λ', 'limit', 'ARL₀', 'delay', ''], rows))}\nbest: {_lam(found)}"
+    table = as_terminal(Block(title, ["λ", "limit", "ARL₀", "delay", ""], rows))
+    return f"{table}\nbest: {_lam(found)}"
 
 
 def choose_lam(
