@@ -1,4 +1,4 @@
-"""The figures that `fit` states and the words that `monitor` chooses, on series worked by hand."""
+"""The figures of `fit` and the verdicts of `monitor`, on series with known answers."""
 
 import math
 
@@ -9,9 +9,9 @@ import steinsim
 
 
 def test_the_summary_of_bounded_counts_with_a_gap():
-    found = steinsim.fit([0, 1, 2, None, 4, 3, 2], n=5, skip_missing=True)
-    # The deviations from the mean are -2, -1, 0 and 2, 1, 0; no pair spans the gap.
-    expected = {"counts": 6, "mean": 2, "index": (10 / 5) / (2 * 3 / 5), "autocorrelation": 4 / 10}
+    found = steinsim.fit([0, 2, 1, None, 3, 4, 2], n=5, skip_missing=True)
+    # The deviations from the mean are -2, 0, -1 and 1, 2, 0; no pair spans the gap.
+    expected = {"counts": 6, "mean": 2, "index": (10 / 5) / (2 * 3 / 5), "autocorrelation": 2 / 10}
     assert {name: found["summary"][name] for name in expected} == pytest.approx(expected)
 
 
