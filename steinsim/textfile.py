@@ -2,9 +2,11 @@
 
 import codecs
 import os
+import sys
+import time
 import tomllib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +16,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from steinsim.errors import InputError, unknown
 
 MAX_SETTINGS_BYTES = 32 * 2**20
+_BUSY_SECONDS = 10.0 if sys.platform == "win32" else 0.0
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,6 +32,7 @@ class Table(BaseModel):
 
 
 _T = TypeVar("_T", bound=Table)
+_R = TypeVar("_R")
 
 
 @contextmanager
@@ -97,6 +101,18 @@ def validated(kind: type[_T], fields: object) -> _T:
     raise InputError(f"{key} {cause}, not {problem['input']!r}")
 
 
+def patiently(action: Callable[[], _R]) -> _R:
+    """On Windows, a file that is open cannot be replaced, nor the reverse; that soon passes."""
+    deadline = time.monotonic() + _BUSY_SECONDS
+    while True:
+        try:
+            return action()
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.02)
+
+
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Replace a file at once, so that a failure leaves the old one whole."""
     target = Path(path).expanduser()
@@ -107,7 +123,7 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
             return
         target.parent.mkdir(parents=True, exist_ok=True)
         draft.write_text(text, encoding="utf-8", newline="\n")
-        draft.replace(target)
+        patiently(lambda: draft.replace(target))
     except OSError as error:
         with suppress(OSError):
             draft.unlink()

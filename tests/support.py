@@ -8,8 +8,10 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
+import xarray as xr
 
 import steinsim
 
@@ -45,6 +47,19 @@ def exported(store):
     return pd.read_csv(
         io.StringIO(steinsim.export(store)), converters=dict.fromkeys(FLOATS, _exact)
     )
+
+
+def assert_plain_arrays_match(store, grid="g"):
+    ours = steinsim.open_store(store, grid).compute()
+    plain = xr.open_zarr(store, group=grid, consolidated=False, chunks=None).compute()
+    order = {
+        dim: [plain[dim].values.tolist().index(value) for value in ours[dim].values]
+        for dim in ours.dims
+    }
+    for name in set(ours.variables) - {"in_control"}:
+        np.testing.assert_equal(
+            plain.isel(order)[name].values.tolist(), ours[name].values.tolist(), name
+        )
 
 
 def cli(*arguments, **options):

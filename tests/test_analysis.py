@@ -247,7 +247,7 @@ def test_special_characters_stay_text():
 
 def test_a_label_that_is_not_notation_never_leaves_a_store(run):
     store = run(study())
-    for file in (store / "g/_ledger").rglob("zarr.json"):
+    for file in (store / "g/_ledger2").rglob("zarr.json"):
         file.write_text(file.read_text().replace('"ewma"', '"<script>alert(1)</script>"'))
     with pytest.raises(steinsim.StoreError, match="description of grid g .* is damaged"):
         steinsim.tables(store)

@@ -1,12 +1,11 @@
 """A store grown, topped up or merged equals a fresh one."""
 
 import math
+import pickle
 import random
 import shutil
 from types import SimpleNamespace
 
-import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
@@ -17,7 +16,7 @@ from steinsim.store.root import Growth
 from steinsim.sweep import cells, pool, tasks
 from steinsim.sweep.cells import CellQueue
 from steinsim.sweep.study import load_study
-from tests.support import ROOT, exported, files_in, study
+from tests.support import assert_plain_arrays_match, exported, files_in, study
 
 AXES = {
     "model": ["poi", "nb(index=2)"],
@@ -37,19 +36,6 @@ def small_chunks(monkeypatch):
     monkeypatch.setattr(axes, "MAX_CHUNK_CELLS", 256)
     monkeypatch.setattr(axes, "_ROOMY_CHUNK_CELLS", 128)
     monkeypatch.setattr(cells, "MAX_OPEN_CELLS", 400)
-
-
-def assert_plain_arrays_match(store):
-    ours = steinsim.open_store(store, "g").compute()
-    plain = xr.open_zarr(store, group="g", consolidated=False, chunks=None).compute()
-    order = {
-        dim: [plain[dim].values.tolist().index(value) for value in ours[dim].values]
-        for dim in ours.dims
-    }
-    for name in set(ours.variables) - {"in_control"}:
-        np.testing.assert_equal(
-            plain.isel(order)[name].values.tolist(), ours[name].values.tolist(), name
-        )
 
 
 @pytest.mark.usefixtures("small_chunks")
@@ -271,16 +257,42 @@ def test_merging_counts_nothing_twice(run, tmp_path):
     assert run.last["tasks"] == 0
 
 
-def test_the_store_of_format_1_opens_and_grows(run, tmp_path):
-    """The fixture is never made again: it stands for the stores that users have."""
-    fixtures = ROOT / "tests" / "fixtures"
-    store = tmp_path / "old.zarr"
-    shutil.unpack_archive(fixtures / "store-format-1.zip", store)
-    expected = pd.read_csv(fixtures / "store-format-1.csv")
-    pd.testing.assert_frame_equal(exported(store)[expected.columns], expected, rtol=1e-12)
-    (tmp_path / "s.toml").write_text(steinsim.status(store)["study"])
-    run(tmp_path / "s.toml", "old.zarr", replications=150)
-    assert steinsim.export(store) == steinsim.export(run(tmp_path / "s.toml", replications=150))
+def test_a_grown_store_has_few_more_files_than_a_fresh_one(run):
+    def with_sizes(means, limits, shifts):
+        return study(
+            {"cap": 50, "replications": 2},
+            mu0=list(range(1, means + 1)),
+            limit=[at / 20 for at in range(1, limits + 1)],
+            shift=[at / 10 for at in range(shifts)],
+        )
+
+    opened = steinsim.open_store(run(with_sizes(1, 1, 2)))
+    expected = steinsim.open_store(run(with_sizes(1, 1, 2), "small")).compute()
+    for step, sizes in enumerate([(3, 2, 2), (5, 5, 5), (20, 10, 20)]):
+        grown, fresh = run(with_sizes(*sizes)), run(with_sizes(*sizes), f"fresh{step}")
+        assert len(files_in(grown)) <= 2 * len(files_in(fresh))
+    assert steinsim.export(grown) == steinsim.export(fresh)
+    assert_plain_arrays_match(grown)
+    xr.testing.assert_identical(opened.compute(), expected)  # though its chunks are gone
+
+
+def test_an_open_grid_is_not_read_from_a_store_that_took_its_place(run):
+    opened = steinsim.open_store(store := run(study()))
+    shutil.rmtree(store)
+    run(study({"seed": 2}, mu0=[2, 3, 4]))
+    with pytest.raises(steinsim.StoreError, match="was replaced by another store"):
+        opened.compute()
+
+
+def test_an_open_grid_can_be_computed_by_dask(run, client):
+    store = run(study(shift=[0, 1, 2]))
+    opened = steinsim.open_store(store, distribution=True)
+    xr.testing.assert_identical(pickle.loads(pickle.dumps(opened)).compute(), opened.compute())
+    held = client.persist(opened.arl.chunk(shift=1).mean())
+    assert held.compute(scheduler=client).item() == pytest.approx(exported(store).arl.mean())
+    run(study({"replications": 400}, shift=[0, 1, 2]))
+    topped_up = steinsim.open_store(store, distribution=True).arl.chunk(shift=1).mean()
+    assert topped_up.compute(scheduler=client).item() == pytest.approx(exported(store).arl.mean())
 
 
 def test_a_thousand_cores_all_get_work_on_a_large_grid(tmp_path):

@@ -2,7 +2,6 @@
 
 import errno
 import itertools
-import json
 import multiprocessing
 import os
 import random
@@ -10,19 +9,19 @@ import shutil
 import signal
 import subprocess
 import threading
-import time
 from pathlib import Path
 
 import psutil
 import pytest
 
 import steinsim
-from steinsim.store import lock
-from steinsim.store.location import Location
+from steinsim import textfile
+from steinsim.store import axes
 from steinsim.sweep import entry, pool, runner
 from steinsim.sweep.events import Progress
 from tests.support import (
     STEINSIM,
+    assert_plain_arrays_match,
     cli,
     files_in,
     listening_addresses,
@@ -32,7 +31,6 @@ from tests.support import (
     wait_for,
     write_study,
 )
-from tests.test_growth import assert_plain_arrays_match
 
 BEFORE = study(limit=None, arl0=20, design_replications=1000)
 AFTER = study(
@@ -91,17 +89,23 @@ def exit_code_of(function, *arguments):
 
 
 @pytest.mark.slow
-def test_killed_at_each_write_of_a_growth_step(run, client, tmp_path):
-    expected, original = steinsim.export(run(AFTER, "fresh")), run(BEFORE, "original")
+@pytest.mark.parametrize("is_recut", [False, True])
+def test_killed_at_each_write_of_a_growth_step(run, client, tmp_path, monkeypatch, is_recut):
+    expected = steinsim.export(run(AFTER, "fresh"))
+    with monkeypatch.context() as patch:
+        if is_recut:
+            patch.setattr(axes, "_ROOMY_CHUNK_CELLS", 1)
+        original = run(BEFORE, "original")
     old_cell = steinsim.open_store(original).arl.item()
-    for count in itertools.count(1):
+    # Once the tallies are cut anew, the writes are much the same as without that.
+    for count in itertools.chain(range(1, 20), itertools.count(20, 7 if is_recut else 1)):
         store = shutil.copytree(original, tmp_path / "store.zarr")
         code = exit_code_of(die_at_write, store, count, client.scheduler.address)
         kept = steinsim.select(steinsim.open_store(store), chart="ewma", shift=0)
         assert kept.replications.item() == 300 or kept.arl.item() == old_cell
         assert steinsim.export(run(AFTER)) == expected
         assert_plain_arrays_match(store)
-        assert not [*store.rglob("[!.]*.partial")]
+        assert not [*store.glob(".lock*")]
         shutil.rmtree(store)
         if code == 0:
             break
@@ -148,8 +152,9 @@ def running(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_leaves_a_store_that_resumes(undisturbed, running, run, number):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_signal_leaves_a_store_that_resumes(undisturbed, running, run, name):
+    number = getattr(signal, name)  # Windows has no SIGKILL, and must still collect this file
     process, file, store = running
     workers = psutil.Process(process.pid).children()
     assert listening_addresses(process.pid) == {"127.0.0.1"}
@@ -208,7 +213,7 @@ DAMAGE = {
 def test_a_damaged_chunk_is_reported_and_repaired(run, damage):
     store = run(AFTER)
     expected = steinsim.export(store)
-    (chunk,) = (store / "g/_ledger/tallies").glob("c.*")
+    (chunk,) = store.glob("g/_ledger2/tallies-*/c.*")
     chunk.write_bytes(damage(chunk.read_bytes()))
     with pytest.raises(
         steinsim.StoreError, match=f"{chunk.name} in .* is damaged; run the study again"
@@ -216,7 +221,7 @@ def test_a_damaged_chunk_is_reported_and_repaired(run, damage):
         steinsim.export(store)
     assert steinsim.status(store)["grids"]["g"]["damaged_chunks"] == 1
     assert steinsim.export(run(AFTER)) == expected
-    for file in [*store.glob("g/[!_]*/*"), store / "g/_ledger/zarr.json"]:
+    for file in [*store.glob("g/[!_]*/*"), store / "g/_ledger2/zarr.json"]:
         file.write_bytes(DAMAGE["cut"](file.read_bytes()))
     assert steinsim.export(store) == expected
     assert_plain_arrays_match(run(AFTER))
@@ -241,31 +246,46 @@ def test_a_foreign_folder_is_left_alone(run, tmp_path, name):
     assert files_in(tmp_path / "mine") == before
 
 
+@pytest.mark.parametrize("name", [".DS_Store", "._store.zarr", "Thumbs.db", "desktop.ini"])
+def test_what_a_file_manager_leaves_does_not_make_a_folder_foreign(run, tmp_path, name):
+    (tmp_path / "store.zarr").mkdir()
+    (tmp_path / "store.zarr" / name).write_text("mine")
+    assert steinsim.status(run(study()))["complete"]
+    assert (tmp_path / "store.zarr" / name).read_text() == "mine"
+
+
+@pytest.mark.filterwarnings("ignore:Object at .* is not recognized")
+def test_stray_files_are_passed_over(run):
+    store = run(AFTER)
+    before = steinsim.status(store), steinsim.export(store)
+    (chunk,) = store.glob("g/_ledger2/tallies-*/c.*")
+    names = [".DS_Store", "c.1", f"{chunk.name}.0", f"{chunk.name[:-1]}7", f"{chunk.name} (copy)"]
+    for folder in [store, *(path for path in store.rglob("*") if path.is_dir())]:
+        for name in names:
+            (folder / name).write_text("stray")
+    assert (steinsim.status(store), steinsim.export(store)) == before
+    assert_plain_arrays_match(run(AFTER))
+    assert run.last["tasks"] == 0
+    assert (store / "g/arl/.DS_Store").exists()
+
+
+def test_a_file_that_a_reader_holds_open_is_waited_for(run, monkeypatch):
+    """As on Windows, where such a file cannot be replaced."""
+
+    def refuse():
+        raise PermissionError(errno.EACCES, "The file is being used by another process")
+
+    monkeypatch.setattr(textfile, "_BUSY_SECONDS", 10)
+    monkeypatch.setattr(Path, "replace", failing_at(30, refuse))
+    assert steinsim.status(run(AFTER))["complete"]
+
+
 def test_a_newer_format_is_refused(run):
     header = run(study()) / "zarr.json"
-    header.write_text(header.read_text().replace('"format_version": 1', '"format_version": 2'))
+    header.write_text(header.read_text().replace('"format_version": 2', '"format_version": 3'))
     for attempt in (lambda: run(study()), lambda: steinsim.tables(header.parent)):
-        with pytest.raises(steinsim.StoreError, match="format version 2.*upgrade"):
+        with pytest.raises(steinsim.StoreError, match="format version 3.*upgrade"):
             attempt()
-
-
-def test_a_lock_from_another_machine_ends_with_its_lease(run):
-    file = run(study()) / ".lock-other"
-    file.write_text(json.dumps({"machine": "node7", "pid": 1, "renewed": time.time()}))
-    with pytest.raises(steinsim.StoreError, match="process 1 on node7.*ends within 60 s"):
-        run(study())
-    file.write_text(
-        json.dumps({"machine": "node7", "pid": 1, "renewed": time.time() - lock.LEASE - 1})
-    )
-    assert not [*run(study()).glob(".lock*")]
-
-
-def test_a_stalled_writer_notices_that_it_lost_the_lock(tmp_path):
-    with lock.Lock(Location(tmp_path)) as held:
-        (tmp_path / held.name).unlink()
-        held._renewed -= lock.LEASE
-        with pytest.raises(steinsim.StoreError, match="another writer took over"):
-            held.confirm()
 
 
 def test_a_worker_of_another_release_is_refused(run, monkeypatch, tmp_path):

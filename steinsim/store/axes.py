@@ -9,6 +9,7 @@ import xarray as xr
 
 from steinsim.charts.labels import chart_order, in_grid_order, parse_scheme, stored_scheme
 from steinsim.charts.spec import scheme_label
+from steinsim.charts.weights import NAMES
 from steinsim.errors import InputError
 from steinsim.notation import number, number_label
 from steinsim.processes.spec import FAMILIES, parse_process
@@ -97,6 +98,16 @@ def chunk_shape(sizes: Mapping[str, int]) -> tuple[int, ...]:
         if axis in extents and 2 * math.prod(extents.values()) <= _ROOMY_CHUNK_CELLS:
             extents[axis] *= 2
     return tuple(extents.values())
+
+
+def chunk_count(shape: Sequence[int], chunks: Sequence[int]) -> int:
+    return math.prod(-(-size // chunk) for size, chunk in zip(shape, chunks, strict=True))
+
+
+def code_names(axis: str, label: str) -> list[str]:
+    """The names in a label that stand for users' code."""
+    weights = [chart.weight for chart in stored_scheme(label)] if axis == "chart" else []
+    return [weight.term.name for weight in weights if weight and weight.term.name not in NAMES]
 
 
 def most_members(axes: Axes) -> int:

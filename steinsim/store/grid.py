@@ -1,195 +1,101 @@
-"""One grid in a store: the ledger of tallies, and the plain arrays that are derived from it.
+"""One grid in a store: its ledger, and the plain arrays that are derived from that."""
 
-The ledger is the truth. A chunk of it changes in one atomic write, and carries a checksum. The
-plain arrays are for readers without steinsim, and can always be made again.
-"""
-
-import math
-import re
-from collections.abc import Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import zarr
 
-from steinsim.errors import StoreError
-from steinsim.runlength import estimates, tally
-from steinsim.store.location import Location, group_document
-from steinsim.store.manifest import ChunkKey, Manifest
-from steinsim.store.variables import CELL_VARIABLES, EXTRA_CHUNKS, frame
-
-LEDGER = "_ledger"
-TALLIES = f"{LEDGER}/tallies"
-_TYPES: dict[str, tuple[str, Any]] = {
-    "f": ("float64", "NaN"),
-    "i": ("int64", 0),
-    "b": ("bool", False),
-    "O": ("string", ""),
-}
-
-
-class DamagedChunk(StoreError):
-    pass
-
-
-def _metadata(
-    dims: Sequence[Any],
-    shape: Sequence[int],
-    chunks: Sequence[int],
-    dtype: Any,
-    attributes: dict[str, Any],
-) -> dict[str, Any]:
-    data_type, fill_value = _TYPES[np.dtype(dtype).kind]
-    compression = {
-        "cname": "zstd",
-        "clevel": 1,
-        "shuffle": "shuffle",
-        "typesize": 8,
-        "blocksize": 0,
-    }
-    serialiser = (
-        {"name": "vlen-utf8", "configuration": {}}
-        if data_type == "string"
-        else {"name": "bytes", "configuration": {"endian": "little"}}
-    )
-    return {
-        "zarr_format": 3,
-        "node_type": "array",
-        "shape": list(shape),
-        "data_type": data_type,
-        "fill_value": fill_value,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "codecs": [serialiser, {"name": "blosc", "configuration": compression}, {"name": "crc32c"}],
-        "dimension_names": list(dims),
-        "attributes": attributes,
-    }
-
-
-def read_manifest(location: Location, name: str) -> Manifest:
-    for key in (LEDGER, TALLIES):  # the second is a copy
-        document = location.read(f"{name}/{key}/zarr.json") or {}
-        try:
-            return Manifest.from_json(document["attributes"]["manifest"])
-        except (KeyError, TypeError, ValueError):
-            continue
-    raise StoreError(
-        f"the description of grid {name} in {location.name} is damaged; restore "
-        f"{name}/{LEDGER}/zarr.json from a copy, or run into a new store"
-    )
+from steinsim.errors import InputError, StoreError
+from steinsim.runlength import tally
+from steinsim.store.arrays import ChunkKey, DamagedChunk
+from steinsim.store.gather import Recut
+from steinsim.store.ledger import Chunk, Ledger, empty_chunk
+from steinsim.store.manifest import check_comparable
+from steinsim.store.plain import PlainArrays
 
 
 class StoredGrid:
-    def __init__(self, location: Location, name: str, manifest: Manifest, cap: int) -> None:
-        self.location, self.name, self.manifest, self.cap = location, name, manifest, cap
-        self.width = tally.tally_width(cap)
+    """The cells of `ledger.manifest`.
 
-    def _cell_metadata(self, name: str, shape: Sequence[int], sizes: Any) -> dict[str, Any]:
-        dims, chunks = list(self.manifest.axes), self.manifest.chunks
-        if name == TALLIES:
-            return _metadata([*dims, "field"], [*shape, self.width], [*chunks, self.width], int, {})
-        long_name, dtype, extra = CELL_VARIABLES[name]
-        if extra:
-            dims, shape, chunks = (
-                [*dims, extra],
-                [*shape, sizes[extra]],
-                (*chunks, EXTRA_CHUNKS[extra]),
-            )
-        return _metadata(
-            dims, shape, chunks, dtype, {"long_name": long_name, "coordinates": "family index"}
-        )
+    Their tallies may lie in a `source` that is cut otherwise: the grid as it was, before a growth
+    is committed; or the grid as it has become, which a reader finds through `reopen`.
+    """
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        source: "StoredGrid | None" = None,
+        reopen: Callable[[], "StoredGrid"] | None = None,
+    ) -> None:
+        self.ledger = ledger
+        self.location = ledger.location
+        self.name = ledger.name
+        self.manifest = ledger.manifest
+        self.cap = ledger.manifest.basis.cap
+        self.width = tally.tally_width(self.cap)
+        self._reopen = reopen
+        self._source = source and (source, Recut(source.manifest, self.manifest))
 
     @cached_property
-    def _arrays(self) -> dict[str, zarr.Array]:
-        """Padded to whole chunks, so that no write has to read first."""
-        padded = [
-            -(-size // chunk) * chunk
-            for size, chunk in zip(self.manifest.shape, self.manifest.chunks, strict=True)
-        ]
-        return {
-            name: self.location.array(
-                f"{self.name}/{name}", self._cell_metadata(name, padded, EXTRA_CHUNKS)
-            )
-            for name in (TALLIES, *CELL_VARIABLES)
-        }
+    def plain(self) -> PlainArrays:
+        return PlainArrays(self.location, self.name, self.manifest)
+
+    def _follow(self) -> None:
+        """Find the tallies again if a writer has cut them anew since the grid was opened."""
+        if self._source or not self._reopen or not self.ledger.is_retired():
+            return
+        current = self._reopen()
+        if current.ledger.array.folder == self.ledger.array.folder:
+            return
+        try:
+            check_comparable(current.manifest, self.manifest)
+        except InputError:
+            raise StoreError(
+                f"{self.location.name} was replaced by another store; open it again"
+            ) from None
+        self._source = current, Recut(current.manifest, self.manifest)
 
     def stored_chunks(self) -> set[ChunkKey]:
-        names = self.location.names(f"{self.name}/{TALLIES}")
-        keys = {
-            tuple(map(int, name.split(".")[1:-1]))
-            for name in names
-            if re.fullmatch(r"c(\.\d+)+", name)
-        }
-        # A writer may have grown the grid since its manifest was read.
-        ends = list(zip(self.manifest.chunks, self.manifest.shape, strict=True))
-        return {
-            key
-            for key in keys
-            if all(at * chunk < size for at, (chunk, size) in zip(key, ends, strict=True))
-        }
-
-    def _read(self, name: str, key: ChunkKey) -> np.ndarray:
-        with self.location.reporting("read"):
-            try:
-                values = np.asarray(self._arrays[name][self.manifest.region(key)])
-            except (ValueError, RuntimeError, IndexError):
-                file = ".".join(["c", *map(str, key), *"0" * (name == TALLIES)])
-                raise DamagedChunk(
-                    f"{self.name}/{name}/{file} in {self.location.name} is damaged; "
-                    "run the study again, which computes its cells anew"
-                ) from None
-        return values.reshape(math.prod(self.manifest.chunks), *values.shape[len(key) :])
-
-    def _write(self, name: str, key: ChunkKey, rows: np.ndarray) -> None:
-        with self.location.reporting("write"):
-            self._arrays[name][self.manifest.region(key)] = rows.reshape(
-                *self.manifest.chunks, *rows.shape[1:]
-            )
+        own = self.ledger.stored_chunks()
+        self._follow()
+        if self._source:
+            source, recut = self._source
+            return recut.keys(source.stored_chunks())
+        return own
 
     def empty_chunk(self) -> np.ndarray:
-        return np.zeros((math.prod(self.manifest.chunks), self.width), np.int64)
+        return empty_chunk(self.manifest).tallies
+
+    def inspect_chunk(self, key: ChunkKey) -> Chunk:
+        if not self._source:
+            if (chunk := self.ledger.read(key)) is not None:
+                return chunk
+            self._follow()
+        if not self._source:
+            return empty_chunk(self.manifest)
+        source, recut = self._source
+        tallies = recut.chunk(source.read_chunk, key)
+        return Chunk(tallies, np.zeros(len(tallies), bool))
 
     def read_chunk(self, key: ChunkKey) -> np.ndarray:
         """A tally for each cell, in C order."""
-        return self._read(TALLIES, key)
+        return self.inspect_chunk(key).tallies
+
+    def _read_what_is_sound(self, key: ChunkKey) -> np.ndarray:
+        with suppress(DamagedChunk):
+            return self.read_chunk(key)
+        return self.empty_chunk()
 
     def write_chunk(self, key: ChunkKey, tallies: np.ndarray) -> None:
-        self._write(TALLIES, key, tallies)
-        derived = estimates.summarise(tallies, self.cap)
-        for name in CELL_VARIABLES:
-            self._write(name, key, derived[name])
+        self.ledger.write(key, tallies)
+        self.plain.write(key, tallies)
 
-    def mend_chunk(self, key: ChunkKey, tallies: np.ndarray) -> None:
-        """Rewrite the plain arrays where they are damaged, or a writer died before them."""
-        derived = estimates.summarise(tallies, self.cap)
-        for name, variable in CELL_VARIABLES.items():
-            try:
-                sound = np.array_equal(
-                    self._read(name, key), derived[name], equal_nan=variable.dtype is float
-                )
-            except DamagedChunk:
-                sound = False
-            if not sound:
-                self._write(name, key, derived[name])
-
-    def commit(self, attributes: dict[str, Any]) -> None:
-        """Store the manifest, and then make every array's shape and labels follow it."""
-        location, manifest = self.location, self.manifest
-        fields, labelled = {"manifest": manifest.to_json()}, frame(manifest)
-        location.write(f"{self.name}/{LEDGER}/zarr.json", group_document(fields), durable=True)
-        for name in (TALLIES, *CELL_VARIABLES):
-            metadata = self._cell_metadata(name, manifest.shape, labelled.sizes)
-            location.write(
-                f"{self.name}/{name}/zarr.json",
-                metadata | ({"attributes": fields} if name == TALLIES else {}),
-            )
-        for label, variable in labelled.variables.items():
-            values = variable.values
-            metadata = _metadata(
-                variable.dims, values.shape, values.shape, values.dtype, variable.attrs
-            )
-            with location.reporting("write"):
-                location.array(f"{self.name}/{label}", metadata)[...] = values
-            location.write(f"{self.name}/{label}/zarr.json", metadata)
-        location.write(f"{self.name}/zarr.json", group_document(attributes))
+    def commit_ledger(self) -> None:
+        """Copy the tallies from the source, if there is one, and then store the manifest."""
+        if self._source:
+            source, recut = self._source
+            for key in sorted(self.stored_chunks()):
+                self.ledger.write(key, recut.chunk(source._read_what_is_sound, key), durable=True)
+            self._source = None
+        self.ledger.save_manifest()

@@ -3,11 +3,10 @@
 Values come from the ledger, so a cell is consistent even while a writer is at work.
 """
 
-import itertools
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import uuid
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,52 +15,36 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from steinsim.runlength import estimates, tally
+from steinsim.store.gather import gathered
 from steinsim.store.grid import StoredGrid
-from steinsim.store.manifest import ChunkKey
 from steinsim.store.variables import CELL_VARIABLES, Variable, frame
 
 _Estimator = Callable[[np.ndarray, int], dict[str, np.ndarray]]
 _MOST_KEPT_CELLS = 2**15
-_READERS = 3
 _CDF = Variable("chance of a signal by this observation", extra="run_length")
-
-
-def gathered(grid: StoredGrid, positions: Sequence[np.ndarray]) -> Iterator[tuple[Any, np.ndarray]]:
-    """Chunk by chunk: an index into the outer selection `positions`, and the tallies there.
-
-    A position of -1 selects nothing.
-    """
-    chunks = grid.manifest.chunks
-    numbers = [at // size for at, size in zip(positions, chunks, strict=True)]
-
-    def part(key: ChunkKey) -> tuple[Any, np.ndarray]:
-        places = [np.flatnonzero(n == number) for n, number in zip(numbers, key, strict=True)]
-        inside = [
-            at[place] % size for at, place, size in zip(positions, places, chunks, strict=True)
-        ]
-        return np.ix_(*places), grid.read_chunk(key)[np.ravel_multi_index(np.ix_(*inside), chunks)]
-
-    keys = itertools.product(*(np.unique(n[n >= 0]).tolist() for n in numbers))
-    with ThreadPoolExecutor(_READERS) as readers:
-        while batch := list(itertools.islice(keys, 4 * _READERS)):  # which bounds the memory
-            yield from readers.map(part, batch)
 
 
 class _Ledger:
     """Keeps the tallies of the last selection if it is small, as each estimator will ask for it."""
 
-    def __init__(self, grid: StoredGrid) -> None:
-        self.grid, self.lock = grid, threading.Lock()
+    def __init__(self, grid: StoredGrid, opening: str) -> None:
+        self.grid = grid
+        self.opening = opening  # so that Dask does not take a later opening's values for these
+        self.lock = threading.Lock()
         self.selection: list[bytes] | None = None
         self.tallies: np.ndarray = np.empty(0, np.int64)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Ledger, (self.grid, self.opening)
+
     def parts(self, positions: Sequence[np.ndarray]) -> Iterable[tuple[Any, np.ndarray]]:
         shape = tuple(map(len, positions))
+        parts = gathered(self.grid.read_chunk, self.grid.manifest.chunks, positions)
         if math.prod(shape) > _MOST_KEPT_CELLS:
-            return gathered(self.grid, positions)
+            return parts
         if (selection := [at.tobytes() for at in positions]) != self.selection:
             tallies = np.empty((*shape, self.grid.width), np.int64)
-            for index, part in gathered(self.grid, positions):
+            for index, part in parts:
                 tallies[index] = part
             self.selection, self.tallies = selection, tallies
         return [(..., self.tallies)]
@@ -75,6 +58,9 @@ class _Reader:
         self.samples = self._estimates(np.zeros((0, self.grid.width), np.int64))
         self.selection: list[bytes] | None = None
         self.values: dict[str, np.ndarray] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Reader, (self.ledger, self.estimator)
 
     def __deepcopy__(self, _: object) -> "_Reader":
         return self
@@ -118,18 +104,22 @@ class _LazyVariable(BackendArray):
         return values.reshape([len(at) for at in picked if np.ndim(at)])
 
 
+def _first_signals(tallies: np.ndarray, _: int) -> dict[str, np.ndarray]:
+    return estimates.first_signals(tallies)
+
+
+def _cdf(tallies: np.ndarray, _: int) -> dict[str, np.ndarray]:
+    return {"cdf": estimates.cumulative(tallies)}
+
+
 def lazy_dataset(grid: StoredGrid, with_cdf: bool = False) -> xr.Dataset:
     """The grid, with its axes in stored order."""
     dataset = frame(grid.manifest)
-    estimators: list[_Estimator] = [
-        estimates.headline,
-        estimates.distribution,
-        lambda tallies, _: estimates.first_signals(tallies),
-    ]
+    estimators: list[_Estimator] = [estimates.headline, estimates.distribution, _first_signals]
     if with_cdf:
         dataset = dataset.assign_coords(run_length=tally.bin_edges(grid.cap))
-        estimators.append(lambda tallies, _: {"cdf": estimates.cumulative(tallies)})
-    ledger = _Ledger(grid)
+        estimators.append(_cdf)
+    ledger = _Ledger(grid, uuid.uuid4().hex)
     for reader in (_Reader(ledger, estimator) for estimator in estimators):
         for name in reader.samples:
             long_name, _, extra = CELL_VARIABLES.get(name, _CDF)

@@ -1,46 +1,69 @@
-"""Where a store lives, in a folder or on S3: whole small documents, and zarr arrays."""
+"""Where a store lives, in a folder or on S3: files that are read and replaced whole."""
 
+import copy
 import json
 import os
+import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import fsspec
-import zarr
-from zarr.storage import FsspecStore, LocalStore, StorePath
 
 from steinsim.errors import SteinsimError, StoreError
+from steinsim.textfile import patiently
 
 StoreLike = str | os.PathLike[str]
-UNFINISHED = ".partial"  # zarr's suffix too, for a file that is not yet renamed into place
+
+
+class LostLock(StoreError):
+    def __init__(self, store: str) -> None:
+        super().__init__(f"another writer took over {store} while this one was stalled; run again")
 
 
 class Location:
+    """Only a copy made by `for_writer` can write."""
+
     def __init__(self, store: StoreLike) -> None:
         if not isinstance(store, str | os.PathLike) or not os.fspath(store):
             raise StoreError(f"a store is a folder's path or an s3:// address, not {store!r}")
         self.name = os.fspath(store)
         self.is_local = "://" not in self.name
+        self._drafts: Path | None = None
+        self._before_change: Callable[[], None] | None = None
         if self.is_local:
             self.root = Path(self.name).expanduser().absolute().as_posix()
-            self._files, self._zarr = fsspec.filesystem("file"), LocalStore(self.root)
         elif self.name.startswith("s3://"):
             self.root = self.name.removeprefix("s3://").rstrip("/")
-            options = {"use_listings_cache": False, "skip_instance_cache": True}
             try:
-                self._files = fsspec.filesystem("s3", **options)
+                self._bucket = fsspec.filesystem(
+                    "s3", use_listings_cache=False, skip_instance_cache=True
+                )
             except ImportError:
                 raise StoreError(
                     "a store on S3 needs s3fs: install steinsim with its extra [s3]"
                 ) from None
-            self._zarr = FsspecStore.from_url(self.name.rstrip("/"), options)  # type: ignore[assignment]
         else:
             raise StoreError(
                 f"cannot use {self.name}: a store is a folder's path or an s3:// address"
             )
+
+    def for_writer(self, drafts: str, before_change: Callable[[], None] | None) -> "Location":
+        """In a folder, every change is a rename into or out of `drafts`.
+
+        So whoever removes `drafts` stops this writer for good, wherever it was suspended.
+        """
+        writer = copy.copy(self)
+        writer._drafts = Path(self.root, drafts)
+        writer._before_change = before_change
+        return writer
+
+    def identity(self) -> str:
+        """What tells the store from a copy of it."""
+        with self.reporting("read"):
+            return str(os.stat(self.root).st_ino) if self.is_local else self.root
 
     @contextmanager
     def reporting(self, action: str) -> Iterator[None]:
@@ -50,66 +73,103 @@ class Location:
         except SteinsimError:
             raise
         except Exception as error:
-            cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-            remedy = "; what is stored is safe, so mend that and run again" * (action == "write")
-            raise StoreError(f"cannot {action} {self.name}: {cause}{remedy}") from error
+            message = getattr(error, "strerror", None) or str(error) or type(error).__name__
+            if action == "write":
+                message += "; what is stored is safe, so mend that and run again"
+            raise StoreError(f"cannot {action} {self.name}: {message}") from error
 
     def names(self, folder: str = "") -> list[str]:
+        with self.reporting("read"), suppress(FileNotFoundError):
+            if self.is_local:
+                return os.listdir(Path(self.root, folder))
+            found = self._bucket.ls(f"{self.root}/{folder}".rstrip("/"), detail=False)
+            return [name for path in found if (name := path.rpartition("/")[2])]
+        return []
+
+    def exists(self, key: str) -> bool:
         with self.reporting("read"):
             if self.is_local:
-                path = Path(self.root, folder)
-                return os.listdir(path) if path.exists() else []
-            with suppress(FileNotFoundError):
-                found = self._files.ls(f"{self.root}/{folder}".rstrip("/"), detail=False)
-                return [name for path in found if (name := path.rpartition("/")[2])]
-        return []
+                return Path(self.root, key).exists()
+            return bool(self._bucket.exists(f"{self.root}/{key}"))
+
+    def read_bytes(self, key: str) -> bytes | None:
+        with self.reporting("read"), suppress(FileNotFoundError, IsADirectoryError):
+            if self.is_local:
+                return patiently(Path(self.root, key).read_bytes)
+            return bytes(self._bucket.cat_file(f"{self.root}/{key}"))
+        return None
 
     def read(self, key: str) -> dict[str, Any] | None:
         """A JSON document; None if there is none, and empty if it is damaged."""
-        with self.reporting("read"):
-            try:
-                document = json.loads(self._files.cat_file(f"{self.root}/{key}"))
-            except FileNotFoundError:
-                return None
-            except ValueError:
-                return {}
+        if (data := self.read_bytes(key)) is None:
+            return None
+        try:
+            document = json.loads(data)
+        except ValueError:
+            return {}
         return document if isinstance(document, dict) else {}
 
-    def write(self, key: str, document: dict[str, Any], durable: bool = False) -> None:
-        """Replace a JSON document at once. A durable one also survives a power cut."""
-        data = json.dumps(document, allow_nan=False).encode()
+    @contextmanager
+    def _changing(self) -> Iterator[Path]:
+        """Gives a free name among the drafts."""
+        assert self._drafts is not None
+        if self._before_change:
+            self._before_change()
         with self.reporting("write"):
+            try:
+                yield self._drafts / uuid.uuid4().hex
+            except OSError:
+                if self.is_local and not self._drafts.exists():
+                    raise LostLock(self.name) from None
+                raise
+
+    def make_folder(self, key: str) -> None:
+        if self.is_local:
+            with self.reporting("write"):
+                Path(self.root, key).mkdir(parents=True, exist_ok=True)
+
+    def write_bytes(self, key: str, data: bytes, durable: bool = False) -> None:
+        """Replace a file at once. A durable one also survives a power cut."""
+        with self._changing() as draft:
             if not self.is_local:
-                self._files.pipe_file(f"{self.root}/{key}", data)
+                self._bucket.pipe_file(f"{self.root}/{key}", data)
                 return
             path = Path(self.root, key)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_name(f"{path.name}.{uuid.uuid4().hex}{UNFINISHED}")
             try:
                 with draft.open("wb") as file:
                     file.write(data)
                     if durable:
                         file.flush()
                         os.fsync(file.fileno())
-                draft.replace(path)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                patiently(lambda: draft.replace(path))
             finally:
                 draft.unlink(missing_ok=True)
 
+    def write(self, key: str, document: dict[str, Any], durable: bool = False) -> None:
+        self.write_bytes(key, json.dumps(document, allow_nan=False).encode(), durable)
+
     def delete(self, key: str) -> None:
+        """Remove a file, or a folder with all that is in it."""
+        with self._changing() as draft:
+            if not self.is_local:
+                with suppress(FileNotFoundError):
+                    self._bucket.rm(f"{self.root}/{key}", recursive=True)
+            elif (path := Path(self.root, key)).exists():
+                patiently(lambda: path.replace(draft))
+                _remove(draft)
+
+    def discard(self, key: str) -> None:
+        """Remove a writer's own lock or drafts, which takes no lock."""
         with self.reporting("write"), suppress(FileNotFoundError):
-            self._files.rm_file(f"{self.root}/{key}")
-
-    def remove_unfinished(self) -> None:
-        """Delete what a killed writer left half written. Only the holder of the lock may."""
-        if self.is_local:
-            with self.reporting("write"):
-                for path in Path(self.root).rglob(f"[!.]*.{'[0-9a-f]' * 32}{UNFINISHED}"):
-                    path.unlink(missing_ok=True)
-
-    def array(self, key: str, metadata: dict[str, Any]) -> zarr.Array:
-        """The array with this metadata, whatever its own zarr.json says at the moment."""
-        return zarr.Array.from_dict(StorePath(self._zarr, key), metadata)
+            if self.is_local:
+                _remove(Path(self.root, key))
+            else:
+                self._bucket.rm_file(f"{self.root}/{key}")
 
 
-def group_document(attributes: dict[str, Any]) -> dict[str, Any]:
-    return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)  # NFS keeps a file that a reader has open
+    else:
+        patiently(path.unlink)

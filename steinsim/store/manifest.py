@@ -12,10 +12,43 @@ import numpy as np
 from steinsim.errors import InputError
 from steinsim.runlength import tally
 from steinsim.runlength.goal import Goal
-from steinsim.store.axes import AXES, SCENARIO_AXES, canonical_label, check_size, chunk_shape
+from steinsim.store.arrays import ChunkKey
+from steinsim.store.axes import (
+    AXES,
+    SCENARIO_AXES,
+    canonical_label,
+    check_size,
+    chunk_count,
+    chunk_shape,
+    code_names,
+)
 
-ChunkKey = tuple[int, ...]
 DesignKey = tuple[str, ...]  # a label for each design axis
+_MOST_CHUNKS_OVER_FRESH = 2  # beyond it, a grid that grows is cut anew
+
+
+class Basis(NamedTuple):
+    """What all of a grid's results rest on, besides their labels."""
+
+    seed: int
+    cap: int
+    code: dict[str, str]  # the fingerprint of each function of a user's, by its name
+
+    def joined(self, other: "Basis", where: str) -> "Basis":
+        """Refuses a basis whose results could not be compared with this one's."""
+        for name in ("seed", "cap"):
+            if getattr(self, name) != getattr(other, name):
+                raise InputError(
+                    f"{name} is {getattr(self, name)} in {where} but {getattr(other, name)} here, "
+                    "and the results must not be mixed; change it back or use a new store"
+                )
+        for name, fingerprint in other.code.items():
+            if self.code.get(name, fingerprint) != fingerprint:
+                raise InputError(
+                    f"the weight {name} is another function than the one in {where}; "
+                    "give the new one a new name, or use a new store"
+                )
+        return self._replace(code=self.code | other.code)
 
 
 class Box(NamedTuple):
@@ -41,6 +74,7 @@ class Manifest:
     settings: dict[str, Any] = field(default_factory=dict)  # those of the calibration
     designs: dict[DesignKey, StoredDesign] = field(default_factory=dict)
     chunks: tuple[int, ...] = ()
+    basis: Basis = field(default_factory=lambda: Basis(0, 0, {}))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,6 +88,18 @@ class Manifest:
         return tuple(
             slice(at * size, (at + 1) * size) for at, size in zip(key, self.chunks, strict=True)
         )
+
+    def labels_in(self, key: ChunkKey) -> dict[str, list[str]]:
+        along = zip(self.axes.items(), self.region(key), strict=True)
+        return {axis: labels[part] for (axis, labels), part in along}
+
+    def based_on(self, basis: Basis) -> "Manifest":
+        """With as much of the basis as its labels use."""
+        names = {
+            n for axis, labels in self.axes.items() for x in labels for n in code_names(axis, x)
+        }
+        code = {name: basis.code[name] for name in sorted(names)}
+        return replace(self, basis=basis._replace(code=code))
 
     @cached_property
     def _box_masks(self) -> list[list[np.ndarray]]:
@@ -108,6 +154,7 @@ class Manifest:
         return {
             "axes": [[axis, labels] for axis, labels in self.axes.items()],
             "chunks": self.chunks,
+            "basis": self.basis._asdict(),
             "asked": [{"positions": box.positions, **box.goal._asdict()} for box in self.boxes],
             "limit_source": self.limit_source,
             "settings": self.settings,
@@ -140,7 +187,7 @@ class Manifest:
             fields["settings"],
             designs,
             tuple(fields["chunks"]),
-        )
+        ).based_on(Basis(**fields["basis"]))
 
 
 def positions_in(labels: Sequence[str], wanted: Sequence[str]) -> np.ndarray:
@@ -149,13 +196,14 @@ def positions_in(labels: Sequence[str], wanted: Sequence[str]) -> np.ndarray:
     return np.array([position.get(label, -1) for label in wanted], np.int64)
 
 
-def _check_comparable(old: Manifest, new: Manifest) -> None:
+def check_comparable(old: Manifest, new: Manifest) -> None:
     def refusal(what: str, stored: object, given: object) -> InputError:
         return InputError(
             f"{what} is {stored} in the store but {given} here, and the results must not be mixed; "
             "change it back, give the grid a new name, or use a new store"
         )
 
+    old.basis.joined(new.basis, "the store")
     if old.limit_source != new.limit_source:
         raise refusal("the key that sets the limits", old.limit_source, new.limit_source)
     for name, value in new.settings.items():
@@ -169,14 +217,18 @@ def _check_comparable(old: Manifest, new: Manifest) -> None:
 
 
 def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Manifest:
-    """A grid that holds both, in which every stored cell keeps its place."""
+    """A grid that holds both, in which every stored label keeps its position."""
     if old is None:
         return replace(new, chunks=chunk_shape(dict(zip(new.axes, new.shape, strict=True))))
-    _check_comparable(old, new)
+    check_comparable(old, new)
     axes = {
         axis: list(dict.fromkeys([*labels, *new.axes[axis]])) for axis, labels in old.axes.items()
     }
-    check_size({axis: len(labels) for axis, labels in axes.items()}, old.limit_source != "limit")
+    sizes = {axis: len(labels) for axis, labels in axes.items()}
+    check_size(sizes, old.limit_source != "limit")
+    chunks, shape = chunk_shape(sizes), list(sizes.values())
+    if chunk_count(shape, old.chunks) <= _MOST_CHUNKS_OVER_FRESH * chunk_count(shape, chunks):
+        chunks = old.chunks
     moved = [positions_in(axes[axis], labels) for axis, labels in new.axes.items()]
     boxes = [
         box._replace(
@@ -187,4 +239,11 @@ def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Mani
         for box in new.boxes
     ]
     boxes = list(dict.fromkeys([*old.boxes * keep_asked, *boxes]))
-    return replace(old, axes=axes, boxes=tuple(boxes), designs=new.designs | old.designs)
+    return replace(
+        old,
+        axes=axes,
+        boxes=tuple(boxes),
+        designs=new.designs | old.designs,
+        chunks=chunks,
+        basis=old.basis.joined(new.basis, "the store"),
+    )

@@ -3,7 +3,7 @@
 A cell's replications are always 0 … R-1, so of two tallies the longer one holds the shorter.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,36 +11,44 @@ import numpy as np
 
 from steinsim.errors import InputError, StoreError
 from steinsim.runlength import tally
+from steinsim.store.arrays import ChunkKey
+from steinsim.store.gather import Recut
 from steinsim.store.grid import StoredGrid
-from steinsim.store.lazy import gathered
-from steinsim.store.location import StoreLike
-from steinsim.store.manifest import ChunkKey, Manifest, grown, positions_in
-from steinsim.store.root import Store, joined_header, writing
+from steinsim.store.header import joined_header
+from steinsim.store.location import Location, StoreLike
+from steinsim.store.manifest import Manifest, grown
+from steinsim.store.root import Growth, Store, writing
 from steinsim.store.survey import status
 from steinsim.textfile import at
 
 
 def _merged_chunk(
-    target: StoredGrid, key: ChunkKey, sources: list[tuple[StoredGrid, list[np.ndarray]]]
+    target: StoredGrid, key: ChunkKey, sources: list[tuple[StoredGrid, Recut]]
 ) -> np.ndarray:
-    merged = target.read_chunk(key).reshape(*target.manifest.chunks, -1)
-    for source, positions in sources:
-        inside = [
-            each[part] for each, part in zip(positions, target.manifest.region(key), strict=True)
-        ]
-        for index, theirs in gathered(source, inside):
-            ours = merged[index]
-            lead = theirs[..., tally.REPLICATIONS] - ours[..., tally.REPLICATIONS]
-            is_empty = ~ours.any(axis=-1)
-            if (
-                (lead == 0) & (ours[..., tally.REPLICATIONS] > 0) & (theirs != ours).any(axis=-1)
-            ).any():
-                raise StoreError(
-                    f"grid {target.name} of {source.location.name} has other results for the same "
-                    "replications than another store; were they made by different releases?"
-                )
-            merged[index] = np.where(((lead > 0) | is_empty)[..., None], theirs, ours)
-    return merged.reshape(-1, target.width)
+    ours = target.read_chunk(key)
+    for source, recut in sources:
+        theirs = recut.chunk(source.read_chunk, key)
+        have = ours[:, tally.REPLICATIONS]
+        lead = theirs[:, tally.REPLICATIONS] - have
+        if ((lead == 0) & (have > 0) & (theirs != ours).any(axis=1)).any():
+            raise StoreError(
+                f"grid {target.name} of {source.location.name} has other results for the same "
+                "replications than another store; were they made by different releases?"
+            )
+        is_better = (lead > 0) | ~ours.any(axis=1)
+        ours[is_better] = theirs[is_better]
+    return ours
+
+
+def _merged_chunks(
+    target: StoredGrid, sources: list[StoredGrid]
+) -> Iterator[tuple[ChunkKey, np.ndarray]]:
+    placed = [(source, Recut(source.manifest, target.manifest)) for source in sources]
+    keys = target.stored_chunks()
+    for source, recut in placed:
+        keys |= recut.keys(source.stored_chunks())
+    for key in sorted(keys):
+        yield key, _merged_chunk(target, key, placed)
 
 
 def merge(sources: Sequence[StoreLike], store: StoreLike) -> dict[str, Any]:
@@ -67,18 +75,11 @@ def merge(sources: Sequence[StoreLike], store: StoreLike) -> dict[str, Any]:
                     manifests[name] = grown(manifests.get(name), grid.manifest, keep_asked=True)
     studies = dict.fromkeys(each.header.study for each in opened)
     header = replace(header, study="\n# --- merged with ---\n".join(studies))
-    with writing(store, header, manifests, keep_asked=True) as (growth, lock):
+    for name, target in Growth.plan(Location(store), header, manifests, True).grids.items():
+        for _ in _merged_chunks(target, grids[name]):  # a conflict shows before anything changes
+            pass
+    with writing(store, header, manifests, keep_asked=True) as (growth, _lock):
         for name, target in growth.grids.items():
-            axes = target.manifest.axes
-            placed = [
-                (g, [positions_in(g.manifest.axes[a], axes[a]) for a in axes]) for g in grids[name]
-            ]
-            counts = [
-                -(-len(axes[a]) // size)
-                for a, size in zip(axes, target.manifest.chunks, strict=True)
-            ]
-            for key in np.ndindex(*counts):
-                if (tallies := _merged_chunk(target, key, placed)).any():
-                    lock.confirm()
-                    target.write_chunk(key, tallies)
+            for key, tallies in _merged_chunks(target, grids[name]):
+                target.write_chunk(key, tallies)
     return status(store)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from steinsim.runlength import tally
-from steinsim.store.grid import DamagedChunk, StoredGrid
+from steinsim.store.arrays import ChunkKey, DamagedChunk
+from steinsim.store.grid import StoredGrid
+from steinsim.store.ledger import empty_chunk
 from steinsim.store.location import StoreLike
 from steinsim.store.lock import current_writer
-from steinsim.store.manifest import ChunkKey
-from steinsim.store.root import FORMAT_VERSION, Store
+from steinsim.store.root import Store
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Survey:
     designs: int = 0
     designs_to_do: int = 0
     damaged_chunks: int = 0
+    foreign: int = 0  # missing, with a result of another store or moment in their place
 
     def count(self, tallies: np.ndarray, asked: np.ndarray, wanted: np.ndarray) -> None:
         have, impossible = tallies[:, tally.REPLICATIONS], tallies[:, tally.IMPOSSIBLE] > 0
@@ -60,16 +62,20 @@ def survey(grid: StoredGrid, visit: Visit | None = None, mend: bool = False) -> 
         designs = set(manifest.asked_designs())
         found.designs, found.designs_to_do = len(designs), len(designs - set(manifest.designs))
     for key in sorted(stored.union(manifest.asked_chunks())):
-        tallies, damaged = grid.empty_chunk(), False
-        try:
-            tallies = grid.read_chunk(key) if key in stored else tallies
-        except DamagedChunk:
-            damaged = True
-            found.damaged_chunks += 1
-        if mend and key in stored:
-            (grid.write_chunk if damaged else grid.mend_chunk)(key, tallies)
+        chunk = empty_chunk(manifest)
+        if key in stored:
+            try:
+                chunk = grid.inspect_chunk(key)
+            except DamagedChunk:
+                found.damaged_chunks += 1
+                if mend:
+                    grid.ledger.write(key, chunk.tallies)
+            if mend:
+                grid.plain.mend(key, chunk.tallies)
+        tallies = chunk.tallies
         asked, wanted = manifest.wanted(key, tallies)
         found.count(tallies, asked, wanted)
+        found.foreign += int((asked & chunk.foreign).sum())
         if visit:
             visit(key, tallies, wanted)
     return found
@@ -91,7 +97,7 @@ def status(store: StoreLike) -> dict[str, Any]:
         grids[name] = {**asdict(survey(grid)), "axes": axes}
     return {
         "store": opened.location.name,
-        "format_version": FORMAT_VERSION,
+        "format_version": opened.header.format_version,
         **{name: getattr(opened.header, name) for name in ("seed", "cap", "versions", "study")},
         "writer": current_writer(opened.location),
         "complete": (

@@ -40,7 +40,7 @@ EXTRA_CHUNKS = {
     "within": len(estimates.EARLY),
     "member": MAX_MEMBERS,
 }
-_DESIGN_VARIABLES = {
+DESIGN_VARIABLES = {
     "limit": Variable("limit L of a single chart"),
     "limits": Variable("limit L of each chart of a scheme", extra="member"),
     "ratios": Variable("distance of the lower limit, as a multiple of L", extra="member"),
@@ -49,25 +49,27 @@ _DESIGN_VARIABLES = {
 }
 
 
+def extras(manifest: Manifest) -> dict[str, list[Any]]:
+    """The values along the dimensions that come after a grid's own."""
+    return {
+        "probability": list(estimates.PROBABILITIES),
+        "within": list(estimates.EARLY),
+        "member": list(range(most_members(manifest.axes))),
+    }
+
+
 def frame(manifest: Manifest) -> xr.Dataset:
     """The coordinates and the designs: all of a grid that does not come from its tallies."""
-    members = most_members(manifest.axes)
-    dataset = coordinates(manifest.axes).assign_coords(
-        probability=list(estimates.PROBABILITIES),
-        within=list(estimates.EARLY),
-        member=(
-            "member",
-            np.arange(members),
-            {"long_name": "place of a chart in its scheme's label"},
-        ),
-    )
+    dataset = coordinates(manifest.axes).assign_coords(extras(manifest))
+    dataset["member"].attrs["long_name"] = "place of a chart in its scheme's label"
+    members = dataset.sizes["member"]
     if manifest.limit_source == "limit":
         return dataset
     axes = manifest.design_axes
     shape = manifest.shape[: len(axes)]
     values: dict[str, Any] = {
         name: np.full((*shape, members) if variable.extra else shape, np.nan)
-        for name, variable in _DESIGN_VARIABLES.items()
+        for name, variable in DESIGN_VARIABLES.items()
     }
     positions = [{label: at for at, label in enumerate(manifest.axes[axis])} for axis in axes]
     for key, design in manifest.designs.items():
@@ -76,7 +78,7 @@ def frame(manifest: Manifest) -> xr.Dataset:
         values["ratios"][at][: len(design.ratios)] = design.ratios
         values["limit"][at] = design.limits[0] if len(design.limits) == 1 else None
         values["arl0_attained"][at], values["arl0_se"][at] = design.arl0, design.se
-    for name, variable in _DESIGN_VARIABLES.items():
+    for name, variable in DESIGN_VARIABLES.items():
         if manifest.limit_source == "arl0" or not name.startswith("arl0"):
             dims = [*axes, variable.extra] if variable.extra else axes
             dataset[name] = dims, values[name], {"long_name": variable.long_name}

@@ -14,8 +14,8 @@ from functools import partial
 import numpy as np
 
 from steinsim.runlength import tally
+from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
-from steinsim.store.manifest import ChunkKey
 from steinsim.sweep import tasks
 from steinsim.sweep.pool import TASKS_PER_CORE, Pool, Task
 from steinsim.sweep.study import Study
@@ -27,9 +27,7 @@ _SLOW_TO_FAST = ("model", "mu0", "rho", "process", "shift", "chart", "lam", "lim
 
 def block_of(study: Study, grid: StoredGrid, key: ChunkKey) -> tasks.Block:
     manifest, schemes = grid.manifest, study.grids[grid.name].schemes
-    labels = [
-        axis[part] for axis, part in zip(manifest.axes.values(), manifest.region(key), strict=True)
-    ]
+    labels = list(manifest.labels_in(key).values())
     designs = None
     if manifest.limit_source != "limit":
         keys = itertools.product(*labels[: len(manifest.design_axes)])

@@ -8,8 +8,8 @@ import numpy as np
 from steinsim.errors import InputError
 from steinsim.runlength import estimates, tally
 from steinsim.runlength.simulate import Simulation
+from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
-from steinsim.store.manifest import ChunkKey
 from steinsim.sweep import tasks
 from steinsim.sweep.cells import block_of
 from steinsim.sweep.designs import DesignQueue, target_at

@@ -22,8 +22,8 @@ from steinsim.runlength.cell import (
 )
 from steinsim.runlength.goal import Goal
 from steinsim.store.axes import GRID_NAME, coordinates
+from steinsim.store.header import Header
 from steinsim.store.manifest import Manifest
-from steinsim.store.root import Header
 from steinsim.sweep.grid import GoalKeys, Grid, GridTable, build_grid
 from steinsim.textfile import at, parse_toml, read_text, validated
 
@@ -42,7 +42,9 @@ class Study(NamedTuple):
 
     @property
     def manifests(self) -> dict[str, Manifest]:
-        return {name: grid.manifest for name, grid in self.grids.items()}
+        return {
+            name: grid.manifest.based_on(self.header.basis) for name, grid in self.grids.items()
+        }
 
 
 def _find(study: str | os.PathLike[str]) -> Path:

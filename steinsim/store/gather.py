@@ -1,0 +1,67 @@
+"""Tallies from wherever they lie in a grid's chunks."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from steinsim.store.arrays import ChunkKey
+from steinsim.store.ledger import empty_chunk
+from steinsim.store.manifest import Manifest, positions_in
+
+ReadChunk = Callable[[ChunkKey], np.ndarray]
+_READERS = 3
+
+
+def gathered(
+    read: ReadChunk, chunks: Sequence[int], positions: Sequence[np.ndarray]
+) -> Iterator[tuple[Any, np.ndarray]]:
+    """Chunk by chunk: an index into the outer selection `positions`, and the tallies there.
+
+    A position of -1 selects nothing.
+    """
+    numbers = [at // size for at, size in zip(positions, chunks, strict=True)]
+
+    def part(key: ChunkKey) -> tuple[Any, np.ndarray]:
+        places = [np.flatnonzero(n == number) for n, number in zip(numbers, key, strict=True)]
+        inside = [
+            at[place] % size for at, place, size in zip(positions, places, chunks, strict=True)
+        ]
+        return np.ix_(*places), read(key)[np.ravel_multi_index(np.ix_(*inside), chunks)]
+
+    keys = itertools.product(*(np.unique(n[n >= 0]).tolist() for n in numbers))
+    with ThreadPoolExecutor(_READERS) as readers:
+        while batch := list(itertools.islice(keys, 4 * _READERS)):  # which bounds the memory
+            yield from readers.map(part, batch)
+
+
+class Recut:
+    """One grid's tallies in the chunks of another, matched by their labels."""
+
+    def __init__(self, source: Manifest, target: Manifest) -> None:
+        self.source = source
+        self.target = target
+        self._origins = [positions_in(source.axes[axis], to) for axis, to in target.axes.items()]
+
+    def keys(self, stored: set[ChunkKey]) -> set[ChunkKey]:
+        """The target's chunks that have cells from these chunks of the source."""
+        along = list(zip(self._origins, self.source.chunks, self.target.chunks, strict=True))
+        found: set[ChunkKey] = set()
+        for key in stored:
+            numbers = [
+                set((np.flatnonzero(origins // size == number) // new_size).tolist())
+                for number, (origins, size, new_size) in zip(key, along, strict=True)
+            ]
+            found.update(itertools.product(*numbers))
+        return found
+
+    def chunk(self, read: ReadChunk, key: ChunkKey) -> np.ndarray:
+        tallies = empty_chunk(self.target).tallies
+        by_position = tallies.reshape(*self.target.chunks, -1)
+        region = self.target.region(key)
+        positions = [origins[part] for origins, part in zip(self._origins, region, strict=True)]
+        for index, found in gathered(read, self.source.chunks, positions):
+            by_position[index] = found
+        return tallies

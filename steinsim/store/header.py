@@ -1,0 +1,87 @@
+"""A store's own zarr.json: what all its grids share, and which they are."""
+
+import re
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from steinsim.errors import InputError, StoreError
+from steinsim.release import VERSION
+from steinsim.store import lock
+from steinsim.store.arrays import group_document
+from steinsim.store.axes import GRID_NAME
+from steinsim.store.location import Location
+from steinsim.store.manifest import Basis
+
+FORMAT_VERSION = 2
+# What file managers, editors, git and writers that were killed at once leave in an empty folder.
+_LITTER = (
+    r"\.DS_Store|\._.*|\.localized|Thumbs\.db|desktop\.ini|\.directory|lost\+found"
+    r"|\.ipynb_checkpoints|\.gitkeep|\.gitignore|\.keep"
+    rf"|{re.escape(lock.PREFIX)}.*|zarr\.json\.\w{{32}}\.partial"
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    seed: int
+    cap: int
+    study: str  # the text of the study that ran last
+    weights: dict[str, str]  # the fingerprint of each weight that was a Python function
+    grids: list[str] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+    format_version: int = FORMAT_VERSION
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(self.seed, self.cap, self.weights)
+
+    def attributes(self) -> dict[str, Any]:
+        return {"creator": "steinsim", **asdict(self)}
+
+    def write(self, location: Location) -> None:
+        location.write("zarr.json", group_document(self.attributes()), durable=True)
+
+
+def read_header(location: Location) -> Header | None:
+    """None where a store may be created."""
+    # Listed first: a writer that begins in between makes zarr.json before anything else.
+    is_empty = all(re.fullmatch(_LITTER, name) for name in location.names())
+    document = location.read("zarr.json")
+    if document is None and is_empty:
+        return None
+    found = (document or {}).get("attributes")
+    if not isinstance(found, dict) or found.get("creator") != "steinsim":
+        damage = " (or its zarr.json is damaged)" if document == {} else ""
+        raise StoreError(
+            f"{location.name} is not a steinsim store{damage} and is left as it is; give another"
+            " path"
+        )
+    if found.get("format_version") not in range(1, FORMAT_VERSION + 1):
+        raise StoreError(
+            f"{location.name} has format version {found.get('format_version')}, and steinsim"
+            f" {VERSION} reads up to {FORMAT_VERSION}; upgrade steinsim"
+        )
+    try:
+        header = Header(
+            int(found["seed"]),
+            int(found["cap"]),
+            str(found["study"]),
+            dict(found["weights"]),
+            list(found["grids"]),
+            dict(found["versions"]),
+            int(found["format_version"]),
+        )
+        if all(re.fullmatch(GRID_NAME, name) for name in header.grids):
+            return header
+    except (KeyError, TypeError, ValueError):
+        pass
+    raise StoreError(f"the zarr.json of {location.name} is damaged; restore it from a copy")
+
+
+def joined_header(old: Header, new: Header, where: str) -> Header:
+    """Refuses a header whose results could not be compared with the stored ones."""
+    basis = old.basis.joined(new.basis, where)
+    grids = list(dict.fromkeys([*old.grids, *new.grids]))
+    if len({name.lower() for name in grids}) < len(grids):
+        raise InputError(f"two grids of {where} would differ only in letter case; rename one")
+    return replace(new, weights=basis.code, grids=grids, format_version=FORMAT_VERSION)

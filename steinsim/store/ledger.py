@@ -1,0 +1,106 @@
+"""A grid's tallies on disk, from which all else is derived.
+
+A chunk changes in one atomic write and carries a checksum, and each tally in it has a stamp.
+The folder is named after the chunk shape, so that a grid is cut anew beside its old tallies.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.errors import StoreError
+from steinsim.runlength import tally
+from steinsim.store.arrays import ChunkedArray, ChunkKey, array_document, group_document
+from steinsim.store.location import Location
+from steinsim.store.manifest import Manifest
+from steinsim.store.stamps import NO_CELL, stamps
+
+FOLDER = "_ledger2"
+_MANIFESTS = (f"{FOLDER}/zarr.json", f"{FOLDER}/copy/zarr.json")
+_TALLIES = "tallies-"
+
+
+class Chunk(NamedTuple):
+    tallies: np.ndarray  # a row for each cell, in C order
+    foreign: np.ndarray  # the cells whose stored tally was another cell's, and is left out
+
+
+def empty_chunk(manifest: Manifest) -> Chunk:
+    cells = math.prod(manifest.chunks)
+    width = tally.tally_width(manifest.basis.cap)
+    return Chunk(np.zeros((cells, width), np.int64), np.zeros(cells, bool))
+
+
+def tally_array(location: Location, folder: str, manifest: Manifest, width: int) -> ChunkedArray:
+    dims = [*manifest.axes, "field"]
+    document = array_document(dims, [*manifest.shape, width], [*manifest.chunks, width], int, {})
+    return ChunkedArray(location, folder, document, len(manifest.axes))
+
+
+def read_manifest(
+    location: Location, name: str, files: tuple[str, ...] = _MANIFESTS, **missing: object
+) -> Manifest:
+    """From the first sound one of `files`. `missing` has the fields that their format lacks."""
+    for file in files:
+        document = location.read(f"{name}/{file}") or {}
+        try:
+            return Manifest.from_json(document["attributes"]["manifest"] | missing)
+        except (KeyError, TypeError, ValueError):
+            continue
+    raise StoreError(
+        f"the description of grid {name} in {location.name} is damaged or missing; restore "
+        f"{name}/{files[0]} from a copy, or run into a new store"
+    )
+
+
+class Ledger:
+    def __init__(self, location: Location, name: str, manifest: Manifest) -> None:
+        self.location = location
+        self.name = name
+        self.manifest = manifest
+        self.array = self._array()
+
+    def _array(self) -> ChunkedArray:
+        width = tally.tally_width(self.manifest.basis.cap) + 1
+        shape = "x".join(map(str, [*self.manifest.chunks, width]))
+        folder = f"{self.name}/{FOLDER}/{_TALLIES}{shape}"
+        return tally_array(self.location, folder, self.manifest, width)
+
+    def stored_chunks(self) -> set[ChunkKey]:
+        return {key for key in self.array.chunk_files().values() if key is not None}
+
+    def read(self, key: ChunkKey) -> Chunk | None:
+        if (rows := self.array.read(key)) is None:
+            return None
+        tallies, stamped = rows[:, :-1], rows[:, -1]
+        expected = stamps(self.manifest, key)
+        is_other = (stamped != NO_CELL) & (stamped != expected)
+        tallies[is_other] = 0
+        return Chunk(tallies, is_other & (expected != NO_CELL))
+
+    def write(self, key: ChunkKey, tallies: np.ndarray, durable: bool = False) -> None:
+        is_used = (tallies[:, tally.REPLICATIONS] > 0) | (tallies[:, tally.IMPOSSIBLE] > 0)
+        stamped = np.where(is_used, stamps(self.manifest, key), NO_CELL)
+        self.array.write(key, np.column_stack([tallies, stamped]), durable)
+
+    def save_manifest(self) -> None:
+        self.array.describe()
+        document = group_document({"manifest": self.manifest.to_json()})
+        for file in _MANIFESTS:
+            self.location.write(f"{self.name}/{file}", document, durable=True)
+
+    def is_retired(self) -> bool:
+        """Whether a writer has moved the tallies elsewhere."""
+        return not self.location.exists(f"{self.array.folder}/zarr.json")
+
+    def retire_others(self) -> None:
+        for name in self.location.names(f"{self.name}/{FOLDER}"):
+            folder = f"{self.name}/{FOLDER}/{name}"
+            if name.startswith(_TALLIES) and folder != self.array.folder:
+                retire(self.location, folder)
+
+
+def retire(location: Location, folder: str) -> None:
+    location.delete(f"{folder}/zarr.json")  # first, as it tells readers to look elsewhere
+    location.delete(folder)

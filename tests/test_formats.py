@@ -1,0 +1,114 @@
+"""Stores of every format version. The fixtures stand for what users have, and are never remade."""
+
+import itertools
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import steinsim
+from steinsim.store.header import FORMAT_VERSION
+from tests.support import ROOT, assert_plain_arrays_match, exported, files_in, study
+
+FIXTURES = ROOT / "tests" / "fixtures"
+VERSIONS = range(1, FORMAT_VERSION + 1)
+
+
+def unpacked(version, store):
+    shutil.unpack_archive(FIXTURES / f"store-format-{version}.zip", store)
+    return store
+
+
+def assert_is_whole(store, version):
+    expected = pd.read_csv(FIXTURES / f"store-format-{version}.csv")
+    found = exported(store)
+    found = found[found.grid.isin(expected.grid)].reset_index(drop=True)
+    pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-12)
+
+
+def own_study(store):
+    file = store.with_suffix(".toml")
+    file.write_text(steinsim.status(store)["study"], "utf-8")
+    return file
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_store_opens_unchanged_and_grows(run, tmp_path, version):
+    store = unpacked(version, tmp_path / "old.zarr")
+    before = files_in(store)
+    assert_is_whole(store, version)
+    assert steinsim.status(store)["format_version"] == version
+    run(own_study(store), "old.zarr", dry_run=True)
+    assert not any(counts["missing"] for counts in run.last["plan"].values())
+    steinsim.merge([store], tmp_path / "merged")
+    assert_is_whole(tmp_path / "merged", version)
+    assert files_in(store) == before
+    run(own_study(store), "old.zarr", replications=150)
+    assert steinsim.export(store) == steinsim.export(run(own_study(store), replications=150))
+
+
+def another_grid(store):
+    found = steinsim.status(store)
+    return study({"seed": found["seed"], "cap": found["cap"]})
+
+
+def test_the_first_write_migrates_every_grid(run, tmp_path):
+    store = unpacked(1, tmp_path / "store.zarr")
+    opened = steinsim.open_store(store, "swept")
+    expected = steinsim.open_store(store, "swept").compute()
+    run(another_grid(store))
+    assert steinsim.status(store)["format_version"] == FORMAT_VERSION
+    assert not [*store.glob("*/_ledger")]
+    assert_is_whole(store, 1)
+    assert opened.compute().identical(expected)
+    for grid in steinsim.status(store)["grids"]:
+        assert_plain_arrays_match(store, grid)
+
+
+@pytest.mark.slow
+def test_a_migration_that_stops_halfway_loses_nothing(run, tmp_path, monkeypatch):
+    replace = Path.replace
+
+    def fail_in_turn(source, target):
+        if next(writes) >= count:
+            raise OSError("the disk is gone")
+        return replace(source, target)
+
+    for count in itertools.chain(range(20), itertools.count(20, 9)):
+        store, writes = unpacked(1, tmp_path / str(count)), itertools.count()
+        with monkeypatch.context() as patch, pytest.raises(steinsim.StoreError, match="is gone"):
+            patch.setattr(Path, "replace", fail_in_turn)
+            run(own_study(store), store.name)
+        assert_is_whole(store, 1)
+        is_done = not [*store.glob("*/_ledger")]
+        assert_is_whole(run(own_study(store), store.name), 1)
+        assert run.last["tasks"] == 0
+        if is_done:
+            break
+    assert count > 10
+
+
+def with_limits(store, limits):
+    file = own_study(store)
+    file.write_text(file.read_text("utf-8").replace("[0.3, 0.463]", str(limits)), "utf-8")
+    return file
+
+
+def test_format_1_tallies_from_a_later_moment_are_not_migrated(run, tmp_path):
+    """An older manifest was copied over the store, and does not know the limit 0.463."""
+    store = unpacked(1, tmp_path / "old.zarr")
+    for file in (store / "swept/_ledger").rglob("zarr.json"):
+        older = file.read_text().replace('"0.3", "0.463"', '"0.3"')
+        file.write_text(older.replace("[0], [0, 1], [0]", "[0], [0], [0]"))
+    file = with_limits(store, [0.3, 0.9])
+    assert steinsim.export(run(file, "old.zarr")) == steinsim.export(run(file))
+
+
+def test_a_copy_of_format_1_over_its_migrated_and_grown_self(run, tmp_path):
+    for limit in (0.5, 0.6):
+        store = unpacked(1, tmp_path / "old.zarr")
+        file = with_limits(store, [0.3, 0.463, limit])
+        run(file, "old.zarr")
+    assert steinsim.export(store) == steinsim.export(run(file))
+    assert_plain_arrays_match(store, "swept")
