@@ -37,6 +37,18 @@ def cells(folder: Path) -> None:
     note(f"the coordinator spends {(busy[10**6] - busy[10**5]) / 0.9:.0f} µs on a cell")
 
 
+def growth(folder: Path) -> None:
+    """From the smallest store of `cells`, which is cut anew, against the fresh one of 10⁵."""
+    grown, fresh = (folder / f"{count}.zarr" for count in (10**4, 10**5))
+    done = command("run", cheap_study(folder, 10**5), "--store", grown, "--workers", 2)
+    files = [sum(path.is_file() for path in store.rglob("*")) for store in (grown, fresh)]
+    target(
+        f"growing from 10⁴ to 10⁵ cells: {done.seconds:.1f} s, {files[0]:,} files against"
+        f" {files[1]:,}",
+        files[0] <= 3 * files[1],
+    )
+
+
 def workers(folder: Path) -> None:
     study, stores = costly_study(folder, 5_000_000), (folder / str(at) for at in itertools.count())
 
@@ -80,6 +92,6 @@ def coordinator(folder: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         command("arl", "--model", "poi(mu=2)", "--chart", "ewma", "--limit", 0.5)  # compiles
-        for part in (cells, workers, coordinator):
+        for part in (cells, growth, workers, coordinator):
             part(Path(name))
     finish()

@@ -324,8 +324,8 @@ def test_a_store_with_no_results_yet(tmp_path):
             assert explorer.message.object.startswith("0 of the")
             assert hv.render(explorer.figure.object).renderers
         steinsim.report(tmp_path / "s", tmp_path / "r.html")
-    assert "Nothing is computed yet" in (tmp_path / "r.html").read_text()
-    assert "not complete" in (tmp_path / "r.html").read_text()
+    assert "Nothing is computed yet" in (tmp_path / "r.html").read_text("utf-8")
+    assert "not complete" in (tmp_path / "r.html").read_text("utf-8")
     assert exported(tmp_path / "s").empty
     assert "No cell has a result" in steinsim.tables(tmp_path / "s")
 

@@ -80,3 +80,14 @@ def test_a_run_that_reached_the_cap_is_not_a_tie(run):
     both = cell["first"][0] - cell["alone"][0]
     shares = drawn(figure, hv.Rectangles)[""].dimension_values("share")
     assert shares == pytest.approx([*cell["first"], both])
+
+
+def test_a_delay_in_control_is_not_called_the_arl0(run):
+    def lines_at_50(store):
+        figure = steinsim.plot(steinsim.open_store(store), "profile", x="shift", tau=50)
+        return [label for label in drawn(figure, hv.Curve) if "ARL₀" in label]
+
+    keys = {"lam": 0.02, "limit": 0.15, "shift": [0, 1]}
+    arl0 = steinsim.arl("poi(mu=2)", "ewma", 0.15, lam=0.02, replications=200)["arl"]
+    assert lines_at_50(run(study(tau=50, **keys))) == []
+    assert lines_at_50(run(study(tau=[1, 50], **keys))) == [f"ARL₀ = {arl0:.0f}"]

@@ -54,13 +54,13 @@ def plot(
         select(grid, family=fixed.pop("family"))
     chosen = select(grid, **fixed)
     view = resolve(chosen, kind, x, y, quantity, {"family": str(family).strip().lower()})
-    # The ARL₀ line comes from cells that the choice of a process may have left out.
+    # The ARL₀ line comes from cells that the choice of a process or τ may have left out.
     designs = select(
         grid,
         **{
             axis: value
             for axis, value in fixed.items()
-            if axis not in ("process", "shift", "family", "index")
+            if axis not in ("process", "shift", "family", "index", "tau")
         },
     )
     return draw(designs, view, cells_of(chosen, view))

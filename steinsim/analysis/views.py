@@ -194,11 +194,8 @@ def in_control_arls(grid: xr.Dataset, view: View) -> list[float]:
         for a in ("process", "shift")
         if a in mask.dims
     }
-    cells = (
-        designs[["arl", "censored", "in_control"]]
-        .isel(near)
-        .isel(tau=0, missing_dims="ignore")
-        .compute()
-    )
+    if "1" not in labels_of(designs, "tau"):  # a later change point gives a delay, not the ARL₀
+        return []
+    cells = select(designs[["arl", "censored", "in_control"]].isel(near), tau=1).compute()
     arls = cells.arl.where(cells.in_control & (cells.censored == 0)).values
     return sorted(np.atleast_1d(arls)[np.isfinite(np.atleast_1d(arls))].tolist())
