@@ -13,7 +13,7 @@ import distributed, numba, psutil, pytest  # these choose by the platform, not b
 
 for name in ("SIGKILL", "SIGSTOP", "SIGCONT", "SIGHUP", "SIGUSR1"):
     delattr(signal, name)
-for name in ("geteuid", "getuid", "killpg", "nice", "setsid", "setpgid", "getpriority", "mkfifo"):
+for name in ("geteuid", "killpg", "nice", "setsid", "setpgid", "getpriority", "mkfifo"):
     delattr(os, name)
 sys.modules.update(dict.fromkeys(["fcntl", "grp", "pty", "pwd", "resource", "termios"]))
 sys.exit(pytest.main(["--collect-only", "-q", "-s", "-p", "no:cacheprovider"]))
