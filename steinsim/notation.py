@@ -63,6 +63,15 @@ def number_label(value: float) -> str:
     return _canonical(float(value))[1]
 
 
+def fraction(value: float) -> Fraction:
+    """The number that a float stands for.
+
+    >>> fraction(0.1), fraction(5 / 3)
+    (Fraction(1, 10), Fraction(5, 3))
+    """
+    return Fraction(number_label(value))
+
+
 def limit_text(value: float | None) -> str:
     """A limit with every digit that counts: near a jump, the last one can double the ARL.
 

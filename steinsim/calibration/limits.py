@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from steinsim.calibration.curve import Paths
 from steinsim.calibration.joint import joint_limits
 from steinsim.calibration.single import LONG_CAP, curve_around
 from steinsim.calibration.unbiased import unbiased_chart
-from steinsim.charts.spec import Scheme, scheme_label
+from steinsim.charts.spec import Chart, Scheme, scheme_label
 from steinsim.errors import InputError
 from steinsim.notation import limit_text, number, whole_number
 from steinsim.processes.spec import Process
@@ -16,6 +17,7 @@ from steinsim.runlength import estimates
 from steinsim.runlength.cell import MAX_CAP, Cell
 from steinsim.runlength.exact import exact_run_length
 from steinsim.runlength.simulate import Simulation
+from steinsim.runlength.ties import is_near_a_jump
 
 DEFAULT_ARL0 = 370.0
 DESIGN_REPLICATIONS = 200_000
@@ -132,6 +134,21 @@ def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple
     return arl, se
 
 
+def _confirmed(target: Target, chart: Chart, member: Member) -> Member:
+    """Records cannot resolve the last digits of a limit, so near a jump their ARLs are checked."""
+
+    @cache
+    def arl_at(limit: float, recorded: float) -> float:
+        cell = Cell(target.model, (chart,), target.lam, (limit,), target.model)
+        if math.isinf(recorded) or not is_near_a_jump(cell):
+            return recorded
+        arl, se = attained(cell, target.seed, target.replications, recorded)
+        return recorded if abs(arl - recorded) <= 4 * math.sqrt(2) * se else arl
+
+    nearest = tuple((limit, arl_at(limit, arl)) for limit, arl in member.nearest)
+    return Member(member.limit, arl_at(member.limit, member.arl0), nearest)
+
+
 def calibrate(target: Target) -> Design:
     Cell(target.model, target.scheme, target.lam, (), target.model).check()
     scheme = _resolved(target, target.arl0)
@@ -146,6 +163,7 @@ def calibrate(target: Target) -> Design:
             members = _joint_members(target, scheme)
     else:
         members = tuple(single_limit(target, (chart,)) for chart in scheme)
+    members = tuple(_confirmed(target, *pair) for pair in zip(scheme, members, strict=True))
     cell = Cell(target.model, scheme, target.lam, tuple(m.limit for m in members), target.model)
     arl0, se = attained(cell, target.seed, target.replications, target.arl0)
     return Design(scheme, members, arl0, se)

@@ -6,6 +6,7 @@ STEIN          each part likewise: the paper's A, B and C, and D = ν + C or n �
 POISSON_STEIN  the same with D = 1.
 CUSUM          part 0 is the upper sum (≥ 0) and part 1 the lower one (≤ 0). It plots the larger.
 PAIR_CUSUM     an upper sum whose terms depend on the last count too; part 2 is that count + 1.
+LATTICE_EWMA   an EWMA as a whole part and a remainder (see `lattice`). It tells only the signals.
 """
 
 import math
@@ -21,7 +22,7 @@ from steinsim.charts.spec import Chart, Scheme
 from steinsim.errors import InputError
 from steinsim.processes.spec import Process
 
-EWMA, POISSON_STEIN, STEIN, CUSUM, PAIR_CUSUM = range(5)
+EWMA, POISSON_STEIN, STEIN, CUSUM, PAIR_CUSUM, LATTICE_EWMA = range(6)
 
 # These keep a state from underflowing. Powers of two, so that scaling is exact.
 TINY, LIFT, FLOOR = 2.0**-200, 2.0**100, 2.0**-400
@@ -46,6 +47,7 @@ class ChartTables(NamedTuple):
     safe_steps: int
     pairs: np.ndarray  # the `log_ratios` of every PAIR_CUSUM, flat, one after another
     pair_layout: np.ndarray  # where each begins, and the length of its rows
+    lattices: np.ndarray  # [chart, field of its `Lattice`]
 
 
 def check_lam(chart: Chart, lam: float) -> None:
@@ -122,4 +124,5 @@ def chart_tables(scheme: Scheme, model: Process, lam: float, size: int) -> Chart
         np.array(
             [(end - table.size, table.shape[1]) for end, table in zip(ends, pairs, strict=True)]
         ),
+        np.zeros((len(scheme), 0)),
     )

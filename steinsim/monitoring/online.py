@@ -20,6 +20,7 @@ from steinsim.calibration.limits import (
     is_on_target,
 )
 from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme, stored_scheme
+from steinsim.charts.lattice import lattice_of
 from steinsim.charts.recursion import recursion, signal_bounds, terms_at
 from steinsim.charts.spec import (
     DEFAULT_LAM,
@@ -35,7 +36,8 @@ from steinsim.monitoring.counts import Series, as_number, fault
 from steinsim.notation import as_list
 from steinsim.processes.spec import model_and_process
 from steinsim.runlength.cell import DEFAULT_SEED, Cell, checked_seed
-from steinsim.runlength.updates import trace
+from steinsim.runlength.ties import ties_of
+from steinsim.runlength.updates import trace, trace_on_lattice
 from steinsim.textfile import at, read_text, write_text
 
 FORMAT_VERSION = 1
@@ -119,11 +121,24 @@ class Monitor:
         self.limits = list(checked_limits(limit, self._scheme))
         self._cell = Cell(self._process, self._scheme, self.lam, tuple(self.limits), self._process)
         self._cell.check()
+        if refusal := ties_of(self._cell).refusal:
+            self.warnings.append(refusal)  # not an error, so that saved monitors keep opening
         self._bounds = signal_bounds(self._scheme, self._process, self.limits)
         self._recursions = [recursion(each, self._process, self.lam) for each in self._scheme]
         self._states = np.array([each.start for each in self._recursions], float)[:, :, None].copy()
+        self._lattices = {
+            position: lattice
+            for position, each in enumerate(self._scheme)
+            if (lattice := lattice_of(each, self._process, self.lam, self.limits[position]))
+        }
+        self._lattice_states = self._split_states()
         self._previous, self.row = -1, 0
         self.first_alarms: dict[str, int | None] = dict.fromkeys(self.charts)
+
+    def _split_states(self) -> np.ndarray:
+        """For each chart with a lattice, the whole part and the remainder of its statistic."""
+        parts = [each.split(self._states[chart, 0, 0]) for chart, each in self._lattices.items()]
+        return np.array(parts).reshape(-1, 2)
 
     def _calibrate(self, arl0: Number, joint: bool, optional: bool) -> list[float]:
         """With `optional`, a chart that cannot reach the target is left out."""
@@ -188,6 +203,9 @@ class Monitor:
                 )
                 trace(rule.kind, rule.decay, np.ascontiguousarray(terms), state, values[part])
         alarms = (statistics < self._bounds[:, :1]) | (statistics > self._bounds[:, 1:])
+        counts = np.array(series.counts, np.int64)
+        for chart, state in zip(self._lattices, self._lattice_states, strict=True):
+            trace_on_lattice(np.array(self._lattices[chart]), counts, state, alarms[chart])
         for label, signals in zip(self.charts, alarms, strict=True):
             if self.first_alarms[label] is None and signals.any():
                 self.first_alarms[label] = int(series.rows[signals.argmax()])
@@ -232,6 +250,7 @@ class Monitor:
             "joint_arl0": self._joint_arl0,
             "previous": self._previous,
             "states": self._states[:, :, 0].tolist(),
+            "lattice_states": self._lattice_states.tolist(),
         }
         write_text(file, json.dumps(fields, indent=1, allow_nan=False) + "\n")
 
@@ -268,6 +287,11 @@ class Monitor:
         self._states = np.array(fields["states"], float).reshape(self._states.shape)
         if not np.isfinite(self._states).all():
             raise ValueError("states")
+        split = self._split_states()  # all that release 0.1.0 saved
+        saved = fields.get("lattice_states", split)
+        self._lattice_states = np.array(saved, float).reshape(split.shape)
+        if not np.isfinite(self._lattice_states).all():
+            raise ValueError("lattice_states")
         self._previous, self.row = int(fields["previous"]), int(fields["row"])
         self._joint_arl0, self.warnings = fields["joint_arl0"], list(fields["warnings"])
         self.first_alarms = {label: fields["first_alarms"][label] for label in self.charts}

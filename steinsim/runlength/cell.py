@@ -27,6 +27,11 @@ class Cell:
     process: Process
     tau: float = 1.0
 
+    @property
+    def processes(self) -> tuple[Process, ...]:
+        """Those that the counts come from."""
+        return (self.model, self.process) if self.tau > 1 else (self.process,)
+
     def check(self) -> None:
         """Refuse a cell that has no run length, or whose tables would be too large."""
         check_process(self.model)

@@ -18,9 +18,11 @@ from steinsim.errors import InputError
 from steinsim.processes.spec import Process
 from steinsim.runlength.runs import Engine, Starts, addresses, engine
 from steinsim.runlength.streams import stream_key
+from steinsim.runlength.ties import Ties
 
 POOL_SIZE = 2**14
 FORGOTTEN = 1e-4  # the weight that the start values keep at the first horizon tried
+FORGOTTEN_NEAR_A_JUMP = 1e-14  # where the last digits of a state decide a signal
 SETTLED_Z = 4.0
 MAX_HORIZON = 2**18
 _LEAST_SURVIVAL = 0.1  # of the part that is repeated
@@ -89,9 +91,9 @@ def _memory(chart: Chart, lam: float) -> float:
     return 0.98 if chart.is_cusum else 1 - lam if chart.uses_lam else 0.0
 
 
-def _horizon(carrier: _Carrier, memory: float, needed: float) -> int:
+def _horizon(carrier: _Carrier, memory: float, forgotten: float, needed: float) -> int:
     """The number of in-control observations to simulate when `needed` precede the change."""
-    horizon = max(8, math.ceil(math.log(FORGOTTEN) / math.log(max(memory, 0.1))))
+    horizon = max(8, math.ceil(math.log(forgotten) / math.log(max(memory, 0.1))))
     while needed > horizon:
         if horizon > MAX_HORIZON:
             raise InputError(
@@ -115,14 +117,16 @@ class ChangePoint:
         limits: tuple[float, ...],
         tau: float,
         seed: int,
+        ties: Ties,
     ) -> None:
-        self.in_control = engine(model, scheme, lam, model)
+        self.in_control = engine(model, scheme, lam, model).with_lattices(ties.lattices)
         self.stop = signal_bounds(scheme, model, limits)
         self.key = stream_key(seed, "before", model.label)
         pool_key = stream_key(seed, "pool", model.label)
         carrier = _Carrier(self.in_control, self.stop, pool_key)
         memory = max(model.rho, *(_memory(chart, lam) for chart in scheme))
-        self.observations = _horizon(carrier, memory, tau - 1)
+        forgotten = FORGOTTEN_NEAR_A_JUMP if ties.long_memory else FORGOTTEN
+        self.observations = _horizon(carrier, memory, forgotten, tau - 1)
         lowest = carrier.advance_to(self.observations).log_survival - math.log(_LEAST_SURVIVAL)
         fit = [time for time, log in carrier.log_survival.items() if log <= lowest]
         origin = min([*fit, self.observations - 1])

@@ -9,15 +9,22 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from steinsim.charts.recursion import signal_bounds
+from steinsim.charts.stretches import lumps_near_limits, stretch_chances
 from steinsim.errors import InputError
 from steinsim.processes.chain import Chain, build_chain, stationary_pmf
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.ewma_chain import EwmaLaw, statistic_range
+from steinsim.runlength.preimages import PreimageLaw, partition
 
 MAX_ARL = 1e12  # beyond it, the mass that the tables lose would matter
 TARGET_ERROR = 5e-4
+MAX_ERROR_NEAR_A_JUMP = 0.01
 _MAX_STEPS = 200_000
 _MAX_STATES = 2**21
+_MAX_PREIMAGE_MOVES = 2**19
+_LUMPY = 0.01  # the share of the law in lumps from which a grid is checked
+_HEAVY_LUMP = 1e-5  # the chance of lumps at a limit from which a grid is not tried first
+_BLUR = 16  # cells of the finest grid, which are four of the coarsest that a result rests on
 
 
 class Exact(NamedTuple):
@@ -106,8 +113,11 @@ def _least_size(cell: Cell) -> int:
     return 48 if smoothness > 8 else 512 if smoothness > 3 else 8192
 
 
-def _refined(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> Exact:
-    """Double the EWMA's grid until the results, extrapolated to an infinite one, agree."""
+def _refined(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> tuple[Exact, float]:
+    """Double the EWMA's grid until the results, extrapolated to an infinite one, agree.
+
+    Also gives the width of the last grid's cells.
+    """
     ends, counts = statistic_range(cell, bounds), len(chains[0].marginal)
     # Rounding to the grid adds variance, which must be small beside what a count adds.
     step = cell.lam * math.sqrt(min(cell.model.variance, cell.process.variance))
@@ -124,15 +134,84 @@ def _refined(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> Exa
         found.append(_moments(law, cell.tau, tolerance))
         states = size * (counts if law.dependent else 1)
         if math.isinf(found[-1][0]):
-            return Exact(*found[-1], 0.0, states)
+            return Exact(*found[-1], 0.0, states), law.width
         if len(found) >= 3:
             coarse, middle, fine = np.array(found[-3:])
             # The error falls fourfold with each doubling, but for the ARL's small jumps.
             before, best = middle + (middle - coarse) / 3, fine + (fine - middle) / 3
             error = max(abs(best - before)[0], abs(best - fine)[0] / 4, 1e-4 * best[0])
             if error <= TARGET_ERROR * best[0] or size * counts > _MAX_STATES:
-                return Exact(float(best[0]), max(float(best[1]), 0.0), float(error), states)
+                sdrl = max(float(best[1]), 0.0)
+                return Exact(float(best[0]), sdrl, float(error), states), law.width
         size *= 2
+
+
+def _by_preimages(cell: Cell, chains: tuple[Chain, Chain]) -> Exact | None:
+    """Follow the limits further backwards, until nothing that matters is left out."""
+    most = _MAX_PREIMAGE_MOVES // len(chains[0].marginal)
+    edges, before = max(2, min(1024, most // 4)), math.inf
+    while True:
+        cells = partition(cell, chains, edges)
+        law = PreimageLaw(chains, cells)
+        try:
+            arl, sdrl = _moments(law, cell.tau, 1e-9 * cell.lam)
+        except InputError:  # perhaps only for want of edges
+            return None
+        if math.isinf(arl):
+            return None
+        error = 1e-6 * arl
+        if cells.left_out:
+            error = max(error, abs(arl - before), cells.left_out * arl**2)
+        if error <= TARGET_ERROR * arl or 4 * edges > most:
+            return Exact(arl, sdrl, error, law.mass.size)
+        edges, before = 4 * edges, arl
+
+
+def _blurred_chances(cell: Cell, width: float) -> tuple[float, float]:
+    """The chance of being in a lump that a grid blurs, and in such a lump at a limit."""
+    (chart,), (limit,) = cell.scheme, cell.limits
+    blur = _BLUR * width
+    forgotten = min(blur / max(cell.lam, limit), 0.1)
+    lumps = lumps_near_limits(
+        chart, cell.model, cell.lam, limit, cell.processes, forgotten, (blur, blur)
+    )
+    stretches = stretch_chances(cell.processes, cell.lam, forgotten)
+    return sum(stretches.values()), sum(lump.chance for lump in lumps)
+
+
+def _better(grid: Exact, unseen: float, resolved: Exact | None) -> Exact:
+    """The grid's result, which may hide the error `unseen`, unless the other one corrects it."""
+    if resolved is None:
+        return grid._replace(error=max(grid.error, unseen))
+    gap = abs(grid.arl - resolved.arl)
+    if gap > grid.error + resolved.error:
+        return resolved
+    error = max(grid.error, min(unseen, gap + resolved.error))
+    return resolved if error > max(grid.error, resolved.error) else grid._replace(error=error)
+
+
+def _ewma_run_length(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> Exact:
+    """By a grid, checked where it blurs lumps: refining it would not show that error."""
+    lowest, highest = statistic_range(cell, bounds)
+    finest = (highest - lowest) * len(chains[0].marginal) / _MAX_STATES
+    resolved = None
+    if _blurred_chances(cell, finest)[1] > _HEAVY_LUMP:
+        resolved = _by_preimages(cell, chains)
+        if resolved and resolved.error <= TARGET_ERROR * resolved.arl:
+            return resolved
+    grid, width = _refined(cell, chains, bounds)
+    in_lumps, at_limit = _blurred_chances(cell, width)
+    unseen = at_limit * grid.arl**2 if at_limit else 0.0
+    if in_lumps < _LUMPY and unseen <= grid.error:
+        return grid
+    found = _better(grid, unseen, resolved or _by_preimages(cell, chains))
+    if found != grid and found.error > MAX_ERROR_NEAR_A_JUMP * found.arl:
+        raise InputError(
+            "the ARL jumps near this limit, at a value that the statistic approaches after a long"
+            " run of equal counts, and the chain cannot resolve the jump; simulate this chart"
+            " instead"
+        )
+    return found
 
 
 def exact_run_length(cell: Cell) -> Exact:
@@ -147,5 +226,5 @@ def exact_run_length(cell: Cell) -> Exact:
     chains = after if processes[0] == cell.process else build_chain(cell.model, size), after
     bounds = signal_bounds(cell.scheme, cell.model, cell.limits)[0]
     if chart.kind == "ewma" and cell.lam < 1:
-        return _refined(cell, chains, bounds)
+        return _ewma_run_length(cell, chains, bounds)
     return Exact(*_moments(_ShewhartLaw(chains, bounds), cell.tau, 1e-13), 0.0, size)

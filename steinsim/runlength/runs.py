@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steinsim.charts.lattice import Lattice, on_lattices
 from steinsim.charts.recursion import ChartTables, chart_tables
 from steinsim.charts.spec import Scheme
 from steinsim.processes.spec import Process
@@ -48,6 +49,10 @@ class Engine(NamedTuple):
 
     sampler: Sampler
     charts: ChartTables
+
+    def with_lattices(self, lattices: tuple[Lattice | None, ...]) -> "Engine":
+        """Such an engine signals at the lattices' own limits, and has no records to watch."""
+        return self._replace(charts=on_lattices(self.charts, lattices)) if any(lattices) else self
 
     def zero_state(self, key: np.ndarray, addresses: np.ndarray) -> Starts:
         """Runs that begin with the charts' start values and a count from the stationary law."""

@@ -5,12 +5,14 @@ from functools import lru_cache
 import numpy as np
 
 from steinsim.charts.recursion import signal_bounds
+from steinsim.errors import InputError
 from steinsim.runlength import tally
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.changepoint import change_point
 from steinsim.runlength.jit import Kernel
 from steinsim.runlength.runs import BATCH, Outcomes, Starts, addresses, engine
 from steinsim.runlength.streams import stream_key
+from steinsim.runlength.ties import ties_of
 
 _SHORT = 2**12
 
@@ -55,16 +57,20 @@ class Simulation:
 
     def __init__(self, cell: Cell, seed: int, cap: int, stream: str = "run") -> None:
         cell.check()
+        ties = ties_of(cell)
+        if ties.refusal:
+            raise InputError(ties.refusal)
         self.cap = cap
         self.stop = signal_bounds(cell.scheme, cell.model, cell.limits)
         self.key = stream_key(seed, stream, cell.process.label)
         self.change, size = None, 0
         if cell.tau > 1:
             self.change = change_point(
-                cell.model, cell.scheme, cell.lam, cell.limits, cell.tau, seed
+                cell.model, cell.scheme, cell.lam, cell.limits, cell.tau, seed, ties
             )
             size = self.change.in_control.sampler.size
-        self.engine = engine(cell.model, cell.scheme, cell.lam, cell.process, size)
+        plain = engine(cell.model, cell.scheme, cell.lam, cell.process, size)
+        self.engine = plain.with_lattices(ties.lattices)
 
     def runs(self, start: int, stop: int) -> Outcomes:
         replications = addresses(start, stop)

@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 from numba import int64
 
-from steinsim.charts.recursion import CUSUM, EWMA, FLOOR, LIFT, POISSON_STEIN, STEIN, TINY
+from steinsim.charts.recursion import (
+    CUSUM,
+    EWMA,
+    FLOOR,
+    LATTICE_EWMA,
+    LIFT,
+    POISSON_STEIN,
+    STEIN,
+    TINY,
+)
 from steinsim.runlength.jit import Kernel, helper
 from steinsim.runlength.sampler import OFFSET_BITS
 from steinsim.runlength.simd import (
@@ -20,6 +29,42 @@ from steinsim.runlength.simd import (
     splat,
     store,
 )
+
+_LEAST_REMAINDER = 2.0**-60  # of which only the sign matters
+
+
+@helper
+def _lattice_step(
+    lattice: Any, whole: float, remainder: float, count: int
+) -> tuple[float, float, int]:
+    """The next whole part and remainder, and the side of the limits that they are on: -1, 0 or 1.
+
+    `lattice` is a `Lattice` as an array.
+    """
+    units, kept, out_of = lattice[0], lattice[1], lattice[2]
+    groups = np.floor(whole / out_of)
+    remainder = (remainder + (whole - groups * out_of)) * (kept / out_of)
+    carried = np.rint(remainder)
+    whole = count * (units / out_of * (out_of - kept)) + groups * kept + carried
+    remainder -= carried
+    if 0 < abs(remainder) < _LEAST_REMAINDER:
+        remainder = np.copysign(_LEAST_REMAINDER, remainder)
+    is_high = whole - lattice[5] + remainder > 0
+    is_low = whole - lattice[4] + remainder < 0
+    return whole, remainder, int64(is_high) - int64(is_low)
+
+
+@helper
+def _advance_on_lattice(charts: Any, chart: int, lanes: Any, steps: int) -> None:
+    """In place of the statistic, give the centre line, or an infinity on the side of a signal."""
+    lattice, state = charts.lattices[chart], lanes.state[chart]
+    centre = lattice[3] / lattice[0]
+    for step in range(steps):
+        for lane in range(LANES):
+            count = int64(lanes.draws[(step + 1) * LANES + lane]) >> OFFSET_BITS
+            whole, remainder, side = _lattice_step(lattice, state[0, lane], state[1, lane], count)
+            state[0, lane], state[1, lane] = whole, remainder
+            lanes.statistics[chart, step, lane] = side * np.inf if side else centre
 
 
 @helper
@@ -78,6 +123,12 @@ def advance_chart(charts: Any, chart: int, lanes: Any, steps: int) -> int:
             store(statistics, row, further_from_zero(a, b))
             lowest, highest = minimum(lowest, b), maximum(highest, a)
         store(state, LANES, b)
+    elif kind == LATTICE_EWMA:
+        _advance_on_lattice(charts, chart, lanes, steps)
+        a = load(state, 0)
+        for row in range(0, steps * LANES, LANES):
+            z = load(statistics, row)
+            lowest, highest = minimum(lowest, z), maximum(highest, z)
     else:
         _advance_by_pairs(charts, chart, lanes, steps)
         for row in range(0, steps * LANES, LANES):
@@ -123,3 +174,13 @@ def trace(
         else:
             statistics[step] = a if kind == EWMA else (d * a) / (b * c)
         keep_in_range(kind, state, 0)
+
+
+@Kernel
+def trace_on_lattice(
+    lattice: np.ndarray, counts: np.ndarray, state: np.ndarray, signals: np.ndarray
+) -> None:
+    """One EWMA's signals along a series. `state` is its whole part and its remainder."""
+    for step in range(len(counts)):
+        state[0], state[1], side = _lattice_step(lattice, state[0], state[1], counts[step])
+        signals[step] = side != 0

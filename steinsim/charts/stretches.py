@@ -1,0 +1,153 @@
+"""Where a long stretch of equal counts, and the few counts after it, bring a chart near a limit.
+
+In such a stretch an EWMA forgets all else, so its law has a lump at each value that these counts
+lead to. With rare counts most of the law is in lumps, and the ARL jumps where a limit meets one.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.charts.recursion import recursion, terms_at
+from steinsim.charts.spec import Bounds, Chart
+from steinsim.processes.chain import Chain, build_chain, stationary_pmf
+from steinsim.processes.marginals import family_pmf
+from steinsim.processes.parameters import innovation
+from steinsim.processes.spec import Process
+
+NEGLIGIBLE_CHANCE = 1e-10  # at one observation
+_LONGEST_SEQUEL = 12  # each count adds digits, and a limit has no more than these
+_MOST_LUMPS = 1024  # the likeliest are followed
+_UNSEEN, _SEEN = 1e-60, 1e-8  # shares of a state that remain from before the stretch
+
+
+class Lump(NamedTuple):
+    count: int  # of the stretch
+    sequel: int  # how many counts follow it
+    chance: float
+    distance: float  # from the limit, relative to it
+    outward: bool  # whether what remains from before the stretch can put the statistic outside
+
+
+@lru_cache(maxsize=4096)
+def _chances_to_stay(process: Process) -> np.ndarray:
+    marginal, transition = build_chain(process)
+    return marginal if transition is None else transition.diagonal().copy()
+
+
+@lru_cache(maxsize=4096)
+def _most_chance_to_stay(process: Process) -> float:
+    if process.rho and process.n is None:
+        # Without the matrix: no value of a sum is likelier than the likeliest of one term.
+        return float(family_pmf(innovation(process)).max())
+    return float(_chances_to_stay(process).max())
+
+
+def stretch_chances(
+    processes: tuple[Process, ...], lam: float, forgotten: float
+) -> dict[int, float]:
+    """By count, the chance of a stretch so long that what came before keeps weight `forgotten`."""
+    length = max(math.log(forgotten) / math.log1p(-lam) - 1, 0)
+    chances: dict[int, float] = {}
+    for process in processes:
+        if _most_chance_to_stay(process) ** length > NEGLIGIBLE_CHANCE:
+            own = stationary_pmf(process) * _chances_to_stay(process) ** length
+            for count in np.flatnonzero(own > NEGLIGIBLE_CHANCE).tolist():
+                chances[count] = max(chances.get(count, 0.0), own[count])
+    return chances
+
+
+def likelier_chain(chains: list[Chain]) -> Chain:
+    """Each chance at its largest in any of the chains."""
+    marginal = np.max([chain.marginal for chain in chains], axis=0)
+    if all(chain.transition is None for chain in chains):
+        return Chain(marginal, None)
+    shape = len(marginal), len(marginal)
+    laws = [
+        np.broadcast_to(chain.marginal, shape) if chain.transition is None else chain.transition
+        for chain in chains
+    ]
+    return Chain(marginal, np.max(laws, axis=0))
+
+
+def crossable(chart: Chart, processes: tuple[Process, ...], bounds: Bounds) -> Bounds:
+    """The bounds, with those that an ordinary EWMA can never pass made infinite."""
+    if chart.kind != "ewma":
+        return bounds
+    lower, upper = bounds
+    top = max(process.n or math.inf for process in processes)
+    return (lower if lower > 0 else -math.inf), (upper if upper < top else math.inf)
+
+
+def _statistics(chart: Chart, states: np.ndarray) -> np.ndarray:
+    a, b, c, d = np.moveaxis(states, -1, 0)
+    with np.errstate(all="ignore"):
+        return a if chart.kind == "ewma" else d * a / (b * c)
+
+
+@lru_cache(maxsize=4096)
+def lumps_near_limits(
+    chart: Chart,
+    model: Process,
+    lam: float,
+    limit: float,
+    processes: tuple[Process, ...],
+    forgotten: float,
+    reach: Bounds,
+) -> tuple[Lump, ...]:
+    """The lumps within `reach` of the lower or the upper limit, under any of `processes`."""
+    if not chart.uses_lam or lam == 1:
+        return ()
+    stretches = stretch_chances(processes, lam, forgotten)
+    if not stretches:
+        return ()
+    size = max(len(stationary_pmf(process)) for process in (model, *processes))
+    marginal, transition = likelier_chain([build_chain(process, size) for process in processes])
+    terms = terms_at(chart, model, lam, np.arange(size))
+    lower, upper = crossable(chart, (model, *processes), chart.bounds(model, limit))
+
+    stretch, chances = np.array([*stretches]), np.array([*stretches.values()])
+    last, states = stretch, terms[stretch] / lam
+    # What may have come before a stretch: the start values, or the counts next to its own.
+    neighbours = terms[np.clip(stretch[:, None] + [-1, 1, 2, 3], 0, size - 1)] / lam
+    start = np.broadcast_to(recursion(chart, model, lam).start, (len(stretch), 1, 4))
+    pasts = np.concatenate([start, neighbours], axis=1) - states[:, None]
+    possible = np.ones(pasts.shape[:2], bool)
+    found: list[Lump] = []
+    for sequel in range(_LONGEST_SEQUEL + 1):
+        values = _statistics(chart, states[:, None] + _UNSEEN * pasts)
+        drifts = _statistics(chart, states[:, None] + _SEEN * pasts) - values
+        inside = (lower <= values) & (values <= upper)
+        for bound, sign, within in ((lower, -1, reach[0]), (upper, 1, reach[1])):
+            if math.isinf(bound) or bound == 0:
+                continue
+            distances = np.abs(values / bound - 1)
+            near = possible & (distances * abs(bound) <= within)
+            outward = near & (sign * drifts > 1e-14 * abs(bound))
+            inside |= near & ~outward
+            inside &= ~(outward & (distances < 1e-14))
+            found += [
+                Lump(
+                    int(stretch[at]),
+                    sequel,
+                    float(chances[at]),
+                    float(distances[at, near[at]].min()),
+                    bool(outward[at].any()),
+                )
+                for at in np.flatnonzero(near.any(axis=1))
+            ]
+        possible &= inside
+        laws = marginal if transition is None else transition[last]
+        following = (chances * possible.any(axis=1))[:, None] * laws
+        if sequel == 0:
+            following[np.arange(len(last)), last] = 0  # that only makes the stretch longer
+        parents, last = np.nonzero(following > NEGLIGIBLE_CHANCE)
+        kept = np.argsort(-following[parents, last], kind="stable")[:_MOST_LUMPS]
+        if not len(kept):
+            break
+        parents, last = parents[kept], last[kept]
+        stretch, pasts, possible = stretch[parents], pasts[parents], possible[parents]
+        chances, states = following[parents, last], terms[last] + (1 - lam) * states[parents]
+    return tuple(found)

@@ -1,0 +1,76 @@
+"""The cells in which a statistic can be beyond a limit by less than rounding shows.
+
+That takes a long stretch of equal counts, and a limit on one of the lumps that follow it. An
+ordinary EWMA is then run on a lattice. A Stein chart has none, and is refused.
+"""
+
+from typing import NamedTuple
+
+from steinsim.charts.lattice import Lattice, lattice_of
+from steinsim.charts.spec import Chart
+from steinsim.charts.stretches import Lump, lumps_near_limits
+from steinsim.errors import InputError
+from steinsim.notation import limit_text
+from steinsim.runlength.cell import Cell
+
+_FORGOTTEN = 1e-10
+# Distances of a lump from a limit, relative to the limit.
+_NEAR = 1e-6  # the ARL may hang on the limit's last digits, and a delay on the distant past
+_BLURRED = 1e-9  # the tolerance for ties could misjudge a part of the lump
+_ON = 1e-12  # it would misjudge most of it
+
+
+class Ties(NamedTuple):
+    lattices: tuple[Lattice | None, ...]  # for each chart, if it needs one
+    long_memory: bool  # whether a change point's usual horizon would be too short
+    refusal: str  # empty if there is none
+
+
+def _lumps(cell: Cell, chart: Chart, limit: float) -> tuple[Lump, ...]:
+    lower, upper = chart.bounds(cell.model, limit)
+    reach = _NEAR * abs(lower), _NEAR * abs(upper)
+    return lumps_near_limits(chart, cell.model, cell.lam, limit, cell.processes, _FORGOTTEN, reach)
+
+
+def _refusal(chart: Chart, limit: float, lump: Lump) -> str:
+    return (
+        f"the limit {limit_text(limit)} of {chart} lies on a value that its statistic approaches"
+        f" after a long run of counts of {lump.count}, where rounding would decide the signal; move"
+        " the limit a little"
+    )
+
+
+def ties_of(cell: Cell) -> Ties:
+    lattices: list[Lattice | None] = []
+    long_memory, refusal = False, ""
+    for chart, limit in zip(cell.scheme, cell.limits, strict=True):
+        lumps = _lumps(cell, chart, limit)
+        lattice = None
+        if chart.kind == "ewma":
+            blurred = [lump for lump in lumps if lump.distance <= _BLURRED]
+            lattice = lattice_of(chart, cell.model, cell.lam, limit) if blurred else None
+            # What remains beside a count of 0 is in plain sight of the horizon's own test.
+            long_memory |= bool(blurred) or any(lump.count for lump in lumps)
+            undecided = [] if lattice else blurred
+        else:
+            # A stretch that itself nears a limit from outside has signalled long before.
+            undecided = [lump for lump in lumps if lump.outward and lump.sequel]
+        if on_limit := [lump for lump in undecided if lump.distance <= _ON]:
+            refusal = _refusal(chart, limit, on_limit[0])
+        lattices.append(lattice)
+    return Ties(tuple(lattices), long_memory and cell.tau > 1, refusal)
+
+
+def is_near_a_jump(cell: Cell) -> bool:
+    """Whether the ARL may hang on the last digits of a limit."""
+    return any(_lumps(cell, *pair) for pair in zip(cell.scheme, cell.limits, strict=True))
+
+
+def differs_from_first_release(cell: Cell) -> bool:
+    """Whether a cell's runs may differ from those of release 0.1.0, or it is now refused."""
+    try:
+        cell.check()
+        ties = ties_of(cell)
+    except InputError:  # it had no runs then either
+        return False
+    return any(ties.lattices) or ties.long_memory or bool(ties.refusal)
