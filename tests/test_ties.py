@@ -201,6 +201,7 @@ def test_a_sweep_has_the_right_runs_and_marks_the_refused_cell(run):
         cell(RARE, "ewma", 0.09500000144, tau=math.inf),
         cell(RARE, "ewma", 0.005),  # a lower limit of 0
         cell(RARE, "stein(linear)", 4),  # approached from inside
+        cell("poi(mu=2.1, rho=0.78)", "stein(inverse)", 0.25, lam=0.9),  # too seldom to matter
         cell(RARE, "shewhart", 0.995),
         cell(RARE, "cusum(k=0.1)", 0.9),
         cell("bin(mu=2, n=10)", "stein(root)", 0.5, true="poi(mu=2)"),  # impossible

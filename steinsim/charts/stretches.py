@@ -24,7 +24,7 @@ _UNSEEN, _SEEN = 1e-60, 1e-8  # shares of a state that remain from before the st
 
 
 class Lump(NamedTuple):
-    count: int  # of the stretch
+    repeated: int  # the count of the stretch
     sequel: int  # how many counts follow it
     chance: float
     distance: float  # from the limit, relative to it

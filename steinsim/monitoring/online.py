@@ -204,8 +204,8 @@ class Monitor:
                 trace(rule.kind, rule.decay, np.ascontiguousarray(terms), state, values[part])
         alarms = (statistics < self._bounds[:, :1]) | (statistics > self._bounds[:, 1:])
         counts = np.array(series.counts, np.int64)
-        for chart, state in zip(self._lattices, self._lattice_states, strict=True):
-            trace_on_lattice(np.array(self._lattices[chart]), counts, state, alarms[chart])
+        for position, parts in zip(self._lattices, self._lattice_states, strict=True):
+            trace_on_lattice(np.array(self._lattices[position]), counts, parts, alarms[position])
         for label, signals in zip(self.charts, alarms, strict=True):
             if self.first_alarms[label] is None and signals.any():
                 self.first_alarms[label] = int(series.rows[signals.argmax()])

@@ -37,7 +37,7 @@ def partition(cell: Cell, chains: tuple[Chain, Chain], most_edges: int) -> Parti
     kept, out_of = decay.numerator, decay.denominator
     terms = [count * (out_of - kept) * units // out_of for count in range(len(marginal))]
     bottom = int((lower or 0) * units)
-    top = int((upper or max(len(marginal), start + 1)) * units)
+    top = int(upper * units) if upper else max(len(marginal), math.ceil(start) + 1) * units
 
     # An edge is (value, side), and lies just to that side of its value, as a tie is no signal.
     ends = [(bottom, -1), (top, 1)]

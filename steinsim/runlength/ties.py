@@ -1,23 +1,31 @@
 """The cells in which a statistic can be beyond a limit by less than rounding shows.
 
 That takes a long stretch of equal counts, and a limit on one of the lumps that follow it. An
-ordinary EWMA is then run on a lattice. A Stein chart has none, and is refused.
+ordinary EWMA is then run on a lattice. A Stein chart has none, and is refused if it matters.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from steinsim.charts.lattice import Lattice, lattice_of
+from steinsim.charts.recursion import signal_bounds
 from steinsim.charts.spec import Chart
 from steinsim.charts.stretches import Lump, lumps_near_limits
 from steinsim.errors import InputError
 from steinsim.notation import limit_text
 from steinsim.runlength.cell import Cell
+from steinsim.runlength.runs import addresses, engine
+from steinsim.runlength.streams import stream_key
 
 _FORGOTTEN = 1e-10
 # Distances of a lump from a limit, relative to the limit.
 _NEAR = 1e-6  # the ARL may hang on the limit's last digits, and a delay on the distant past
 _BLURRED = 1e-9  # the tolerance for ties could misjudge a part of the lump
 _ON = 1e-12  # it would misjudge most of it
+_TRIAL_RUNS, _TRIAL_CAP = 4000, 10_000
+_HARMLESS = 1e-3  # of the ARL
 
 
 class Ties(NamedTuple):
@@ -32,30 +40,46 @@ def _lumps(cell: Cell, chart: Chart, limit: float) -> tuple[Lump, ...]:
     return lumps_near_limits(chart, cell.model, cell.lam, limit, cell.processes, _FORGOTTEN, reach)
 
 
+@lru_cache(maxsize=4096)
+def _ties_matter(cell: Cell, chart: int) -> bool:
+    """Whether trial runs get shorter when one chart's ties count as signals."""
+    usual = signal_bounds(cell.scheme, cell.model, cell.limits)
+    narrow = usual.copy()
+    narrow[chart] *= 1 + _ON * np.sign(usual[chart]) * [1, -1]
+    for process in cell.processes:
+        runner = engine(cell.model, cell.scheme, cell.lam, process)
+        starts = runner.zero_state(stream_key(0, "ties", process.label), addresses(0, _TRIAL_RUNS))
+        long, short = (runner.run(starts, at, _TRIAL_CAP).lengths.sum() for at in (usual, narrow))
+        if long - short > _HARMLESS * long:
+            return True
+    return False
+
+
 def _refusal(chart: Chart, limit: float, lump: Lump) -> str:
     return (
         f"the limit {limit_text(limit)} of {chart} lies on a value that its statistic approaches"
-        f" after a long run of counts of {lump.count}, where rounding would decide the signal; move"
-        " the limit a little"
+        f" after a long run of counts of {lump.repeated}, where rounding would decide the signal;"
+        " move the limit a little"
     )
 
 
 def ties_of(cell: Cell) -> Ties:
     lattices: list[Lattice | None] = []
     long_memory, refusal = False, ""
-    for chart, limit in zip(cell.scheme, cell.limits, strict=True):
+    for position, (chart, limit) in enumerate(zip(cell.scheme, cell.limits, strict=True)):
         lumps = _lumps(cell, chart, limit)
         lattice = None
         if chart.kind == "ewma":
             blurred = [lump for lump in lumps if lump.distance <= _BLURRED]
             lattice = lattice_of(chart, cell.model, cell.lam, limit) if blurred else None
             # What remains beside a count of 0 is in plain sight of the horizon's own test.
-            long_memory |= bool(blurred) or any(lump.count for lump in lumps)
+            long_memory |= bool(blurred) or any(lump.repeated for lump in lumps)
             undecided = [] if lattice else blurred
         else:
             # A stretch that itself nears a limit from outside has signalled long before.
             undecided = [lump for lump in lumps if lump.outward and lump.sequel]
-        if on_limit := [lump for lump in undecided if lump.distance <= _ON]:
+        on_limit = [lump for lump in undecided if lump.distance <= _ON]
+        if on_limit and _ties_matter(cell, position):
             refusal = _refusal(chart, limit, on_limit[0])
         lattices.append(lattice)
     return Ties(tuple(lattices), long_memory and cell.tau > 1, refusal)
