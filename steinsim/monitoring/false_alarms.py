@@ -7,8 +7,8 @@ import numpy as np
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.simulate import Simulation
 
-_OBSERVATIONS = 10**8  # about as many are simulated
-_LEAST_RUNS, _MOST_RUNS = 500, 200_000
+_OBSERVATIONS = 5 * 10**7  # about as many are simulated
+_LEAST_RUNS, _MOST_RUNS = 500, 1_000_000
 
 
 def false_alarm_chance(cell: Cell, rows: int, seed: int) -> tuple[float, float]:
