@@ -1,10 +1,14 @@
+import itertools
 import shlex
+import subprocess
 
 import pytest
 
 import steinsim
+from steinsim.sweep.batch_systems import SYSTEMS
 from steinsim.sweep.cluster_file import ClusterFile
-from steinsim.sweep.clusters import batch_cluster_class
+from steinsim.sweep.credentials import temporary_credentials
+from steinsim.sweep.job_files import JobFiles
 from tests.support import ROOT, study
 
 SLURM = (ROOT / "cluster" / "slurm.toml").read_text()
@@ -23,6 +27,7 @@ SLURM = (ROOT / "cluster" / "slurm.toml").read_text()
         ("01:00:00", "00:01:00", "at least 120 seconds"),
         ('"slurm"', '"lsf"', "type must be 'slurm'"),
         ('"slurm"', '"scheduler"', "type 'scheduler' has no adapt"),
+        ("# tls = false", 'tls = "no"', r"\[tls\]: expected a table"),
         ("minimum_jobs = 0", "minimum_jobs = 99", "above maximum_jobs"),
         (
             "# [tls]",
@@ -38,34 +43,77 @@ def test_a_mistake_is_refused_before_the_store_is_made(tmp_path, old, new, cause
     assert not (tmp_path / "store").exists()
 
 
+def job_files(tmp_path, name, keys="", walltime="01:00:00"):
+    text = (ROOT / "cluster" / f"{name}.toml").read_text()
+    (tmp_path / "c.toml").write_text(
+        text.replace("[job]", f"[job]\n{keys}\n").replace("01:00:00", walltime)
+    )
+    (folder := tmp_path / "my $(folder)").mkdir()
+    file = ClusterFile(tmp_path / "c.toml")
+    credentials = temporary_credentials(folder)
+    return JobFiles(file, SYSTEMS[name](), folder, "tls://127.0.0.1:1", credentials)
+
+
 @pytest.mark.system
 @pytest.mark.parametrize(
     ("name", "lines"),
     [
-        ("slurm", ["#SBATCH --cpus-per-task=16", "#SBATCH -t 01:00:00"]),
-        ("pbs", ["#PBS -l select=1:ncpus=16:mem=32GB", "#PBS -l walltime=01:00:00"]),
-        ("sge", ["#$ -pe smp 16", "#$ -l h_rt=01:00:00"]),
+        ("slurm", ["#SBATCH --cpus-per-task=16", "#SBATCH -t 2-01:30:05"]),
+        ("pbs", ["#PBS -l select=1:ncpus=16:mem=32GB", "#PBS -l walltime=49:30:05"]),
+        ("sge", ["#$ -pe smp 16", "#$ -l h_rt=49:30:05"]),
     ],
 )
 def test_the_job_script_of_each_shipped_file(tmp_path, name, lines):
-    text = (ROOT / "cluster" / f"{name}.toml").read_text()
-    (tmp_path / "c.toml").write_text(
-        text.replace("[job]", '[job]\npython = "/my env/$(x)/python"\naccount = "p1"')
-    )
-    file = ClusterFile(tmp_path / "c.toml")
-    options = file.jobqueue_options()
-    options["scheduler_options"]["host"] = "127.0.0.1"
-    with batch_cluster_class(file)(**options) as cluster:
-        script = cluster.job_script().strip().splitlines()
-    assert set(lines) <= set(script)
-    assert any(line.endswith(" p1") for line in script)
+    keys = """
+        python = "/my env/$(x)/python"
+        account = "p1"
+        queue = "q1"
+        interface = "ib0"
+        local_directory = "/scratch"
+        prologue = ["module load python"]
+    """
+    files = job_files(tmp_path, name, keys, walltime="2-01:30:05")
+    text = files.write_script("job1").read_text()
+    assert "PRIVATE KEY" not in text
+    script = text.strip().splitlines()
+    assert {*lines, "module load python"} <= set(script)
+    assert {"p1", "q1"} <= {line.split()[-1] for line in script if line.startswith("#")}
     command = shlex.split(script[-1])
     assert command[0] == "/my env/$(x)/python"
-    lifetime, stagger, workers = (
-        int(command[command.index(flag) + 1].rstrip("s"))
-        for flag in ("--lifetime", "--lifetime-stagger", "--nworkers")
-    )
-    assert (lifetime + stagger < 3600, workers) == (True, 16)
+    after = dict(itertools.pairwise(command))
+    assert after["--tls-key"] == files.credentials.key
+    assert (after["--interface"], after["--local-directory"]) == ("ib0", "/scratch")
+    assert (after["--nworkers"], after["--nthreads"]) == ("16", "1")
+    lifetime = sum(int(after[flag].rstrip("s")) for flag in ("--lifetime", "--lifetime-stagger"))
+    assert 48 * 3600 * 0.9 < lifetime < 49 * 3600
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(
+    ("name", "keys", "log"),
+    [
+        ("slurm", "", "my $(folder)/job1.log"),
+        ("slurm", 'log_directory = "logs"', "logs/steinsim-{}.err"),
+        ("slurm", 'directives = ["--exclusive", "--error=logs/%x.%j"]', "logs/steinsim.{}"),
+        ("pbs", 'log_directory = "logs"', "logs/{}.server.ER"),
+        ("sge", 'log_directory = "logs"', "logs/steinsim.o{}"),
+    ],
+)
+def test_a_jobs_output_is_found(tmp_path, monkeypatch, name, keys, log):
+    monkeypatch.chdir(tmp_path)
+    files = job_files(tmp_path, name, keys)
+    (tmp_path / "logs").mkdir()
+    assert files.output("job1", "12") == []
+    (tmp_path / log.format(345)).write_text("another job's")
+    (tmp_path / log.format(12)).write_text("x - INFO - chatter\nno such module\n")
+    assert files.output("job1", "12") == ["no such module"]
+
+
+@pytest.mark.system
+def test_a_pbs_job_writes_its_own_log(tmp_path):
+    files = job_files(tmp_path, "pbs", 'python = "/no/python"')
+    subprocess.run(["bash", files.write_script("job1")])
+    assert "/no/python: No such file" in files.output("job1", "1.server")[-1]
 
 
 @pytest.mark.system

@@ -23,7 +23,9 @@ def plan_line(name: str, counts: dict[str, Any]) -> str:
         line += f" ({counts['replications_to_do']:,} replications)"
     if counts["designs_to_do"]:
         line += f"; calibrate {counts['designs_to_do']:,} of {counts['designs']:,} designs"
-    return line + f"; {counts['kept']:,} other cells stay stored" * bool(counts["kept"])
+    if counts["kept"]:
+        line += f"; {counts['kept']:,} other cells stay stored"
+    return line
 
 
 class Display:

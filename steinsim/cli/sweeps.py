@@ -14,6 +14,10 @@ Workers = Annotated[
 Cluster = Annotated[
     str | None, Option(metavar="FILE_OR_ADDRESS", help="A cluster file, or a scheduler's address.")
 ]
+Tls = Annotated[
+    bool,
+    Option(help="Keep others out of a local or batch cluster, with temporary credentials."),
+]
 Replications = Annotated[
     int | None, count_option("Runs for each cell, instead of the study's own.")
 ]
@@ -27,6 +31,7 @@ def reproduce(
     replications: Replications = None,
     workers: Workers = None,
     cluster: Cluster = None,
+    tls: Tls = True,
     as_json: Json = False,
 ) -> None:
     """Simulate the paper's Tables 1-4 and compare them with the printed ones."""
@@ -34,7 +39,12 @@ def reproduce(
 
     with Display() as display:
         found = steinsim.reproduce(
-            out, replications=replications, workers=workers, cluster=cluster, on_event=display
+            out,
+            replications=replications,
+            workers=workers,
+            cluster=cluster,
+            tls=tls,
+            on_event=display,
         )
     emit(found, as_json, lambda found: found["text"])
     tell(f"The store, the tables and report.html are in {out}")
@@ -97,6 +107,7 @@ def run(
     store: Target,
     workers: Workers = None,
     cluster: Cluster = None,
+    tls: Tls = True,
     replications: Replications = None,
     precision: Annotated[
         float | None, Option(help="A relative standard error to reach, instead of a count.")
@@ -115,6 +126,7 @@ def run(
             store,
             workers=workers,
             cluster=cluster,
+            tls=tls,
             replications=replications,
             precision=precision,
             dry_run=dry_run,

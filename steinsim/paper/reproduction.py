@@ -65,6 +65,7 @@ def reproduce(
     replications: int | None = None,
     workers: int | None = None,
     cluster: ClusterLike | None = None,
+    tls: bool = True,
     on_event: Listener | None = None,
 ) -> dict[str, Any]:
     """Simulate the paper's Tables 1–4 into ``out/paper.zarr``, and compare with the printed ones.
@@ -84,6 +85,7 @@ def reproduce(
         store,
         workers=workers,
         cluster=cluster,
+        tls=tls,
         replications=replications,
         on_event=on_event,
     )

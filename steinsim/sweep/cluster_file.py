@@ -1,16 +1,14 @@
 """Cluster files: a batch system to submit workers to, or a scheduler that is already running."""
 
 import re
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from distributed import Security
 from pydantic import AfterValidator, Field
 
 from steinsim.errors import InputError
-from steinsim.sweep.local import ANY_LOOPBACK_PORT
+from steinsim.sweep.credentials import Credentials
 from steinsim.textfile import Table, at, parse_toml, read_text, validated
 
 _WORD = r"[\w./:@=+,%~-]+"
@@ -49,6 +47,7 @@ class _Job(Table):
     resource_spec: Word | None = None
     log_directory: Word | None = None
     local_directory: Word | None = None
+    shared_directory: Line | None = None
     python: Line = sys.executable
     directives: list[Line] = Field(default_factory=list)
     prologue: list[Line] = Field(default_factory=list)
@@ -79,14 +78,28 @@ class _File(Table):
     tls: Any = None
 
 
+def _credentials(table: object, folder: Path) -> Credentials:
+    files = {}
+    for key, name in validated(_Tls, table).model_dump().items():
+        path = (folder / Path(name).expanduser()).absolute()
+        if not path.is_file():
+            raise InputError(f"{key}: there is no file {path}")
+        files[key] = str(path)
+    return Credentials(**files)
+
+
 class ClusterFile:
     def __init__(self, path: Path) -> None:
         text = read_text(path)
         with at(str(path)):
             file = validated(_File, parse_toml(text))
             self.type, self.address = file.type, file.address
+            self.tls = file.tls is not False
+            has_table = file.tls is not None and not isinstance(file.tls, bool)
             with at("[tls]"):
-                self.security = None if file.tls is None else self._security(file.tls, path.parent)
+                self.credentials = _credentials(file.tls, path.parent) if has_table else None
+            if file.type == "scheduler" and isinstance(file.tls, bool):
+                raise InputError("the address of a scheduler says whether it uses TLS")
             needed = {"address"} if file.type == "scheduler" else {"job", "adapt"}
             allowed = (
                 needed | {"type", "tls"} | (set() if file.type == "scheduler" else {"scheduler"})
@@ -111,65 +124,3 @@ class ClusterFile:
                 raise InputError("minimum_jobs is above maximum_jobs")
         with at("[scheduler]"):
             self.scheduler = validated(_Scheduler, file.scheduler or {})
-
-    def _security(self, table: object, folder: Path) -> Security:
-        files = {}
-        for key, name in validated(_Tls, table).model_dump().items():
-            files[key] = path = str((folder / Path(name).expanduser()).absolute())
-            if not Path(path).is_file():
-                raise InputError(f"{key}: there is no file {path}")
-            if self.type != "scheduler" and not re.fullmatch(_WORD, path, re.ASCII):
-                raise InputError(
-                    f"{key}: {path} goes into a job script; move it to a path of plain characters"
-                )
-        roles = {
-            f"tls_{role}_{part}": files[part]
-            for role in ("client", "scheduler", "worker")
-            for part in ("cert", "key")
-        }
-        return Security(require_encryption=True, tls_ca_file=files["ca_file"], **roles)
-
-    def jobqueue_options(self) -> dict[str, Any]:
-        """The arguments of dask-jobqueue's cluster class."""
-        job, seconds = self.job, self.job.seconds
-        # Workers retire by themselves, at 85% ± 5% of the walltime, and are replaced.
-        lifetime = [
-            "--lifetime",
-            f"{seconds * 0.85:.0f}s",
-            "--lifetime-stagger",
-            f"{seconds * 0.05:.0f}s",
-        ]
-        names = (
-            "cores",
-            "memory",
-            "walltime",
-            "queue",
-            "interface",
-            "resource_spec",
-            "log_directory",
-            "local_directory",
-        )
-        options = {name: getattr(job, name) for name in names} | {
-            "project" if self.type == "sge" else "account": job.account,
-            "job_name": "steinsim",
-            "processes": job.cores,
-            "python": shlex.quote(job.python),
-            "job_extra_directives": job.directives,
-            "job_script_prologue": job.prologue,
-            "worker_extra_args": [
-                *lifetime,
-                "--no-dashboard",
-                "--dashboard-address",
-                ANY_LOOPBACK_PORT,
-            ],
-            "security": self.security,
-            "protocol": "tls://" if self.security else "tcp://",
-            "scheduler_options": (
-                self.scheduler.model_dump(exclude_none=True)
-                | {
-                    "dashboard": False,
-                    "dashboard_address": ANY_LOOPBACK_PORT,
-                }
-            ),
-        }
-        return {name: value for name, value in options.items() if value is not None}

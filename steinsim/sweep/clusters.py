@@ -4,18 +4,24 @@ import os
 import re
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dask.system import CPU_COUNT
-from distributed import Client, Security, Status
+from distributed import Client
 
 from steinsim.errors import ClusterError, InputError
 from steinsim.notation import whole_number
+from steinsim.sweep.batch import batch_cluster
+from steinsim.sweep.batch_systems import SYSTEMS
 from steinsim.sweep.cluster_file import ClusterFile
+from steinsim.sweep.credentials import Credentials, check_plain_is_allowed, security
+from steinsim.sweep.events import Listener
+from steinsim.sweep.job_files import job_class
 from steinsim.sweep.local import local_cluster
+from steinsim.sweep.pool import Load
 
 ClusterLike = str | os.PathLike[str] | Client
 CONNECT_SECONDS = 15
@@ -24,22 +30,25 @@ CONNECT_SECONDS = 15
 class Cluster(NamedTuple):
     client: Client
     cores: int = 0  # that it has or may grow to, if known
-    maintain: Callable[[], None] = lambda: None  # called often while tasks run
+    maintain: Callable[[Load], None] = lambda _: None  # called often while tasks run
 
 
 Connect = Callable[[], AbstractContextManager[Cluster]]
 
 
 @contextmanager
-def _local(count: int) -> Iterator[Cluster]:
-    with local_cluster(count) as (client, workers):
-        yield Cluster(client, count, workers.replace_dead)
+def _local(count: int, tls: bool) -> Iterator[Cluster]:
+    with local_cluster(count, tls) as (client, workers):
+        yield Cluster(client, count, lambda _: workers.replace_dead())
 
 
 @contextmanager
-def _remote(address: str, security: Security | None) -> Iterator[Cluster]:
+def _remote(address: str, credentials: Credentials | None) -> Iterator[Cluster]:
+    if address.startswith("tcp://"):
+        check_plain_is_allowed(f"{address} is not encrypted")
+    access = security(credentials) if credentials else None  # or else as Dask's settings say
     try:
-        client = Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, security=access, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
         raise ClusterError(
             f"cannot connect to the scheduler at {address}: {error}. Check that it runs and, "
@@ -49,48 +58,40 @@ def _remote(address: str, security: Security | None) -> Iterator[Cluster]:
         yield Cluster(client)
 
 
-def batch_cluster_class(file: ClusterFile) -> Any:
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise ClusterError(
-            "batch systems need dask-jobqueue: install steinsim with its extra [cluster]"
-        ) from None
-    return getattr(dask_jobqueue, f"{file.type.upper()}Cluster")
-
-
-def _submit_first_job(cluster: Any) -> None:
-    """Waiting for it shows a refusal, which scale() and adapt() would only log."""
-    cluster.worker_spec.update(cluster.new_worker_spec())
-    try:
-        cluster.sync(cluster._correct_state)
-    except Exception:
-        for job in cluster.workers.values():
-            job.status = Status.failed  # or the cluster would refuse to close
-        raise
-
-
 @contextmanager
-def _batch(file: ClusterFile) -> Iterator[Cluster]:
-    with ExitStack() as stack:
-        try:
-            cluster = stack.enter_context(batch_cluster_class(file)(**file.jobqueue_options()))
-            client = stack.enter_context(Client(cluster, set_as_default=False))
-            _submit_first_job(cluster)
-        except Exception as error:
-            cause = str(error).strip().rpartition("stderr:\n")[2]
-            raise ClusterError(f"cannot start workers through {file.type}: {cause}") from error
-        # Few tasks are in flight at a time, so any backlog must count as a reason to grow.
-        cluster.adapt(**file.adapt.model_dump(), target_duration="100ms", wait_count=30)
-        yield Cluster(client, file.adapt.maximum_jobs * file.job.cores)
+def _batch(file: ClusterFile, tls: bool, listener: Listener) -> Iterator[Cluster]:
+    with batch_cluster(file, tls, listener) as (client, keeper):
+        yield Cluster(client, file.adapt.maximum_jobs * file.job.cores, keeper.maintain)
 
 
-def connector(cluster: ClusterLike | None, workers: int | None) -> Connect:
-    """Check the choice now; nothing starts until the result is called."""
-    if cluster is None:
-        return partial(
-            _local, CPU_COUNT if workers is None else whole_number(workers, "workers", 1, 1024)
+def _from_file(path: Path, tls: bool, listener: Listener) -> Connect:
+    file = ClusterFile(path)
+    if file.credentials and not tls:
+        raise InputError(f"TLS is turned off, but {path} names certificates under [tls]")
+    if file.address is not None:
+        return partial(_remote, file.address, file.credentials)
+    if not file.tls:
+        check_plain_is_allowed(f"{path} turns TLS off")
+    job_class(file)  # or the advice to install it
+    command = SYSTEMS[file.type].submit_command
+    if not shutil.which(command):
+        raise ClusterError(
+            f"{path} submits jobs with {command}, which is not installed here; run on a login node"
         )
+    return partial(_batch, file, tls and file.tls, listener)
+
+
+def connector(
+    cluster: ClusterLike | None, workers: int | None, tls: bool, listener: Listener
+) -> Connect:
+    """Check the choice now; nothing starts until the result is called."""
+    if not isinstance(tls, bool):
+        raise InputError(f"tls is True or False, not {tls!r}")
+    if not tls:
+        check_plain_is_allowed("TLS is turned off")
+    if cluster is None:
+        count = CPU_COUNT if workers is None else whole_number(workers, "workers", 1, 1024)
+        return partial(_local, count, tls)
     if workers is not None:
         raise InputError("workers sets the size of a local cluster; give it or cluster, not both")
     if isinstance(cluster, Client):
@@ -101,13 +102,4 @@ def connector(cluster: ClusterLike | None, workers: int | None) -> Connect:
         )
     if re.fullmatch(r"\w+://.+|[\w.-]+:\d+", str(cluster)):
         return partial(_remote, str(cluster), None)
-    file = ClusterFile(Path(cluster))
-    if file.address is not None:
-        return partial(_remote, file.address, file.security)
-    command = batch_cluster_class(file).job_cls.submit_command
-    if not shutil.which(command):
-        raise ClusterError(
-            f"{cluster} submits jobs with {command}, which is not installed here; run on a login"
-            " node"
-        )
-    return partial(_batch, file)
+    return _from_file(Path(cluster), tls, listener)

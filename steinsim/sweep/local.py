@@ -1,41 +1,52 @@
 """A Dask cluster on this machine, on loopback only.
 
 Workers are plain subprocesses, not multiprocessing children, so a script needs no `__main__`
-guard. Each ends when its standard input closes, so none outlives a killed coordinator.
+guard. Each watches the coordinator, so none outlives a killed one.
 """
 
 import asyncio
-import logging
 import os
+import shutil
 import subprocess
 import sys
-import tempfile
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, Worker
+import psutil
+from distributed import Client, Worker
 
 from steinsim.collector import collect_rarely
 from steinsim.errors import ClusterError
+from steinsim.sweep.credentials import Credentials, protocol, security, temporary_credentials
+from steinsim.sweep.scheduler import (
+    ANY_LOOPBACK_PORT,
+    DASK_SETTINGS,
+    LOOPBACK,
+    own_scheduler,
+    private_folder,
+)
 
-LOOPBACK, ANY_LOOPBACK_PORT = "127.0.0.1", "127.0.0.1:0"
 _MAX_FAILED_STARTS = 5
-# Dask samples itself many times a second for a dashboard that is not served here.
-_UNWATCHED = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "5s",
-}
+_WATCH_SECONDS = 0.2
+# Ctrl-C is for the coordinator. A new session would do too, but Linux gives each session its own
+# share of the processors, whatever `nice` says.
+if sys.platform == "win32":
+    _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _OWN_GROUP: dict[str, Any] = {"process_group": 0}
 
 
 class LocalWorkers:
-    def __init__(self, address: str, count: int, folder: str) -> None:
-        self.address, self.folder, self.failed_starts = address, folder, 0
+    def __init__(self, address: str, folder: str, credentials: Credentials | None) -> None:
+        self.arguments = [str(os.getpid()), address, folder, *(credentials or ())]
         self.log = Path(folder, "workers.log")
-        self.running = [self._start() for _ in range(count)]
+        self.failed_starts = 0
+        self.running: list[subprocess.Popen[bytes]] = []
 
     def _start(self) -> subprocess.Popen[bytes]:
         one_thread = dict.fromkeys(
@@ -45,13 +56,17 @@ class LocalWorkers:
         path = {"PYTHONPATH": os.pathsep.join(entry or os.getcwd() for entry in sys.path)}
         with self.log.open("ab") as log:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, self.address, self.folder],
-                stdin=subprocess.PIPE,
+                [sys.executable, "-P", "-m", __name__, *self.arguments],
+                stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 env=os.environ | one_thread | path,
-                start_new_session=True,  # Ctrl-C is for the coordinator
+                **_OWN_GROUP,
             )
+
+    def add(self, count: int) -> None:
+        for _ in range(count):
+            self.running.append(self._start())
 
     def replace_dead(self) -> None:
         for at, process in enumerate(self.running):
@@ -61,51 +76,44 @@ class LocalWorkers:
             if self.failed_starts > _MAX_FAILED_STARTS * len(self.running):
                 last_line = self.log.read_text(errors="replace").strip().rpartition("\n")[2]
                 raise ClusterError(f"the local workers keep failing: {last_line}")
-            process.communicate()
             self.running[at] = self._start()
 
     def stop(self) -> None:
         for process in self.running:
             process.kill()
         for process in self.running:
-            process.communicate()
+            process.wait()
 
 
 @contextmanager
-def local_cluster(count: int) -> Iterator[tuple[Client, LocalWorkers]]:
-    # It reports the killed workers' connections, with a traceback, after the cluster has closed.
-    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
-    with (
-        dask.config.set(_UNWATCHED),
-        tempfile.TemporaryDirectory(prefix="steinsim-", ignore_cleanup_errors=True) as folder,
-        LocalCluster(
-            n_workers=0,
-            host=LOOPBACK,
-            protocol="tcp://",
-            scheduler_port=0,
-            dashboard_address=ANY_LOOPBACK_PORT,
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        workers = LocalWorkers(cluster.scheduler_address, count, folder)
-        try:
-            yield client, workers
-        finally:
-            workers.stop()
+def local_cluster(count: int, tls: bool) -> Iterator[tuple[Client, LocalWorkers]]:
+    with ExitStack() as stack:
+        folder = stack.enter_context(private_folder())
+        credentials = temporary_credentials(Path(folder)) if tls else None
+        client = stack.enter_context(own_scheduler(credentials, host=LOOPBACK))
+        workers = LocalWorkers(client.scheduler.address, folder, credentials)
+        stack.callback(workers.stop)
+        workers.add(count)
+        yield client, workers
 
 
-def _end_with_parent() -> None:
-    sys.stdin.buffer.read()
+def _end_with(coordinator: int, folder: str) -> None:
+    # Waiting on a pipe instead can deadlock a later import of SciPy on Windows.
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(coordinator)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    shutil.rmtree(folder, ignore_errors=True)  # with the key, which a killed coordinator leaves
     os._exit(0)
 
 
-async def _serve(address: str, folder: str) -> None:
+async def _serve(address: str, folder: str, credentials: Credentials | None) -> None:
     async with Worker(
         address,
         nthreads=1,
         host=LOOPBACK,
+        protocol=protocol(credentials),
+        security=security(credentials),
         dashboard_address=ANY_LOOPBACK_PORT,
         local_directory=folder,
         memory_limit=0,
@@ -113,9 +121,15 @@ async def _serve(address: str, folder: str) -> None:
         await worker.finished()
 
 
-if __name__ == "__main__":
+def _work(coordinator: str, address: str, folder: str, *pem_files: str) -> None:
     collect_rarely()
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    dask.config.set(_UNWATCHED)
-    asyncio.run(_serve(*sys.argv[1:]))
+    watcher = threading.Thread(target=_end_with, args=(int(coordinator), folder), daemon=True)
+    watcher.start()
+    dask.config.set(DASK_SETTINGS)
+    asyncio.run(_serve(address, folder, Credentials(*pem_files) if pem_files else None))
+    watcher.join(5 * _WATCH_SECONDS)  # to let it clean up, if the coordinator's end was the cause
     os._exit(0)
+
+
+if __name__ == "__main__":
+    _work(*sys.argv[1:])

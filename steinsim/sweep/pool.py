@@ -25,10 +25,20 @@ class Task(NamedTuple):
     on_result: Callable[[Any], None]
 
 
+class Load(NamedTuple):
+    """What a cluster that can grow and shrink needs to know of the work."""
+
+    in_flight: int
+    results: int  # so far
+    is_last_stage: bool
+
+
 class Pool:
     def __init__(self, client: Client, expected_cores: int, listener: Listener) -> None:
         self.client, self.expected_cores, self.listener = client, expected_cores, listener
         self.cores, self.submitted, self.most_in_flight = max(1, expected_cores), 0, 0
+        self.in_flight = 0  # when it was last filled up
+        self.results = 0
         self._finished = as_completed(with_results=True, raise_errors=False, loop=client.loop)
         self._running: dict[Future, tuple[Task, int]] = {}
         self._counted = self._last_seen = time.monotonic()
@@ -73,10 +83,13 @@ class Pool:
             self.listener(Notice("waiting for workers"))
 
     def _take(self, future: Future, result: Any) -> None:
+        if future not in self._running:  # its failure has been taken
+            return
         task, attempt = self._running.pop(future)
         error = result[1] if future.status == "error" else result
         future.release()
         if not isinstance(error, BaseException):
+            self.results += 1
             task.on_result(result)
         elif isinstance(error, SteinsimError):
             raise error
@@ -89,6 +102,11 @@ class Pool:
                 " scheduler and the workers have this steinsim and enough memory, and run again"
             ) from error
 
+    def _take_failures(self) -> None:
+        # as_completed never yields a task that fails while a lost result is computed again.
+        for future in [each for each in self._running if each.status == "error"]:
+            self._take(future, (None, future.exception()))
+
     def drain(self, next_task: Callable[[], Task | None], between: Callable[[], None]) -> None:
         """Run tasks until none is in flight and `next_task` has none. `between` is called often."""
         try:
@@ -96,8 +114,10 @@ class Pool:
                 self._check_scheduler()
                 if not self.submitted or time.monotonic() - self._counted > 2:
                     self._count_cores()
+                    self._take_failures()
                 while len(self._running) < TASKS_PER_CORE * self.cores and (task := next_task()):
                     self._submit(task)
+                self.in_flight = len(self._running)
                 if not self._running:
                     return
                 with self._finished.thread_condition:

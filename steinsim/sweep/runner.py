@@ -24,10 +24,12 @@ from steinsim.sweep.clusters import ClusterLike, Connect, connector
 from steinsim.sweep.cost import CostSample
 from steinsim.sweep.designs import DesignQueue
 from steinsim.sweep.events import Listener, Notice, Planned, Progress
-from steinsim.sweep.pool import Pool
+from steinsim.sweep.pool import Load, Pool
 from steinsim.sweep.study import Study, StudyLike, load_study
 
 SAVE_SECONDS = 2.0  # at least; saving takes no more than a tenth of the time
+# A closed terminal sends SIGHUP, which Windows lacks.
+_STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 class _Stop(BaseException):
@@ -36,10 +38,10 @@ class _Stop(BaseException):
 
 @contextmanager
 def _deferring_signals() -> Iterator[Callable[[], None]]:
-    """Hold back a first Ctrl-C or SIGTERM until the yielded check; it acts on the way out."""
+    """Hold back a first signal to stop until the yielded check; it acts on the way out."""
     caught: list[int] = []
     is_main = threading.current_thread() is threading.main_thread()
-    previous = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if is_main}
+    previous = {n: signal.getsignal(n) for n in _STOP_SIGNALS if is_main}
     previous = {
         n: handler for n, handler in previous.items() if handler not in (None, signal.SIG_IGN)
     }
@@ -124,15 +126,15 @@ def _fill(
     cells = sum(counts["partial"] + counts["missing"] for counts in plan.values())
     replications = sum(counts["replications_to_do"] for counts in plan.values())
     with _deferring_signals() as check, connect() as cluster:
-
-        def watch() -> None:
-            check()
-            cluster.maintain()
-
         pool = Pool(cluster.client, cluster.cores, listener)
+
+        def watch(is_last_stage: bool = False) -> None:
+            check()
+            cluster.maintain(Load(pool.in_flight, pool.results, is_last_stage))
+
         _drain(pool, designs, "designs", partial(designs.save, commit), watch)
         queue = CellQueue(study, chunks, cells, replications, pool, lock.confirm)
-        _drain(pool, queue, "replications", queue.save, watch)
+        _drain(pool, queue, "replications", queue.save, partial(watch, is_last_stage=True))
     after = {name: asdict(survey(grid)) for name, grid in growth.grids.items()}
     return {
         "plan": plan,
@@ -165,6 +167,7 @@ def run(
     *,
     workers: int | None = None,
     cluster: ClusterLike | None = None,
+    tls: bool = True,
     replications: int | None = None,
     precision: float | None = None,
     dry_run: bool = False,
@@ -183,13 +186,16 @@ def run(
         The size of the local cluster; by default one for each core.
     cluster
         Instead of a local one: a scheduler's address, a cluster file or a ``distributed.Client``.
+    tls
+        Whether a local or batch cluster gets temporary credentials. Without them, whoever can
+        reach it can run code as you.
     replications, precision
         One of them overrides the study's own, in every grid.
     dry_run
         Write nothing, and estimate the cost.
     on_event
         Called with named tuples: ``Planned(grids)``, ``Progress(stage, done, total)`` and
-        ``Notice(text)``.
+        ``Notice(text)``. Notices also give the numbers of batch jobs queued and running.
 
     Returns
     -------
@@ -197,7 +203,8 @@ def run(
     the number of `tasks`, `seconds`, and in a dry run `estimated_core_seconds`.
     """
     began, listener = time.monotonic(), on_event or (lambda _: None)
-    loaded, connect = load_study(study, replications, precision), connector(cluster, workers)
+    loaded = load_study(study, replications, precision)
+    connect = connector(cluster, workers, tls, listener)
     if dry_run:
         outcome = _rehearse(loaded, store, listener)
     else:

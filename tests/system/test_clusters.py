@@ -1,9 +1,7 @@
-"""The same sweep on a real Slurm, over TLS and into S3, all on loopback."""
+"""The same sweep over TLS and into S3, both on loopback."""
 
-import getpass
 import os
 import shutil
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -17,116 +15,12 @@ from tests.support import (
     cli,
     free_port,
     is_listening,
-    listening_addresses,
-    stored_replications,
-    study,
     wait_for,
     write_study,
 )
+from tests.system.sweeps import SWEEP
 
 pytestmark = pytest.mark.system
-SWEEP = study(
-    {"replications": 2000},
-    limit=None,
-    arl0=370,
-    design_replications=5000,
-    chart=["ewma", "stein(root)"],
-    shift=[0, 0.1],
-    rho=[0, 0.5],
-    tau=[1, 9],
-)
-SLURM_CONF = """\
-ClusterName=test
-SlurmctldHost={host}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-SlurmUser={user}
-SlurmdUser={user}
-AuthType=auth/none
-CredType=cred/none
-MpiDefault=none
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
-SlurmdParameters=config_overrides
-StateSaveLocation={folder}
-SlurmdSpoolDir={folder}
-SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
-NodeName={host} NodeAddr=127.0.0.1 CPUs=3 RealMemory=8000
-PartitionName=test Nodes=ALL Default=YES State=UP
-"""
-
-
-def output_of(*command):
-    return subprocess.run(command, capture_output=True, text=True).stdout.split()
-
-
-@pytest.fixture
-def slurm(start, tmp_path, monkeypatch):
-    """A one-node Slurm, and the shipped cluster file cut down to it."""
-    (folder := tmp_path / "slurm").mkdir()
-    host, ports = socket.gethostname().partition(".")[0], (free_port(), free_port())
-    (folder / "slurm.conf").write_text(
-        SLURM_CONF.format(host=host, ports=ports, user=getpass.getuser(), folder=folder)
-    )
-    monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin")
-    monkeypatch.chdir(tmp_path)
-    daemons = start("slurmctld", "-D", "-c"), start("slurmd", "-D")
-    wait_for(
-        lambda: is_listening(ports[0]) and output_of("sinfo", "-h", "-o", "%t") == ["idle"], 90
-    )
-    assert all(listening_addresses(daemon.pid) == {"127.0.0.1"} for daemon in daemons)
-    text = (
-        (ROOT / "cluster/slurm.toml").read_text().replace("= 16", "= 1", 1).replace("= 16", "= 2")
-    )
-    (tmp_path / "slurm.toml").write_text(
-        text.replace("32GB", "2GB").replace('# interface = "ib0"', 'interface = "lo"')
-    )
-    yield tmp_path / "slurm.toml"
-    for job in output_of("squeue", "-h", "-o", "%i"):
-        output_of("scancel", job)
-    wait_for(lambda: not output_of("squeue", "-h"))
-
-
-def test_slurm_with_a_job_cancelled_halfway(slurm, run, tmp_path):
-    sweep = SWEEP | {"replications": 2_000_000}
-    file, store = write_study(tmp_path / "my study.toml", sweep), tmp_path / "on slurm.zarr"
-    (coordinator,) = output_of(
-        "sbatch", "--parsable", ROOT / "cluster/coordinator.sbatch", file, store, slurm
-    )
-
-    def workers():
-        return output_of("squeue", "-h", "-n", "steinsim", "-t", "running", "-o", "%i")
-
-    wait_for(lambda: stored_replications(store) > 0.3 * 16 * 2_000_000 and len(workers()) == 2)
-    assert listening_addresses(int(steinsim.status(store)["writer"].split()[1])) == {"127.0.0.1"}
-    jobs = workers()
-    output_of("scancel", jobs[0])
-    assert not steinsim.status(store)["complete"]
-    wait_for(lambda: set(workers()) - set(jobs))
-    wait_for(lambda: not output_of("squeue", "-h"), 400)
-    assert "ExitCode=0:0" in output_of("scontrol", "show", "job", coordinator)
-    assert steinsim.export(store) == steinsim.export(run(sweep))
-
-
-def test_a_refused_job_is_reported(slurm, tmp_path):
-    slurm.write_text(slurm.read_text().replace('# queue = "normal"', 'queue = "nowhere"'))
-    finished = cli(
-        "run",
-        write_study(tmp_path / "s.toml", SWEEP),
-        "--store",
-        "s",
-        "--cluster",
-        slurm,
-        timeout=120,
-    )
-    assert finished.returncode == 2
-    assert "invalid partition" in finished.stderr.lower()
-    assert "Traceback" not in finished.stderr
 
 
 def test_a_separate_scheduler_with_tls_and_a_worker_of_another_release(start, run, tmp_path):
