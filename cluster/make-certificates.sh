@@ -9,9 +9,24 @@ folder=${1:-$(dirname "$0")/certificates}
 umask 077
 mkdir "$folder"  # fails rather than replace certificates that are in use
 cd "$folder"
-openssl req -x509 -newkey rsa:3072 -nodes -days 365 -subj /CN=steinsim-ca \
-    -addext keyUsage=critical,keyCertSign -keyout ca-key.pem -out ca.pem
-openssl req -x509 -newkey rsa:3072 -nodes -days 365 -subj /CN=steinsim \
-    -addext basicConstraints=critical,CA:FALSE -CA ca.pem -CAkey ca-key.pem \
-    -keyout key.pem -out cert.pem
-rm ca-key.pem  # nothing else is ever to be signed
+# With settings of its own and in two steps, as OpenSSL 1 and LibreSSL need.
+cat >openssl.cnf <<END
+[req]
+distinguished_name = name
+[name]
+[authority]
+basicConstraints = critical,CA:TRUE
+keyUsage = critical,keyCertSign
+subjectKeyIdentifier = hash
+[member]
+basicConstraints = critical,CA:FALSE
+subjectKeyIdentifier = hash
+authorityKeyIdentifier = keyid
+END
+openssl req -config openssl.cnf -x509 -extensions authority -newkey rsa:3072 -nodes -sha256 \
+    -days 365 -subj /CN=steinsim-ca -keyout ca-key.pem -out ca.pem
+openssl req -config openssl.cnf -new -newkey rsa:3072 -nodes -sha256 \
+    -subj /CN=steinsim -keyout key.pem -out request.pem
+openssl x509 -req -in request.pem -extfile openssl.cnf -extensions member -sha256 \
+    -days 365 -CA ca.pem -CAkey ca-key.pem -set_serial 1 -out cert.pem
+rm ca-key.pem request.pem openssl.cnf  # nothing else is ever to be signed
