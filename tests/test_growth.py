@@ -301,7 +301,7 @@ def test_a_thousand_cores_all_get_work_on_a_large_grid(tmp_path):
     grid = Growth.plan(Location(tmp_path), large.header, large.manifests).grids["g"]
     chunks = [(grid, key) for key in grid.manifest.asked_chunks()]
     pool = SimpleNamespace(cores=1000, budget=1000.0)
-    queue = CellQueue(large, chunks, 10**6, 10**8, pool, lambda: None)
+    queue = CellQueue(large, chunks, 10**6, 10**8, pool)
     sizes = [len(task.arguments[1]) for task in iter(queue.next_task, None)]
     assert len(sizes) >= 2000
     assert sum(sizes) < 300_000, "the coordinator's memory is bounded"

@@ -30,6 +30,21 @@ def test_an_old_copy_over_a_grown_store(run, tmp_path):
     assert_plain_arrays_match(grown)
 
 
+def test_a_copy_taken_while_a_run_calibrates_and_fills_the_store(run, tmp_path):
+    fields, copy = study(limit=None, arl0=20, design_replications=1000), tmp_path / "copy"
+
+    def copy_at_first(_):
+        if not copy.exists():
+            shutil.copytree(tmp_path / "store.zarr", copy)
+
+    store = run(fields, on_event=copy_at_first)
+    (tallies,) = store.glob("g/_ledger2/tallies-*")
+    shutil.copytree(tallies, copy / tallies.relative_to(store), dirs_exist_ok=True)
+    assert exported(copy).empty
+    assert steinsim.export(run(fields, "copy")) == steinsim.export(store)
+    assert_plain_arrays_match(copy)
+
+
 def test_the_tallies_of_other_cells_are_missing_and_counted(run):
     ours, theirs = run(study(shift=[0, 1])), run(study(shift=[0, 2]), "theirs")
     (chunk,) = theirs.glob("g/_ledger2/tallies-*/c.*")

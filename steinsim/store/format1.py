@@ -1,6 +1,5 @@
 """Reading stores of format 1, whose tallies have no stamps. The first write migrates them."""
 
-import numpy as np
 
 from steinsim.runlength import tally
 from steinsim.store import ledger
@@ -23,14 +22,13 @@ class Format1Ledger(ledger.Ledger):
             return None
         # What the manifest does not know is from another moment, and could be any cell's.
         tallies[stamps(self.manifest, key) == NO_CELL] = 0
-        return ledger.Chunk(tallies, np.zeros(len(tallies), bool))
+        return ledger.Chunk(tallies)
 
 
 def open_ledger(location: Location, name: str, basis: Basis) -> Format1Ledger:
     files = f"{_FOLDER}/zarr.json", f"{_TALLIES}/zarr.json"
-    return Format1Ledger(
-        location, name, ledger.read_manifest(location, name, files, basis=basis._asdict())
-    )
+    missing = {"basis": basis._asdict(), "unchecked": ["0.1.0"]}
+    return Format1Ledger(location, name, ledger.read_manifest(location, name, files, **missing))
 
 
 def retire(location: Location, name: str) -> None:

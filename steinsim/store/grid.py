@@ -75,8 +75,7 @@ class StoredGrid:
         if not self._source:
             return empty_chunk(self.manifest)
         source, recut = self._source
-        tallies = recut.chunk(source.read_chunk, key)
-        return Chunk(tallies, np.zeros(len(tallies), bool))
+        return Chunk(recut.chunk(source.read_chunk, key))
 
     def read_chunk(self, key: ChunkKey) -> np.ndarray:
         """A tally for each cell, in C order."""
@@ -90,6 +89,10 @@ class StoredGrid:
     def write_chunk(self, key: ChunkKey, tallies: np.ndarray) -> None:
         self.ledger.write(key, tallies)
         self.plain.write(key, tallies)
+
+    def save_designs(self) -> None:
+        self.ledger.save_manifest()
+        self.plain.write_labels()
 
     def commit_ledger(self) -> None:
         """Copy the tallies from the source, if there is one, and then store the manifest."""

@@ -23,13 +23,14 @@ _TALLIES = "tallies-"
 
 class Chunk(NamedTuple):
     tallies: np.ndarray  # a row for each cell, in C order
-    foreign: np.ndarray  # the cells whose stored tally was another cell's, and is left out
+    foreign: np.ndarray | bool = False  # where the stored tally was another cell's
+    is_pure: bool = True  # False if any stored tally is left out, as those are
 
 
 def empty_chunk(manifest: Manifest) -> Chunk:
     cells = math.prod(manifest.chunks)
     width = tally.tally_width(manifest.basis.cap)
-    return Chunk(np.zeros((cells, width), np.int64), np.zeros(cells, bool))
+    return Chunk(np.zeros((cells, width), np.int64))
 
 
 def tally_array(location: Location, folder: str, manifest: Manifest, width: int) -> ChunkedArray:
@@ -77,7 +78,7 @@ class Ledger:
         expected = stamps(self.manifest, key)
         is_other = (stamped != NO_CELL) & (stamped != expected)
         tallies[is_other] = 0
-        return Chunk(tallies, is_other & (expected != NO_CELL))
+        return Chunk(tallies, is_other & (expected != NO_CELL), not is_other.any())
 
     def write(self, key: ChunkKey, tallies: np.ndarray, durable: bool = False) -> None:
         is_used = (tallies[:, tally.REPLICATIONS] > 0) | (tallies[:, tally.IMPOSSIBLE] > 0)

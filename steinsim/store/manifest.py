@@ -75,6 +75,8 @@ class Manifest:
     designs: dict[DesignKey, StoredDesign] = field(default_factory=dict)
     chunks: tuple[int, ...] = ()
     basis: Basis = field(default_factory=lambda: Basis(0, 0, {}))
+    # Earlier releases whose results are here, and have not been searched for their known faults.
+    unchecked: set[str] = field(default_factory=set)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -155,6 +157,7 @@ class Manifest:
             "axes": [[axis, labels] for axis, labels in self.axes.items()],
             "chunks": self.chunks,
             "basis": self.basis._asdict(),
+            "unchecked": sorted(self.unchecked),
             "asked": [{"positions": box.positions, **box.goal._asdict()} for box in self.boxes],
             "limit_source": self.limit_source,
             "settings": self.settings,
@@ -187,6 +190,7 @@ class Manifest:
             fields["settings"],
             designs,
             tuple(fields["chunks"]),
+            unchecked=set(fields.get("unchecked", ())),
         ).based_on(Basis(**fields["basis"]))
 
 
@@ -245,5 +249,6 @@ def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Mani
         boxes=tuple(boxes),
         designs=new.designs | old.designs,
         chunks=chunks,
+        unchecked=old.unchecked | new.unchecked,
         basis=old.basis.joined(new.basis, "the store"),
     )

@@ -78,7 +78,7 @@ def merge(sources: Sequence[StoreLike], store: StoreLike) -> dict[str, Any]:
     for name, target in Growth.plan(Location(store), header, manifests, True).grids.items():
         for _ in _merged_chunks(target, grids[name]):  # a conflict shows before anything changes
             pass
-    with writing(store, header, manifests, keep_asked=True) as (growth, _lock):
+    with writing(store, header, manifests, keep_asked=True) as growth:
         for name, target in growth.grids.items():
             for key, tallies in _merged_chunks(target, grids[name]):
                 target.write_chunk(key, tallies)

@@ -115,11 +115,6 @@ class Growth:
         others = [_planned(location, n, each, each.manifest, True) for n, each in stored.items()]
         return cls(location, header, grids, others, old is None)
 
-    def commit_grid(self, grid: StoredGrid) -> None:
-        """Store a grid's new designs."""
-        grid.ledger.save_manifest()
-        grid.plain.write_labels()
-
     def commit(self) -> None:
         """The header lists a grid, or names a new format, only once the ledgers are whole."""
         grids = [*self.grids.values(), *self.migrated]
@@ -142,11 +137,11 @@ class Growth:
 @contextmanager
 def writing(
     path: StoreLike, header: Header, manifests: Mapping[str, Manifest], keep_asked: bool = False
-) -> Iterator[tuple[Growth, Lock]]:
+) -> Iterator[Growth]:
     """Lock a store, and grow it to hold these grids."""
     location = Location(path)
     read_header(location)  # so that not even a lock goes into a foreign folder
     with Lock(location) as held:
         growth = Growth.plan(held.location, header, manifests, keep_asked)
         growth.commit()
-        yield growth, held
+        yield growth

@@ -68,9 +68,10 @@ def survey(grid: StoredGrid, visit: Visit | None = None, mend: bool = False) -> 
                 chunk = grid.inspect_chunk(key)
             except DamagedChunk:
                 found.damaged_chunks += 1
-                if mend:
-                    grid.ledger.write(key, chunk.tallies)
+                chunk = chunk._replace(is_pure=False)
             if mend:
+                if not chunk.is_pure:  # or a tally could reappear once its design is made again
+                    grid.ledger.write(key, chunk.tallies)
                 grid.plain.mend(key, chunk.tallies)
         tallies = chunk.tallies
         asked, wanted = manifest.wanted(key, tallies)

@@ -8,7 +8,7 @@ always replications 0 … R-1.
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -86,9 +86,8 @@ class CellQueue:
         cells: int,
         replications: int,
         pool: Pool,
-        before_writing: Callable[[], None],
     ) -> None:
-        self.pool, self.before_writing = pool, before_writing
+        self.pool = pool
         self.cells_left, self.done, self.total = cells, 0, replications
         self._unopened = (_OpenChunk(study, *chunk) for chunk in chunks)
         self._open: list[_OpenChunk] = []
@@ -144,7 +143,6 @@ class CellQueue:
 
     def _save(self, chunk: _OpenChunk) -> None:
         if not chunk.is_saved:
-            self.before_writing()
             chunk.grid.write_chunk(chunk.key, chunk.tallies)
             chunk.is_saved = True
 

@@ -1,6 +1,6 @@
 """The calibrations that a sweep lacks: each is done once, whichever grids share it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 
 from steinsim.calibration.limits import Target
@@ -66,6 +66,6 @@ class DesignQueue:
         target = next(self._targets, None)
         return Task(tasks.design, (target,), partial(self._finish, target)) if target else None
 
-    def save(self, commit: Callable[[StoredGrid], None]) -> None:
+    def save(self) -> None:
         while self._changed:
-            commit(self._changed.popitem()[1])
+            self._changed.popitem()[1].save_designs()

@@ -13,14 +13,14 @@ import numpy as np
 
 from steinsim.errors import ClusterError
 from steinsim.runlength import tally
+from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
 from steinsim.store.location import Location, StoreLike
-from steinsim.store.lock import Lock
-from steinsim.store.manifest import ChunkKey
 from steinsim.store.root import Growth, writing
 from steinsim.store.survey import survey
 from steinsim.sweep.cells import CellQueue
 from steinsim.sweep.clusters import ClusterLike, Connect, connector
+from steinsim.sweep.corrections import drop_wrong_results
 from steinsim.sweep.cost import CostSample
 from steinsim.sweep.designs import DesignQueue
 from steinsim.sweep.events import Listener, Notice, Planned, Progress
@@ -95,30 +95,26 @@ def _drain(
     save()
 
 
-def _fill(
-    study: Study, growth: Growth, lock: Lock, connect: Connect, listener: Listener
-) -> dict[str, Any]:
+def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) -> dict[str, Any]:
     chunks: list[tuple[StoredGrid, ChunkKey]] = []
 
     def note(grid: StoredGrid, key: ChunkKey, tallies: np.ndarray, wanted: np.ndarray) -> None:
         if (wanted > tallies[:, tally.REPLICATIONS]).any():
             chunks.append((grid, key))
 
-    def commit(grid: StoredGrid) -> None:
-        lock.confirm()
-        growth.commit_grid(grid)
-
+    dropped = {name: drop_wrong_results(study, grid) for name, grid in growth.grids.items()}
     plan = {
         name: asdict(survey(grid, partial(note, grid), mend=True))
         for name, grid in growth.grids.items()
     }
     for name, counts in plan.items():
-        if counts["damaged_chunks"]:
-            listener(
-                Notice(
-                    f"grid {name}: {counts['damaged_chunks']} damaged chunk(s) are computed anew"
-                )
-            )
+        for count, what in (
+            (counts["damaged_chunks"], "damaged chunk(s)"),
+            (counts["foreign"], "cell(s) that held results of another store or moment"),
+            (dropped[name], "cell(s) that release 0.1.0 may have got wrong"),
+        ):
+            if count:
+                listener(Notice(f"grid {name}: {count:,} {what} are computed anew"))
     listener(Planned(plan))
     designs = DesignQueue(study, growth.grids)
     if not chunks and not designs.total:
@@ -132,8 +128,8 @@ def _fill(
             check()
             cluster.maintain(Load(pool.in_flight, pool.results, is_last_stage))
 
-        _drain(pool, designs, "designs", partial(designs.save, commit), watch)
-        queue = CellQueue(study, chunks, cells, replications, pool, lock.confirm)
+        _drain(pool, designs, "designs", designs.save, watch)
+        queue = CellQueue(study, chunks, cells, replications, pool)
         _drain(pool, queue, "replications", queue.save, partial(watch, is_last_stage=True))
     after = {name: asdict(survey(grid)) for name, grid in growth.grids.items()}
     return {
@@ -208,6 +204,6 @@ def run(
     if dry_run:
         outcome = _rehearse(loaded, store, listener)
     else:
-        with writing(store, loaded.header, loaded.manifests) as (growth, lock):
-            outcome = _fill(loaded, growth, lock, connect, listener)
+        with writing(store, loaded.header, loaded.manifests) as growth:
+            outcome = _fill(loaded, growth, connect, listener)
     return {"store": Location(store).name, **outcome, "seconds": time.monotonic() - began}
