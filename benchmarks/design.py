@@ -6,7 +6,7 @@ import steinsim
 from benchmarks.measure import fastest, finish, note, seconds, target
 from steinsim.calibration.limits import DESIGN_REPLICATIONS
 from steinsim.charts.labels import PAPER_CHARTS
-from steinsim.runlength.changepoint import change_point
+from steinsim.runlength.changepoint import _change_point
 
 HOSPITAL = "poi(mu=2.1, rho=0.78)"
 DESIGNS = (
@@ -32,7 +32,7 @@ def designs() -> None:
 
 def late_change() -> None:
     def delay(tau: int) -> None:
-        change_point.cache_clear()
+        _change_point.cache_clear()
         steinsim.arl(HOSPITAL, "stein(root)", 0.829, "zip(index=5/3)", tau=tau, replications=10**5)
 
     first, late = fastest(partial(delay, 1), partial(delay, 5000))

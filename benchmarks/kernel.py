@@ -45,14 +45,17 @@ def vectors() -> None:
     """A fresh compilation, as numba cannot show the code of a cached one."""
     script = (
         "import steinsim; from steinsim.runlength.kernel import run_lengths as kernel;"
-        "steinsim.arl('poi(mu=2)', 'ewma', 0.5); print(*kernel._dispatcher.inspect_asm().values())"
+        "from steinsim.runlength.blocks import _vector_block as block;"
+        "from steinsim.charts.kinds.stein import _poisson_step as step;"
+        "steinsim.arl('poi(mu=2)', 'ewma', 0.5);"
+        "print(*kernel._dispatcher.inspect_asm().values(), block(step).inspect_llvm())"
     )
     with tempfile.TemporaryDirectory() as cache:
         code = subprocess.check_output(
             [sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache}, text=True
         )
-    # x86 and Arm: the generator's shifts, and the statistic's division.
-    patterns = {"generator": r"psrlq|ushr\s+v", "statistic": r"divpd|fdiv\s+v"}
+    # The generator's shifts on x86 and Arm, and the statistic's division as LLVM has it.
+    patterns = {"generator": r"psrlq|ushr\s+v", "statistic": r"fdiv <\d+ x double>"}
     for name, pattern in patterns.items():
         count = len(re.findall(pattern, code))
         target(f"the {name} uses vector instructions ({count} found)", count > 0)

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from steinsim.analysis.slices import open_store, select, surface
     from steinsim.analysis.tables import tables
     from steinsim.charts.labels import stein
-    from steinsim.evaluation import arl, choose_lam, design, tune
+    from steinsim.evaluation.cells import arl
+    from steinsim.evaluation.designs import design
+    from steinsim.evaluation.raw import paths, run_lengths
+    from steinsim.evaluation.searches import choose_lam, tune
     from steinsim.monitoring.fitting import fit
     from steinsim.monitoring.online import Monitor
     from steinsim.monitoring.panels import plot_monitor
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
     from steinsim.paper.comparison import compare_with_paper
     from steinsim.paper.figures import plot_comparison, plot_good_pmf
     from steinsim.paper.reproduction import reproduce
+    from steinsim.plugins.charts import chart, weight
+    from steinsim.plugins.processes import family, markov, process
     from steinsim.store.merge import merge
     from steinsim.store.survey import status
     from steinsim.sweep.runner import run
@@ -42,7 +47,10 @@ _MODULES = {
     "analysis.slices": ("open_store", "select", "surface"),
     "analysis.tables": ("tables",),
     "charts.labels": ("stein",),
-    "evaluation": ("arl", "choose_lam", "design", "tune"),
+    "evaluation.cells": ("arl",),
+    "evaluation.designs": ("design",),
+    "evaluation.raw": ("paths", "run_lengths"),
+    "evaluation.searches": ("choose_lam", "tune"),
     "monitoring.fitting": ("fit",),
     "monitoring.online": ("Monitor",),
     "monitoring.panels": ("plot_monitor",),
@@ -51,6 +59,8 @@ _MODULES = {
     "paper.comparison": ("compare_with_paper",),
     "paper.figures": ("plot_comparison", "plot_good_pmf"),
     "paper.reproduction": ("reproduce",),
+    "plugins.charts": ("chart", "weight"),
+    "plugins.processes": ("family", "markov", "process"),
     "store.merge": ("merge",),
     "store.survey": ("status",),
     "sweep.runner": ("run",),
@@ -66,31 +76,38 @@ __all__ = [
     "__version__",
     "arl",
     "best_chart",
+    "chart",
     "choose_lam",
     "compare_with_paper",
     "design",
     "explore",
     "export",
+    "family",
     "fit",
     "grids",
+    "markov",
     "merge",
     "monitor",
     "open_store",
+    "paths",
     "plot",
     "plot_comparison",
     "plot_good_pmf",
     "plot_monitor",
+    "process",
     "ratio",
     "read_counts",
     "report",
     "reproduce",
     "run",
+    "run_lengths",
     "select",
     "status",
     "stein",
     "surface",
     "tables",
     "tune",
+    "weight",
 ]
 
 

@@ -12,6 +12,10 @@ class InputError(SteinsimError, ValueError):
     """A parameter, label or file is not valid."""
 
 
+class PluginError(InputError):
+    """A plug-in's own code is at fault, and not the parameters that it was given."""
+
+
 class StoreError(SteinsimError):
     """A store cannot be read or written."""
 

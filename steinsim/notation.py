@@ -193,17 +193,22 @@ class _Parser:
         return tuple(items)
 
 
-def parse_terms(text: object) -> list[Term]:
+def parse_terms(text: object) -> tuple[Term, ...]:
     """Read one term, or several joined by `+`."""
     if not isinstance(text, str):
         raise InputError(f"expected a label such as 'poi(mu=2)' or 'ewma', not {text!r}")
+    return _parsed(text)
+
+
+@lru_cache(maxsize=4096)
+def _parsed(text: str) -> tuple[Term, ...]:
     parser = _Parser(text)
     terms = [parser.term()]
     while parser.accept("+"):
         terms.append(parser.term())
     if not parser.accept(""):
         raise parser.fail("'+' or the end")
-    return terms
+    return tuple(terms)
 
 
 def _alternatives(value: Value) -> list[Value]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from steinsim.processes.chain import build_chain
-from steinsim.processes.spec import parse_process
+from steinsim.processes.labels import parse_process
 from steinsim.runlength.streams import stream_key
 
 WORD = 2**64
@@ -47,7 +47,7 @@ def path(true, replication, seed=1):
 
 
 def scipy_law(model):
-    if model.family == "nb":
+    if model.family.name == "nb":
         return stats.nbinom(model.mu / (model.index - 1), 1 / model.index)
     return stats.poisson(model.mu) if model.n is None else stats.binom(model.n, model.mu / model.n)
 
@@ -67,7 +67,7 @@ def weight(name, model):
 
 def factor(model, x):
     return {"poi": 1, "nb": model.mu / (model.index - 1 or 1) + x, "bin": (model.n or 0) - x}[
-        model.family
+        model.family.name
     ]
 
 

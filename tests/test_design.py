@@ -6,10 +6,10 @@ import pytest
 import steinsim
 from steinsim.calibration.curve import Paths, arl_curve
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
+from steinsim.processes.labels import parse_process
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.simulate import Simulation
 from steinsim.sweep.study import load_study
-from steinsim.sweep.tasks import model_at
 from tests.reference import process
 
 HOSPITAL = "poi(mu=2.1, rho=0.78)"
@@ -103,7 +103,7 @@ def test_a_heavy_tail_is_not_hidden_by_the_cap():
 def printed_designs():
     section5 = zip(PAPER_CHARTS[1:], (1.851, 0.848, 0.829, 0.2994, 0.9594), strict=True)
     return [(HOSPITAL, chart, limit) for chart, limit in section5] + [
-        (model_at(*key[:3]).label, key[3], design.limits[0])
+        (parse_process(key[0]).complete(*map(float, key[1:3])).label, key[3], design.limits[0])
         for manifest in load_study("paper").manifests.values()
         for key, design in manifest.designs.items()
     ]
@@ -217,7 +217,9 @@ def test_cusum_delays_against_outside_values(model, change, _, stein, ratio):
 
 @pytest.mark.parametrize(("model", "change", "value"), [case[:3] for case in UNDERDISPERSION])
 def test_the_bundled_tuned_weights_reach_the_outside_values(model, change, value):
-    grid = steinsim.grids("underdispersion")[f"{process(model).family}{process(model).mu:g}_iid"]
+    grid = steinsim.grids("underdispersion")[
+        f"{process(model).family.name}{process(model).mu:g}_iid"
+    ]
     tuned = [chart for chart in grid.chart.values if "knots" in chart]
     chart = tuned[change in ("good(index=1/2)", "poi")]
     limits = steinsim.design(model, chart)["limits"]

@@ -199,7 +199,7 @@ def own(function, **keys):
             study(limit=None, arl0=9),
             "design_replications is 1000",
         ),
-        (own(math.log), own(math.sqrt), "the weight own is another function"),
+        (own(math.log), own(math.sqrt), "the weight or plug-in own is another function"),
     ],
 )
 def test_incomparable_results_are_never_mixed(run, tmp_path, first, second, cause):

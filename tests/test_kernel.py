@@ -274,7 +274,6 @@ def test_any_function_is_a_weight():
         ("bin(mu=2, n=10)", "stein(root)", {"process": "poi"}, "can exceed n=10"),
         ("poi(mu=2)", "lr_cusum(poi)", {}, "names no change"),
         ("poi(mu=2)", "ewma(side=unbiased)", {}, "until it is designed"),
-        ("zip(mu=2, index=2)", "ewma", {}, "must be poi, nb or bin"),
     ],
 )
 def test_charts_without_a_run_length_are_refused(model, chart, options, cause):

@@ -11,10 +11,9 @@ from scipy import stats
 import steinsim
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.monitoring.counts import as_series
-from steinsim.monitoring.likelihood import Likelihood, transition_logs
+from steinsim.monitoring.likelihood import Likelihood
 from steinsim.monitoring.summary import conclusions
 from steinsim.processes.chain import build_chain
-from steinsim.processes.transitions import transition_matrix
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.simulate import Simulation
 from tests import reference
@@ -218,9 +217,9 @@ def test_the_likelihood_against_a_direct_sum():
     "label", ["poi(mu=3, rho=0.4)", "nb(mu=3, index=2, rho=0.4)", "bin(mu=3, n=200, rho=0.4)"]
 )
 def test_the_likelihood_of_steps_too_rare_for_the_matrix(label):
-    previous, counts = np.indices((30, 30)).reshape(2, -1)
-    tabulated = np.log(transition_matrix(process(label), 30)).ravel()
-    assert transition_logs(process(label), previous, counts) == pytest.approx(tabulated)
+    model, counts = process(label), np.arange(30)
+    in_logs = [model.serial_law.rare_steps(model, last, counts) for last in range(30)]
+    assert np.array(in_logs) == pytest.approx(np.log(model.serial_law.rows(model, counts, 30)))
     outlier = as_series([2, 3, process(label).n or 999, 1])
     nearly, wholly = (process(label.replace("0.4", rho)) for rho in ("1e-12", "0"))
     assert Likelihood(outlier)(nearly) == pytest.approx(Likelihood(outlier)(wholly))
@@ -231,7 +230,7 @@ def test_the_likelihood_of_steps_too_rare_for_the_matrix(label):
 )
 def test_fit_recovers_the_model_within_its_errors(label):
     true, errors, right = process(label), [], 0
-    names = {"mu", *["index"] * (true.family == "nb"), *["rho"] * (true.rho > 0)}
+    names = {"mu", *["index"] * (true.family.name == "nb"), *["rho"] * (true.rho > 0)}
     for replication in range(20):
         found = steinsim.fit(simulated(label, 600, replication), n=true.n)
         (same,) = (each for each in found["candidates"] if set(each["estimates"]) == names)

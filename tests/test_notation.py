@@ -6,7 +6,7 @@ from steinsim import InputError
 from steinsim.charts.labels import in_grid_order, parse_scheme
 from steinsim.charts.spec import scheme_label
 from steinsim.notation import expand, number, number_label
-from steinsim.processes.spec import parse_process
+from steinsim.processes.labels import parse_process
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 

@@ -7,9 +7,11 @@ from scipy import optimize, stats
 from steinsim import InputError
 from steinsim.charts.labels import parse_scheme
 from steinsim.processes.chain import build_chain, check_process, stationary_pmf
-from steinsim.processes.parameters import thinning_dispersion
-from steinsim.processes.spec import BOUNDED, EQUIDISPERSED, FAMILIES, Process
-from steinsim.runlength.runs import addresses, engine
+from steinsim.processes.families import FAMILIES
+from steinsim.processes.moments import variance
+from steinsim.processes.spec import Process
+from steinsim.runlength.engines import engine
+from steinsim.runlength.runs import addresses
 from steinsim.runlength.streams import stream_key
 from tests.reference import process
 
@@ -47,7 +49,7 @@ SCIPY = {
 
 def drawn(true, steps, runs=200_000):
     """The kernel's count at one time of many replications."""
-    runner = engine(Process("poi", 1.0), parse_scheme("shewhart"), 0.1, true)
+    runner = engine(process("poi(mu=1)"), parse_scheme("shewhart"), 0.1, true)
     starts = runner.zero_state(stream_key(1, "test"), addresses(0, runs))
     return runner.run(starts, np.array([[-np.inf, np.inf]]), steps, keep_states=True).counts
 
@@ -73,7 +75,7 @@ def test_pmf_and_sampler_against_scipy(label):
 def literal_step(true, last, random):
     """One step by the paper's thinning operators."""
     mu, index, rho, n, size = true.mu, true.index, true.rho, true.n, len(last)
-    if true.family == "nb":
+    if true.family.name == "nb":
         nu = mu / (index - 1)
         pi = nu / (mu * (1 - rho) + nu)
         survivors = random.binomial(last, pi * rho)
@@ -81,7 +83,7 @@ def literal_step(true, last, random):
         return survivors + failures + random.negative_binomial(nu, pi, size)
     if n is None:
         mean, spread = mu * (1 - rho), index * (1 + rho) - rho
-        if true.family == "good":
+        if true.family.name == "good":
             arrivals = random.choice(X, size, p=good_pmf(mean, spread))
         else:
             rate = mean + spread - 1
@@ -89,12 +91,13 @@ def literal_step(true, last, random):
         return random.binomial(last, rho) + arrivals
 
     def thin(items, chance):
-        if true.family == "bin":
+        if true.family.name == "bin":
             return random.binomial(items, chance)
-        dispersion = thinning_dispersion(true)
-        if true.family == "bb":
-            total = 1 / dispersion - 1
+        theta = true.serial_law.theta(true)  # checked by the stationary index that it gives
+        if true.family.name == "bb":
+            total = 1 / theta - 1
             return random.binomial(items, random.beta(chance * total, (1 - chance) * total, size))
+        dispersion = theta / (1 + theta)
         return random.binomial(items, chance / (1 - dispersion)) * (
             random.random(size) >= dispersion
         )
@@ -118,9 +121,9 @@ def assert_has_its_moments(true):
     marginal, transition = build_chain(true)
     centred = np.arange(len(marginal)) - true.mu
     assert marginal @ centred == pytest.approx(0, abs=1e-8 * max(true.mu, 1))
-    assert marginal @ centred**2 == pytest.approx(true.variance, rel=1e-6)
+    assert marginal @ centred**2 == pytest.approx(variance(true), rel=1e-6)
     if true.rho:
-        assert (marginal * centred) @ transition @ centred / true.variance == pytest.approx(
+        assert (marginal * centred) @ transition @ centred / variance(true) == pytest.approx(
             true.rho, abs=1e-6
         )
         np.testing.assert_allclose(marginal @ transition, marginal, atol=1e-9)
@@ -128,15 +131,15 @@ def assert_has_its_moments(true):
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=150)
 @given(
-    st.sampled_from(FAMILIES),
+    st.sampled_from(list(FAMILIES.values())),
     st.floats(0.05, 25),
     st.floats(0.3, 6),
     st.sampled_from([0, 0.1, 0.5, 0.9]),
     st.integers(26, 60),
 )
 def test_mean_index_and_autocorrelation(family, mu, index, rho, n):
-    index = 1 if family in EQUIDISPERSED else index if family == "good" else 1 + index
-    true = Process(family, mu, index, rho, n if family in BOUNDED else None)
+    index = 1 if not family.has_index else index + family.parameters[0].above
+    true = Process(family, mu, index, rho, n if family.is_bounded else None)
     try:
         check_process(true)
     except InputError:

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -12,7 +12,9 @@ import xarray as xr
 from steinsim.analysis.slices import axes_of, open_grid
 from steinsim.charts.labels import stored_scheme
 from steinsim.errors import InputError
+from steinsim.notation import number
 from steinsim.runlength.estimates import EARLY, PROBABILITIES
+from steinsim.store.axes import IMPLIED
 from steinsim.store.location import StoreLike
 from steinsim.store.root import Store
 
@@ -65,12 +67,17 @@ def _by_member(values: np.ndarray, members: np.ndarray) -> Any:
     return column
 
 
-def tidy(data: xr.Dataset) -> pd.DataFrame:
+def _column_names(grids: Sequence[xr.Dataset]) -> list[str]:
+    """An axis that a grid may lack has a column only if one of these has it, and comes last."""
+    return [*COLUMNS, *(axis for axis in IMPLIED if any(axis in grid.coords for grid in grids))]
+
+
+def tidy(data: xr.Dataset, names: list[str] | None = None) -> pd.DataFrame:
     """The cells that are computed or impossible, in the order of the grid."""
     kept = (flat(data, "replications") > 0) | flat(data, "impossible")
-    columns: dict[str, Any] = {
-        name: flat(data, name)[kept] for name in COLUMNS if name in data.variables
-    }
+    names = names or _column_names([data])
+    columns: dict[str, Any] = {axis: number(label) for axis, label in IMPLIED.items()}
+    columns |= {name: flat(data, name)[kept] for name in names if name in data.variables}
     members = np.array([len(stored_scheme(label)) for label in columns["chart"]], int)
     for name, source in (
         ("limit", "limits"),
@@ -83,9 +90,9 @@ def tidy(data: xr.Dataset) -> pd.DataFrame:
     columns["tau"] = np.array(
         [int(tau) if tau < math.inf else "inf" for tau in columns["tau"]], object
     )
-    for names, source in ((_QUANTILES, "quantiles"), (_EARLY, "early")):
-        columns |= dict(zip(names, flat(data, source)[kept].T, strict=True))
-    return pd.DataFrame({"grid": data.attrs["grid"], **columns}).reindex(columns=COLUMNS)
+    for parts, source in ((_QUANTILES, "quantiles"), (_EARLY, "early")):
+        columns |= dict(zip(parts, flat(data, source)[kept].T, strict=True))
+    return pd.DataFrame({"grid": data.attrs["grid"], **columns}).reindex(columns=names)
 
 
 def _slabs(data: xr.Dataset) -> Iterator[xr.Dataset]:
@@ -103,7 +110,7 @@ def _slabs(data: xr.Dataset) -> Iterator[xr.Dataset]:
 def tidy_parts(store: StoreLike, grid: str | None = None) -> Iterator[pd.DataFrame]:
     opened = Store.open(store)
     grids = [open_grid(opened, name) for name in opened.grid_names(grid)]
-    return (tidy(slab) for each in grids for slab in _slabs(each))
+    return (tidy(slab, _column_names(grids)) for each in grids for slab in _slabs(each))
 
 
 def as_csv(rows: pd.DataFrame, header: bool = True) -> str:
@@ -118,9 +125,10 @@ def export(store: StoreLike, grid: str | None = None, *, out: TextIO | None = No
     if out is not None and not hasattr(out, "write"):
         raise InputError(f"out is an open text file, not {out!r}")
     parts, text = tidy_parts(store, grid), io.StringIO()
-    header = ",".join(COLUMNS) + "\n"
+    has_header = False
     for part in parts:
-        (out or text).write(header + as_csv(part, header=False))
-        header = ""
-    (out or text).write(header)
+        (out or text).write(as_csv(part, header=not has_header))
+        has_header = True
+    if not has_header:
+        (out or text).write(",".join(COLUMNS) + "\n")
     return text.getvalue()

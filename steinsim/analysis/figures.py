@@ -8,6 +8,7 @@ from steinsim.analysis import lines, maps
 from steinsim.analysis.slices import check_grid, select
 from steinsim.analysis.views import View, cells_of, in_control_arls, resolve
 from steinsim.display.style import load_plotting
+from steinsim.store.axes import SCENARIO_AXES
 
 
 def draw(grid: xr.Dataset, view: View, cells: xr.Dataset | None = None) -> Any:
@@ -60,7 +61,7 @@ def plot(
         **{
             axis: value
             for axis, value in fixed.items()
-            if axis not in ("process", "shift", "family", "index", "tau")
+            if axis not in (*SCENARIO_AXES, "family", "index")
         },
     )
     return draw(designs, view, cells_of(chosen, view))

@@ -7,7 +7,8 @@ import xarray as xr
 
 from steinsim.errors import InputError, unknown
 from steinsim.notation import as_list, number, number_label
-from steinsim.processes.spec import BOUNDED, EQUIDISPERSED, parse_process
+from steinsim.processes.labels import stored_process
+from steinsim.processes.spec import THINNING, Template
 from steinsim.store.axes import AXES, TEXT_AXES, canonical_label, sorted_positions
 from steinsim.store.lazy import lazy_dataset
 from steinsim.store.location import StoreLike
@@ -16,12 +17,22 @@ from steinsim.store.root import Store
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
+def _is_like(model: Template, process: Template) -> bool:
+    """Whether they agree in what is not an axis, nor the serial law."""
+    fields = (
+        (each.family, each.index, each.further, each.n or model.n) for each in (model, process)
+    )
+    return len(set(fields)) == 1
+
+
 def _in_control(grid: xr.Dataset) -> xr.DataArray:
     models, processes = (
-        [parse_process(label) for label in grid[axis].values] for axis in ("model", "process")
+        [stored_process(label) for label in grid[axis].values] for axis in ("model", "process")
     )
-    same = [
-        [(m.family, m.index, m.n) == (p.family, p.index, p.n or m.n) for p in processes]
+    same = [[_is_like(model, process) for process in processes] for model in models]
+    # Without dependence, no serial law matters.
+    serial = [
+        [(p.serial or m.serial or THINNING) == (m.serial or THINNING) for p in processes]
         for m in models
     ]
     mu, rho = (
@@ -31,9 +42,12 @@ def _in_control(grid: xr.Dataset) -> xr.DataArray:
     moved = (mu - grid.mu0).fillna(0) + grid["shift"]
     found = (
         xr.DataArray(same, dims=("model", "process"))
+        & (xr.DataArray(serial, dims=("model", "process")) | (grid.rho == 0))
         & (abs(moved) < 1e-12)
         & (rho.isnull() | (rho == grid.rho))
     )
+    if "drift" in grid.dims:
+        found = found & (grid.drift == 0)
     return found.transpose(*axes_of(found)).assign_attrs(long_name="the true process is the model")
 
 
@@ -130,7 +144,7 @@ def select(data: Labelled, **coordinates: Any) -> Labelled:
     """
     check_grid(data, or_variable=True)
     if isinstance(coordinates.get("model"), str):
-        model = parse_process(coordinates["model"])
+        model = stored_process(coordinates["model"])
         inner = {
             axis: value
             for axis, value in (("mu0", model.mu), ("rho", model.rho))
@@ -150,9 +164,8 @@ def select(data: Labelled, **coordinates: Any) -> Labelled:
 
 def index_families(data: xr.Dataset | xr.DataArray) -> list[str]:
     """The families among the processes that have an index of their own."""
-    return [
-        family for family in dict.fromkeys(labels_of(data, "family")) if family not in EQUIDISPERSED
-    ]
+    processes = map(stored_process, labels_of(data, "process"))
+    return list(dict.fromkeys(each.family.name for each in processes if each.family.has_index))
 
 
 def along_index(data: Labelled, family: str | None = None) -> Labelled:
@@ -167,7 +180,7 @@ def along_index(data: Labelled, family: str | None = None) -> Labelled:
         )
     family = families[0] if family is None else _label("family", family)
     positions = _positions("family", labels_of(data, "family"), family)
-    plain = "bin" if family in BOUNDED else "poi"
+    plain = "bin" if stored_process(labels[positions[0]]).family.is_bounded else "poi"
     if plain in labels and 1 not in data["index"].values[positions]:
         positions.append(labels.index(plain))
     data = data.isel(process=sorted(positions, key=data["index"].values.__getitem__))

@@ -119,7 +119,9 @@ def build_table(grid: xr.Dataset, errors: bool = False) -> Table:
     """A variable `mark`, if the grid has one, is appended to each entry."""
     axes = axes_of(grid)
     outer = [
-        axis for axis in ("model", "lam", "limit", "arl0", "tau", "rho", "mu0") if axis in axes
+        axis
+        for axis in ("model", "lam", "limit", "arl0", "drift", "tau", "rho", "mu0")
+        if axis in axes
     ]
     names = ["arl", "se", "censored", "impossible", "in_control", "mark"]
     cells = (grid if "mark" in grid else grid.assign(mark=""))[[*names, "replications"]].compute()

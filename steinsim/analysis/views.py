@@ -9,6 +9,7 @@ import xarray as xr
 from steinsim.analysis.slices import axes_of, cut, index_families, labels_of, select
 from steinsim.charts.labels import stored_scheme
 from steinsim.errors import InputError, unknown
+from steinsim.store.axes import SCENARIO_AXES
 
 KINDS = {
     "profile": "ARL profile",
@@ -28,6 +29,7 @@ QUANTITIES = {
 MAX_LINES = 12
 _X_PREFERENCE = (
     "shift",
+    "drift",
     "index",
     "process",
     "limit",
@@ -50,6 +52,7 @@ _LINE_PREFERENCE = (
     "arl0",
     "limit",
     "shift",
+    "drift",
 )
 
 
@@ -126,8 +129,8 @@ def fixed_choices(grid: xr.Dataset, kind: str, free: list[str]) -> dict[str, lis
 
 
 def _default(grid: xr.Dataset, axis: str, labels: list[str], is_still: bool) -> str:
-    """`is_still`: no shift is in view, so only another process than the model shows a change."""
-    if axis in ("shift", "lam"):
+    """`is_still`: no mean moves in view, so only another process than the model is a change."""
+    if axis in ("shift", "drift", "lam"):
         return labels[int(np.abs(grid[axis].values - (0.1 if axis == "lam" else 0)).argmin())]
     if axis == "process":
         others = [a for a in grid.in_control.dims if a != "process"]
@@ -166,11 +169,8 @@ def resolve(
         raise InputError(f"too few axes are open for kind {kind}; select fewer")
     for axis, labels in fixed_choices(grid, kind, view.free).items():
         given = (fixed or {}).get(axis)
-        view.fixed[axis] = (
-            given
-            if given in labels
-            else _default(grid, axis, labels, "shift" not in view.free or grid.sizes["shift"] == 1)
-        )
+        is_still = all(grid.sizes[each] == 1 for each in ("shift", "drift") if each in view.free)
+        view.fixed[axis] = given if given in labels else _default(grid, axis, labels, is_still)
     return view
 
 
@@ -182,16 +182,16 @@ def in_control_arls(grid: xr.Dataset, view: View) -> list[float]:
     """The ARL₀ of the designs in view: the target, or else what their in-control cells say."""
     designs = select(
         grid,
-        **{a: v for a, v in view.fixed.items() if a not in ("process", "family", "shift", "tau")},
+        **{a: v for a, v in view.fixed.items() if a not in (*SCENARIO_AXES, "family")},
     )
     if "arl0" in designs.coords:
         return [] if view.x == "arl0" else np.atleast_1d(designs.arl0.values).tolist()
-    if view.x not in ("shift", "index", "process", "tau") or not designs.in_control.any():
+    if view.x not in (*SCENARIO_AXES, "index") or not designs.in_control.any():
         return []
     mask = designs.in_control
     near = {
         a: np.flatnonzero(mask.any([d for d in mask.dims if d != a]))
-        for a in ("process", "shift")
+        for a in SCENARIO_AXES
         if a in mask.dims
     }
     if "1" not in labels_of(designs, "tau"):  # a later change point gives a delay, not the ARL₀

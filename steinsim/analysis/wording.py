@@ -4,17 +4,11 @@ from collections.abc import Mapping
 
 from steinsim.store.axes import AXES
 
-AXIS_NAMES = AXES | {"index": "dispersion index I", "family": "family"}
-_SYMBOLS = {
-    "mu0": "μ₀",
-    "rho": "ρ",
-    "lam": "λ",
-    "limit": "L",
-    "arl0": "ARL₀",
-    "shift": "shift",
-    "tau": "τ",
-    "index": "I",
+AXIS_NAMES = {name: axis.long_name for name, axis in AXES.items()} | {
+    "index": "dispersion index I",
+    "family": "family",
 }
+_SYMBOLS = {name: axis.symbol for name, axis in AXES.items() if axis.symbol} | {"index": "I"}
 
 
 def shown(label: str) -> str:

@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.charts.recursion import CUSUM_TIE_TOLERANCE, signal_bounds
+from steinsim.charts.records import TIE_TOLERANCE
+from steinsim.charts.recursion import recursion, signal_bounds
 from steinsim.charts.spec import Scheme
 from steinsim.processes.spec import Process
-from steinsim.runlength.runs import BATCH, addresses, engine
+from steinsim.runlength.engines import engine
+from steinsim.runlength.runs import BATCH, addresses
 from steinsim.runlength.streams import stream_key
 
 _SAME = 1e-10  # records that are relatively closer differ only by rounding
@@ -40,6 +42,13 @@ class Paths(NamedTuple):
     seed: int
     stream: str = "design"
 
+    @property
+    def is_shewhart(self) -> bool:
+        """Whether it is one chart of the count alone, whose ARLs are exact."""
+        (chart, *others), model = self.scheme, self.model
+        is_plain = not others and recursion(chart, model, self.lam).smoothing is not None
+        return is_plain and not chart.uses_lam and model.has_table
+
     def records(
         self, lowest: Sequence[float], highest: Sequence[float], runs: int, cap: int
     ) -> Records:
@@ -47,7 +56,7 @@ class Paths(NamedTuple):
         model, scheme = self.model, self.scheme
         runner, key = (
             engine(model, scheme, self.lam, model),
-            stream_key(self.seed, self.stream, model.label),
+            stream_key(self.seed, self.stream, model.canonical.label),
         )
         watch, stop = (signal_bounds(scheme, model, limits) for limits in (lowest, highest))
         rows, lengths, signals = [], [], []
@@ -65,7 +74,8 @@ class Paths(NamedTuple):
         size = (
             np.abs(distance) / np.array([each.reach for each in scheme])[chart, (distance > 0) * 1]
         )
-        size *= np.array([1 - each.is_cusum * CUSUM_TIE_TOLERANCE / 2 for each in scheme])[chart]
+        tolerances = np.array([each.kind.tolerance for each in scheme])
+        size *= np.where(tolerances > TIE_TOLERANCE, 1 - tolerances / 2, 1)[chart]
         return Records(
             run, time, chart, size, np.concatenate(lengths), np.concatenate(signals) == 0
         )

@@ -11,7 +11,7 @@ from steinsim.calibration.single import LONG_CAP, curve_around
 from steinsim.calibration.unbiased import unbiased_chart
 from steinsim.charts.spec import Chart, Scheme, scheme_label
 from steinsim.errors import InputError
-from steinsim.notation import limit_text, number, whole_number
+from steinsim.notation import limit_text, whole_number
 from steinsim.processes.spec import Process
 from steinsim.runlength import estimates
 from steinsim.runlength.cell import MAX_CAP, Cell
@@ -21,15 +21,7 @@ from steinsim.runlength.ties import is_near_a_jump
 
 DEFAULT_ARL0 = 370.0
 DESIGN_REPLICATIONS = 200_000
-MIN_ARL0, MAX_ARL0 = 2, 10**6
 ATTAINED = 1.01  # a wider gap between the designs around the target makes a chart discrete
-
-
-def checked_arl0(value: object) -> float:
-    arl0 = number(value, "arl0")
-    if not MIN_ARL0 <= arl0 <= MAX_ARL0:
-        raise InputError(f"arl0 must be from {MIN_ARL0} to {MAX_ARL0:,}, not {arl0:g}")
-    return arl0
 
 
 def checked_design_replications(value: object, name: str = "replications") -> int:
@@ -116,7 +108,7 @@ def _joint_members(target: Target, scheme: Scheme) -> tuple[Member, ...]:
 
 def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple[float, float]:
     """The in-control ARL and its error, on paths that no design or study has used."""
-    if [chart.kind for chart in cell.scheme] == ["shewhart"]:
+    if Paths(cell.model, cell.scheme, cell.lam, seed).is_shewhart:
         return exact_run_length(cell).arl, 0.0
     cap = min(MAX_CAP, max(1000, math.ceil(LONG_CAP * expected)))
     found = estimates.summarise(

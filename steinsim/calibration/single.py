@@ -48,7 +48,7 @@ def pilot_curve(
     paths: Paths, lowest_arl: float, highest_arl: float, runs: int, cap: int = PILOT_CAP
 ) -> Curve:
     """A rough curve over every limit."""
-    if paths.scheme[0].kind == "shewhart":
+    if paths.is_shewhart:
         return _shewhart_curve(paths, lowest_arl, highest_arl)
     records = paths.records([0.0], [NO_LIMIT], runs, math.ceil(cap * highest_arl))
     return arl_curve(records, records.size, 0.0)
@@ -58,7 +58,7 @@ def refined_curve(
     paths: Paths, pilot: Curve, lowest_arl: float, highest_arl: float, runs: int, margin: float
 ) -> Curve:
     """The curve from many runs, between the limits that a pilot suggests for a range of ARLs."""
-    if paths.scheme[0].kind == "shewhart":
+    if paths.is_shewhart:
         return _shewhart_curve(paths, lowest_arl, highest_arl)
     below, above, cap = margin, margin, MAIN_CAP
     highest = math.nan

@@ -21,7 +21,8 @@ from steinsim.charts.spec import Chart
 from steinsim.errors import InputError
 from steinsim.processes.chain import stationary_pmf
 from steinsim.processes.spec import Process
-from steinsim.runlength.runs import addresses, engine
+from steinsim.runlength.engines import engine
+from steinsim.runlength.runs import addresses
 from steinsim.runlength.streams import stream_key
 
 KNOTS = 8

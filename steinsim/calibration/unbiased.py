@@ -9,7 +9,9 @@ from steinsim.calibration.single import MAIN_CAP, curve_around
 from steinsim.charts.recursion import signal_bounds
 from steinsim.charts.spec import Chart
 from steinsim.errors import InputError
-from steinsim.runlength.runs import addresses, engine
+from steinsim.processes.moments import smoothed_sd
+from steinsim.runlength.engines import engine
+from steinsim.runlength.runs import addresses
 from steinsim.runlength.streams import stream_key
 
 _LOG_RATIOS = (0.15, 0.5, 1.2, 2.5)
@@ -22,9 +24,9 @@ def unbiased_chart(paths: Paths, arl0: float, runs: int) -> Chart:
 
     model, (chart,), lam = paths.model, paths.scheme, paths.lam
     probe = min(
-        _PROBE * model.smoothed_sd(lam), model.mu / 4, ((model.n or math.inf) - model.mu) / 4
+        _PROBE * smoothed_sd(model, lam), model.mu / 4, ((model.n or math.inf) - model.mu) / 4
     )
-    key, runs = stream_key(paths.seed, "unbiased", model.label), min(runs, 100_000)
+    key, runs = stream_key(paths.seed, "unbiased", model.canonical.label), min(runs, 100_000)
 
     def with_ratio(log_ratio: float) -> Chart:
         return replace(chart, side="both", ratio=float(f"{math.exp(log_ratio):.4g}"))

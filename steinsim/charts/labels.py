@@ -3,8 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
-from steinsim.charts.spec import MAX_MEMBERS, Chart, Scheme, default_side
+from steinsim import registry
+from steinsim.charts.kinds import KINDS
+from steinsim.charts.records import Kind
+from steinsim.charts.spec import MAX_MEMBERS, Chart, Scheme, sides_of
 from steinsim.charts.weights import (
     Weight,
     function_weight,
@@ -14,23 +18,18 @@ from steinsim.charts.weights import (
 )
 from steinsim.errors import InputError, unknown
 from steinsim.notation import Term, as_list, natural_order, number, parse_terms
-from steinsim.processes.spec import parse_process
+from steinsim.processes.labels import parse_process, stored_process
+from steinsim.processes.records import Parameter, own_values
+from steinsim.processes.spec import Template
 
-OPTIONS = {
-    "shewhart": ("side", "ratio"),
-    "ewma": ("side", "ratio"),
-    "stein": ("side", "ratio"),
-    "cusum": ("k", "side", "head_start"),
-    "stein_cusum": ("k", "change", "shift", "side", "head_start"),
-    "lr_cusum": ("shift", "head_start"),
-}
+PLUGIN_OPTIONS = ("side", "ratio")
 PAPER_CHARTS = (
     "shewhart",
     "ewma",
     *(f"stein({weight})" for weight in ("linear", "root", "inverse", "pmf_shift")),
 )
-DEFAULT_STEIN_K = 0.25
-_EXAMPLES = {"stein": "linear", "stein_cusum": "pmf_shift", "lr_cusum": "nb(index=2)"}
+_RATIO_IS_FOR = "ratio applies only to two-sided charts that are not CUSUMs"
+_AS_WRITTEN = ""  # the side of a stored plug-in whose label names none
 
 
 def stein(
@@ -60,10 +59,11 @@ def stein(
     >>> str(stein(math.log, name="log"))
     'stein(log)'
     """
+    if k is not None and number(ratio, "ratio") != 1:
+        raise InputError(_RATIO_IS_FOR)
     options = {"side": side, "ratio": ratio} | ({} if k is None else {"k": k})
-    return _with_options(
-        "stein" if k is None else "stein_cusum", function_weight(weight, name), options
-    )
+    kind = KINDS["stein" if k is None else "stein_cusum"]
+    return _with_options(kind, function_weight(weight, name), None, options)
 
 
 def _not_negative(options: Mapping[str, object], key: str) -> float | None:
@@ -75,57 +75,98 @@ def _not_negative(options: Mapping[str, object], key: str) -> float | None:
     return value
 
 
-def _with_options(kind: str, weight: Weight | None, options: Mapping[str, object]) -> Chart:
-    change = parse_process(str(options["change"])) if "change" in options else None
-    k, shift = _not_negative(options, "k"), number(options.get("shift", 0), "shift")
-    side = str(options.get("side", default_side(kind, change is not None)))
-    sides = ["upper", "lower"] if change is None else ["upper"]
-    sides += ["both"] * (kind != "cusum") + ["unbiased"] * (kind in ("ewma", "stein"))
+def _head_start(options: Mapping[str, object], kind: Kind, side: str) -> float:
+    """With two limits around one statistic, its sign says toward which."""
+    if kind.uses_lam and side in ("both", "unbiased"):
+        return Parameter("head_start").checked(number(options.get("head_start", 0)), kind.name)
+    return _not_negative(options, "head_start") or 0.0
+
+
+def _with_options(
+    kind: Kind, weight: Weight | None, change: Template | None, given: Mapping[str, object]
+) -> Chart:
+    own = {p.name: number(given[p.name], p.name) for p in kind.parameters if p.name in given}
+    options = {key: value for key, value in given.items() if key not in own}
+    sides = sides_of(kind, change)
+    side = str(options.get("side", sides[0]))
     if side not in sides:
-        raise unknown(f"side of {kind}", side, sides)
+        raise unknown(f"side of {kind.name}", side, sides)
     ratio = number(options.get("ratio", 1), "ratio")
     if not 0 < ratio < math.inf:
         raise InputError(f"ratio must be positive and finite, not {ratio:g}")
-    if ratio != 1 and (side != "both" or k is not None):
-        raise InputError("ratio applies only to two-sided Shewhart and EWMA charts")
-    if kind == "cusum" and k is None:
-        raise InputError("cusum needs its reference value, as in cusum(k=2.5)")
-    if (change and k is not None) or (shift and not change):
-        raise InputError(f"{kind} takes either k, or change with an optional shift")
-    if kind == "stein_cusum" and k is None and change is None:
-        k = DEFAULT_STEIN_K
-    return Chart(
-        kind, weight, side, ratio, k, change, shift, _not_negative(options, "head_start") or 0.0
+    if ratio != 1 and side not in ("both", _AS_WRITTEN):
+        raise InputError(_RATIO_IS_FOR)
+    if str(options.get("given", "past")) != "past":
+        raise InputError(f"given can only be past, not {options['given']}")
+    chart = Chart(
+        kind,
+        weight,
+        side,
+        ratio,
+        _not_negative(options, "k"),
+        change,
+        number(options.get("shift", 0), "shift"),
+        _head_start(options, kind, side),
+        str(options.get("given", "")),
+        tuple(own_values(kind.name, kind.parameters, own).items()),
     )
+    return kind.completed(chart)
 
 
-def _chart(term: Term, weight_of: Callable[[Term], Weight]) -> Chart:
-    kind, options = term.name, dict(term.keywords)
-    if kind not in OPTIONS:
-        raise unknown("chart", kind, OPTIONS)
+class _Names(NamedTuple):
+    """How the names in a label are resolved: for simulating, or for reading a store."""
+
+    kind: Callable[[Term], Kind]
+    weight: Callable[[Term], Weight]
+    process: Callable[[object], Template]
+
+
+def _named_kind(term: Term) -> Kind:
+    kind: Kind | None = KINDS.get(term.name) or registry.record("chart", term.name)
+    if kind is None:
+        raise unknown("chart", term.name, [*KINDS, *registry.names("chart")])
+    return kind
+
+
+def _stored_kind(term: Term) -> Kind:
+    """For a plug-in, a record with no code, which takes the parameters that the label has."""
+    if term.name in KINDS:
+        return KINDS[term.name]
+    own = tuple(Parameter(key) for key, _ in term.keywords if key not in PLUGIN_OPTIONS)
+    sides = (_AS_WRITTEN, "both", "upper", "lower", "unbiased")
+    return Kind(term.name, options=PLUGIN_OPTIONS, parameters=own, sides=sides)
+
+
+def _chart(term: Term, names: _Names) -> Chart:
+    kind, options = names.kind(term), dict(term.keywords)
+    known = [*kind.options, *(parameter.name for parameter in kind.parameters)]
     for key in options:
-        if key not in OPTIONS[kind]:
-            raise unknown(f"option of {kind}", key, OPTIONS[kind])
-    if kind not in _EXAMPLES:
+        if key not in known:
+            raise unknown(f"option of {kind.name}", key, known)
+    if not kind.argument:
         if term.positional:
-            raise InputError(f"{term}: {kind} takes only named options: {', '.join(OPTIONS[kind])}")
-        return _with_options(kind, None, options)
+            raise InputError(f"{term}: {kind.name} takes only named options: {', '.join(known)}")
+        return _with_options(kind, None, None, options)
     if len(term.positional) != 1 or not isinstance(argument := term.positional[0], Term):
-        raise InputError(f"{term}: {kind} needs one argument, as in {kind}({_EXAMPLES[kind]})")
-    if kind == "lr_cusum":
-        return _with_options(kind, None, options | {"change": argument})
-    return _with_options(kind, weight_of(argument), options)
+        raise InputError(
+            f"{term}: {kind.name} needs one argument, as in {kind.name}({kind.example})"
+        )
+    if kind.argument == "change":
+        return _with_options(kind, None, names.process(str(argument)), options)
+    change = names.process(str(options["change"])) if "change" in options else None
+    return _with_options(kind, names.weight(argument), change, options)
 
 
-@lru_cache(maxsize=4096)
 def _parse(text: str) -> Scheme:
-    return tuple(_chart(term, named_weight) for term in parse_terms(text))
+    names = _Names(_named_kind, named_weight, parse_process)
+    return tuple(_chart(term, names) for term in parse_terms(text))
 
 
 @lru_cache(maxsize=4096)
 def stored_scheme(label: str) -> Scheme:
-    """The charts of a stored label. One whose weight was a Python function cannot be run."""
-    return tuple(_chart(term, stored_weight) for term in parse_terms(label))
+    """The charts of a stored label, without any user's code. Those that need it cannot be run."""
+    names = _Names(_stored_kind, stored_weight, stored_process)
+    return tuple(_chart(term, names) for term in parse_terms(label))
 
 
 def parse_scheme(charts: object) -> Scheme:
@@ -155,6 +196,10 @@ def chart_order(label: str) -> tuple[object, ...]:
     """A sort key for the labels of charts and schemes: the paper's order, then by label."""
     scheme = stored_scheme(label)
     return len(scheme), *(
-        (list(OPTIONS).index(chart.kind), weight_order(chart.weight), natural_order(chart.label))
+        (
+            [*KINDS, chart.kind.name].index(chart.kind.name),
+            weight_order(chart.weight),
+            natural_order(chart.label),
+        )
         for chart in scheme
     )

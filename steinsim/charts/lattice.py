@@ -10,12 +10,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.charts.recursion import LATTICE_EWMA, TIE_TOLERANCE, ChartTables
+from steinsim.charts.records import TIE_TOLERANCE, Recursion
+from steinsim.charts.recursion import recursion
 from steinsim.charts.spec import Chart
 from steinsim.notation import fraction
 from steinsim.processes.spec import Process
 
 _MOST_UNITS = 2**50  # floats hold whole numbers up to eight times as large
+_LEAST_REMAINDER = 2.0**-60  # of which only the sign matters
+
+
+def _step(
+    state: np.ndarray,
+    count: int,
+    units: float,
+    kept: float,
+    out_of: float,
+    lower: float,
+    upper: float,
+    centre: float,
+) -> float:
+    groups = np.floor(state[0] / out_of)
+    remainder = (state[1] + (state[0] - groups * out_of)) * (kept / out_of)
+    carried = np.rint(remainder)
+    whole = count * (units / out_of * (out_of - kept)) + groups * kept + carried
+    remainder -= carried
+    if 0 < abs(remainder) < _LEAST_REMAINDER:
+        remainder = np.copysign(_LEAST_REMAINDER, remainder)
+    state[0], state[1] = whole, remainder
+    if whole - upper + remainder > 0:
+        return np.inf
+    return -np.inf if whole - lower + remainder < 0 else centre
 
 
 class Lattice(NamedTuple):
@@ -27,6 +52,10 @@ class Lattice(NamedTuple):
     start: float
     lower: float
     upper: float
+
+    def recursion(self, centre: float) -> Recursion:
+        """It tells only the signals: its statistic is the centre line, or an infinity."""
+        return Recursion(_step, (self.start, 0, 0, 0), (*self[:3], self.lower, self.upper, centre))
 
     def split(self, statistic: float) -> tuple[float, float]:
         """The whole part and the remainder of a rounded statistic."""
@@ -54,10 +83,11 @@ def exact_bounds(
 
 def lattice_of(chart: Chart, model: Process, lam: float, limit: float) -> Lattice | None:
     """None for other charts, and where the numbers have too many digits between them."""
-    if chart.kind != "ewma" or lam == 1:
+    smoothing = recursion(chart, model, lam).smoothing
+    if smoothing is None or smoothing.lam == 1:
         return None
     lower, upper = exact_bounds(chart, model, limit)
-    decay, start = 1 - fraction(lam), fraction(model.mu)
+    decay, start = 1 - fraction(lam), fraction(smoothing.start)
     values = [value for value in (start, lower, upper) if value is not None]
     units = math.lcm(decay.denominator, *(value.denominator for value in values))
     if units * max(values) > _MOST_UNITS or units > 2**53:
@@ -70,15 +100,3 @@ def lattice_of(chart: Chart, model: Process, lam: float, limit: float) -> Lattic
         -math.inf if lower is None else float(lower * units),
         math.inf if upper is None else float(upper * units),
     )
-
-
-def on_lattices(tables: ChartTables, lattices: tuple[Lattice | None, ...]) -> ChartTables:
-    """The tables, with each chart that has a lattice run on it."""
-    kinds, start = tables.kinds.copy(), tables.start.copy()
-    fields = np.zeros((len(kinds), len(Lattice._fields)))
-    for chart, lattice in enumerate(lattices):
-        if lattice is not None:
-            kinds[chart] = LATTICE_EWMA
-            start[chart] = lattice.start, 0, 0, 0
-            fields[chart] = lattice
-    return tables._replace(kinds=kinds, start=start, lattices=fields)

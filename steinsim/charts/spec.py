@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from steinsim.charts.records import Kind
 from steinsim.charts.weights import FunctionWeight, Weight
 from steinsim.errors import InputError
 from steinsim.notation import Term, Value, as_list, number
-from steinsim.processes.spec import Process, Template
+from steinsim.processes.records import defaults
+from steinsim.processes.spec import Further, Process, Template
+from steinsim.registry import Code
 
 DEFAULT_LAM = 0.1
 MIN_LAM = 1e-6
@@ -17,15 +20,16 @@ MAX_MEMBERS = 8
 Bounds = tuple[float, float]
 
 
-def default_side(kind: str, has_change: bool) -> str:
-    return "upper" if kind == "cusum" or has_change else "both"
+def sides_of(kind: Kind, change: Template | None) -> tuple[str, ...]:
+    """The default first. A chart that is made for one change looks only that way."""
+    return ("upper",) if change else kind.sides
 
 
 @dataclass(frozen=True)
 class Chart:
     """A chart without its model, λ and limit. `steinsim.stein` makes one; `str` gives its label."""
 
-    kind: str
+    kind: Kind
     weight: Weight | None = None
     side: str = "both"
     ratio: float = 1.0  # of the lower limit's distance from the centre line to the upper one's
@@ -33,11 +37,13 @@ class Chart:
     change: Template | None = None  # the process that a CUSUM is made for, with its `shift`
     shift: float = 0.0
     head_start: float = 0.0
+    given: str = ""  # "past", for a chart on the law of a count given the one before
+    further: Further = ()
 
     @cached_property
     def label(self) -> str:
         positional = [self.weight.term] if self.weight else []
-        options: dict[str, Value] = {}
+        options: dict[str, Value] = dict(self.further)
         if self.change and self.weight:
             options["change"] = self.change.term
         elif self.change:
@@ -46,36 +52,48 @@ class Chart:
             options["shift"] = self.shift
         if self.k is not None:
             options["k"] = self.k
-        if self.side != default_side(self.kind, self.change is not None):
+        if self.side != sides_of(self.kind, self.change)[0]:
             options["side"] = Term(self.side)
         if self.ratio != 1:
             options["ratio"] = self.ratio
         if self.head_start:
             options["head_start"] = self.head_start
-        return str(Term(self.kind, tuple(positional), tuple(options.items())))
+        if self.given:
+            options["given"] = Term(self.given)
+        return str(Term(self.kind.name, tuple(positional), tuple(options.items())))
 
     def __str__(self) -> str:
         return self.label
 
     @property
-    def is_cusum(self) -> bool:
-        return self.kind.endswith("cusum")
+    def uses_lam(self) -> bool:
+        return self.kind.uses_lam
 
     @property
-    def uses_lam(self) -> bool:
-        return self.kind in ("ewma", "stein")
+    def values(self) -> dict[str, float]:
+        """The kind's own parameters by their names."""
+        return defaults(self.kind.parameters) | dict(self.further)
+
+    @property
+    def plugins(self) -> list[Code]:
+        owners = self.kind, self.weight, self.change and self.change.family
+        return [owner.code for owner in owners if owner and owner.code]
 
     def centre(self, model: Process) -> float:
-        return 0.0 if self.is_cusum else 1.0 if self.kind == "stein" else model.mu
+        assert self.kind.centre is not None
+        return self.kind.centre(self, model)
 
-    @property
-    def reach(self) -> Bounds:
-        """How far below and above the centre line the control limits lie when the limit is 1."""
+    def check_designed(self) -> None:
         if self.side == "unbiased":
             raise InputError(
                 f"{self} has no limits until it is designed: run `steinsim design` and use the "
                 "chart that it reports, or set arl0 in a study file"
             )
+
+    @property
+    def reach(self) -> Bounds:
+        """How far below and above the centre line the control limits lie when the limit is 1."""
+        self.check_designed()
         below = math.inf if self.side == "upper" else self.ratio
         return below, math.inf if self.side == "lower" else 1.0
 
@@ -95,9 +113,10 @@ def scheme_label(scheme: Scheme) -> str:
 
 
 def weight_fingerprints(scheme: Scheme) -> dict[str, str]:
-    """What identifies each weight that is a Python function, by its name."""
+    """What identifies each weight from `steinsim.stein`, by its name."""
     weights = [chart.weight for chart in scheme]
-    return {w.term.name: w.fingerprint for w in weights if isinstance(w, FunctionWeight)}
+    given = [weight for weight in weights if isinstance(weight, FunctionWeight) and not weight.code]
+    return {weight.term.name: weight.fingerprint for weight in given}
 
 
 def checked_lam(value: object) -> float:

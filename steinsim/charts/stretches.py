@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.charts.recursion import recursion, terms_at
+from steinsim.charts.records import Recursion
+from steinsim.charts.recursion import recursion, terms_of
 from steinsim.charts.spec import Bounds, Chart
 from steinsim.processes.chain import Chain, build_chain, stationary_pmf
 from steinsim.processes.marginals import family_pmf
-from steinsim.processes.parameters import innovation
+from steinsim.processes.serial.inar import Additive
 from steinsim.processes.spec import Process
 
 NEGLIGIBLE_CHANCE = 1e-10  # at one observation
@@ -39,9 +40,9 @@ def _chances_to_stay(process: Process) -> np.ndarray:
 
 @lru_cache(maxsize=4096)
 def _most_chance_to_stay(process: Process) -> float:
-    if process.rho and process.n is None:
+    if process.is_dependent and isinstance(law := process.serial_law, Additive):
         # Without the matrix: no value of a sum is likelier than the likeliest of one term.
-        return float(family_pmf(innovation(process)).max())
+        return float(family_pmf(law.arrivals(process)).max())
     return float(_chances_to_stay(process).max())
 
 
@@ -52,7 +53,7 @@ def stretch_chances(
     length = max(math.log(forgotten) / math.log1p(-lam) - 1, 0)
     chances: dict[int, float] = {}
     for process in processes:
-        if _most_chance_to_stay(process) ** length > NEGLIGIBLE_CHANCE:
+        if process.has_table and _most_chance_to_stay(process) ** length > NEGLIGIBLE_CHANCE:
             own = stationary_pmf(process) * _chances_to_stay(process) ** length
             for count in np.flatnonzero(own > NEGLIGIBLE_CHANCE).tolist():
                 chances[count] = max(chances.get(count, 0.0), own[count])
@@ -72,19 +73,25 @@ def likelier_chain(chains: list[Chain]) -> Chain:
     return Chain(marginal, np.max(laws, axis=0))
 
 
-def crossable(chart: Chart, processes: tuple[Process, ...], bounds: Bounds) -> Bounds:
+def _crossable(rule: Recursion, processes: tuple[Process, ...], bounds: Bounds) -> Bounds:
     """The bounds, with those that an ordinary EWMA can never pass made infinite."""
-    if chart.kind != "ewma":
+    if rule.smoothing is None:
         return bounds
     lower, upper = bounds
     top = max(process.n or math.inf for process in processes)
     return (lower if lower > 0 else -math.inf), (upper if upper < top else math.inf)
 
 
-def _statistics(chart: Chart, states: np.ndarray) -> np.ndarray:
-    a, b, c, d = np.moveaxis(states, -1, 0)
+def _stepped(
+    rule: Recursion, states: np.ndarray, terms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The next states and their statistics. The last axis is the part."""
+    assert callable(rule.step)
     with np.errstate(all="ignore"):
-        return a if chart.kind == "ewma" else d * a / (b * c)
+        parts, statistics = rule.step(
+            np.moveaxis(states, -1, 0), np.moveaxis(terms, -1, 0), *rule.parameters
+        )
+    return np.stack(parts, axis=-1), statistics
 
 
 @lru_cache(maxsize=4096)
@@ -98,27 +105,31 @@ def lumps_near_limits(
     reach: Bounds,
 ) -> tuple[Lump, ...]:
     """The lumps within `reach` of the lower or the upper limit, under any of `processes`."""
-    if not chart.uses_lam or lam == 1:
+    rule = recursion(chart, model, lam)
+    if not rule.forgets or not chart.uses_lam or lam == 1:
         return ()
     stretches = stretch_chances(processes, lam, forgotten)
     if not stretches:
         return ()
+    processes = tuple(process for process in processes if process.has_table)
     size = max(len(stationary_pmf(process)) for process in (model, *processes))
     marginal, transition = likelier_chain([build_chain(process, size) for process in processes])
-    terms = terms_at(chart, model, lam, np.arange(size))
-    lower, upper = crossable(chart, (model, *processes), chart.bounds(model, limit))
+    lower, upper = _crossable(rule, (model, *processes), chart.bounds(model, limit))
 
     stretch, chances = np.array([*stretches]), np.array([*stretches.values()])
-    last, states = stretch, terms[stretch] / lam
+    # `states` are those before the last count, which adds `terms`.
+    last, terms = stretch, terms_of(rule, stretch, stretch)
+    states = terms / lam
     # What may have come before a stretch: the start values, or the counts next to its own.
-    neighbours = terms[np.clip(stretch[:, None] + [-1, 1, 2, 3], 0, size - 1)] / lam
-    start = np.broadcast_to(recursion(chart, model, lam).start, (len(stretch), 1, 4))
+    others = np.clip(stretch[:, None] + [-1, 1, 2, 3], 0, size - 1).ravel()
+    neighbours = terms_of(rule, others, stretch.repeat(4)).reshape(len(stretch), 4, -1) / lam
+    start = np.broadcast_to(rule.start, (len(stretch), 1, len(rule.start)))
     pasts = np.concatenate([start, neighbours], axis=1) - states[:, None]
     possible = np.ones(pasts.shape[:2], bool)
     found: list[Lump] = []
     for sequel in range(_LONGEST_SEQUEL + 1):
-        values = _statistics(chart, states[:, None] + _UNSEEN * pasts)
-        drifts = _statistics(chart, states[:, None] + _SEEN * pasts) - values
+        values = _stepped(rule, states[:, None] + _UNSEEN * pasts, terms[:, None])[1]
+        drifts = _stepped(rule, states[:, None] + _SEEN * pasts, terms[:, None])[1] - values
         inside = (lower <= values) & (values <= upper)
         for bound, sign, within in ((lower, -1, reach[0]), (upper, 1, reach[1])):
             if math.isinf(bound) or bound == 0:
@@ -143,11 +154,12 @@ def lumps_near_limits(
         following = (chances * possible.any(axis=1))[:, None] * laws
         if sequel == 0:
             following[np.arange(len(last)), last] = 0  # that only makes the stretch longer
-        parents, last = np.nonzero(following > NEGLIGIBLE_CHANCE)
-        kept = np.argsort(-following[parents, last], kind="stable")[:_MOST_LUMPS]
+        parents, nexts = np.nonzero(following > NEGLIGIBLE_CHANCE)
+        kept = np.argsort(-following[parents, nexts], kind="stable")[:_MOST_LUMPS]
         if not len(kept):
             break
-        parents, last = parents[kept], last[kept]
+        parents, nexts = parents[kept], nexts[kept]
         stretch, pasts, possible = stretch[parents], pasts[parents], possible[parents]
-        chances, states = following[parents, last], terms[last] + (1 - lam) * states[parents]
+        chances, states = following[parents, nexts], _stepped(rule, states, terms)[0][parents]
+        last, terms = nexts, terms_of(rule, nexts, last[parents])
     return tuple(found)

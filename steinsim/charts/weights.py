@@ -4,14 +4,16 @@ import hashlib
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from steinsim import registry
 from steinsim.errors import InputError, unknown
 from steinsim.notation import Term, number, whole_number
-from steinsim.processes.marginals import model_pmf
 from steinsim.processes.spec import Process
+from steinsim.processes.tails import marginal_law
+from steinsim.registry import Code
 
 NAMES = ("linear", "root", "inverse", "pmf_shift", "power", "knots")
 MAX_POWER = 8
@@ -24,6 +26,7 @@ class NamedWeight:
     """A weight that its label defines in full."""
 
     term: Term
+    code = None
 
     def __call__(self, counts: np.ndarray, model: Process) -> np.ndarray:
         given = [number(value) for value in self.term.positional]
@@ -36,7 +39,7 @@ class NamedWeight:
                 return 1 / (counts + 1.0)
             case "pmf_shift":
                 shifted = counts + (int(given[0]) if given else _PAPER_SHIFT)
-                return model_pmf(model, np.maximum(shifted, 0)) * (shifted >= 0)
+                return np.exp(marginal_law(model).logs(shifted))
             case "power":
                 return np.abs(counts - 1.0) ** given[0]
             case "knots":
@@ -45,7 +48,7 @@ class NamedWeight:
                 return np.exp(np.interp(counts, knots, logs))
         raise InputError(
             f"the weight {self.term} is a Python function that is not at hand; "
-            "pass it again with steinsim.stein()"
+            "pass it again with steinsim.stein(), or load its plug-in"
         )
 
 
@@ -56,12 +59,15 @@ class FunctionWeight:
     term: Term
     fingerprint: str
     function: Callable[[int], float] = field(compare=False)
+    code: Code | None = None  # of a plug-in
 
     def __call__(self, counts: np.ndarray, model: Process) -> np.ndarray:
         values = []
         for count in counts.tolist():
             try:
                 values.append(float(self.function(count)))
+            except InputError:
+                raise
             except Exception as error:
                 raise InputError(
                     f"the weight {self.term} fails at x = {count}: {error!r}"
@@ -103,15 +109,20 @@ def _canonical(term: Term) -> Term:
     return term
 
 
-def named_weight(term: Term) -> NamedWeight:
-    if term.name not in NAMES:
-        raise unknown("weight", term.name, NAMES)
-    return NamedWeight(_canonical(term))
+def named_weight(term: Term) -> Weight:
+    if term.name in NAMES:
+        return NamedWeight(_canonical(term))
+    with_parameters: Callable[[Term], Weight] | None = registry.record("weight", term.name)
+    if with_parameters is None:
+        raise unknown("weight", term.name, [*NAMES, *registry.names("weight")])
+    return with_parameters(term)
 
 
 def stored_weight(term: Term) -> NamedWeight:
     """A weight from a store, where an unknown name stands for a function that is not at hand."""
-    return named_weight(term) if term.name in NAMES else NamedWeight(term)
+    if term.name in NAMES:
+        return NamedWeight(_canonical(term))
+    return NamedWeight(replace(term, keywords=tuple(sorted(term.keywords))))
 
 
 def weight_order(weight: Weight | None) -> int:

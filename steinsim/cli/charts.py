@@ -12,6 +12,7 @@ from steinsim.cli.options import (
     Json,
     Lam,
     Model,
+    Plugins,
     Seed,
     Tau,
     count_option,
@@ -49,6 +50,8 @@ def _estimate(found: dict[str, Any]) -> str:
 def _arl_text(found: dict[str, Any]) -> str:
     name = "ARL" if found["tau"] == 1 else f"CED({found['tau']})"
     title = f"model {found['model']}, process {found['process']}, {_lam(found)}"
+    if found["drift"]:
+        title += f", drift {found['drift']:.12g}"
     if found["method"] == "exact":
         error = f", error about {found['error'] / found['arl']:.2%}" * bool(found["error"])
         return (
@@ -99,12 +102,15 @@ def arl(
     process: Annotated[str | None, Option(help="The true process; by default the model.")] = None,
     lam: Lam = "0.1",
     tau: Tau = "1",
+    shift: Annotated[str, number_option("Added to the mean of the true process.")] = "0",
+    drift: Annotated[str, number_option("Added to that mean at every observation.")] = "0",
     replications: Annotated[int, count_option("Runs to simulate.")] = 10_000,
     seed: Seed = 1,
     cap: Annotated[int, count_option("The length at which a run is stopped.")] = 100_000,
     exact: Annotated[
         bool, Option("--exact", help="Use a Markov chain (shewhart and ewma).")
     ] = False,
+    plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
     """The ARL or CED of one chart or scheme."""
@@ -119,6 +125,9 @@ def arl(
         seed=seed,
         cap=cap,
         exact=exact,
+        shift=shift,
+        drift=drift,
+        plugin=plugin,
     )
     emit(found, as_json, _arl_text)
 
@@ -165,12 +174,20 @@ def design(
         int, count_option("Paths that choose the limits; as many others check them.")
     ] = 200_000,
     seed: Seed = 1,
+    plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
     """Limits for a target in-control ARL."""
     emit(
         steinsim.design(
-            model, chart, arl0, lam=lam, joint=joint, replications=replications, seed=seed
+            model,
+            chart,
+            arl0,
+            lam=lam,
+            joint=joint,
+            replications=replications,
+            seed=seed,
+            plugin=plugin,
         ),
         as_json,
         _design_text,
@@ -205,10 +222,11 @@ def choose_lam(
     tau: Tau = "1",
     replications: Annotated[int, count_option("Runs for each design and each delay.")] = 100_000,
     seed: Seed = 1,
+    plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
     """The smoothing parameter that finds a change soonest."""
-    from steinsim.evaluation import CANDIDATE_LAMS
+    from steinsim.evaluation.searches import CANDIDATE_LAMS
 
     found = steinsim.choose_lam(
         model,
@@ -219,6 +237,7 @@ def choose_lam(
         tau=tau,
         replications=replications,
         seed=seed,
+        plugin=plugin,
     )
     emit(found, as_json, _lam_text)
 
@@ -240,6 +259,7 @@ def tune(
     arl0: Arl0 = "370",
     lam: Lam = "0.1",
     seed: Seed = 1,
+    plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
     """The Stein weight that finds a change soonest."""
@@ -252,6 +272,7 @@ def tune(
             arl0,
             lam=lam,
             seed=seed,
+            plugin=plugin,
             on_progress=lambda share: display.advance("search", share, 1),
         )
     emit(found, as_json, _tune_text)

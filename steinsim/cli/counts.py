@@ -11,6 +11,7 @@ from steinsim.cli.options import (
     Joint,
     Json,
     Lam,
+    Plugins,
     Seed,
     count_option,
     emit,
@@ -115,6 +116,7 @@ def monitor(
     plot: Annotated[
         str | None, Option(metavar="FILE.html", help="Draw the charts on an offline page.")
     ] = None,
+    plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
     """Say whether a series of counts has changed, when, and how."""
@@ -138,6 +140,7 @@ def monitor(
         n=n,
         family=family,
         seed=seed,
+        plugin=plugin,
     )
     _warn(found.warnings)
     if plot is not None:

@@ -37,6 +37,10 @@ Seed = Annotated[int, Option(help="The seed of the random streams.")]
 Joint = Annotated[
     bool, Option("--joint", help="Aim at the first signal of any chart, not at each chart's own.")
 ]
+Plugins = Annotated[
+    list[str] | None,
+    Option("--plugin", metavar="FILE.py", help="A file with plug-ins. Repeat it for several."),
+]
 Store = Annotated[str, Argument(help="A store's folder or s3:// address.")]
 Grid = Annotated[str | None, Option(help="Only this grid.")]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import steinsim
-from steinsim.cli.options import Json, Store, count_option, emit, tell
+from steinsim.cli.options import Json, Plugins, Store, count_option, emit, tell
 from steinsim.display.blocks import Block, as_terminal
 
 Workers = Annotated[
@@ -115,6 +115,7 @@ def run(
     dry_run: Annotated[
         bool, Option("--dry-run", help="Only say what would be computed, and its cost.")
     ] = False,
+    plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
     """Compute what a store lacks of a study."""
@@ -130,6 +131,7 @@ def run(
             replications=replications,
             precision=precision,
             dry_run=dry_run,
+            plugin=plugin,
             on_event=display,
         )
     emit(found, as_json, _run_text)

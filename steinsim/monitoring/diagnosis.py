@@ -9,11 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from steinsim.charts.cusum import anticipated
 from steinsim.charts.identity import stein_means, stein_residual
 from steinsim.charts.spec import Chart
+from steinsim.charts.sums import anticipated
 from steinsim.notation import number
 from steinsim.processes.chain import stationary_pmf
+from steinsim.processes.moments import dispersion_index, variance
 from steinsim.processes.spec import Process
 
 MEAN_UP, MEAN_DOWN = "mean shift (up)", "mean shift (down)"
@@ -26,9 +27,9 @@ def _rises_with_dispersion(chart: Chart, model: Process) -> bool:
     pmf = stationary_pmf(model)
     counts = np.arange(len(pmf))
     deviation = counts - model.mu
-    square = deviation**2 - (pmf * deviation**3).sum() / model.variance * deviation
+    square = deviation**2 - (pmf * deviation**3).sum() / variance(model) * deviation
     slope = (pmf * square * stein_residual(chart, model, counts)).sum()
-    return bool(slope * (stein_means(chart, model)[1] if chart.kind == "stein" else 1) > 0)
+    return bool(slope * (stein_means(chart, model)[1] if chart.uses_lam else 1) > 0)
 
 
 def _stresses_zeros(chart: Chart) -> bool:
@@ -38,12 +39,14 @@ def _stresses_zeros(chart: Chart) -> bool:
 
 
 def meaning(chart: Chart, model: Process, is_high: bool) -> str:
+    if chart.kind.code:  # nothing is known of what it looks for
+        return f"what {chart.kind.name} looks for ({'high' if is_high else 'low'})"
     if chart.change is not None:
         change = anticipated(chart, model)
-        if change.family in ("zip", "zib") and is_high:
+        if change.family.inflates_zeros and is_high:
             return ZEROS
-        if change.index != model.index:
-            return OVER if (change.index > model.index) == is_high else UNDER
+        if abs(excess := dispersion_index(change) - dispersion_index(model)) > 1e-9:
+            return OVER if (excess > 0) == is_high else UNDER
         if change.mu == model.mu:
             return f"a change toward {change.label}"
         return MEAN_UP if (change.mu > model.mu) == is_high else MEAN_DOWN

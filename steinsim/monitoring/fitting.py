@@ -10,8 +10,10 @@ from steinsim.errors import InputError, unknown
 from steinsim.monitoring.counts import Series, as_series
 from steinsim.monitoring.likelihood import MAX_AR_COUNT, Estimate, estimate, marginal_logs
 from steinsim.notation import finite_or_none, whole_number
-from steinsim.processes.spec import MAX_MEAN, MAX_N, MIN_MEAN, MODEL_FAMILIES, Process
+from steinsim.processes.moments import variance
+from steinsim.processes.spec import MAX_MEAN, MAX_N, MIN_MEAN, Process
 
+MODEL_FAMILIES = ("poi", "nb", "bin")
 MIN_COUNTS, SHORT = 5, 100
 _ONE_IN_100, _ONE_IN_200 = 2.33, 2.58  # one-sided normal quantiles
 _OUTLIER = 1e-6  # how often a series of this length is expected to hold that count
@@ -66,7 +68,7 @@ def _warnings(series: Series, model: Process, moments: dict[str, float], zeros: 
     excess = (
         3 * ((moments["index"] / model.index) ** (1 / 3) - 1 + index_error**2 / 9) / index_error
     )
-    if excess < -_ONE_IN_100 and model.family != "nb":
+    if excess < -_ONE_IN_100 and model.family.name != "nb":
         found.append(f"{no_fit}: the counts are underdispersed (index {moments['index']:.3g})")
     elif excess > _ONE_IN_100 * math.sqrt(1 + (model.index - 1) / model.mu):
         found.append(
@@ -86,7 +88,7 @@ def _warnings(series: Series, model: Process, moments: dict[str, float], zeros: 
             f" {model.label}, and distorts the fit"
         )
     early, late = (float(half.mean()) for half in np.array_split(series.counts, 2))
-    if abs(early - late) > _ONE_IN_200 * math.sqrt(4 * model.variance * inflation / length):
+    if abs(early - late) > _ONE_IN_200 * math.sqrt(4 * variance(model) * inflation / length):
         found.append(
             f"Phase I may not be in control: its halves have the means {early:.3g} and {late:.3g}"
         )
@@ -136,7 +138,7 @@ def fit_series(series: Series, n: int | None, family: str | None) -> dict[str, A
         key=lambda found: found.bic,
     )
     model = _rounded(candidates[0].process)
-    zeros = len(series.counts) * math.exp(marginal_logs(model, np.zeros(1))[0])
+    zeros = len(series.counts) * math.exp(marginal_logs(model, np.zeros(1, int))[0])
     return {
         **_described(candidates[0]),
         "candidates": [*map(_described, candidates)],

@@ -4,16 +4,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize
 
 from steinsim.monitoring.counts import Series
-from steinsim.processes.parameters import innovation, thinning_probabilities
-from steinsim.processes.spec import MAX_INDEX, MAX_MEAN, MAX_RHO, MIN_MEAN, Process
-from steinsim.processes.transitions import transition_matrix
+from steinsim.processes.families import FAMILIES
+from steinsim.processes.records import MAX_INDEX
+from steinsim.processes.spec import MAX_MEAN, MAX_RHO, MIN_MEAN, Process
+from steinsim.processes.tails import marginal_law, step_logs
 
 MAX_AR_COUNT = 1500  # the transition matrix reaches the largest count
-_LEAST_TABULATED = 1e-80  # the matrix drops terms not far below it
-_PAIRS_AT_ONCE = 512
 
 
 class Estimate(NamedTuple):
@@ -24,29 +23,7 @@ class Estimate(NamedTuple):
 
 
 def marginal_logs(model: Process, counts: np.ndarray) -> np.ndarray:
-    if model.n is not None:
-        return np.asarray(stats.binom.logpmf(counts, model.n, model.mu / model.n))
-    if model.family == "nb":
-        return np.asarray(
-            stats.nbinom.logpmf(counts, model.mu / (model.index - 1), 1 / model.index)
-        )
-    return np.asarray(stats.poisson.logpmf(counts, model.mu))
-
-
-def transition_logs(model: Process, previous: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Summed in logs over the units that survive: slow, but right however rare the step is."""
-    kept, before = np.arange(np.minimum(previous, counts).max() + 1), previous[:, None]
-    added, survival = counts[:, None] - kept, model.rho
-    if model.n is not None:
-        survival, joining = thinning_probabilities(model)
-        arrivals = stats.binom.logpmf(added, model.n - before, joining)
-    elif model.family == "nb":
-        success = 1 / innovation(model).index
-        survival *= success
-        arrivals = stats.nbinom.logpmf(added, kept + model.mu / (model.index - 1), success)
-    else:
-        arrivals = stats.poisson.logpmf(added, innovation(model).mu)
-    return np.asarray(special.logsumexp(stats.binom.logpmf(kept, before, survival) + arrivals, 1))
+    return marginal_law(model).logs(counts)
 
 
 class Likelihood:
@@ -61,14 +38,9 @@ class Likelihood:
 
     def __call__(self, model: Process) -> float:
         logs, follows = marginal_logs(model, self.counts), self.previous >= 0
-        if model.rho:
-            matrix = transition_matrix(model, int(self.counts.max()) + 1)
-            chances = matrix[self.previous[follows], self.counts[follows]]
-            logs[follows] = np.log(np.maximum(chances, _LEAST_TABULATED))
-            rare = np.flatnonzero(follows)[chances < _LEAST_TABULATED]
-            for first in range(0, len(rare), _PAIRS_AT_ONCE):
-                at = rare[first : first + _PAIRS_AT_ONCE]
-                logs[at] = transition_logs(model, self.previous[at], self.counts[at])
+        if model.is_dependent and follows.any():
+            size = int(self.counts.max()) + 1
+            logs[follows] = step_logs(model, self.previous[follows], self.counts[follows], size)
         return float((logs * self.times).sum())
 
 
@@ -79,7 +51,9 @@ class _Cost:
         self.likelihood, self.family, self.names, self.n = likelihood, family, names, n
 
     def process(self, values: np.ndarray) -> Process:
-        return Process(self.family, **dict(zip(self.names, values.tolist(), strict=True)), n=self.n)
+        return Process(
+            FAMILIES[self.family], **dict(zip(self.names, values.tolist(), strict=True)), n=self.n
+        )
 
     def __call__(self, values: np.ndarray) -> float:
         return -self.likelihood(self.process(values))

@@ -10,18 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from steinsim import evaluation
+from steinsim import registry
 from steinsim.calibration.limits import (
     DEFAULT_ARL0,
     DESIGN_REPLICATIONS,
     Target,
     calibrate,
-    checked_arl0,
     is_on_target,
 )
-from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme, stored_scheme
+from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme
 from steinsim.charts.lattice import lattice_of
-from steinsim.charts.recursion import recursion, signal_bounds, terms_at
+from steinsim.charts.recursion import recursion, signal_bounds
 from steinsim.charts.spec import (
     DEFAULT_LAM,
     Chart,
@@ -30,18 +29,19 @@ from steinsim.charts.spec import (
     checked_limits,
     weight_fingerprints,
 )
-from steinsim.errors import InputError
-from steinsim.evaluation import Number
+from steinsim.errors import InputError, PluginError
+from steinsim.evaluation.cells import Number, arl
 from steinsim.monitoring.counts import Series, as_number, fault
 from steinsim.notation import as_list
-from steinsim.processes.spec import model_and_process
-from steinsim.runlength.cell import DEFAULT_SEED, Cell, checked_seed
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.labels import model_and_process
+from steinsim.registry import Code
+from steinsim.runlength.cell import DEFAULT_SEED, Cell, checked_arl0, checked_seed
 from steinsim.runlength.ties import ties_of
-from steinsim.runlength.updates import trace, trace_on_lattice
+from steinsim.runlength.updates import trace
 from steinsim.textfile import at, read_text, write_text
 
 FORMAT_VERSION = 1
-_BATCH = 2**16
 
 
 def _usable_paper_charts(model: str, lam: float) -> list[Chart]:
@@ -66,6 +66,8 @@ class Monitor:
     limit
         One for each chart. By default they are calibrated to `arl0`: each chart alone, or with
         `joint` the first signal of any. Charts joined by ``+`` in one label are always joint.
+    plugin
+        A Python file with plug-ins, or several.
 
     Attributes
     ----------
@@ -95,7 +97,9 @@ class Monitor:
         joint: bool = False,
         lam: Number = DEFAULT_LAM,
         seed: int = DEFAULT_SEED,
+        plugin: PluginFiles | None = None,
     ) -> None:
+        load_plugins(plugin)
         self._process, self.lam, self._seed = (
             model_and_process(model)[0],
             checked_lam(lam),
@@ -125,7 +129,7 @@ class Monitor:
             self.warnings.append(refusal)  # not an error, so that saved monitors keep opening
         self._bounds = signal_bounds(self._scheme, self._process, self.limits)
         self._recursions = [recursion(each, self._process, self.lam) for each in self._scheme]
-        self._states = np.array([each.start for each in self._recursions], float)[:, :, None].copy()
+        self._states = [np.array(each.start, float) for each in self._recursions]
         self._lattices = {
             position: lattice
             for position, each in enumerate(self._scheme)
@@ -137,7 +141,7 @@ class Monitor:
 
     def _split_states(self) -> np.ndarray:
         """For each chart with a lattice, the whole part and the remainder of its statistic."""
-        parts = [each.split(self._states[chart, 0, 0]) for chart, each in self._lattices.items()]
+        parts = [each.split(self._states[chart][0]) for chart, each in self._lattices.items()]
         return np.array(parts).reshape(-1, 2)
 
     def _calibrate(self, arl0: Number, joint: bool, optional: bool) -> list[float]:
@@ -156,7 +160,7 @@ class Monitor:
                 )
                 found = calibrate(target)
             except InputError as error:
-                if joint or not optional or charts[0].kind == "ewma":
+                if joint or not optional or charts[0].label == "ewma" or type(error) is PluginError:
                     raise
                 self.warnings.append(f"{charts[0]} is left out, as {str(error).partition(';')[0]}")
                 continue
@@ -178,7 +182,7 @@ class Monitor:
 
             def simulated(replications: int) -> dict[str, Any]:
                 options = {"lam": self.lam, "replications": replications, "seed": self._seed}
-                return evaluation.arl(self.model, self._scheme, self.limits, **options)  # type: ignore[arg-type]
+                return arl(self.model, self._scheme, self.limits, **options)  # type: ignore[arg-type]
 
             found = simulated(int(np.clip(4e7 / simulated(100)["arl"], 500, 100_000)))
             self._joint_arl0 = {
@@ -191,21 +195,18 @@ class Monitor:
     def _take(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         """The statistics and alarms, [chart, count]. Nothing changes if a count is refused."""
         series.check_bound(self._process.n)
-        previous, states = series.previous(), self._states.copy()
+        previous = series.previous()
         previous[0] = self._previous if series.rows[0] == self.row + 1 else -1
-        statistics = np.empty((len(self._scheme), len(previous)))
-        for chart, rule, state, values in zip(
-            self._scheme, self._recursions, states, statistics, strict=True
-        ):
-            for part in (slice(first, first + _BATCH) for first in range(0, len(values), _BATCH)):
-                terms = terms_at(
-                    chart, self._process, self.lam, series.counts[part], previous[part]
-                )
-                trace(rule.kind, rule.decay, np.ascontiguousarray(terms), state, values[part])
-        alarms = (statistics < self._bounds[:, :1]) | (statistics > self._bounds[:, 1:])
         counts = np.array(series.counts, np.int64)
-        for position, parts in zip(self._lattices, self._lattice_states, strict=True):
-            trace_on_lattice(np.array(self._lattices[position]), counts, parts, alarms[position])
+        rules = zip(self._recursions, self._states, strict=True)
+        traces = [trace(rule, state, counts, previous) for rule, state in rules]
+        statistics, states = np.array([each[0] for each in traces]), [each[1] for each in traces]
+        alarms = (statistics < self._bounds[:, :1]) | (statistics > self._bounds[:, 1:])
+        for (chart, lattice), parts in zip(
+            self._lattices.items(), self._lattice_states, strict=True
+        ):
+            sides, parts[:] = trace(lattice.recursion(0.0), parts, counts, previous)
+            alarms[chart] = sides != 0
         for label, signals in zip(self.charts, alarms, strict=True):
             if self.first_alarms[label] is None and signals.any():
                 self.first_alarms[label] = int(series.rows[signals.argmax()])
@@ -236,6 +237,10 @@ class Monitor:
         """Pass over a missing count: the row advances, and the statistics stay."""
         self.row, self._previous = self.row + 1, -1
 
+    def _plugins(self) -> list[Code]:
+        own = self._process.family.code
+        return [*([own] if own else []), *(code for each in self._scheme for code in each.plugins)]
+
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write the design and the state as JSON, replacing the file at once."""
         fields = {
@@ -247,16 +252,34 @@ class Monitor:
             },
             "seed": self._seed,
             "weights": weight_fingerprints(self._scheme),
+            "plugins": {code.name: code.kept() for code in self._plugins()},
             "joint_arl0": self._joint_arl0,
             "previous": self._previous,
-            "states": self._states[:, :, 0].tolist(),
+            "states": [state.tolist() for state in self._states],
             "lattice_states": self._lattice_states.tolist(),
         }
         write_text(file, json.dumps(fields, indent=1, allow_nan=False) + "\n")
 
     @classmethod
-    def load(cls, file: str | os.PathLike[str], charts: ChartLike = ()) -> "Monitor":
-        """A saved monitor, where it stopped. Pass again the `charts` made by `steinsim.stein`."""
+    def load(
+        cls,
+        file: str | os.PathLike[str],
+        charts: ChartLike = (),
+        *,
+        plugin: PluginFiles | None = None,
+    ) -> "Monitor":
+        """A saved monitor, where it stopped. No code in the file is ever run.
+
+        Parameters
+        ----------
+        file
+            One that `save` wrote.
+        charts
+            Those of its charts that `steinsim.stein` made.
+        plugin
+            The files with its plug-ins, unless they are defined already.
+        """
+        load_plugins(plugin)
         text = read_text(Path(file))
         given = {chart.label: chart for each in as_list(charts) for chart in parse_scheme(each)}
         with at(str(file)):
@@ -275,7 +298,17 @@ class Monitor:
             raise InputError(
                 f"it has format version {fields['format_version']!r}; upgrade steinsim"
             )
-        scheme = tuple(charts.get(label) or stored_scheme(label)[0] for label in fields["charts"])
+        plugins = dict(fields.get("plugins", {}))
+        if missing := [name for name in plugins if name not in registry.snapshot()]:
+            raise InputError(f"it needs the plug-in {missing[0]}; define it, or name its file")
+        needed = [
+            name
+            for name in fields["weights"]
+            if name not in weight_fingerprints(tuple(charts.values()))
+        ]
+        scheme = (
+            () if needed else parse_scheme([charts.get(each, each) for each in fields["charts"]])
+        )
         if weight_fingerprints(scheme) != fields["weights"]:
             raise InputError(
                 f"pass the same functions for the weights {', '.join(fields['weights'])} as"
@@ -284,8 +317,14 @@ class Monitor:
         self = cls(
             fields["model"], scheme, fields["limits"], lam=fields["lam"], seed=fields["seed"]
         )
-        self._states = np.array(fields["states"], float).reshape(self._states.shape)
-        if not np.isfinite(self._states).all():
+        for code in self._plugins():
+            if code.fingerprint != plugins[code.name]["fingerprint"]:
+                raise InputError(
+                    f"the plug-in {code.name} has changed since; use the one that is saved there"
+                )
+        states = zip(fields["states"], self._states, strict=True)
+        self._states = [np.array(saved, float).reshape(start.shape) for saved, start in states]
+        if not np.isfinite(np.concatenate(self._states)).all():
             raise ValueError("states")
         split = self._split_states()  # all that release 0.1.0 saved
         saved = fields.get("lattice_states", split)

@@ -9,13 +9,15 @@ import xarray as xr
 from steinsim.calibration.limits import DEFAULT_ARL0
 from steinsim.charts.spec import DEFAULT_LAM, ChartLike
 from steinsim.errors import InputError
-from steinsim.evaluation import Number
+from steinsim.evaluation.cells import Number
 from steinsim.monitoring.counts import Series, as_series
 from steinsim.monitoring.diagnosis import diagnose, meaning
 from steinsim.monitoring.false_alarms import false_alarm_chance
 from steinsim.monitoring.online import Monitor
 from steinsim.notation import finite_or_none, whole_number
-from steinsim.processes.spec import MAX_N, parse_model
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.labels import parse_process
+from steinsim.processes.spec import MAX_N
 from steinsim.runlength.cell import DEFAULT_SEED
 
 
@@ -27,7 +29,7 @@ def _model_and_phase_two(
             "give either the in-control model, or phase1: the number of rows to fit it to"
         )
     if phase1 is None:
-        process = parse_model(model).complete(
+        process = parse_process(model).complete(
             n=None if n is None else whole_number(n, "n", 1, MAX_N)
         )
         if family is not None or (n is not None and process.n != int(n)):
@@ -61,6 +63,7 @@ def monitor(
     family: str | None = None,
     skip_missing: bool = False,
     seed: int = DEFAULT_SEED,
+    plugin: PluginFiles | None = None,
 ) -> xr.Dataset:
     """Run charts over a series: a list, an array, a pandas Series or a DataArray.
 
@@ -81,6 +84,7 @@ def monitor(
     >>> found.first_alarm.item(), found.diagnosis
     (5.0, ['mean shift (up)'])
     """
+    load_plugins(plugin)
     model, series = _model_and_phase_two(as_series(counts, skip_missing), model, phase1, n, family)
     watch = Monitor(model, chart, limit, arl0=arl0, joint=joint, lam=lam, seed=seed)
     statistics, alarms = watch._take(series)

@@ -18,7 +18,7 @@ from steinsim.paper.comparison import (
 )
 from steinsim.processes import pmfs
 from steinsim.processes.chain import stationary_pmf
-from steinsim.processes.spec import model_and_process
+from steinsim.processes.labels import model_and_process
 from steinsim.store.location import StoreLike
 
 _EXCEPTIONS = {

@@ -1,5 +1,7 @@
 """A process as a table: a stationary pmf and a transition matrix, cut where nothing is left."""
 
+import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -7,13 +9,12 @@ import numpy as np
 
 from steinsim.errors import InputError
 from steinsim.processes import pmfs
-from steinsim.processes.marginals import family_pmf, has_family_marginal
-from steinsim.processes.parameters import check_index, innovation
-from steinsim.processes.spec import Process
-from steinsim.processes.transitions import convolve, thinned, transition_matrix
+from steinsim.processes.marginals import family_pmf
+from steinsim.processes.records import MAX_INDEX
+from steinsim.processes.serial.stationary import closed, open_matrix
+from steinsim.processes.spec import MAX_AR_STATES, Process
 
-MAX_AR_STATES = 6000
-MAX_AR_MIXED_N = 2000
+Rows = Callable[[Process, np.ndarray, int], np.ndarray]
 
 
 class Chain(NamedTuple):
@@ -21,72 +22,66 @@ class Chain(NamedTuple):
     transition: np.ndarray | None  # None for independent counts
 
 
-def _too_long(process: Process, limit: int) -> InputError:
-    kind = "an AR(1)" if process.rho else "an i.i.d."
+def too_long(process: Process) -> InputError:
+    kind, limit = ("AR(1)", MAX_AR_STATES) if process.is_dependent else ("i.i.d.", pmfs.MAX_SUPPORT)
     return InputError(
-        f"{process.label} spreads over more than {limit:,} counts, the limit for {kind} process; "
-        "lower its mean or its index"
+        f"{process.label} spreads over more than {limit:,} counts, the limit for an {kind} process;"
+        " lower its mean or its index"
     )
+
+
+def check_parameters(process: Process) -> None:
+    """Refuse parameters that do not go together. This builds no table."""
+    owner = process.serial_law if process.is_dependent else process.family
+    if ends := owner.index_outside(process):
+        raise InputError(
+            f"{process.label} is impossible: with its other parameters, "
+            f"index must be above {ends[0]:.6g} and below {min(ends[1], MAX_INDEX):.6g}"
+        )
+    if process.is_dependent:
+        process.serial_law.check(process)
 
 
 @lru_cache(maxsize=4096)
 def check_process(process: Process) -> None:
-    """Refuse a process that is impossible or too large, without building its matrix."""
-    check_index(process)
-    if process.rho and process.family in ("bb", "zib"):
-        if (process.n or 0) > MAX_AR_MIXED_N:
-            raise InputError(
-                f"{process.label}: with rho above 0, n must be at most {MAX_AR_MIXED_N:,} for "
-                f"{process.family}, whose transition matrix covers every count up to n"
-            )
-    else:
-        stationary_pmf(process)
-
-
-def _inar_stationary(process: Process) -> np.ndarray:
-    """The law of ε₀ + ρ∘ε₁ + ρ²∘ε₂ + …, doubling the number of terms at each step."""
-    pmf, survival = family_pmf(innovation(process)), process.rho
-    while True:
-        pmf = pmfs.cut_tail(pmf, pmfs.LOST_MASS / 1e4)
-        if len(pmfs.cut_tail(pmf)) > MAX_AR_STATES:
-            raise _too_long(process, MAX_AR_STATES)
-        if survival * process.mu < pmfs.LOST_MASS / 1e4:
-            return pmf / pmf.sum()
-        pmf, survival = convolve(pmf, thinned(pmf, survival), 2 * len(pmf)), survival**2
-
-
-def _solved_stationary(transition: np.ndarray) -> np.ndarray:
-    size = len(transition)
-    pmf = np.maximum(np.linalg.solve(np.eye(size) - transition.T + 1, np.ones(size)), 0)
-    return pmf / pmf.sum()
+    """Refuse a process that is impossible or too large."""
+    stationary_pmf(process)
 
 
 @lru_cache(maxsize=256)
 def stationary_pmf(process: Process) -> np.ndarray:
     """The marginal law, without a tail of less than LOST_MASS."""
-    check_index(process)
+    check_parameters(process)
     try:
-        if has_family_marginal(process):
+        if process.has_family_marginal:
             pmf = pmfs.cut_tail(family_pmf(process))
-        elif process.n is None:
-            pmf = pmfs.cut_tail(_inar_stationary(process))
         else:
-            pmf = _solved_stationary(transition_matrix(process, process.n + 1))
+            pmf = process.serial_law.stationary(process)
     except pmfs.SupportTooLong:
-        raise _too_long(process, MAX_AR_STATES if process.rho else pmfs.MAX_SUPPORT) from None
-    if process.rho and len(pmf) > MAX_AR_STATES:
-        raise _too_long(process, MAX_AR_STATES)
+        raise too_long(process) from None
+    if process.is_dependent and len(pmf) > MAX_AR_STATES:
+        raise too_long(process)
     return pmf
 
 
 def build_chain(process: Process, size: int = 0) -> Chain:
     """The process's table, on at least `size` counts."""
-    check_process(process)
+    if not process.has_table:
+        raise InputError(f"{process.label} has a longer memory than a Markov chain; simulate it")
     marginal = stationary_pmf(process)
     size = max(size, len(marginal))
-    if process.rho == 0:
-        return Chain(pmfs.resized(marginal, size), None)
-    transition = transition_matrix(process, size)
-    # The highest count takes the mass beyond it.
-    transition[:, -1] += np.maximum(0, 1 - transition.sum(axis=1))
+    transition = closed(open_matrix(process, size)) if process.is_dependent else None
     return Chain(pmfs.resized(marginal, size), transition)
+
+
+def whole_rows(process: Process, lasts: np.ndarray, rows_of: Rows | None = None) -> np.ndarray:
+    """The laws after these counts, which rise, on so many counts that they lack nothing."""
+    size = 2 ** math.ceil(math.log2(1.25 * max(int(lasts[-1]), process.mu) + 32))
+    while True:
+        rows = (rows_of or process.serial_law.rows)(process, lasts, size)
+        lacks = (rows.sum(axis=1) < 1 - 1e-8) | (rows[:, -size // 8 :].sum(axis=1) > pmfs.LOST_MASS)
+        if size > (process.n or math.inf) or not lacks.any():
+            return rows
+        if size >= pmfs.MAX_SUPPORT:
+            raise too_long(process)
+        size *= 2

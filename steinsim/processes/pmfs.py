@@ -1,4 +1,4 @@
-"""Probability mass functions on 0, 1, 2, … as arrays, built in logs from successive ratios."""
+"""Probability mass functions on 0, 1, 2, … as arrays."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,7 @@ import numpy as np
 
 LOST_MASS = 1e-15
 MAX_SUPPORT = 2**16
+_NEGLIGIBLE = 1e-100  # dropped before a convolution, to save work and slow subnormal numbers
 
 
 class SupportTooLong(Exception):
@@ -15,10 +16,6 @@ class SupportTooLong(Exception):
 def from_logs(logs: np.ndarray) -> np.ndarray:
     weights = np.exp(logs - logs.max())
     return weights / weights.sum()
-
-
-def _from_ratios(ratios: np.ndarray) -> np.ndarray:
-    return from_logs(np.concatenate([[0.0], np.cumsum(np.log(ratios))]))
 
 
 def cut_tail(pmf: np.ndarray, lost: float = LOST_MASS) -> np.ndarray:
@@ -46,29 +43,22 @@ def resized(pmf: np.ndarray, size: int) -> np.ndarray:
     return result
 
 
-def poisson(rate: float, size: int) -> np.ndarray:
-    return _from_ratios(rate / np.arange(1, size))
+def flushed(pmf: np.ndarray) -> np.ndarray:
+    return np.where(pmf < _NEGLIGIBLE, 0.0, pmf)
 
 
-def negative_binomial(nu: float, mean: float, size: int) -> np.ndarray:
-    x = np.arange(size - 1)
-    return _from_ratios((nu + x) / (x + 1) * (mean / (nu + mean)))
-
-
-def binomial(n: int, p: float, size: int) -> np.ndarray:
-    if p >= 1:
-        return np.eye(1, n + 1, n)[0]
-    x = np.arange(min(n, size - 1))
-    return _from_ratios((n - x) / (x + 1) * (p / (1 - p)))
-
-
-def beta_binomial(n: int, p: float, intraclass: float, size: int) -> np.ndarray:
-    total = 1 / intraclass - 1
-    x = np.arange(min(n, size - 1))
-    return _from_ratios((n - x) / (x + 1) * (x + p * total) / (n - x - 1 + (1 - p) * total))
-
-
-def zero_inflated(pmf: np.ndarray, extra_zeros: float) -> np.ndarray:
-    result = (1 - extra_zeros) * pmf
-    result[0] += extra_zeros
+def convolve(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
+    """The law of a sum, on 0 … size-1."""
+    (a, a_end), (b, b_end) = (
+        np.flatnonzero(pmf >= _NEGLIGIBLE)[[0, -1]] for pmf in (first, second)
+    )
+    result = np.zeros(size)
+    part = np.convolve(first[a : a_end + 1], second[b : b_end + 1])[: max(0, size - a - b)]
+    result[a + b : a + b + len(part)] = part
     return result
+
+
+def mean_and_variance(pmf: np.ndarray) -> tuple[float, float]:
+    counts = np.arange(len(pmf))
+    mean = float((pmf * counts).sum())
+    return mean, float((pmf * (counts - mean) ** 2).sum())

@@ -1,21 +1,23 @@
-"""Processes by name and parameters, and the ranges that those parameters may take."""
+"""Processes by family and parameters, and the ranges that every family shares."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
-from steinsim.errors import InputError, unknown
-from steinsim.notation import Term, number, number_label, parse_terms, whole_number
+import numpy as np
 
-FAMILIES = ("poi", "nb", "bin", "zip", "good", "bb", "zib")
-MODEL_FAMILIES = ("poi", "nb", "bin")
-BOUNDED = ("bin", "bb", "zib")
-EQUIDISPERSED = ("poi", "bin")
+from steinsim.errors import InputError
+from steinsim.notation import Term, Value, number
+from steinsim.processes.records import Family, SerialLaw, defaults
 
 MIN_MEAN, MAX_MEAN = 0.001, 2000.0
 MAX_RHO = 0.99
-MAX_INDEX = 100.0
 MAX_N = 10**7
+MAX_AR_STATES = 6000
+
+# In a label it stands for the family's own serial law.
+THINNING = SerialLaw("thinning")
+Further = tuple[tuple[str, float], ...]  # by name, without those that have their default
 
 
 def checked_mean(value: object, name: str = "mu") -> float:
@@ -34,37 +36,73 @@ def checked_rho(value: object) -> float:
 
 @dataclass(frozen=True)
 class Process:
-    """A process with every parameter known. `mu` and `index` describe its stationary marginal."""
+    """A process with every parameter known. `index` is 1 where the family has no such parameter."""
 
-    family: str
+    family: Family
     mu: float
     index: float = 1.0
     rho: float = 0.0
     n: int | None = None
+    further: Further = ()
+    serial: SerialLaw = THINNING
 
     @cached_property
     def label(self) -> str:
-        return Template(self.family, self.mu, self.index, self.rho or None, self.n).label
+        serial = None if self.serial == THINNING else self.serial
+        rho = self.rho or None
+        return Template(self.family, self.mu, self.index, rho, self.n, self.further, serial).label
+
+    @cached_property
+    def canonical(self) -> "Process":
+        """Equal for two processes that are the same. Without dependence, no serial law matters."""
+        return self if self.is_dependent else replace(self, serial=THINNING)
 
     @property
-    def variance(self) -> float:
-        return self.index * self.mu * (1 if self.n is None else 1 - self.mu / self.n)
+    def is_dependent(self) -> bool:
+        return self.rho > 0 or self.family.law is None
 
-    def smoothed_sd(self, lam: float) -> float:
-        """The stationary standard deviation of the counts' EWMA."""
-        memory = self.rho * (1 - lam)
-        return math.sqrt(self.variance * lam / (2 - lam) * (1 + memory) / (1 - memory))
+    @property
+    def serial_law(self) -> SerialLaw:
+        law = self.family.serial if self.serial == THINNING else self.serial
+        if law is None:
+            raise InputError(f"{self.family.name} has no thinning; add serial=inarch, or use rho=0")
+        return law
+
+    @property
+    def has_table(self) -> bool:
+        return not self.is_dependent or self.serial_law.has_table
+
+    @property
+    def has_family_marginal(self) -> bool:
+        return not self.is_dependent or self.serial_law.keeps_family
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Every parameter by its name."""
+        bound = {} if self.n is None else {"n": self.n}
+        named = dict(self.further, mu=self.mu, index=self.index, rho=self.rho)
+        return defaults(self.family.parameters) | named | bound
+
+    def independent(self, mu: float, index: float) -> "Process":
+        """Independent counts of the same family."""
+        return Process(self.family, mu, index, 0.0, self.n, self.further)
+
+    def binomial_share(self) -> float:
+        """The variance over the mean, at index 1."""
+        return 1 if self.n is None else 1 - self.mu / self.n
 
 
 @dataclass(frozen=True)
 class Template:
-    """A process as it is written: `mu`, `rho` and `n` may be left to the model or to an axis."""
+    """A process as it is written: what is None is left to the model or to an axis."""
 
-    family: str
+    family: Family
     mu: float | None
     index: float
     rho: float | None
     n: int | None
+    further: Further = ()
+    serial: SerialLaw | None = None
 
     @cached_property
     def label(self) -> str:
@@ -72,94 +110,67 @@ class Template:
 
     @property
     def term(self) -> Term:
-        index = None if self.family in EQUIDISPERSED else self.index
-        named = {"mu": self.mu, "index": index, "n": self.n, "rho": self.rho}
+        named: dict[str, Value | None] = {
+            "mu": self.mu,
+            "index": self.index if self.family.has_index else None,
+            "n": self.n,
+            **dict(self.further),
+            "rho": self.rho,
+            "serial": Term(self.serial.name) if self.serial else None,
+        }
         given = tuple((key, value) for key, value in named.items() if value is not None)
-        return Term(self.family, keywords=given)
+        return Term(self.family.name, keywords=given)
+
+    @property
+    def stated_index(self) -> float:
+        """NaN for a plug-in that has no such parameter."""
+        return self.index if self.family.has_index or self.family.for_another_index else math.nan
 
     def without_axes(self) -> "Template":
-        return replace(self, mu=None, rho=None)
+        """A model as it stands on a grid's axis."""
+        serial = None if self.serial == THINNING else self.serial
+        return replace(self, mu=None, rho=None, serial=serial)
+
+    def as_process(self) -> "Template":
+        """The true process that is this model: it leaves open all that a model passes on."""
+        return replace(self, mu=None, rho=None, n=None, serial=None)
 
     def complete(
-        self, mu: float | None = None, rho: float = 0.0, n: int | None = None, shift: float = 0.0
+        self,
+        mu: float | None = None,
+        rho: float = 0.0,
+        n: int | None = None,
+        shift: float = 0.0,
+        serial: SerialLaw = THINNING,
     ) -> Process:
         """Fill in what the label leaves open, and add `shift` to the mean."""
+        family = self.family
         mu = mu if self.mu is None else self.mu
-        n = (self.n or n) if self.family in BOUNDED else None
+        rho = rho if self.rho is None else self.rho
+        n = (self.n or n) if family.is_bounded else None
         if mu is None:
             raise InputError(f"{self.label} needs a mean: add mu=2, say")
-        if self.family in BOUNDED and n is None:
+        if family.is_bounded and n is None:
             raise InputError(f"{self.label} needs its number of items: add n=10, say")
+        if rho and not family.takes_rho:
+            raise InputError(f"{family.name} has no parameter rho, so it cannot have rho={rho:g}")
         mu = checked_mean(mu + shift, f"the mean of {self.label}")
         if n is not None and mu >= n:
             raise InputError(f"the mean of {self.label} must be between 0 and n={n}, not {mu:g}")
-        return Process(self.family, mu, self.index, rho if self.rho is None else self.rho, n)
+        serial = THINNING if family.law is None else self.serial or serial
+        return Process(family, mu, self.index, rho, n, self.further, serial)
 
     def under(self, model: Process, shift: float = 0.0) -> Process:
-        return self.complete(model.mu, model.rho, model.n, shift)
+        rho = model.rho if self.family.takes_rho else 0.0
+        return self.complete(model.mu, rho, model.n, shift, model.serial)
 
 
-def _checked_index(family: str, given: object) -> float:
-    if family in EQUIDISPERSED:
-        if given is not None and number(given, "index") != 1:
-            other = "nb or good" if family == "poi" else "bb"
-            raise InputError(f"{family} always has index 1; for another index use {other}")
-        return 1.0
-    if given is None:
-        raise InputError(f"{family} needs its dispersion index: add index=5/3, say")
-    index, lowest = number(given, "index"), 0 if family == "good" else 1
-    if not lowest < index <= MAX_INDEX:
-        raise InputError(
-            f"index must be above {lowest} and at most {MAX_INDEX:g} for {family}, "
-            f"not {number_label(index)}"
-        )
-    return index
+def drifted_means(process: Process, drift: float, first: int, count: int) -> np.ndarray:
+    """At observations `first`, `first` + 1, …, counted from 1 at the change."""
+    highest = MAX_MEAN if process.n is None else min(MAX_MEAN, process.n - MIN_MEAN)
+    means = process.mu + drift * np.arange(first, first + count)
+    return np.asarray(means.clip(MIN_MEAN, max(highest, process.mu)))
 
 
-@lru_cache(maxsize=4096)
-def _parse(text: str) -> Template:
-    term, *others = parse_terms(text)
-    if term.name not in FAMILIES:
-        raise unknown("family", term.name, FAMILIES)
-    try:
-        if others or term.positional:
-            raise InputError("give one process with named parameters, as in poi(mu=2, rho=0.5)")
-        given = dict(term.keywords)
-        known = ["mu", "index", "rho", *(["n"] if term.name in BOUNDED else [])]
-        for key, value in given.items():
-            if key not in known:
-                raise unknown("parameter", key, known)
-            if not isinstance(value, float):
-                raise InputError(f"{key} must be one number")
-        return Template(
-            term.name,
-            checked_mean(given["mu"]) if "mu" in given else None,
-            _checked_index(term.name, given.get("index")),
-            checked_rho(given["rho"]) if "rho" in given else None,
-            whole_number(given["n"], "n", 1, MAX_N) if "n" in given else None,
-        )
-    except InputError as error:
-        raise InputError(f"{text.strip()}: {error}") from None
-
-
-def parse_process(text: object) -> Template:
-    if not isinstance(text, str):
-        raise InputError(f"a process is written like 'poi(mu=2)', not {text!r}")
-    return _parse(text)
-
-
-def parse_model(text: object) -> Template:
-    """An in-control process: one of the families that have a Stein identity here."""
-    template = parse_process(text)
-    if template.family not in MODEL_FAMILIES:
-        raise InputError(
-            f"the model must be poi, nb or bin, not {template.family}; "
-            "the other families can be the true process"
-        )
-    return template
-
-
-def model_and_process(model: object, process: object = None) -> tuple[Process, Process]:
-    """The in-control and the true process of one cell, from their labels."""
-    in_control = parse_model(model).complete()
-    return in_control, in_control if process is None else parse_process(process).under(in_control)
+def at_first_observation(process: Process, drift: float) -> Process:
+    return replace(process, mu=float(drifted_means(process, drift, 1, 1)[0])) if drift else process

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 
+from steinsim.charts.records import Smoothing
 from steinsim.charts.recursion import recursion
 from steinsim.charts.spec import Scheme
 from steinsim.errors import InputError
 from steinsim.notation import number, whole_number
 from steinsim.processes.chain import check_process
-from steinsim.processes.spec import Process
+from steinsim.processes.spec import Process, at_first_observation
 
 DEFAULT_SEED = 1
 DEFAULT_REPLICATIONS = 10_000
@@ -16,6 +17,7 @@ DEFAULT_CAP = 100_000
 # With both at their maximum, every sum of a tally still fits 63 bits.
 MAX_REPLICATIONS = MAX_CAP = 10**9
 MIN_CAP = 50
+MIN_ARL0, MAX_ARL0 = 2, 10**6
 
 
 @dataclass(frozen=True)
@@ -26,16 +28,28 @@ class Cell:
     limits: tuple[float, ...]
     process: Process
     tau: float = 1.0
+    drift: float = 0.0  # what the mean gains at each observation from the change on
 
     @property
     def processes(self) -> tuple[Process, ...]:
         """Those that the counts come from."""
         return (self.model, self.process) if self.tau > 1 else (self.process,)
 
+    @property
+    def smoothing(self) -> Smoothing:
+        """For the exact methods, which take one plain EWMA of the counts."""
+        found = recursion(self.scheme[0], self.model, self.lam).smoothing
+        if len(self.scheme) > 1 or found is None:
+            raise InputError(
+                "exact results exist for one shewhart or ewma chart, without given=past; simulate"
+                " the others"
+            )
+        return found
+
     def check(self) -> None:
         """Refuse a cell that has no run length, or whose tables would be too large."""
         check_process(self.model)
-        check_process(self.process)
+        check_process(at_first_observation(self.process, self.drift))
         n = self.model.n
         exceeds_n = n is not None and (self.process.n is None or self.process.n > n)
         for chart in self.scheme:
@@ -43,13 +57,21 @@ class Cell:
             if exceeds_n and chart.weight:
                 raise InputError(
                     f"{self.process.label} can exceed n={n}, where {chart} for {self.model.label} "
-                    f"is undefined; use bin, bb or zib with n at most {n}"
+                    f"is undefined; use a bounded family with n at most {n}"
                 )
-        if self.tau > 1 and self.process.rho and (self.process.n or math.inf) < (n or math.inf):
+        is_narrower = (self.process.n or math.inf) < (n or math.inf)
+        if self.tau > 1 and self.process.is_dependent and is_narrower:
             raise InputError(
                 f"{self.process.label} cannot go on from a count above n={self.process.n}, which "
                 f"{self.model.label} can give before the change; use tau=1 or rho=0"
             )
+
+
+def checked_arl0(value: object) -> float:
+    arl0 = number(value, "arl0")
+    if not MIN_ARL0 <= arl0 <= MAX_ARL0:
+        raise InputError(f"arl0 must be from {MIN_ARL0} to {MAX_ARL0:,}, not {arl0:g}")
+    return arl0
 
 
 def checked_tau(value: object) -> float:
@@ -57,6 +79,13 @@ def checked_tau(value: object) -> float:
     if tau < 1 or (tau != math.inf and (tau != int(tau) or tau > 10**9)):
         raise InputError(f"tau must be a whole number from 1 to 10^9, or inf, not {tau:g}")
     return tau
+
+
+def checked_change(value: object, name: str) -> float:
+    """A shift or a drift."""
+    if math.isinf(change := number(value, name)):
+        raise InputError(f"{name} must be finite")
+    return change
 
 
 def checked_seed(value: object) -> int:

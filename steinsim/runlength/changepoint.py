@@ -7,18 +7,24 @@ surviving states' law no longer changes, and a later change point is simulated a
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from steinsim.charts.recursion import signal_bounds
-from steinsim.charts.spec import Chart, Scheme
+from steinsim.charts.spec import Chart
 from steinsim.errors import InputError
+from steinsim.processes.moments import autocorrelation
 from steinsim.processes.spec import Process
-from steinsim.runlength.runs import Engine, Starts, addresses, engine
+from steinsim.runlength.cell import Cell
+from steinsim.runlength.engines import Engine, engine
+from steinsim.runlength.memory import has_same_state
+from steinsim.runlength.runs import Starts, addresses
 from steinsim.runlength.streams import stream_key
 from steinsim.runlength.ties import Ties
+from steinsim.runlength.walks import Walk
 
 POOL_SIZE = 2**14
 FORGOTTEN = 1e-4  # the weight that the start values keep at the first horizon tried
@@ -36,10 +42,19 @@ class _Pool(NamedTuple):
     states: np.ndarray
 
 
+class _Stage(NamedTuple):
+    number: int
+    steps: int
+    copies: np.ndarray  # for each state of the next pool, the run of this stage that it is from
+
+
 class _Carrier:
     """Carries a pool through time, and notes the chance of surviving to each stage."""
 
-    def __init__(self, in_control: Engine, stop: np.ndarray, key: np.ndarray) -> None:
+    def __init__(
+        self, in_control: Engine, stop: np.ndarray, key: np.ndarray, keep_history: bool = False
+    ) -> None:
+        self.history: list[_Stage] | None = [] if keep_history else None
         self.in_control, self.stop, self.key = in_control, stop, key
         start = in_control.zero_state(key, addresses(0, 0))
         self.pool = _Pool(0, 0.0, start.counts, start.states)
@@ -65,6 +80,8 @@ class _Carrier:
                 )
             self.steps *= 2 if share > 0.8 and steps == self.steps else 1
             copies = alive[np.arange(POOL_SIZE) * len(alive) // POOL_SIZE]
+            if self.history is not None:
+                self.history.append(_Stage(self.stage - 1, steps, copies.astype(np.int16)))
             log_survival = pool.log_survival + math.log(share)
             self.pool = _Pool(
                 pool.time + steps, log_survival, out.counts[copies], out.states[copies]
@@ -75,7 +92,7 @@ class _Carrier:
 
 def _same_law(first: _Pool, second: _Pool) -> bool:
     """Whether the count and every part of every state agree in level and in spread."""
-    both = [np.column_stack([p.counts, p.states.reshape(POOL_SIZE, -1)]) for p in (first, second)]
+    both = [np.column_stack([p.counts, p.states]) for p in (first, second)]
     # Cut at quantiles: the parts of a state can have very heavy tails.
     cuts = np.quantile(np.concatenate(both), [0.1, 0.5, 0.9], axis=0)[:, None]
     cuts += 1e-3 * np.abs(cuts)  # a constant that drifts by rounding is not a change
@@ -87,8 +104,8 @@ def _same_law(first: _Pool, second: _Pool) -> bool:
 
 
 def _memory(chart: Chart, lam: float) -> float:
-    """The share of its past that a chart keeps at each step; for a CUSUM, a first guess."""
-    return 0.98 if chart.is_cusum else 1 - lam if chart.uses_lam else 0.0
+    """The share of its past that a chart keeps at each step, or a first guess at that."""
+    return max(chart.kind.memory, 1 - lam if chart.uses_lam else 0.0)
 
 
 def _horizon(carrier: _Carrier, memory: float, forgotten: float, needed: float) -> int:
@@ -106,50 +123,79 @@ def _horizon(carrier: _Carrier, memory: float, forgotten: float, needed: float) 
     return int(needed)
 
 
-class ChangePoint:
-    """Draws, for any replication, the last count and the charts' states before the change."""
+class _Survivors(NamedTuple):
+    """For each replication: the attempt that survived, where in the pool it began, and its end."""
 
-    def __init__(
-        self,
-        model: Process,
-        scheme: Scheme,
-        lam: float,
-        limits: tuple[float, ...],
-        tau: float,
-        seed: int,
-        ties: Ties,
-    ) -> None:
-        self.in_control = engine(model, scheme, lam, model).with_lattices(ties.lattices)
-        self.stop = signal_bounds(scheme, model, limits)
-        self.key = stream_key(seed, "before", model.label)
-        pool_key = stream_key(seed, "pool", model.label)
-        carrier = _Carrier(self.in_control, self.stop, pool_key)
-        memory = max(model.rho, *(_memory(chart, lam) for chart in scheme))
+    streams: np.ndarray
+    origins: np.ndarray
+    counts: np.ndarray
+    states: np.ndarray
+
+
+class ChangePoint:
+    """Draws, for any replication, the last count and the state before the change."""
+
+    def __init__(self, before: Cell, seed: int, ties: Ties, follower: Process | None) -> None:
+        model, scheme, lam = before.model, before.scheme, before.lam
+        self.in_control = engine(model, scheme, lam, model, 0, 0.0, ties.lattices, follower)
+        self.stop = signal_bounds(scheme, model, before.limits)
+        self.key = stream_key(seed, "before", model.canonical.label)
+        self._pool_key = stream_key(seed, "pool", model.canonical.label)
+        carrier = _Carrier(self.in_control, self.stop, self._pool_key)
+        memory = max(abs(autocorrelation(model)), *(_memory(chart, lam) for chart in scheme))
         forgotten = FORGOTTEN_NEAR_A_JUMP if ties.long_memory else FORGOTTEN
-        self.observations = _horizon(carrier, memory, forgotten, tau - 1)
+        self.observations = _horizon(carrier, memory, forgotten, before.tau - 1)
         lowest = carrier.advance_to(self.observations).log_survival - math.log(_LEAST_SURVIVAL)
         fit = [time for time, log in carrier.log_survival.items() if log <= lowest]
         origin = min([*fit, self.observations - 1])
-        self.pool = _Carrier(self.in_control, self.stop, pool_key).advance_to(origin)
+        self.pool = _Carrier(self.in_control, self.stop, self._pool_key).advance_to(origin)
 
-    def survivors(self, replications: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        pool, waiting = self.pool, np.arange(len(replications))
-        counts = np.empty(len(waiting), np.int64)
-        states = np.empty((len(waiting), *pool.states.shape[1:]))
-        attempt = 0
+    def survivors(self, replications: np.ndarray) -> _Survivors:
+        pool, size = self.pool, len(replications)
+        counts, states = np.empty(size, np.int64), np.empty((size, pool.states.shape[1]))
+        found = _Survivors(replications.copy(), np.zeros(size, np.int64), counts, states)
+        waiting, attempt = np.arange(size), 0
         while len(waiting):
             streams = replications[waiting] + np.uint64(attempt << _ATTEMPT_BITS)
             # An odd stride visits every state of the pool once before any twice.
-            origins = (replications[waiting].astype(np.int64) * 10_125 + attempt * 6_257) % len(
-                pool.counts
-            )
+            strides = replications[waiting].astype(np.int64) * 10_125 + attempt * 6_257
+            origins = strides % len(pool.counts)
             starts = Starts(self.key, streams, pool.counts[origins], pool.states[origins])
             steps = self.observations - pool.time
             out = self.in_control.run(starts, self.stop, steps, keep_states=True)
             alive = out.signals == 0
-            counts[waiting[alive]], states[waiting[alive]] = out.counts[alive], out.states[alive]
+            for kept, values in zip(found, (streams, origins, out.counts, out.states), strict=True):
+                kept[waiting[alive]] = values[alive]
             waiting, attempt = waiting[~alive], attempt + 1
-        return counts, states
+        return found
+
+    def counts_before(self, replications: np.ndarray) -> np.ndarray:
+        """[replication, observation], back through the pool to the first observation."""
+        found = self.survivors(replications)
+        carrier = _Carrier(self.in_control, self.stop, self._pool_key, keep_history=True)
+        carrier.advance_to(self.pool.time)
+        stretches = [(self.key, found.streams, self.observations - self.pool.time)]
+        runs = found.origins
+        for stage in reversed(carrier.history or []):
+            runs = stage.copies[runs].astype(np.int64)
+            streams = (runs + stage.number * POOL_SIZE).astype(np.uint64)
+            stretches.append((self._pool_key, streams, stage.steps))
+        walk, parts = self.in_control.walk(self.in_control.zero_state(self.key, replications)), []
+        for key, streams, steps in reversed(stretches):
+            walk = Walk(walk.source, key, streams, walk.last, walk.memory)
+            parts.append(walk.take(steps))
+        return np.hstack(parts)
 
 
-change_point = lru_cache(maxsize=128)(ChangePoint)
+_change_point = lru_cache(maxsize=128)(ChangePoint)
+
+
+def change_point(cell: Cell, seed: int, ties: Ties) -> ChangePoint:
+    """Cells that differ only after the change share one.
+
+    A process with a longer memory goes on from the model's state if it is of the same family, and
+    else builds a state of its own from the counts.
+    """
+    model, process = cell.model, cell.process
+    follower = None if process.has_table or has_same_state(model, process) else process
+    return _change_point(replace(cell, process=model, drift=0.0), seed, ties, follower)

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from steinsim.processes.chain import Chain
+from steinsim.processes.moments import dispersion_index, smoothed_sd
 from steinsim.runlength.cell import Cell
 
 _MAX_ATOMS = 2**13
@@ -22,11 +23,11 @@ _NEGLIGIBLE = 1e-20
 
 def statistic_range(cell: Cell, bounds: np.ndarray) -> tuple[float, float]:
     """The limits; on a side without one, a value that the statistic hardly ever passes."""
-    lowest, highest = math.inf, -math.inf
+    lowest = highest = cell.smoothing.start
     for process in (cell.model, cell.process):
-        spread = process.smoothed_sd(cell.lam)
+        spread = smoothed_sd(process, cell.lam)
         lowest = min(lowest, process.mu - 8 * spread)
-        highest = max(highest, process.mu + 10 * (spread + cell.lam * process.index))
+        highest = max(highest, process.mu + 10 * (spread + cell.lam * dispersion_index(process)))
     lower = bounds[0] if math.isfinite(bounds[0]) else lowest
     return max(lower, 0.0), bounds[1] if math.isfinite(bounds[1]) else highest
 

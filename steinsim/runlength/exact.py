@@ -12,6 +12,8 @@ from steinsim.charts.recursion import signal_bounds
 from steinsim.charts.stretches import lumps_near_limits, stretch_chances
 from steinsim.errors import InputError
 from steinsim.processes.chain import Chain, build_chain, stationary_pmf
+from steinsim.processes.moments import autocorrelation, variance
+from steinsim.processes.spec import Process
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.ewma_chain import EwmaLaw, statistic_range
 from steinsim.runlength.preimages import PreimageLaw, partition
@@ -104,11 +106,15 @@ def _moments(law: Law, tau: float, tolerance: float) -> tuple[float, float]:
     raise _unsettled()
 
 
+def _correlation(process: Process) -> float:
+    return abs(autocorrelation(process))
+
+
 def _least_size(cell: Cell) -> int:
     """Counts that vary little, under a large λ, give the statistic a lumpy law that a coarse
     grid smooths over without showing it. Compare what a count adds with what a step forgets."""
     pmf = stationary_pmf(cell.process)
-    entropy = -(pmf * np.log(np.maximum(pmf, 1e-300))).sum() * (1 - cell.process.rho)
+    entropy = -(pmf * np.log(np.maximum(pmf, 1e-300))).sum() * (1 - _correlation(cell.process))
     smoothness = entropy / -math.log(1 - cell.lam)
     return 48 if smoothness > 8 else 512 if smoothness > 3 else 8192
 
@@ -120,17 +126,17 @@ def _refined(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> tup
     """
     ends, counts = statistic_range(cell, bounds), len(chains[0].marginal)
     # Rounding to the grid adds variance, which must be small beside what a count adds.
-    step = cell.lam * math.sqrt(min(cell.model.variance, cell.process.variance))
+    step = cell.lam * math.sqrt(min(variance(cell.model), variance(cell.process)))
     size = max(
         min(_least_size(cell), _MAX_STATES // (4 * counts)),
         math.ceil(4 * (ends[1] - ends[0]) / step),
     )
     if 2 * size * counts > _MAX_STATES:
         raise InputError("the chain of this chart would be too large; simulate it instead")
-    tolerance = 2e-5 * cell.lam * (1 - max(cell.model.rho, cell.process.rho))
+    tolerance = 2e-5 * cell.lam * (1 - max(_correlation(cell.model), _correlation(cell.process)))
     found: list[tuple[float, float]] = []
     while True:
-        law = EwmaLaw(chains, cell.model.mu, cell.lam, bounds, ends, size)
+        law = EwmaLaw(chains, cell.smoothing.start, cell.lam, bounds, ends, size)
         found.append(_moments(law, cell.tau, tolerance))
         states = size * (counts if law.dependent else 1)
         if math.isinf(found[-1][0]):
@@ -217,14 +223,14 @@ def _ewma_run_length(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray
 def exact_run_length(cell: Cell) -> Exact:
     """The ARL, or CED(τ), of one Shewhart or ordinary EWMA chart; infinite above MAX_ARL."""
     cell.check()
-    chart = cell.scheme[0]
-    if len(cell.scheme) > 1 or chart.kind not in ("shewhart", "ewma"):
-        raise InputError("exact results exist for one shewhart or ewma chart; simulate the others")
+    lam = cell.smoothing.lam
+    if cell.drift:
+        raise InputError("there are no exact results under a drift; simulate it")
     processes = cell.model if cell.tau > 1 else cell.process, cell.process
     size = max(len(stationary_pmf(process)) for process in processes)
     after = build_chain(cell.process, size)
     chains = after if processes[0] == cell.process else build_chain(cell.model, size), after
     bounds = signal_bounds(cell.scheme, cell.model, cell.limits)[0]
-    if chart.kind == "ewma" and cell.lam < 1:
+    if lam < 1:
         return _ewma_run_length(cell, chains, bounds)
     return Exact(*_moments(_ShewhartLaw(chains, bounds), cell.tau, 1e-13), 0.0, size)

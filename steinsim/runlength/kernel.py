@@ -11,9 +11,10 @@ import numpy as np
 from numba import int64, uint64
 
 from steinsim.runlength.jit import Kernel, helper
-from steinsim.runlength.lanes import DRAWS, STEPS, draw_counts, seed_lane
+from steinsim.runlength.lanes import DRAWS, STEPS, draw_counts, seed_lane, take_given
 from steinsim.runlength.sampler import OFFSET_BITS
-from steinsim.runlength.simd import LANES, PARTS, load, lowest_bit, store
+from steinsim.runlength.simd import LANES, load, lowest_bit, store
+from steinsim.runlength.tables import IS_CHECKED
 from steinsim.runlength.updates import advance_chart, keep_in_range
 
 WATCH, STOP = 0, 1
@@ -22,13 +23,16 @@ _ALL_LANES = 2**LANES - 1
 
 
 @helper
-def _scan(limits: Any, lanes: Any, lane: int, age: int, steps: int, out: Any) -> bool:
-    """Log the new records of a lane's block, and say whether its run ended in a signal."""
+def _scan(charts: Any, limits: Any, lanes: Any, lane: int, age: int, steps: int, out: Any) -> bool:
+    """Log the new records of a lane's block, and say whether a signal or a fault ended its run."""
     run, bounds = lanes.run[lane], lanes.bounds
     for step in range(steps):
         signalling = 0
         for chart in range(len(bounds)):
             z = lanes.statistics[chart, step, lane]
+            if z != z and charts.layout[chart, IS_CHECKED]:
+                out.fault[0], out.fault[1], out.fault[2] = run, chart, age + step + 1
+                return True
             is_high = z > bounds[chart, 1, lane]
             if not (is_high or z < bounds[chart, 0, lane]):
                 continue
@@ -48,13 +52,14 @@ def _scan(limits: Any, lanes: Any, lane: int, age: int, steps: int, out: Any) ->
 
 
 @helper
-def _begin_run(starts: Any, run: int, limits: Any, lanes: Any, lane: int) -> None:
+def _begin_run(starts: Any, run: int, no_count: int, limits: Any, lanes: Any, lane: int) -> None:
     seed_lane(starts.key, starts.addresses[run], lanes.generator, lane)
     origin = run if len(starts.counts) > 1 else 0
-    lanes.draws[lane] = starts.counts[origin] << OFFSET_BITS
-    for chart in range(len(lanes.state)):
-        for part in range(PARTS):
-            lanes.state[chart, part, lane] = starts.states[origin, chart, part]
+    last = starts.counts[origin]
+    lanes.draws[lane] = (no_count if last < 0 else last) << OFFSET_BITS
+    for part in range(len(lanes.state)):
+        lanes.state[part, lane] = starts.states[origin, part]
+    for chart in range(len(lanes.bounds)):
         for side in range(2):
             lanes.bounds[chart, side, lane] = limits[WATCH, chart, side]
     lanes.run[lane] = run
@@ -66,14 +71,20 @@ def _end_at_cap(cap: int, lanes: Any, lane: int, out: Any) -> None:
     out.lengths[run], out.signals[run] = cap, 0
     if len(out.counts):
         out.counts[run] = lanes.draws[lane] >> uint64(OFFSET_BITS)
-        for chart in range(len(lanes.state)):
-            for part in range(PARTS):
-                out.states[run, chart, part] = lanes.state[chart, part, lane]
+        for part in range(len(lanes.state)):
+            out.states[run, part] = lanes.state[part, lane]
 
 
 @Kernel
 def run_lengths(
-    sampler: Any, charts: Any, limits: np.ndarray, starts: Any, cap: int, lanes: Any, out: Any
+    sampler: Any,
+    given: Any,
+    charts: Any,
+    limits: np.ndarray,
+    starts: Any,
+    cap: int,
+    lanes: Any,
+    out: Any,
 ) -> None:
     """Fill `out` with each run's length and the charts that ended it; there is at least one run.
 
@@ -84,8 +95,9 @@ def run_lengths(
     # Not the literal 0, for which numba would compile each helper a second time.
     clock = steps = next_run = next_due = crossed = busy = int64(0)
     for lane in range(LANES):
-        _begin_run(starts, next_run, limits, lanes, lane)  # so that an idle lane has valid counts
-        lanes.due[lane] = _NEVER
+        # So that an idle lane has valid counts.
+        _begin_run(starts, next_run, sampler.size, limits, lanes, lane)
+        lanes.began[lane], lanes.due[lane] = clock, _NEVER
     # A run may overshoot the cap to the end of a word, unless its state at the cap is wanted.
     # Then the lanes begin together, so that they all stop in the middle of the same word.
     in_step = len(out.counts) > 0
@@ -102,10 +114,10 @@ def run_lengths(
                 age = clock - lanes.began[lane]
                 ended = False
                 if crossed >> lane & 1:
-                    ended = _scan(limits, lanes, lane, age - steps, steps - max(0, age - cap), out)
+                    counted = steps - max(0, age - cap)
+                    ended = _scan(charts, limits, lanes, lane, age - steps, counted, out)
                 if not ended and lanes.due[lane] == clock:
-                    for chart in range(len(charts.kinds)):
-                        keep_in_range(charts.kinds[chart], lanes.state[chart], lane)
+                    keep_in_range(charts, lanes.state, lane)
                     lanes.due[lane] = clock + min(charts.safe_steps, last - age)
                     if age == last:
                         _end_at_cap(cap, lanes, lane, out)
@@ -117,20 +129,23 @@ def run_lengths(
             while idle and next_run < len(out.lengths):
                 lane = lowest_bit(idle)
                 idle &= idle - 1
-                _begin_run(starts, next_run, limits, lanes, lane)
+                _begin_run(starts, next_run, sampler.size, limits, lanes, lane)
                 lanes.began[lane], lanes.due[lane] = clock, clock + min(charts.safe_steps, last)
                 busy |= 1 << lane
                 next_run += 1
-            if not busy:
+            if not busy or out.fault[2]:
                 return
             next_due = _NEVER
             for lane in range(LANES):
                 next_due = min(next_due, lanes.due[lane])
 
         steps = min(STEPS, next_due - clock)
-        draw_counts(sampler, lanes, steps, clock)
+        if len(given):
+            take_given(given, lanes, steps, clock)
+        else:
+            draw_counts(sampler, lanes, steps, clock)
         crossed = 0
-        for chart in range(len(charts.kinds)):
+        for chart in range(len(charts.layout)):
             crossed |= advance_chart(charts, chart, lanes, steps)
         crossed &= busy
         store(lanes.draws, 0, load(lanes.draws, steps * LANES))

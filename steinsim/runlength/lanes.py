@@ -8,16 +8,17 @@ from numba import int64, uint64
 
 from steinsim.runlength.jit import helper
 from steinsim.runlength.sampler import LEADING_BITS, OFFSET_BITS, PRECISION_BITS
-from steinsim.runlength.simd import LANES, PARTS, load, quarters, store, unlikely, view
+from steinsim.runlength.simd import LANES, load, quarters, store, unlikely, view
 from steinsim.runlength.streams import GOLDEN_GAMMA, MIX_1, MIX_2
 
 STEPS = 16  # in a block
 DRAWS = 4  # from one random word
 
-# The sections of `Lanes.draws`: one array, rather than three, leaves the loops enough registers.
+# The sections of `Lanes.draws`: one array, rather than several, leaves the loops enough registers.
 # The offsets of the counts come first, a row a step, after a row for the count before the block.
 _WORDS = (STEPS + 1) * LANES
 _SLOTS = _WORDS + STEPS // DRAWS * LANES
+PAIRS = _SLOTS + STEPS // DRAWS * LANES  # offsets in a table of pairs of counts
 
 
 class Lanes(NamedTuple):
@@ -25,7 +26,7 @@ class Lanes(NamedTuple):
 
     generator: np.ndarray  # SFC64's four words, and the key of the trailing bits
     draws: np.ndarray
-    state: np.ndarray  # [chart, part, lane]
+    state: np.ndarray  # [part, lane], for one chart after another
     statistics: np.ndarray  # [chart, step, lane]
     bounds: np.ndarray  # [chart, side, lane]
     run: np.ndarray
@@ -41,11 +42,11 @@ def aligned(dtype: type, *shape: int) -> np.ndarray:
     return memory[skip : skip + size].reshape(shape)
 
 
-def new_lanes(charts: int) -> Lanes:
+def new_lanes(charts: int, parts: int) -> Lanes:
     return Lanes(
         aligned(np.uint64, 5, LANES),
-        aligned(np.uint64, 2 * _SLOTS - _WORDS),
-        aligned(np.float64, charts, PARTS, LANES),
+        aligned(np.uint64, PAIRS + STEPS * LANES),
+        aligned(np.float64, parts, LANES),
         aligned(np.float64, charts, STEPS, LANES),
         aligned(np.float64, charts, 2, LANES),
         *(aligned(np.int64, LANES) for _ in range(3)),
@@ -69,7 +70,7 @@ def seed_lane(key: Any, address: Any, generator: Any, lane: int) -> None:
 
 
 @helper
-def _draw_words(state: Any, draws: Any, guide_bits: int, steps: int) -> None:
+def draw_words(state: Any, draws: Any, guide_bits: int, steps: int) -> None:
     """SFC64, as in numpy.random.SFC64."""
     a, b = load(state, 0), load(state, LANES)
     c, counter = load(state, 2 * LANES), load(state, 3 * LANES)
@@ -95,14 +96,20 @@ def _step_quarters(draws: Any, section: int, step: int) -> Any:
 
 
 @helper
+def uniform_at(lanes: Any, lane: int, step: int, time: int) -> int:
+    """The whole uniform number for a step of the block, which is observation `time` from 0."""
+    leading = int64(_step_quarters(lanes.draws, _WORDS, step)[DRAWS * lane])
+    trailing = _split_mix(lanes.generator[4, lane], time)
+    spare = PRECISION_BITS - LEADING_BITS
+    return leading << spare | int64(trailing >> uint64(64 - spare))
+
+
+@helper
 def _search(
     sampler: Any, row: Any, count: int, lanes: Any, lane: int, step: int, clock: int
 ) -> int:
     """The offset of a count that the guide leaves open, from the whole uniform number."""
-    leading = int64(_step_quarters(lanes.draws, _WORDS, step)[DRAWS * lane])
-    trailing = _split_mix(lanes.generator[4, lane], clock - lanes.began[lane] + step)
-    spare = PRECISION_BITS - LEADING_BITS
-    uniform = leading << spare | int64(trailing >> uint64(64 - spare))
+    uniform = uniform_at(lanes, lane, step, clock - lanes.began[lane] + step)
     while uniform >= sampler.edges[uint64(sampler.row_starts[row] + count)]:
         count += 1
     return count << OFFSET_BITS
@@ -112,7 +119,7 @@ def _search(
 def draw_counts(sampler: Any, lanes: Any, steps: int, clock: int) -> None:
     """Draw a block of counts. Only the last block of a run may end in the middle of a word."""
     guide, draws = sampler.guide, lanes.draws
-    _draw_words(lanes.generator, draws, sampler.bits, steps)
+    draw_words(lanes.generator, draws, sampler.bits, steps)
     shift = uint64(sampler.bits - OFFSET_BITS)
     for step in range(steps):
         offsets = view(draws, step * LANES)
@@ -130,3 +137,13 @@ def draw_counts(sampler: Any, lanes: Any, steps: int, clock: int) -> None:
                 if unlikely(offset < 0):
                     offset = _search(sampler, uint64(0), ~offset, lanes, lane, step, clock)
                 offsets[LANES + lane] = offset
+
+
+@helper
+def take_given(given: Any, lanes: Any, steps: int, clock: int) -> None:
+    """A block from `given`, [run, observation]. An idle lane repeats its last entry."""
+    for lane in range(LANES):
+        run, age = lanes.run[lane], clock - lanes.began[lane]
+        for step in range(steps):
+            entry = given[run, min(age + step, given.shape[1] - 1)]
+            lanes.draws[(step + 1) * LANES + lane] = entry << OFFSET_BITS

@@ -30,7 +30,7 @@ class Partition(NamedTuple):
 
 def partition(cell: Cell, chains: tuple[Chain, Chain], most_edges: int) -> Partition:
     marginal, transition = likelier_chain(list(chains))
-    decay, start = 1 - fraction(cell.lam), fraction(cell.model.mu)
+    decay, start = 1 - fraction(cell.lam), fraction(cell.smoothing.start)
     lower, upper = exact_bounds(cell.scheme[0], cell.model, cell.limits[0])
     given = [value for value in (decay, start, lower, upper) if value is not None]
     units = math.lcm(*(value.denominator for value in given)) << _SPARE_BITS

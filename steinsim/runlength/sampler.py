@@ -35,7 +35,7 @@ class Sampler(NamedTuple):
     size: int  # every count is smaller
 
 
-def _quantised(pmf: np.ndarray) -> tuple[int, np.ndarray]:
+def quantised(pmf: np.ndarray) -> tuple[int, np.ndarray]:
     """The lowest possible count, and the cumulative probabilities from there to the highest."""
     cdf = np.cumsum(pmf)
     edges = np.rint(cdf * (2.0**PRECISION_BITS / cdf[-1])).astype(np.int64)
@@ -57,7 +57,7 @@ def _guide(lowest: int, edges: np.ndarray, bits: int) -> np.ndarray:
 
 def build_sampler(chain: Chain) -> Sampler:
     laws = [chain.marginal] if chain.transition is None else [*chain.transition, chain.marginal]
-    rows = [_quantised(law) for law in laws]
+    rows = [quantised(law) for law in laws]
     # The size of the guide sets the speed alone: the counts drawn do not depend on it.
     widest = max(len(edges) for _, edges in rows)
     wanted = widest.bit_length() + (7 if chain.transition is None else 5)

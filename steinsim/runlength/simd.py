@@ -4,7 +4,8 @@ LLVM's loop vectoriser gives up on loops with table look-ups, and spills state b
 ones. Spelling the vectors out keeps a chart's state in registers. The code is portable: LLVM
 maps the vectors to AVX2, AVX-512, NEON or scalars, with the same IEEE results on each.
 
-A vector holds one number for each of LANES runs. Arrays are contiguous, and positions are flat.
+A vector holds one number for each of LANES runs. An array is contiguous, or a bare pointer, and
+positions are flat.
 """
 
 import operator
@@ -15,8 +16,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
+from steinsim.charts import steps
+from steinsim.charts.records import PARTS
+
 LANES = 8
-PARTS = 4
 _I32 = ir.IntType(32)
 _Typed = tuple[Any, Callable[..., Any]]
 
@@ -34,8 +37,14 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, LANES))
 
 
+def data_of(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
+    if isinstance(array_type, types.CPointer):
+        return array
+    return context.make_array(array_type)(context, builder, array).data
+
+
 def _pointer(context: Any, builder: Any, array_type: Any, array: Any, at: Any, kind: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
+    data = data_of(context, builder, array_type, array)
     return builder.bitcast(builder.gep(data, [at]), kind.as_pointer())
 
 
@@ -149,6 +158,17 @@ def lanes_above(_: Any, left: Any, right: Any) -> _Typed:
 
 
 @intrinsic
+def lanes_without_number(_: Any, vector: Any) -> _Typed:
+    """A bit mask of the lanes that hold NaN."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_nan = builder.fcmp_unordered("uno", arguments[0], arguments[0])
+        return builder.zext(builder.bitcast(is_nan, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(vector), build
+
+
+@intrinsic
 def lowest_bit(_: Any, mask: Any) -> _Typed:
     """The position of the lowest set bit of a mask that is not zero."""
 
@@ -191,17 +211,12 @@ def _elementwise(emit: Callable[[Any, Any, Any, bool], Any]) -> Any:
 
 maximum = _elementwise(lambda ir, a, b, _: ir.select(ir.fcmp_ordered(">", a, b), a, b))
 minimum = _elementwise(lambda ir, a, b, _: ir.select(ir.fcmp_ordered("<", a, b), a, b))
-# Of a number that is not negative and one that is not positive.
-further_from_zero = _elementwise(
+_further_from_zero = _elementwise(
     lambda ir, a, b, _: ir.select(ir.fcmp_ordered("<", a, ir.fneg(b)), b, a)
 )
 
 
-def _define(operation: Any, on_floats: str, on_integers: str) -> None:
-    apply = _elementwise(
-        lambda ir, a, b, real: getattr(ir, on_floats if real else on_integers)(a, b)
-    )
-
+def _overload(operation: Any, apply: Any) -> None:
     # Numba compares the two signatures, annotations included, so both go without.
     def select(left, right):  # type: ignore[no-untyped-def]
         return (lambda left, right: apply(left, right)) if isinstance(left, Vector) else None
@@ -209,6 +224,16 @@ def _define(operation: Any, on_floats: str, on_integers: str) -> None:
     overload(operation, inline="always")(select)
 
 
+def _define(operation: Any, on_floats: str, on_integers: str) -> None:
+    _overload(
+        operation,
+        _elementwise(lambda ir, a, b, real: getattr(ir, on_floats if real else on_integers)(a, b)),
+    )
+
+
+_overload(steps.maximum, maximum)
+_overload(steps.minimum, minimum)
+_overload(steps.further_from_zero, _further_from_zero)
 _define(operator.add, "fadd", "add")
 _define(operator.mul, "fmul", "mul")
 _define(operator.truediv, "fdiv", "")

@@ -9,8 +9,9 @@ from steinsim.errors import InputError
 from steinsim.runlength import tally
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.changepoint import change_point
+from steinsim.runlength.engines import engine
 from steinsim.runlength.jit import Kernel
-from steinsim.runlength.runs import BATCH, Outcomes, Starts, addresses, engine
+from steinsim.runlength.runs import BATCH, Outcomes, Starts, addresses
 from steinsim.runlength.streams import stream_key
 from steinsim.runlength.ties import ties_of
 
@@ -62,23 +63,24 @@ class Simulation:
             raise InputError(ties.refusal)
         self.cap = cap
         self.stop = signal_bounds(cell.scheme, cell.model, cell.limits)
-        self.key = stream_key(seed, stream, cell.process.label)
-        self.change, size = None, 0
-        if cell.tau > 1:
-            self.change = change_point(
-                cell.model, cell.scheme, cell.lam, cell.limits, cell.tau, seed, ties
-            )
-            size = self.change.in_control.sampler.size
-        plain = engine(cell.model, cell.scheme, cell.lam, cell.process, size)
-        self.engine = plain.with_lattices(ties.lattices)
+        self.key = stream_key(seed, stream, cell.process.canonical.label)
+        self.change = change_point(cell, seed, ties) if cell.tau > 1 else None
+        size = self.change.in_control.size if self.change else 0
+        self.engine = engine(
+            cell.model, cell.scheme, cell.lam, cell.process, size, cell.drift, ties.lattices
+        )
+
+    def starts(self, replications: np.ndarray) -> Starts:
+        """The runs as they are at the change."""
+        if self.change is None:
+            return self.engine.zero_state(self.key, replications)
+        before = self.change.survivors(replications)
+        # Only a model with a longer memory can pass its table's end, and hardly ever does.
+        last = np.minimum(before.counts, self.change.in_control.size - 1)
+        return Starts(self.key, replications, last, before.states)
 
     def runs(self, start: int, stop: int) -> Outcomes:
-        replications = addresses(start, stop)
-        if self.change is None:
-            starts = self.engine.zero_state(self.key, replications)
-        else:
-            starts = Starts(self.key, replications, *self.change.survivors(replications))
-        return self.engine.run(starts, self.stop, self.cap)
+        return self.engine.run(self.starts(addresses(start, stop)), self.stop, self.cap)
 
     def add_to(self, row: np.ndarray, start: int, stop: int) -> None:
         """Add the replications start … stop-1 to a tally."""

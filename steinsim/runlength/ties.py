@@ -4,19 +4,22 @@ That takes a long stretch of equal counts, and a limit on one of the lumps that 
 ordinary EWMA is then run on a lattice. A Stein chart has none, and is refused if it matters.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from steinsim.charts.lattice import Lattice, lattice_of
-from steinsim.charts.recursion import signal_bounds
+from steinsim.charts.recursion import recursion, signal_bounds
 from steinsim.charts.spec import Chart
 from steinsim.charts.stretches import Lump, lumps_near_limits
 from steinsim.errors import InputError
 from steinsim.notation import limit_text
+from steinsim.processes.spec import at_first_observation
 from steinsim.runlength.cell import Cell
-from steinsim.runlength.runs import addresses, engine
+from steinsim.runlength.engines import engine
+from steinsim.runlength.runs import addresses
 from steinsim.runlength.streams import stream_key
 
 _FORGOTTEN = 1e-10
@@ -36,8 +39,10 @@ class Ties(NamedTuple):
 
 def _lumps(cell: Cell, chart: Chart, limit: float) -> tuple[Lump, ...]:
     lower, upper = chart.bounds(cell.model, limit)
+    # A drifting process is taken as it begins.
+    processes = replace(cell, process=at_first_observation(cell.process, cell.drift)).processes
     reach = _NEAR * abs(lower), _NEAR * abs(upper)
-    return lumps_near_limits(chart, cell.model, cell.lam, limit, cell.processes, _FORGOTTEN, reach)
+    return lumps_near_limits(chart, cell.model, cell.lam, limit, processes, _FORGOTTEN, reach)
 
 
 @lru_cache(maxsize=4096)
@@ -69,7 +74,7 @@ def ties_of(cell: Cell) -> Ties:
     for position, (chart, limit) in enumerate(zip(cell.scheme, cell.limits, strict=True)):
         lumps = _lumps(cell, chart, limit)
         lattice = None
-        if chart.kind == "ewma":
+        if recursion(chart, cell.model, cell.lam).smoothing:
             blurred = [lump for lump in lumps if lump.distance <= _BLURRED]
             lattice = lattice_of(chart, cell.model, cell.lam, limit) if blurred else None
             # What remains beside a count of 0 is in plain sight of the horizon's own test.

@@ -1,34 +1,51 @@
 """The axes of a grid. Each value is known by its canonical label."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from steinsim.charts.kinds import KINDS
 from steinsim.charts.labels import chart_order, in_grid_order, parse_scheme, stored_scheme
-from steinsim.charts.spec import scheme_label
+from steinsim.charts.spec import checked_lam, checked_limit, scheme_label
 from steinsim.charts.weights import NAMES
 from steinsim.errors import InputError
 from steinsim.notation import number, number_label
-from steinsim.processes.spec import FAMILIES, parse_process
+from steinsim.processes.families import FAMILIES
+from steinsim.processes.labels import family_order, stored_process
+from steinsim.processes.spec import checked_mean, checked_rho
+from steinsim.runlength.cell import checked_arl0, checked_change, checked_tau
+
+
+class Axis(NamedTuple):
+    long_name: str
+    symbol: str = ""
+    check: Callable[[object], float] | None = None  # of a number; None for an axis of labels
+    is_scenario: bool = False  # the others say which design a cell uses
+    # A grid has such an axis only once a study names it. Until then its cells have this value.
+    implied: str | None = None
+
 
 # In the order of a grid's dimensions. A grid has at most one of `limit` and `arl0`.
 AXES = {
-    "model": "in-control model",
-    "mu0": "in-control mean μ₀",
-    "rho": "autocorrelation ρ",
-    "chart": "chart",
-    "lam": "smoothing parameter λ",
-    "limit": "limit L",
-    "arl0": "target ARL₀",
-    "process": "true process",
-    "shift": "mean shift μ − μ₀",
-    "tau": "change point τ",
+    "model": Axis("in-control model"),
+    "mu0": Axis("in-control mean μ₀", "μ₀", partial(checked_mean, name="mu0")),
+    "rho": Axis("autocorrelation ρ", "ρ", checked_rho),
+    "chart": Axis("chart"),
+    "lam": Axis("smoothing parameter λ", "λ", checked_lam),
+    "limit": Axis("limit L", "L", checked_limit),
+    "arl0": Axis("target ARL₀", "ARL₀", checked_arl0),
+    "process": Axis("true process", is_scenario=True),
+    "shift": Axis("mean shift μ − μ₀", "shift", partial(checked_change, name="shift"), True),
+    "drift": Axis("drift of the mean", "drift", partial(checked_change, name="drift"), True, "0"),
+    "tau": Axis("change point τ", "τ", checked_tau, True),
 }
-TEXT_AXES = ("model", "chart", "process")
-SCENARIO_AXES = ("process", "shift", "tau")  # the others say which design a cell uses
+TEXT_AXES = tuple(name for name, axis in AXES.items() if axis.check is None)
+SCENARIO_AXES = tuple(name for name, axis in AXES.items() if axis.is_scenario)
+IMPLIED = {name: axis.implied for name, axis in AXES.items() if axis.implied is not None}
 GRID_NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}"
 MAX_CELLS = 10**7
 MAX_DESIGNS = 10**5
@@ -57,7 +74,7 @@ def canonical_label(axis: str, value: object) -> str:
         return scheme_label(
             in_grid_order(stored_scheme(value) if is_label else parse_scheme(value))
         )
-    return parse_process(value).label if axis in TEXT_AXES else number_label(number(value, axis))
+    return stored_process(value).label if axis in TEXT_AXES else number_label(number(value, axis))
 
 
 def label_order(axis: str, label: str) -> Any:
@@ -65,8 +82,9 @@ def label_order(axis: str, label: str) -> Any:
         return chart_order(label)
     if axis not in TEXT_AXES:
         return number(label)
-    process = parse_process(label)
-    return FAMILIES.index(process.family), process.index, process.n or 0, process.mu or 0, label
+    process = stored_process(label)
+    numbers = process.index, process.n or 0, process.mu or 0
+    return family_order(process.family), *numbers, process.further, label
 
 
 def sorted_positions(axis: str, labels: Sequence[str]) -> list[int]:
@@ -106,8 +124,17 @@ def chunk_count(shape: Sequence[int], chunks: Sequence[int]) -> int:
 
 def code_names(axis: str, label: str) -> list[str]:
     """The names in a label that stand for users' code."""
-    weights = [chart.weight for chart in stored_scheme(label)] if axis == "chart" else []
-    return [weight.term.name for weight in weights if weight and weight.term.name not in NAMES]
+    if axis not in TEXT_AXES:
+        return []
+    if axis != "chart":
+        return [name for name in [stored_process(label).family.name] if name not in FAMILIES]
+    names = []
+    for chart in stored_scheme(label):
+        names += [] if chart.kind.name in KINDS else [chart.kind.name]
+        if chart.weight and chart.weight.term.name not in NAMES:
+            names.append(chart.weight.term.name)
+        names += code_names("process", chart.change.label) if chart.change else []
+    return names
 
 
 def most_members(axes: Axes) -> int:
@@ -119,9 +146,10 @@ def coordinates(axes: Axes) -> xr.Dataset:
     coords: dict[str, Any] = {}
     for axis, labels in axes.items():
         values = np.array(labels, object) if axis in TEXT_AXES else np.array([*map(number, labels)])
-        coords[axis] = axis, values, {"long_name": AXES[axis]}
-    processes = [parse_process(label) for label in axes["process"]]
-    families = np.array([process.family for process in processes], object)
+        coords[axis] = axis, values, {"long_name": AXES[axis].long_name}
+    processes = [stored_process(label) for label in axes["process"]]
+    families = np.array([process.family.name for process in processes], object)
     coords["family"] = "process", families, {"long_name": "family of the true process"}
-    coords["index"] = "process", [p.index for p in processes], {"long_name": "dispersion index I"}
+    indices = [process.stated_index for process in processes]
+    coords["index"] = "process", indices, {"long_name": "dispersion index I"}
     return xr.Dataset(coords=coords)

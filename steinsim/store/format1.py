@@ -1,6 +1,5 @@
 """Reading stores of format 1, whose tallies have no stamps. The first write migrates them."""
 
-
 from steinsim.runlength import tally
 from steinsim.store import ledger
 from steinsim.store.arrays import ChunkedArray, ChunkKey

@@ -37,13 +37,23 @@ def gathered(
             yield from readers.map(part, batch)
 
 
+def _padded(key: ChunkKey, has_axis: list[bool]) -> ChunkKey:
+    numbers = iter(key)
+    return tuple(next(numbers) if has else 0 for has in has_axis)
+
+
 class Recut:
     """One grid's tallies in the chunks of another, matched by their labels."""
 
     def __init__(self, source: Manifest, target: Manifest) -> None:
-        self.source = source
-        self.target = target
-        self._origins = [positions_in(source.axes[axis], to) for axis, to in target.axes.items()]
+        # An axis of one value moves no cell within its chunk, so only the keys have to follow.
+        self.source = source.with_axes(target.axes)
+        self.target = target.with_axes(source.axes)
+        self._source_has = [axis in source.axes for axis in self.source.axes]
+        self._target_has = [axis in target.axes for axis in self.target.axes]
+        self._origins = [
+            positions_in(self.source.axes[a], to) for a, to in self.target.axes.items()
+        ]
 
     def keys(self, stored: set[ChunkKey]) -> set[ChunkKey]:
         """The target's chunks that have cells from these chunks of the source."""
@@ -52,16 +62,22 @@ class Recut:
         for key in stored:
             numbers = [
                 set((np.flatnonzero(origins // size == number) // new_size).tolist())
-                for number, (origins, size, new_size) in zip(key, along, strict=True)
+                for number, (origins, size, new_size) in zip(
+                    _padded(key, self._source_has), along, strict=True
+                )
             ]
             found.update(itertools.product(*numbers))
-        return found
+        return {tuple(itertools.compress(key, self._target_has)) for key in found}
 
     def chunk(self, read: ReadChunk, key: ChunkKey) -> np.ndarray:
         tallies = empty_chunk(self.target).tallies
         by_position = tallies.reshape(*self.target.chunks, -1)
-        region = self.target.region(key)
+        region = self.target.region(_padded(key, self._target_has))
         positions = [origins[part] for origins, part in zip(self._origins, region, strict=True)]
-        for index, found in gathered(read, self.source.chunks, positions):
+
+        def read_padded(padded: ChunkKey) -> np.ndarray:
+            return read(tuple(itertools.compress(padded, self._source_has)))
+
+        for index, found in gathered(read_padded, self.source.chunks, positions):
             by_position[index] = found
         return tallies

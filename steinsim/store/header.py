@@ -30,10 +30,13 @@ class Header:
     grids: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     format_version: int = FORMAT_VERSION
+    # The `fingerprint` and the `source` of each plug-in. The source is kept to be read, never run.
+    plugins: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def basis(self) -> Basis:
-        return Basis(self.seed, self.cap, self.weights)
+        code = {name: plugin["fingerprint"] for name, plugin in self.plugins.items()}
+        return Basis(self.seed, self.cap, self.weights | code)
 
     def attributes(self) -> dict[str, Any]:
         return {"creator": "steinsim", **asdict(self)}
@@ -70,6 +73,10 @@ def read_header(location: Location) -> Header | None:
             list(found["grids"]),
             dict(found["versions"]),
             int(found["format_version"]),
+            {
+                name: {key: str(plugin[key]) for key in ("fingerprint", "source")}
+                for name, plugin in dict(found.get("plugins", {})).items()
+            },
         )
         if all(re.fullmatch(GRID_NAME, name) for name in header.grids):
             return header
@@ -80,8 +87,14 @@ def read_header(location: Location) -> Header | None:
 
 def joined_header(old: Header, new: Header, where: str) -> Header:
     """Refuses a header whose results could not be compared with the stored ones."""
-    basis = old.basis.joined(new.basis, where)
+    old.basis.joined(new.basis, where)
     grids = list(dict.fromkeys([*old.grids, *new.grids]))
     if len({name.lower() for name in grids}) < len(grids):
         raise InputError(f"two grids of {where} would differ only in letter case; rename one")
-    return replace(new, weights=basis.code, grids=grids, format_version=FORMAT_VERSION)
+    return replace(
+        new,
+        weights=old.weights | new.weights,
+        plugins=old.plugins | new.plugins,
+        grids=grids,
+        format_version=FORMAT_VERSION,
+    )

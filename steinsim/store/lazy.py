@@ -6,7 +6,7 @@ Values come from the ledger, so a cell is consistent even while a writer is at w
 import math
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,12 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from steinsim.runlength import estimates, tally
+from steinsim.runlength import tally
 from steinsim.store.gather import gathered
 from steinsim.store.grid import StoredGrid
-from steinsim.store.variables import CELL_VARIABLES, Variable, frame
+from steinsim.store.variables import CDF, CELL_VARIABLES, Estimator, estimators, frame
 
-_Estimator = Callable[[np.ndarray, int], dict[str, np.ndarray]]
 _MOST_KEPT_CELLS = 2**15
-_CDF = Variable("chance of a signal by this observation", extra="run_length")
 
 
 class _Ledger:
@@ -53,7 +51,7 @@ class _Ledger:
 class _Reader:
     """Computes related variables together, and keeps them for the last selection."""
 
-    def __init__(self, ledger: _Ledger, estimator: _Estimator) -> None:
+    def __init__(self, ledger: _Ledger, estimator: Estimator) -> None:
         self.ledger, self.grid, self.estimator = ledger, ledger.grid, estimator
         self.samples = self._estimates(np.zeros((0, self.grid.width), np.int64))
         self.selection: list[bytes] | None = None
@@ -104,25 +102,16 @@ class _LazyVariable(BackendArray):
         return values.reshape([len(at) for at in picked if np.ndim(at)])
 
 
-def _first_signals(tallies: np.ndarray, _: int) -> dict[str, np.ndarray]:
-    return estimates.first_signals(tallies)
-
-
-def _cdf(tallies: np.ndarray, _: int) -> dict[str, np.ndarray]:
-    return {"cdf": estimates.cumulative(tallies)}
-
-
 def lazy_dataset(grid: StoredGrid, with_cdf: bool = False) -> xr.Dataset:
     """The grid, with its axes in stored order."""
     dataset = frame(grid.manifest)
-    estimators: list[_Estimator] = [estimates.headline, estimates.distribution, _first_signals]
+    variables = CELL_VARIABLES | ({"cdf": CDF} if with_cdf else {})
     if with_cdf:
         dataset = dataset.assign_coords(run_length=tally.bin_edges(grid.cap))
-        estimators.append(_cdf)
     ledger = _Ledger(grid, uuid.uuid4().hex)
-    for reader in (_Reader(ledger, estimator) for estimator in estimators):
+    for reader in (_Reader(ledger, estimator) for estimator in estimators(variables)):
         for name in reader.samples:
-            long_name, _, extra = CELL_VARIABLES.get(name, _CDF)
+            long_name, _, _, extra = variables[name]
             dims = [*grid.manifest.axes, *([extra] if extra else [])]
             lazy = _LazyVariable(reader, name, tuple(dataset.sizes[dim] for dim in dims))
             dataset[name] = xr.Variable(

@@ -2,19 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from steinsim.errors import InputError
+from steinsim.errors import InputError, StoreError
 from steinsim.runlength import tally
 from steinsim.runlength.goal import Goal
 from steinsim.store.arrays import ChunkKey
 from steinsim.store.axes import (
     AXES,
+    IMPLIED,
     SCENARIO_AXES,
     canonical_label,
     check_size,
@@ -45,7 +46,7 @@ class Basis(NamedTuple):
         for name, fingerprint in other.code.items():
             if self.code.get(name, fingerprint) != fingerprint:
                 raise InputError(
-                    f"the weight {name} is another function than the one in {where}; "
+                    f"the weight or plug-in {name} is another function than the one in {where}; "
                     "give the new one a new name, or use a new store"
                 )
         return self._replace(code=self.code | other.code)
@@ -94,6 +95,21 @@ class Manifest:
     def labels_in(self, key: ChunkKey) -> dict[str, list[str]]:
         along = zip(self.axes.items(), self.region(key), strict=True)
         return {axis: labels[part] for (axis, labels), part in along}
+
+    def with_axes(self, names: Collection[str]) -> "Manifest":
+        """The same cells, with those of these axes that the grid lacks at their implied values."""
+        axes = {
+            axis: self.axes.get(axis) or [IMPLIED[axis]]
+            for axis in AXES
+            if axis in self.axes or (axis in names and axis in IMPLIED)
+        }
+
+        def padded(values: Sequence[Any], missing: Any) -> tuple[Any, ...]:
+            own = dict(zip(self.axes, values, strict=False))
+            return tuple(own.get(axis, missing) for axis in axes)
+
+        boxes = tuple(box._replace(positions=padded(box.positions, (0,))) for box in self.boxes)
+        return replace(self, axes=axes, boxes=boxes, chunks=padded(self.chunks, 1))
 
     def based_on(self, basis: Basis) -> "Manifest":
         """With as much of the basis as its labels use."""
@@ -166,12 +182,15 @@ class Manifest:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Manifest":
+        for axis, _ in fields["axes"]:
+            if axis not in AXES:
+                raise StoreError(f"a grid has the axis {axis!r}, which is newer; upgrade steinsim")
         # Labels reach tables and pages, so whatever is not notation stops here.
         axes = {
             axis: [canonical_label(axis, label) for label in labels]
             for axis, labels in fields["axes"]
         }
-        if not set(axes) <= set(AXES) or math.prod(fields["chunks"]) < 1:
+        if math.prod(fields["chunks"]) < 1:
             raise ValueError("not a grid")
         boxes = tuple(
             Box(tuple(map(tuple, box["positions"])), Goal(box["replications"], box["precision"]))
@@ -225,6 +244,7 @@ def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Mani
     if old is None:
         return replace(new, chunks=chunk_shape(dict(zip(new.axes, new.shape, strict=True))))
     check_comparable(old, new)
+    old, new = old.with_axes(new.axes), new.with_axes(old.axes)
     axes = {
         axis: list(dict.fromkeys([*labels, *new.axes[axis]])) for axis, labels in old.axes.items()
     }

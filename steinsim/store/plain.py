@@ -4,12 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.runlength import estimates
 from steinsim.store.arrays import ChunkedArray, ChunkKey, array_document, group_document
 from steinsim.store.axes import AXES
 from steinsim.store.location import Location
 from steinsim.store.manifest import Manifest
-from steinsim.store.variables import CELL_VARIABLES, DESIGN_VARIABLES, EXTRA_CHUNKS, extras, frame
+from steinsim.store.variables import (
+    CELL_VARIABLES,
+    DESIGN_VARIABLES,
+    EXTRA_CHUNKS,
+    cell_values,
+    extras,
+    frame,
+)
 
 
 class PlainArrays:
@@ -21,7 +27,7 @@ class PlainArrays:
         self._arrays = {each: self._cell_array(each, sizes) for each in CELL_VARIABLES}
 
     def _cell_array(self, name: str, sizes: dict[str, int]) -> ChunkedArray:
-        long_name, dtype, extra = CELL_VARIABLES[name]
+        long_name, _, dtype, extra = CELL_VARIABLES[name]
         dims = list(self.manifest.axes)
         shape = list(self.manifest.shape)
         chunks = list(self.manifest.chunks)
@@ -34,13 +40,13 @@ class PlainArrays:
         return ChunkedArray(self.location, f"{self.name}/{name}", document, len(self.manifest.axes))
 
     def write(self, key: ChunkKey, tallies: np.ndarray) -> None:
-        derived = estimates.summarise(tallies, self.manifest.basis.cap)
+        derived = cell_values(tallies, self.manifest.basis.cap)
         for name, array in self._arrays.items():
             array.write(key, derived[name])
 
     def mend(self, key: ChunkKey, tallies: np.ndarray) -> None:
         """Rewrite what is damaged or out of date, as when a writer died after the ledger."""
-        derived = estimates.summarise(tallies, self.manifest.basis.cap)
+        derived = cell_values(tallies, self.manifest.basis.cap)
         for name, array in self._arrays.items():
             array.mend(key, derived[name])
 

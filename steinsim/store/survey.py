@@ -88,7 +88,8 @@ def status(store: StoreLike) -> dict[str, Any]:
     Returns
     -------
     The fields of ``steinsim status --json``: `seed`, `cap`, `format_version`, `versions`, `study`,
-    `writer` (None if there is none), `complete`, and `grids`, with counts of cells for each.
+    `plugins`, `writer` (None if there is none), `complete`, and `grids`, with counts of cells
+    for each.
     """
     opened = Store.open(store)
     grids = {}
@@ -99,7 +100,10 @@ def status(store: StoreLike) -> dict[str, Any]:
     return {
         "store": opened.location.name,
         "format_version": opened.header.format_version,
-        **{name: getattr(opened.header, name) for name in ("seed", "cap", "versions", "study")},
+        **{
+            name: getattr(opened.header, name)
+            for name in ("seed", "cap", "versions", "study", "plugins")
+        },
         "writer": current_writer(opened.location),
         "complete": (
             bool(grids)

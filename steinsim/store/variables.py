@@ -1,5 +1,6 @@
 """Every variable of a stored grid, declared once."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,34 +8,52 @@ import xarray as xr
 
 from steinsim.charts.spec import MAX_MEMBERS
 from steinsim.runlength import estimates
+from steinsim.runlength.estimates import distribution, headline
 from steinsim.store.axes import coordinates, most_members
 from steinsim.store.manifest import Manifest
+
+Estimator = Callable[[np.ndarray, int], dict[str, np.ndarray]]
 
 
 class Variable(NamedTuple):
     long_name: str
+    estimator: Estimator | None = None  # from tallies and the cap; it gives related ones too
     dtype: type = float
     extra: str | None = None  # a dimension after the grid's own
 
 
+def signals(tallies: np.ndarray, _: int) -> dict[str, np.ndarray]:
+    return estimates.first_signals(tallies)
+
+
+def cdf(tallies: np.ndarray, _: int) -> dict[str, np.ndarray]:
+    return {"cdf": estimates.cumulative(tallies)}
+
+
 # Written in this order, so that no ARL appears before its count of censored runs.
 CELL_VARIABLES = {
-    "censored": Variable("runs that reached the cap", int),
-    "impossible": Variable("the cell cannot be simulated", bool),
-    "reason": Variable("why the cell is impossible", object),
-    "replications": Variable("replications", int),
-    "arl": Variable("average run length, or CED(τ); a lower bound if any run is censored"),
-    "se": Variable("standard error of arl"),
-    "sdrl": Variable("standard deviation of the run length"),
-    "arl_tail": Variable("where runs are censored: the ARL with a geometric tail"),
-    "arl_low": Variable("where runs are censored: lower 97.5% bound of the ARL"),
-    "arl_high": Variable("where runs are censored: upper 97.5% bound of the ARL"),
-    "median": Variable("median run length"),
-    "quantiles": Variable("quantiles of the run length", extra="probability"),
-    "early": Variable("chance of a signal within so many observations", extra="within"),
-    "first": Variable("chance that a chart is among the first to signal", extra="member"),
-    "alone": Variable("chance that a chart alone is the first to signal", extra="member"),
+    "censored": Variable("runs that reached the cap", headline, int),
+    "impossible": Variable("the cell cannot be simulated", headline, bool),
+    "reason": Variable("why the cell is impossible", headline, object),
+    "replications": Variable("replications", headline, int),
+    "arl": Variable(
+        "average run length, or CED(τ); a lower bound if any run is censored", headline
+    ),
+    "se": Variable("standard error of arl", headline),
+    "sdrl": Variable("standard deviation of the run length", headline),
+    "arl_tail": Variable("where runs are censored: the ARL with a geometric tail", headline),
+    "arl_low": Variable("where runs are censored: lower 97.5% bound of the ARL", headline),
+    "arl_high": Variable("where runs are censored: upper 97.5% bound of the ARL", headline),
+    "median": Variable("median run length", distribution),
+    "quantiles": Variable("quantiles of the run length", distribution, extra="probability"),
+    "early": Variable(
+        "chance of a signal within so many observations", distribution, extra="within"
+    ),
+    "first": Variable("chance that a chart is among the first to signal", signals, extra="member"),
+    "alone": Variable("chance that a chart alone is the first to signal", signals, extra="member"),
 }
+# Made on request, and never stored.
+CDF = Variable("chance of a signal by this observation", cdf, extra="run_length")
 EXTRA_CHUNKS = {
     "probability": len(estimates.PROBABILITIES),
     "within": len(estimates.EARLY),
@@ -47,6 +66,15 @@ DESIGN_VARIABLES = {
     "arl0_attained": Variable("in-control ARL of the calibrated limits, on fresh paths"),
     "arl0_se": Variable("standard error of arl0_attained"),
 }
+
+
+def estimators(variables: dict[str, Variable]) -> list[Estimator]:
+    return list(dict.fromkeys(each.estimator for each in variables.values() if each.estimator))
+
+
+def cell_values(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
+    found = (estimator(tallies, cap) for estimator in estimators(CELL_VARIABLES))
+    return {name: values for related in found for name, values in related.items()}
 
 
 def extras(manifest: Manifest) -> dict[str, list[Any]]:

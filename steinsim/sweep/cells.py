@@ -22,18 +22,17 @@ from steinsim.sweep.study import Study
 
 MAX_OPEN_CELLS = 2**18  # in the chunks that are held; a cell has about 2 kB
 # Cells that share a sampler or a change point are neighbours in a task, so that both are reused.
-_SLOW_TO_FAST = ("model", "mu0", "rho", "process", "shift", "chart", "lam", "limit", "arl0", "tau")
+_SAMPLER_AXES = ("model", "mu0", "rho", "process", "shift", "drift")
 
 
 def block_of(study: Study, grid: StoredGrid, key: ChunkKey) -> tasks.Block:
-    manifest, schemes = grid.manifest, study.grids[grid.name].schemes
-    labels = list(manifest.labels_in(key).values())
-    designs = None
+    manifest = grid.manifest
+    axes, designs = manifest.labels_in(key), None
     if manifest.limit_source != "limit":
-        keys = itertools.product(*labels[: len(manifest.design_axes)])
+        keys = itertools.product(*(axes[axis] for axis in manifest.design_axes))
         designs = {each: manifest.designs[each] for each in keys if each in manifest.designs}
-    inside = {label: schemes[label] for label in labels[3] if label in schemes}
-    return tasks.Block(labels, manifest.chunks, inside, designs, study.header.seed, grid.cap)
+    meanings = study.grids[grid.name].meanings.within(axes)
+    return tasks.Block(axes, manifest.chunks, meanings, designs, study.header.seed, grid.cap)
 
 
 class _OpenChunk:
@@ -43,7 +42,7 @@ class _OpenChunk:
         self.goal = grid.manifest.boxes[0].goal
         self.wanted = grid.manifest.wanted(key, self.tallies)[1]
         axes = list(grid.manifest.axes)
-        order = [axes.index(axis) for axis in _SLOW_TO_FAST if axis in axes]
+        order = sorted(range(len(axes)), key=lambda at: axes[at] not in _SAMPLER_AXES)
         self.ready = self._ranges(
             np.arange(len(self.wanted)).reshape(self.block.shape).transpose(order).ravel()
         )

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from steinsim.charts.labels import stored_scheme
 from steinsim.errors import InputError
 from steinsim.runlength import tally
 from steinsim.runlength.ties import differs_from_first_release
@@ -37,12 +36,10 @@ def _wrong_cells(study: Study, grid: StoredGrid, key: ChunkKey) -> tuple[list[in
     except DamagedChunk:  # all of it is computed anew
         return cells, designs
     block = block_of(study, grid, key)
-    charts = {label: stored_scheme(label) for label in grid.manifest.labels_in(key)["chart"]}
-    block = replace(block, schemes=charts | dict(block.schemes))
     for index in np.flatnonzero(tallies[:, tally.REPLICATIONS]).tolist():
         is_wrong, design_is_wrong = _check(block, index)
         if design_is_wrong and grid.manifest.limit_source == "arl0":
-            designs.add(tuple(block.labels_at(index)[: len(grid.manifest.design_axes)]))
+            designs.add(block.design_key(block.labels_at(index)))
             is_wrong = True
         if is_wrong:
             cells.append(index)

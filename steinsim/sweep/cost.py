@@ -44,7 +44,7 @@ class CostSample:
 
     def _cell_seconds(self, grid: StoredGrid, key: ChunkKey, index: int, have: int) -> float:
         block, goal = block_of(self.study, grid, key), grid.manifest.boxes[0].goal
-        design = tuple(block.labels_at(index)[:-3])
+        design = block.design_key(block.labels_at(index))
         try:
             if block.designs is not None and design not in block.designs:
                 rough = replace(target_at(self.study, grid.name, design), replications=1000)

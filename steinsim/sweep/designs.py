@@ -16,12 +16,13 @@ from steinsim.sweep.study import Study
 
 def target_at(study: Study, name: str, key: DesignKey) -> Target:
     grid = study.grids[name]
-    scheme, settings = grid.schemes[key[3]], grid.manifest.settings
+    labels = dict(zip(grid.manifest.design_axes, key, strict=True))
+    scheme, settings = grid.meanings.scheme(labels["chart"]), grid.manifest.settings
     return Target(
-        tasks.model_at(*key[:3]),
+        grid.meanings.model(labels),
         scheme,
-        number(key[4]) if any(chart.uses_lam for chart in scheme) else DEFAULT_LAM,
-        number(key[5]),
+        number(labels["lam"]) if any(chart.uses_lam for chart in scheme) else DEFAULT_LAM,
+        number(labels["arl0"]),
         settings["joint"] and len(scheme) > 1,
         study.header.seed,
         settings["design_replications"],

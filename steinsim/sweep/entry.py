@@ -9,10 +9,8 @@ from steinsim.release import VERSION, source_digest
 
 
 def release() -> str:
-    return (
-        f"{VERSION} (code"
-        f" {source_digest('processes', 'charts', 'runlength', 'calibration', 'sweep')})"
-    )
+    code = source_digest("processes", "charts", "runlength", "plugins", "calibration", "sweep")
+    return f"{VERSION} (code {code})"
 
 
 def execute(expected_release: str, payload: bytes) -> Any:

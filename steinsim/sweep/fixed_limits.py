@@ -7,7 +7,7 @@ from steinsim.charts.labels import in_grid_order, parse_scheme
 from steinsim.charts.spec import Scheme, checked_limit, checked_limits, scheme_label
 from steinsim.errors import InputError
 from steinsim.notation import as_list, number_label
-from steinsim.processes.spec import parse_model
+from steinsim.processes.labels import parse_process
 from steinsim.store.axes import canonical_label
 from steinsim.store.manifest import DesignKey, Manifest, StoredDesign
 from steinsim.textfile import Table, at, validated
@@ -30,7 +30,7 @@ def _parsed(fields: object) -> tuple[dict[str, str], tuple[float, ...]]:
     given = {key: getattr(entry, key) for key in ("mu0", "rho", "lam")}
     labels = {key: canonical_label(key, value) for key, value in given.items() if value is not None}
     if entry.model is not None:
-        model = parse_model(entry.model)
+        model = parse_process(entry.model)
         inner = {"mu0": model.mu, "rho": model.rho}
         labels |= {key: number_label(value) for key, value in inner.items() if value is not None}
         labels["model"] = model.without_axes().label

@@ -1,31 +1,24 @@
 """One `[grids.NAME]` table, checked and turned into axes."""
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from steinsim.calibration.limits import (
     DESIGN_REPLICATIONS,
-    checked_arl0,
     checked_design_replications,
 )
 from steinsim.charts.recursion import check_lam
-from steinsim.charts.spec import DEFAULT_LAM, Scheme, checked_lam, checked_limit
+from steinsim.charts.spec import DEFAULT_LAM, Scheme
 from steinsim.errors import InputError
 from steinsim.notation import number, number_label
-from steinsim.processes.spec import (
-    BOUNDED,
-    Template,
-    checked_mean,
-    checked_rho,
-    parse_model,
-    parse_process,
-)
-from steinsim.runlength.cell import checked_replications, checked_tau
+from steinsim.processes.labels import parse_process
+from steinsim.processes.spec import Template
+from steinsim.runlength.cell import checked_replications
 from steinsim.runlength.goal import DEFAULT_MAX_REPLICATIONS, Goal, checked_precision
-from steinsim.store.axes import AXES, check_size
+from steinsim.store.axes import AXES, check_size, code_names
 from steinsim.store.manifest import Box, Manifest, positions_in
 from steinsim.sweep.fixed_limits import fixed_designs
+from steinsim.sweep.meanings import Meanings
 from steinsim.sweep.values import expanded_labels, number_labels, schemes_by_label
 from steinsim.textfile import Table, at
 
@@ -71,35 +64,23 @@ class GridTable(GoalKeys):
     design_replications: Any = DESIGN_REPLICATIONS
     process: Any = None
     shift: Any = 0
+    drift: Any = None
     tau: Any = 1
 
 
 class Grid(NamedTuple):
     manifest: Manifest
-    schemes: dict[str, Scheme]  # by label; they may hold Python functions, which a store cannot
+    meanings: Meanings
 
 
-def _checked_shift(value: object) -> float:
-    if math.isinf(shift := number(value, "shift")):
-        raise InputError("shift must be finite")
-    return shift
-
-
-_CHECKS = {
-    "mu0": lambda value: checked_mean(value, "mu0"),
-    "rho": checked_rho,
-    "lam": checked_lam,
-    "limit": checked_limit,
-    "arl0": checked_arl0,
-    "shift": _checked_shift,
-    "tau": checked_tau,
-}
+def _check_has_n(process: Template, models: list[Template]) -> None:
+    if process.family.is_bounded and not any(each.n for each in (process, *models)):
+        raise InputError(f"{process.label} needs its number of items: add n=10, say")
 
 
 def _own_values(model: Template, shared: dict[str, list[str]]) -> dict[str, list[str]]:
     """The values that a model's label settles: its mean and ρ move to their axes."""
-    if model.family in BOUNDED and model.n is None:
-        raise InputError(f"{model.label} needs its number of items: add n=10, say")
+    _check_has_n(model, [])
     own = {"model": [model.without_axes().label]}
     for axis, value in (("mu0", model.mu), ("rho", model.rho)):
         if value is not None:
@@ -108,7 +89,7 @@ def _own_values(model: Template, shared: dict[str, list[str]]) -> dict[str, list
                 raise InputError(f"{model.label} and the key {axis} both set it; keep one")
     if "mu0" not in shared and model.mu is None:
         raise InputError(f"{model.label} needs a mean: add the key mu0")
-    defaults = {"rho": ["0"], "process": [replace(model.without_axes(), n=None).label]}
+    defaults = {"rho": ["0"], "process": [model.as_process().label]}
     return {axis: labels for axis, labels in defaults.items() if axis not in shared} | own
 
 
@@ -119,23 +100,23 @@ def _check_charts(schemes: dict[str, Scheme], source: str, lams: list[str]) -> N
         for chart in scheme:
             check_lam(chart, min(map(number, lams)))
             if source != "arl0":
-                chart.reach  # noqa: B018 - refuses a chart that has yet to be designed
+                chart.check_designed()
 
 
-def _shared_axes(table: GridTable, models: list[Template]) -> dict[str, list[str]]:
-    shared = {}
-    for axis, check in _CHECKS.items():
-        if (given := getattr(table, axis)) is not None:
-            with at(axis):
-                shared[axis] = number_labels(given, check)
-    if table.process is not None:
-        with at("process"):
-            processes = [parse_process(label) for label in expanded_labels(table.process)]
-            for process in processes:
-                if process.family in BOUNDED and not any(each.n for each in (process, *models)):
-                    raise InputError(f"{process.label} needs its number of items: add n=10, say")
-        shared["process"] = list(dict.fromkeys(process.label for process in processes))
-    return shared
+def _number_axes(table: GridTable) -> dict[str, list[str]]:
+    found = {}
+    for name, axis in AXES.items():
+        if axis.check and (given := getattr(table, name)) is not None:
+            with at(name):
+                found[name] = number_labels(given, axis.check)
+    return found
+
+
+def _meanings(written: list[Template], schemes: dict[str, Scheme]) -> Meanings:
+    return Meanings(
+        {process.label: process for process in written if process.family.code},
+        {label: scheme for label, scheme in schemes.items() if code_names("chart", label)},
+    )
 
 
 def build_grid(table: GridTable, goal: Goal) -> Grid:
@@ -151,10 +132,16 @@ def build_grid(table: GridTable, goal: Goal) -> Grid:
     elif stray := sorted(table.model_fields_set & {"joint", "design_replications"}):
         raise InputError(f"{stray[0]} applies only with arl0")
     with at("model"):
-        models = list(dict.fromkeys(map(parse_model, expanded_labels(table.model))))
+        models = list(dict.fromkeys(map(parse_process, expanded_labels(table.model))))
         if len(models) > MAX_MODELS:
             raise InputError(f"a grid has {MAX_MODELS:,} models at most, not {len(models):,}")
-    shared = _shared_axes(table, models)
+    shared, processes = _number_axes(table), [model.as_process() for model in models]
+    if table.process is not None:
+        with at("process"):
+            processes = [parse_process(label) for label in expanded_labels(table.process)]
+            for process in processes:
+                _check_has_n(process, models)
+        shared["process"] = list(dict.fromkeys(process.label for process in processes))
     with at("chart"):
         schemes = schemes_by_label(table.chart)
         _check_charts(schemes, source, shared["lam"])
@@ -180,4 +167,6 @@ def build_grid(table: GridTable, goal: Goal) -> Grid:
     if source == "limits":
         with at("limits"):
             manifest = replace(manifest, designs=fixed_designs(table.limits, manifest, schemes))
-    return Grid(manifest, schemes)
+    return Grid(
+        manifest, _meanings([*(model.without_axes() for model in models), *processes], schemes)
+    )

@@ -52,6 +52,8 @@ class Pool:
     def _submit(self, task: Task, attempt: int = 1) -> None:
         try:
             payload = cloudpickle.dumps(task[:2])
+        except SteinsimError:
+            raise
         except Exception as error:
             raise ClusterError(
                 f"a weight function cannot be sent to the workers: {error}"

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from steinsim.errors import ClusterError
+from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.runlength import tally
 from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
@@ -26,6 +27,7 @@ from steinsim.sweep.designs import DesignQueue
 from steinsim.sweep.events import Listener, Notice, Planned, Progress
 from steinsim.sweep.pool import Load, Pool
 from steinsim.sweep.study import Study, StudyLike, load_study
+from steinsim.sweep.trial import try_plugins
 
 SAVE_SECONDS = 2.0  # at least; saving takes no more than a tenth of the time
 # A closed terminal sends SIGHUP, which Windows lacks.
@@ -167,6 +169,7 @@ def run(
     replications: int | None = None,
     precision: float | None = None,
     dry_run: bool = False,
+    plugin: PluginFiles | None = None,
     on_event: Listener | None = None,
 ) -> dict[str, Any]:
     """Compute what a store lacks of a study. Running it again resumes, extends or tops it up.
@@ -189,6 +192,8 @@ def run(
         One of them overrides the study's own, in every grid.
     dry_run
         Write nothing, and estimate the cost.
+    plugin
+        A Python file with plug-ins, or several, besides those that the study names.
     on_event
         Called with named tuples: ``Planned(grids)``, ``Progress(stage, done, total)`` and
         ``Notice(text)``. Notices also give the numbers of batch jobs queued and running.
@@ -199,8 +204,10 @@ def run(
     the number of `tasks`, `seconds`, and in a dry run `estimated_core_seconds`.
     """
     began, listener = time.monotonic(), on_event or (lambda _: None)
+    load_plugins(plugin)
     loaded = load_study(study, replications, precision)
     connect = connector(cluster, workers, tls, listener)
+    try_plugins(loaded)
     if dry_run:
         outcome = _rehearse(loaded, store, listener)
     else:

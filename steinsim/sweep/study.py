@@ -13,6 +13,7 @@ import xarray as xr
 from steinsim import bundled
 from steinsim.charts.spec import weight_fingerprints
 from steinsim.errors import InputError
+from steinsim.plugins.loading import load_plugins
 from steinsim.runlength.cell import (
     DEFAULT_CAP,
     DEFAULT_REPLICATIONS,
@@ -25,6 +26,7 @@ from steinsim.store.axes import GRID_NAME, coordinates
 from steinsim.store.header import Header
 from steinsim.store.manifest import Manifest
 from steinsim.sweep.grid import GoalKeys, Grid, GridTable, build_grid
+from steinsim.sweep.meanings import Meanings
 from steinsim.textfile import at, parse_toml, read_text, validated
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -33,6 +35,7 @@ StudyLike = str | os.PathLike[str] | Mapping[str, Any]
 class _StudyTable(GoalKeys):
     seed: Any = DEFAULT_SEED
     cap: Any = DEFAULT_CAP
+    plugins: Any = None
     grids: dict[str, Any]
 
 
@@ -60,8 +63,22 @@ def _find(study: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _build(fields: object, text: str, override: GoalKeys) -> Study:
+def _header(seed: int, cap: int, text: str, meanings: list[Meanings]) -> Header:
+    plugins = {code.name: code for each in meanings for code in each.plugins}
+    weights: dict[str, str] = {}
+    for scheme in (scheme for each in meanings for scheme in each.schemes.values()):
+        for chart in scheme:
+            for name, fingerprint in weight_fingerprints((chart,)).items():
+                if name in plugins or weights.setdefault(name, fingerprint) != fingerprint:
+                    raise InputError(f"two different weights are named {name}; rename one")
+    kept = {name: code.kept() for name, code in plugins.items()}
+    return Header(seed, cap, text, weights, plugins=kept)
+
+
+def _build(fields: object, text: str, override: GoalKeys, folder: Path = Path()) -> Study:
     table = validated(_StudyTable, fields)
+    with at("plugins"):
+        load_plugins(table.plugins, folder)
     if not table.grids:
         raise InputError("there is no grid; add a table such as [grids.first]")
     seed, cap, goal = (
@@ -69,7 +86,7 @@ def _build(fields: object, text: str, override: GoalKeys) -> Study:
         checked_cap(table.cap),
         table.goal(Goal(DEFAULT_REPLICATIONS)),
     )
-    grids, weights = {}, dict[str, str]()
+    grids = {}
     for name, given in table.grids.items():
         if not re.fullmatch(GRID_NAME, name):
             raise InputError(
@@ -79,14 +96,7 @@ def _build(fields: object, text: str, override: GoalKeys) -> Study:
         with at(f"[grids.{name}]"):
             keys = validated(GridTable, given)
             grids[name] = build_grid(keys, override.goal(keys.goal(goal)))
-            for scheme in grids[name].schemes.values():
-                for chart in scheme:
-                    for weight, fingerprint in weight_fingerprints((chart,)).items():
-                        if weights.setdefault(weight, fingerprint) != fingerprint:
-                            raise InputError(
-                                f"two different weights are named {weight}; rename one"
-                            )
-    return Study(Header(seed, cap, text, weights), grids)
+    return Study(_header(seed, cap, text, [grid.meanings for grid in grids.values()]), grids)
 
 
 def _plain(value: object) -> object:
@@ -106,9 +116,9 @@ def load_study(
         return _build(
             dict(study), json.dumps(dict(study), indent=1, default=_plain, skipkeys=True), override
         )
-    text = read_text(_find(study))
+    text = read_text(path := _find(study))
     with at(str(study)):
-        return _build(parse_toml(text), text, override)
+        return _build(parse_toml(text), text, override, path.parent)
 
 
 def grids(study: StudyLike) -> dict[str, xr.Dataset]:

@@ -10,14 +10,16 @@ import numpy as np
 
 from steinsim.calibration.limits import Target, calibrate
 from steinsim.charts.labels import parse_scheme
-from steinsim.charts.spec import Scheme
-from steinsim.errors import InputError
+from steinsim.errors import InputError, PluginError
 from steinsim.notation import number
-from steinsim.processes.spec import Process, parse_model, parse_process
+from steinsim.processes.labels import model_and_process
+from steinsim.processes.spec import Process, Template
 from steinsim.runlength import tally
 from steinsim.runlength.cell import MIN_CAP, Cell
 from steinsim.runlength.simulate import Simulation
+from steinsim.store.axes import IMPLIED, SCENARIO_AXES, Axes
 from steinsim.store.manifest import DesignKey, StoredDesign
+from steinsim.sweep.meanings import Meanings
 
 # Before its cost is known, a cell gets as many runs as could take this many observations.
 _FIRST_SLICE_OBSERVATIONS = 10**8
@@ -25,49 +27,47 @@ _number = lru_cache(maxsize=4096)(number)
 
 
 @lru_cache(maxsize=4096)
-def model_at(model: str, mu0: str, rho: str) -> Process:
-    return parse_model(model).complete(number(mu0), number(rho))
-
-
-@lru_cache(maxsize=4096)
-def _process_at(model: Process, process: str, shift: str) -> Process:
-    return parse_process(process).under(model, number(shift))
+def _process(written: Template, model: Process, shift: str) -> Process:
+    return written.under(model, number(shift))
 
 
 @dataclass(frozen=True)
 class Block:
     """All that a worker needs to know of one chunk of a grid."""
 
-    labels: list[list[str]]
+    axes: Axes
     shape: tuple[int, ...]
-    schemes: Mapping[str, Scheme]
+    meanings: Meanings
     designs: Mapping[DesignKey, StoredDesign] | None  # None if the limit is an axis
     seed: int
     cap: int
 
-    def labels_at(self, index: int) -> list[str]:
-        found = []
-        for labels, size in zip(reversed(self.labels), reversed(self.shape), strict=True):
+    def labels_at(self, index: int) -> dict[str, str]:
+        found = dict(IMPLIED)
+        for axis, size in zip(reversed(list(self.axes)), reversed(self.shape), strict=True):
             index, position = divmod(index, size)
-            found.append(labels[position])
-        return found[::-1]
+            found[axis] = self.axes[axis][position]
+        return found
+
+    def design_key(self, labels: Mapping[str, str]) -> DesignKey:
+        return tuple(labels[axis] for axis in self.axes if axis not in SCENARIO_AXES)
 
     def cell(self, index: int) -> Cell:
-        *key, process, shift, tau = self.labels_at(index)
-        model, scheme = model_at(*key[:3]), self.schemes[key[3]]
+        labels = self.labels_at(index)
+        model, scheme = self.meanings.model(labels), self.meanings.scheme(labels["chart"])
         if self.designs is None:
-            limits: tuple[float, ...] = (_number(key[5]),)
+            limits: tuple[float, ...] = (_number(labels["limit"]),)
         else:
-            limits, ratios, _, _, reason = self.designs[tuple(key)]
+            limits, ratios, _, _, reason = self.designs[self.design_key(labels)]
             if reason:
                 raise InputError(reason)
             scheme = tuple(
                 replace(chart, side="both", ratio=ratio) if chart.side == "unbiased" else chart
                 for chart, ratio in zip(scheme, ratios, strict=True)
             )
-        return Cell(
-            model, scheme, _number(key[4]), limits, _process_at(model, process, shift), _number(tau)
-        )
+        process = _process(self.meanings.process(labels["process"]), model, labels["shift"])
+        lam, tau, drift = (_number(labels[axis]) for axis in ("lam", "tau", "drift"))
+        return Cell(model, scheme, lam, limits, process, tau, drift)
 
 
 class Simulated(NamedTuple):
@@ -82,7 +82,7 @@ class Simulated(NamedTuple):
 @cache
 def compile_kernels() -> None:
     """Done before any clock starts, so that compiling is not taken for the cost of a cell."""
-    model = Process("poi", 1.0)
+    model = model_and_process("poi(mu=1)")[0]
     Simulation(Cell(model, parse_scheme("ewma"), 0.5, (0.5,), model), 0, MIN_CAP).tally(0, 2)
 
 
@@ -111,6 +111,8 @@ def simulate(block: Block, ranges: np.ndarray, budget: float) -> Simulated:
     for row, (index, start, stop) in zip(tallies, ranges.tolist(), strict=True):
         try:
             simulation = Simulation(block.cell(index), block.seed, block.cap)
+        except PluginError:
+            raise
         except InputError as error:
             row[:], end = tally.impossible(str(error), block.cap), stop
         else:
@@ -126,6 +128,8 @@ def simulate(block: Block, ranges: np.ndarray, budget: float) -> Simulated:
 def design(target: Target) -> StoredDesign:
     try:
         found = calibrate(target)
+    except PluginError:
+        raise
     except InputError as error:
         return StoredDesign((), (), reason=str(error))
     return StoredDesign(

@@ -1,0 +1,15 @@
+"""The built-in chart kinds, in the order in which they are listed."""
+
+from importlib import import_module
+
+from steinsim.charts.records import Kind
+
+_NAMES = (
+    "shewhart",
+    "ewma",
+    "stein",
+    "cusum",
+    "stein_cusum",
+    "lr_cusum",
+)
+KINDS: dict[str, Kind] = {name: import_module(f"{__name__}.{name}").KIND for name in _NAMES}

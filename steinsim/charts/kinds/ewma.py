@@ -1,0 +1,73 @@
+"""The ordinary EWMA: of the counts or, given the past, of their prediction errors."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from steinsim.charts.identity import is_conditional
+from steinsim.charts.records import Kind, Parts, Recursion, Smoothing
+from steinsim.charts.spec import Chart
+from steinsim.errors import InputError
+from steinsim.notation import number
+from steinsim.processes.moments import next_means
+from steinsim.processes.spec import Process
+
+_PAIR_STATES = 1000
+
+
+def _step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
+    smoothed = terms[0] + decay * state[0]
+    return (smoothed, state[1], state[2], state[3]), smoothed
+
+
+def smoothed_counts(lam: float, start: float) -> Recursion:
+    def terms(counts: np.ndarray, _: np.ndarray) -> np.ndarray:
+        return lam * counts[:, None]
+
+    smoothing = Smoothing(lam, start)
+    return Recursion(_step, (start, 1, 1, 1), (1 - lam,), terms, 0, True, smoothing)
+
+
+def _residuals(model: Process, lam: float, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    expected = np.full(len(counts), model.mu)
+    if model.is_dependent and (follows := previous >= 0).any():
+        expected[follows] = next_means(model, previous[follows])
+    return lam * (counts - expected)[:, None]
+
+
+def centre(chart: Chart, model: Process) -> float:
+    return 0.0 if chart.given else model.mu
+
+
+def start_value(chart: Chart, model: Process) -> float:
+    """A head start is toward the limit, and upward if there are two."""
+    if not chart.head_start:
+        return centre(chart, model)
+    toward = -1 if chart.side == "lower" else 1
+    start = number(centre(chart, model) + toward * chart.head_start)
+    if not chart.given and not 0 <= start <= (model.n or np.inf):
+        raise InputError(
+            f"{chart} would start at {start:g}, outside the counts of {model.label};"
+            " shorten its head_start"
+        )
+    return start
+
+
+def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
+    rule = smoothed_counts(lam, start_value(chart, model))
+    if not chart.given:
+        return rule
+    pair_states = _PAIR_STATES if is_conditional(chart, model) else 0
+    terms = partial(_residuals, model, lam)
+    return rule._replace(terms=terms, pair_states=pair_states, smoothing=None)
+
+
+KIND = Kind(
+    "ewma",
+    _recursion,
+    centre,
+    options=("side", "ratio", "head_start", "given"),
+    sides=("both", "upper", "lower", "unbiased"),
+    uses_lam=True,
+)

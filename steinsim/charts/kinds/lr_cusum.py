@@ -1,0 +1,65 @@
+"""The likelihood-ratio CUSUM for one named change."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from steinsim.charts.records import Recursion
+from steinsim.charts.spec import Chart
+from steinsim.charts.sums import anticipated, sum_kind, sums
+from steinsim.errors import InputError
+from steinsim.processes import pmfs
+from steinsim.processes.chain import stationary_pmf
+from steinsim.processes.marginals import family_pmf
+from steinsim.processes.serial.stationary import open_matrix
+from steinsim.processes.spec import Process
+
+MAX_PAIR_STATES = 3000
+_LEAST_PROBABILITY = 1e-100
+
+
+@lru_cache(maxsize=32)
+def _log_ratios(chart: Chart, model: Process) -> np.ndarray:
+    """Row 0 is for a first or an independent count, and row i + 1 follows the count i.
+
+    The columns reach as far as either process does; a larger count is read as the last one.
+    """
+    processes = anticipated(chart, model), model
+    for process in processes:
+        if not process.has_table:
+            raise InputError(
+                f"{chart} needs Markov chains, and {process.label} has a longer memory"
+            )
+    size = max(len(stationary_pmf(process)) for process in processes)
+    dependent = any(process.is_dependent for process in processes)
+    if dependent and size > MAX_PAIR_STATES:
+        raise InputError(f"{chart} covers {MAX_PAIR_STATES:,} counts at most when rho is above 0")
+    logs = []
+    for process in processes:
+        pmf = family_pmf(process, size) if process.has_family_marginal else stationary_pmf(process)
+        laws = np.tile(pmfs.resized(pmf, size), (1 + size * dependent, 1))
+        if process.is_dependent:
+            laws[1:] = open_matrix(process, size)
+        logs.append(np.log(np.maximum(laws, _LEAST_PROBABILITY)))
+    return logs[0] - logs[1]
+
+
+def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
+    rows, columns = _log_ratios(chart, model).shape
+
+    def increments(counts: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        at = np.minimum(previous + 1, rows - 1), np.minimum(counts, columns - 1)
+        ratios = _log_ratios(chart, model)[at]
+        return ratios, ratios
+
+    return sums(chart, increments, MAX_PAIR_STATES if rows > 1 else 0)
+
+
+KIND = sum_kind(
+    "lr_cusum",
+    _recursion,
+    options=("shift", "head_start"),
+    sides=("upper",),
+    argument="change",
+    example="nb(index=2)",
+)

@@ -1,0 +1,52 @@
+"""The Stein EWMA: D·A / (B·C), from the EWMAs of x·f(x), d(x)·f(x+1), x and d(x)."""
+
+from typing import Any
+
+import numpy as np
+
+from steinsim.charts import identity
+from steinsim.charts.records import Kind, Parts, Recursion
+from steinsim.charts.spec import Chart
+from steinsim.processes.spec import Process
+
+
+def _step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
+    a = terms[0] + decay * state[0]
+    b = terms[1] + decay * state[1]
+    c = terms[2] + decay * state[2]
+    d = terms[3] + decay * state[3]  # smoothed by itself, as n − C would cancel
+    return (a, b, c, d), (d * a) / (b * c)
+
+
+def _poisson_step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
+    """Where d is 1. The compiler drops the work on D."""
+    (a, b, c, _), _ = _step(state, terms, decay)
+    return (a, b, c, state[3]), a / (b * c)
+
+
+def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
+    def terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+        return identity.stein_terms(chart, model, counts, previous) * lam
+
+    start = identity.stein_means(chart, model)
+    if identity.is_conditional(chart, model):
+        return Recursion(_step, start, (1 - lam,), terms, identity.PAIR_STATES, forgets=True)
+    step = _poisson_step if identity.has_constant_factor(model) else _step
+    return Recursion(step, start, (1 - lam,), terms, forgets=True)
+
+
+def _centre(chart: Chart, model: Process) -> float:
+    return 1.0
+
+
+KIND = Kind(
+    "stein",
+    _recursion,
+    _centre,
+    options=("side", "ratio", "given"),
+    sides=("both", "upper", "lower", "unbiased"),
+    argument="weight",
+    example="linear",
+    uses_lam=True,
+    most_lam=0.9999999,  # so that no part of the state can underflow within four steps
+)

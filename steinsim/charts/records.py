@@ -1,0 +1,74 @@
+"""What a chart kind is. Built-in ones and plug-ins are made of the same records."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from steinsim.processes.records import Parameter, detail
+from steinsim.processes.spec import Process
+from steinsim.registry import Code
+from steinsim.usercode import UserFunction
+
+if TYPE_CHECKING:
+    from steinsim.charts.spec import Chart
+
+PARTS = 4
+# A statistic that lies on a limit but for rounding is not outside it. Sums gather more rounding.
+TIE_TOLERANCE, SUM_TIE_TOLERANCE = 1e-13, 1e-10
+
+Parts = tuple[Any, Any, Any, Any]  # numbers, arrays, or the kernel's vectors
+Terms = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Smoothing(NamedTuple):
+    """The statistic is the plain EWMA of the counts, which has exact methods."""
+
+    lam: float
+    start: float
+
+
+class Recursion(NamedTuple):
+    """A chart for one model and λ. It has one of two forms.
+
+    With `terms`, ``step(state, terms, decay)`` gives the next state and the statistic. State and
+    terms have PARTS parts, and the step may use +, *, / and the functions of `steps`. It then runs
+    on vectors of runs, and what a count adds is looked up.
+
+    Without, ``step(state, x, *parameters)`` changes an array of any length, for one run.
+    """
+
+    step: Callable[..., Any] | UserFunction
+    start: tuple[float, ...]
+    parameters: tuple[float, ...]  # with `terms`, the decay alone
+    terms: Terms | None = None  # [observation, part], from the counts and the ones before, or -1
+    pair_states: int = 0  # if the count before matters: the most counts that are worth a table
+    forgets: bool = False  # whether the state decays geometrically
+    smoothing: Smoothing | None = None
+
+
+def _unchanged(chart: "Chart") -> "Chart":
+    return chart
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    # It refuses a model or a λ for which the chart is undefined. None for a label from a store.
+    recursion: Callable[["Chart", Process, float], Recursion] | None = detail()
+    centre: Callable[["Chart", Process], float] | None = detail()
+    options: tuple[str, ...] = detail(())  # fields of `Chart` that its label may set
+    parameters: tuple[Parameter, ...] = detail(())  # its own numbers, for `Chart.further`
+    sides: tuple[str, ...] = detail(("both", "upper", "lower"))  # the default first
+    argument: str = detail("")  # what comes first in its label: a weight or a change
+    example: str = detail("")  # of that
+    completed: Callable[["Chart"], "Chart"] = detail(_unchanged)  # with defaults, and checked
+    uses_lam: bool = detail(False)
+    most_lam: float = detail(1.0)
+    memory: float = detail(0.0)  # the share of the past that a step keeps, whatever λ is
+    tolerance: float = detail(TIE_TOLERANCE)
+    code: Code | None = field(default=None, repr=False)  # of a plug-in
+
+
+SLOW_MEMORY = 0.98  # a first guess, where it is not known

@@ -1,0 +1,161 @@
+"""`arl`: the run length of one cell."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from steinsim.charts.labels import parse_scheme
+from steinsim.charts.spec import (
+    DEFAULT_LAM,
+    ChartLike,
+    Scheme,
+    checked_lam,
+    checked_limits,
+    scheme_label,
+)
+from steinsim.errors import InputError
+from steinsim.notation import finite_or_none
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.labels import model_and_process
+from steinsim.processes.spec import Process
+from steinsim.runlength import estimates
+from steinsim.runlength.cell import (
+    DEFAULT_CAP,
+    DEFAULT_REPLICATIONS,
+    DEFAULT_SEED,
+    Cell,
+    checked_cap,
+    checked_change,
+    checked_replications,
+    checked_seed,
+    checked_tau,
+)
+from steinsim.runlength.exact import MAX_ARL, exact_run_length
+from steinsim.runlength.simulate import Simulation
+
+Number = float | str  # "5/3" is a number too
+
+
+def limit_fields(model: Process, scheme: Scheme, limits: Sequence[float]) -> dict[str, Any]:
+    bounds = [chart.bounds(model, limit) for chart, limit in zip(scheme, limits, strict=True)]
+    return {
+        "model": model.label,
+        "chart": scheme_label(scheme),
+        "charts": [chart.label for chart in scheme],
+        "limits": list(limits),
+        "lcl": [finite_or_none(lower) for lower, _ in bounds],
+        "ucl": [finite_or_none(upper) for _, upper in bounds],
+    }
+
+
+def cell_of(
+    model: object,
+    chart: object,
+    limit: object,
+    process: object,
+    lam: object,
+    tau: object,
+    shift: object,
+    drift: object,
+) -> Cell:
+    in_control, true = model_and_process(model, process, checked_change(shift, "shift"))
+    scheme = parse_scheme(chart)
+    settings = checked_lam(lam), checked_limits(limit, scheme)
+    return Cell(
+        in_control, scheme, *settings, true, checked_tau(tau), checked_change(drift, "drift")
+    )
+
+
+def scenario_fields(cell: Cell) -> dict[str, Any]:
+    return {
+        "lam": cell.lam,
+        "process": cell.process.label,
+        "drift": cell.drift,
+        "tau": "inf" if math.isinf(cell.tau) else int(cell.tau),
+    }
+
+
+def _exact_fields(cell: Cell) -> dict[str, Any]:
+    found = exact_run_length(cell)
+    if math.isinf(found.arl):
+        raise InputError(
+            f"the ARL is above {MAX_ARL:g}, or the chart cannot signal; use a narrower limit"
+        )
+    return {"method": "exact", "se": 0.0, "replications": 0, "censored": 0, **found._asdict()}
+
+
+def _simulated_fields(cell: Cell, seed: int, cap: int, replications: int) -> dict[str, Any]:
+    tally = Simulation(cell, seed, cap).tally(0, replications)
+    found = {
+        name: values.tolist()[0] for name, values in estimates.summarise(tally[None], cap).items()
+    }
+
+    def by(keys: Sequence[float], name: str) -> dict[str, float | None]:
+        return dict(zip(map(str, keys), map(finite_or_none, found[name]), strict=True))
+
+    return {
+        "method": "simulation",
+        **{name: found[name] for name in ("arl", "se", "sdrl", "replications", "censored")},
+        "lower_bound": found["censored"] > 0,
+        **{name: finite_or_none(found[name]) for name in ("arl_tail", "arl_low", "arl_high")},
+        "quantiles": by(estimates.PROBABILITIES, "quantiles"),
+        "early": by(estimates.EARLY, "early"),
+        **{name: found[name][: len(cell.scheme)] for name in ("first", "alone")},
+        "seed": seed,
+        "cap": cap,
+    }
+
+
+def arl(
+    model: str,
+    chart: ChartLike,
+    limit: Number | Sequence[Number],
+    process: str | None = None,
+    *,
+    lam: Number = DEFAULT_LAM,
+    tau: Number = 1,
+    shift: Number = 0,
+    drift: Number = 0,
+    replications: int = DEFAULT_REPLICATIONS,
+    seed: int = DEFAULT_SEED,
+    cap: int = DEFAULT_CAP,
+    exact: bool = False,
+    plugin: PluginFiles | None = None,
+) -> dict[str, Any]:
+    """The average run length of a chart or a scheme; with `tau`, the conditional expected delay.
+
+    Parameters
+    ----------
+    model, process
+        The in-control and the true process. By default the true one is the model.
+    chart, limit
+        A chart and the distance of its limits from the centre line, or a list of each.
+    tau
+        The first observation of the true process; ``inf`` for the steady state.
+    shift, drift
+        Added to the mean of the true process: the first once, the second at every observation.
+    cap
+        Runs end here. If any does, `censored` counts them and `arl` is only a lower bound.
+    exact
+        Use a Markov chain instead of simulation, for one Shewhart or ordinary EWMA chart.
+    plugin
+        A Python file with plug-ins, or several.
+
+    Returns
+    -------
+    The fields of ``steinsim arl --json``, among them `arl`, `se`, `sdrl`, `replications` and
+    `censored`.
+
+    Examples
+    --------
+    >>> round(arl("poi(mu=2.1, rho=0.78)", "shewhart", 3.9, exact=True)["arl"], 1)
+    326.2
+    """
+    load_plugins(plugin)
+    cell = cell_of(model, chart, limit, process, lam, tau, shift, drift)
+    settings = checked_seed(seed), checked_cap(cap), checked_replications(replications)
+    return {
+        **limit_fields(cell.model, cell.scheme, cell.limits),
+        **scenario_fields(cell),
+        **(_exact_fields(cell) if exact else _simulated_fields(cell, *settings)),
+    }

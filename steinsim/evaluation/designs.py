@@ -1,0 +1,96 @@
+"""`design`: limits for a target in-control ARL."""
+
+from typing import Any
+
+from steinsim.calibration.limits import (
+    DEFAULT_ARL0,
+    DESIGN_REPLICATIONS,
+    Target,
+    calibrate,
+    checked_design_replications,
+    is_on_target,
+)
+from steinsim.charts.labels import is_joint, parse_scheme
+from steinsim.charts.spec import (
+    DEFAULT_LAM,
+    ChartLike,
+    Scheme,
+    checked_lam,
+)
+from steinsim.evaluation.cells import Number, limit_fields
+from steinsim.notation import finite_or_none
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.labels import model_and_process
+from steinsim.processes.spec import Process
+from steinsim.runlength.cell import (
+    DEFAULT_SEED,
+    checked_arl0,
+    checked_seed,
+)
+
+
+def target_of(
+    model: Process,
+    scheme: Scheme,
+    lam: object,
+    arl0: object,
+    joint: bool,
+    seed: object,
+    replications: object,
+) -> Target:
+    settings = checked_seed(seed), checked_design_replications(replications)
+    return Target(model, scheme, checked_lam(lam), checked_arl0(arl0), joint, *settings)
+
+
+def design(
+    model: str,
+    chart: ChartLike,
+    arl0: Number = DEFAULT_ARL0,
+    *,
+    lam: Number = DEFAULT_LAM,
+    joint: bool = False,
+    replications: int = DESIGN_REPLICATIONS,
+    seed: int = DEFAULT_SEED,
+    plugin: PluginFiles | None = None,
+) -> dict[str, Any]:
+    """Limits that give a chart, or each of several, a target in-control ARL.
+
+    Parameters
+    ----------
+    joint
+        Aim at the first signal of any chart instead, with equal ARLs for the charts alone.
+        Charts joined by ``+`` in one label are a scheme, and are always designed so.
+    plugin
+        A Python file with plug-ins, or several.
+
+    Returns
+    -------
+    The fields of ``steinsim design --json``: `limits`, one for each chart, and `arl0` and `se`
+    of the first signal, from fresh paths. For a discrete chart, `nearest` lists the attainable
+    designs on either side of the target.
+
+    Examples
+    --------
+    >>> design("poi(mu=2.1, rho=0.78)", "shewhart")["ucl"]
+    [6.0]
+    """
+    load_plugins(plugin)
+    scheme = parse_scheme(chart)
+    joint = is_joint(chart, joint)
+    target = target_of(model_and_process(model)[0], scheme, lam, arl0, joint, seed, replications)
+    found = calibrate(target)
+    return {
+        **limit_fields(target.model, found.scheme, found.limits),
+        "lam": target.lam,
+        "target": target.arl0,
+        "joint": joint,
+        "arl0": found.arl0,
+        "se": found.se,
+        "on_target": is_on_target(target, found),
+        "individual_arl0": [finite_or_none(member.arl0) for member in found.members],
+        "nearest": [
+            [{"limit": at, "arl0": value} for at, value in m.nearest] for m in found.members
+        ],
+        "replications": target.replications,
+        "seed": target.seed,
+    }

@@ -1,0 +1,135 @@
+"""`choose_lam` and `tune`: the design that finds one change soonest."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from steinsim.calibration.limits import (
+    DEFAULT_ARL0,
+    DESIGN_REPLICATIONS,
+    calibrate,
+)
+from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
+from steinsim.charts.spec import (
+    DEFAULT_LAM,
+    ChartLike,
+    checked_lam,
+    scheme_label,
+)
+from steinsim.errors import InputError
+from steinsim.evaluation.cells import Number, arl
+from steinsim.evaluation.designs import design, target_of
+from steinsim.notation import as_list
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.chain import stationary_pmf
+from steinsim.processes.labels import model_and_process
+from steinsim.runlength.cell import (
+    DEFAULT_SEED,
+    Cell,
+    checked_tau,
+)
+
+CANDIDATE_LAMS = (0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
+
+
+def choose_lam(
+    model: str,
+    chart: ChartLike,
+    process: str,
+    arl0: Number = DEFAULT_ARL0,
+    *,
+    lam: Sequence[Number] = CANDIDATE_LAMS,
+    tau: Number = 1,
+    replications: int = 100_000,
+    seed: int = DEFAULT_SEED,
+    plugin: PluginFiles | None = None,
+) -> dict[str, Any]:
+    """The λ that finds a change soonest, among designs with the same in-control ARL.
+
+    Returns
+    -------
+    The best candidate's `lam`, `limits`, `arl0`, `arl` and `se`, and all `candidates`. In each,
+    `too_close` says that simulation error does not separate it from the best one.
+    """
+    load_plugins(plugin)
+    (in_control, true), scheme = model_and_process(model, process), parse_scheme(chart)
+    if true.canonical == in_control.canonical:
+        raise InputError("the process is the model itself; name the change that is to be found")
+    if not any(member.uses_lam for member in scheme):
+        raise InputError(f"{scheme_label(scheme)} has no lam to choose; use an ewma or stein chart")
+    lams = sorted({checked_lam(each) for each in as_list(lam)})
+    if not lams:
+        raise InputError("give at least one lam")
+    for each in lams:
+        Cell(in_control, scheme, each, (), true, checked_tau(tau)).check()
+    candidates = []
+    for each in lams:
+        found = calibrate(target_of(in_control, scheme, each, arl0, True, seed, replications))
+        delay = arl(
+            model,
+            found.scheme,
+            found.limits,
+            process,
+            lam=each,
+            tau=tau,
+            replications=replications,
+            seed=seed,
+        )
+        fields = ("lam", "chart", "limits", "arl", "se", "censored")
+        candidates.append({name: delay[name] for name in fields} | {"arl0": found.arl0})
+    best = min(candidates, key=lambda candidate: candidate["arl"])
+    for other in candidates:
+        close = other["arl"] - best["arl"] < 2 * math.hypot(other["se"], best["se"])
+        other["too_close"] = other is not best and close
+    chosen = {name: value for name, value in best.items() if name != "too_close"}
+    return {"model": in_control.label, "process": true.label, **chosen, "candidates": candidates}
+
+
+def tune(
+    model: str,
+    process: str,
+    arl0: Number = DEFAULT_ARL0,
+    *,
+    lam: Number = DEFAULT_LAM,
+    seed: int = DEFAULT_SEED,
+    on_progress: Callable[[float], None] | None = None,
+    plugin: PluginFiles | None = None,
+) -> dict[str, Any]:
+    """The weight with which a Stein EWMA chart finds one change soonest.
+
+    Parameters
+    ----------
+    on_progress
+        Called with the share of the search that is done.
+
+    Returns
+    -------
+    The fields of ``steinsim tune --json``: `chart`, `limits`, `weights` (f(0), f(1), …), and
+    `arl0` and `arl` with their errors `arl0_se` and `se`, from paths that the search did not see.
+    """
+    from steinsim.calibration.tuning import Search
+
+    load_plugins(plugin)
+    (in_control, true), scheme = model_and_process(model, process), parse_scheme(PAPER_CHARTS[2])
+    if true.canonical == in_control.canonical:
+        raise InputError("the process is the model itself; name the change that is to be found")
+    target = target_of(in_control, scheme, lam, arl0, False, seed, DESIGN_REPLICATIONS)
+    Cell(in_control, scheme, target.lam, (), true).check()
+    search = Search(in_control, true, target.lam, target.arl0, target.seed)
+    chart = search.best(on_progress or (lambda _: None))
+    designed = design(model, chart, arl0, lam=lam, seed=seed)
+    delay = arl(model, chart, designed["limits"], process, lam=lam, seed=seed, replications=100_000)
+    assert chart.weight is not None
+    counts = np.arange(len(stationary_pmf(in_control)))
+    return {
+        **{
+            name: delay[name]
+            for name in ("model", "process", "chart", "lam", "limits", "lcl", "ucl")
+        },
+        "weights": chart.weight(counts, in_control).tolist(),
+        "arl0": designed["arl0"],
+        "arl0_se": designed["se"],
+        **{name: delay[name] for name in ("arl", "se", "censored")},
+    }

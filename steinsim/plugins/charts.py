@@ -1,0 +1,171 @@
+"""The decorators for charts: `weight` and `chart`."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from steinsim.charts.labels import PLUGIN_OPTIONS
+from steinsim.charts.records import SLOW_MEMORY, Kind, Recursion
+from steinsim.charts.spec import Chart
+from steinsim.charts.weights import FunctionWeight
+from steinsim.errors import InputError, unknown
+from steinsim.notation import Term, number
+from steinsim.plugins.definitions import Definition, numbers_from
+from steinsim.plugins.processes import Function
+from steinsim.processes import moments
+from steinsim.processes.chain import stationary_pmf
+from steinsim.processes.records import Parameter, defaults, own_values
+from steinsim.processes.spec import Process
+from steinsim.usercode import UserFunction
+
+_SIDES = ("both", "upper", "lower")
+
+
+class Model:
+    """What `start` and `centre` are given: its parameters, `variance`, and marginal `pmf`."""
+
+    def __init__(self, process: Process) -> None:
+        self.n = None
+        vars(self).update(process.values)
+        self.variance = moments.variance(process)
+        self.pmf = stationary_pmf(process).copy()
+
+
+def _weight_at(user: UserFunction, values: dict[str, float], count: int) -> float:
+    given = user.call(f"at x = {count}", count, **values)
+    try:
+        value = float(given)
+    except (TypeError, ValueError):
+        value = math.nan
+    if not abs(value) < 1e100:
+        raise user.fault(f"gives {given!r} at x = {count}; it must be a number below 1e100 in size")
+    return value
+
+
+def _weight(
+    definition: Definition, parameters: tuple[Parameter, ...], term: Term
+) -> FunctionWeight:
+    known = [parameter.name for parameter in parameters]
+    if term.positional:
+        raise InputError(f"{term}: {term.name} takes only named parameters: {', '.join(known)}")
+    for key, _ in term.keywords:
+        if key not in known:
+            raise unknown(f"parameter of {term.name}", key, known)
+    own = own_values(term.name, parameters, {key: number(v, key) for key, v in term.keywords})
+    code, users = definition.current()
+    function = partial(_weight_at, users[""], users[""].picked(defaults(parameters) | own, 1))
+    return FunctionWeight(Term(term.name, (), tuple(own.items())), code.fingerprint, function, code)
+
+
+def weight(function: Function) -> Function:
+    """Make a function a weight of the Stein charts, whose label is its name: ``stein(log)``.
+
+    Parameters
+    ----------
+    function
+        ``function(x, …)`` is called with one count x ≥ 1 at a time. It must be finite, and not
+        constant. Further parameters are the label's, as in ``stein(tilt(a=0.5))``.
+
+    Raises
+    ------
+    InputError
+        With the file and the line, here or on first use, if it is no such function.
+    """
+    definition = Definition("weight", "weight", function, {})
+    parameters = tuple(definition.parameters("", ("x",)).values())
+    definition.register(lambda: partial(_weight, definition, parameters))
+    return function
+
+
+def _for_model(user: UserFunction, values: dict[str, float], model: Process) -> tuple[float, ...]:
+    when = f"for {model.label}"
+    return numbers_from(user, user.call(when, Model(model), **user.picked(values, 1)), when)
+
+
+def _recursion(
+    users: dict[str, UserFunction], chart: Chart, model: Process, lam: float
+) -> Recursion:
+    values = chart.values | {"lam": lam}
+    parameters = tuple(users[""].picked(values, 2).values())
+    return Recursion(users[""], _for_model(users["start"], values, model), parameters)
+
+
+def _centre(user: UserFunction, chart: Chart, model: Process) -> float:
+    centre, *others = _for_model(user, chart.values, model)
+    if others:
+        raise user.fault(f"must give one number, but gives {1 + len(others)} for {model.label}")
+    return centre
+
+
+def chart(
+    *,
+    start: Callable[..., Sequence[float] | np.ndarray],
+    centre: Callable[..., float],
+    side: str = "both",
+) -> Callable[[Function], Function]:
+    """Make a function a control chart, whose label is its name.
+
+    The function, ``step(state, x, …)``, changes the array `state` to take in the count x, and
+    returns the statistic. It is compiled by numba. A parameter `lam` is the smoothing parameter,
+    and the others are the label's. The label also takes ``side`` and ``ratio``.
+
+    Parameters
+    ----------
+    start
+        From the in-control model to the first state: a list of numbers. The model has its
+        parameters as attributes, such as `mu`, and also `variance` and the marginal `pmf`.
+        After the model, it may take any of the chart's parameters.
+    centre
+        From the model to the centre line, from which the limits are measured. It may take the
+        chart's parameters but for `lam`.
+    side
+        Which limits are watched unless the label says otherwise: both, upper or lower.
+
+    Raises
+    ------
+    InputError
+        With the file and the line, here or on first use, if they are no such functions.
+
+    Examples
+    --------
+    >>> import steinsim
+    >>> @steinsim.chart(start=lambda model: [model.mu], centre=lambda model: model.mu)
+    ... def pair_mean(state, x):
+    ...     before, state[0] = state[0], x
+    ...     return (before + x) / 2
+    >>> steinsim.Monitor("poi(mu=2)", "pair_mean", limit=3).update(6)["statistics"]
+    {'pair_mean': 4.0}
+    """
+
+    def decorate(step: Function) -> Function:
+        definition = Definition("chart", "chart", step, {"start": start, "centre": centre}, side)
+        if side not in _SIDES:
+            raise definition.user().fault(f"has side={side!r}; it is one of {', '.join(_SIDES)}")
+        parameters = {
+            **definition.parameters("centre", ("model",), reserved=(*PLUGIN_OPTIONS, "lam")),
+            **definition.parameters("start", ("model",), reserved=PLUGIN_OPTIONS),
+            **definition.parameters("", ("state", "x"), reserved=PLUGIN_OPTIONS),
+        }
+        if "lam" in parameters and parameters["lam"].default is not None:
+            raise definition.user().fault("cannot have a default for lam, which is an axis")
+        definition.register(partial(_kind, definition, parameters, side))
+        return step
+
+    return decorate
+
+
+def _kind(definition: Definition, parameters: dict[str, Parameter], side: str) -> Kind:
+    code, users = definition.current()
+    return Kind(
+        code.name,
+        partial(_recursion, users),
+        partial(_centre, users["centre"]),
+        PLUGIN_OPTIONS,
+        tuple(each for name, each in parameters.items() if name != "lam"),
+        tuple(dict.fromkeys([side, *_SIDES, "unbiased"])),
+        uses_lam="lam" in parameters,
+        memory=SLOW_MEMORY,
+        code=code,
+    )

@@ -1,0 +1,101 @@
+"""What every plug-in has: a name, parameters, and functions with a fingerprint."""
+
+import inspect
+import linecache
+import math
+import numbers
+import re
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from steinsim import registry
+from steinsim.charts.kinds import KINDS
+from steinsim.charts.weights import NAMES
+from steinsim.errors import PluginError
+from steinsim.notation import number
+from steinsim.plugins.fingerprints import Description, digest, written
+from steinsim.processes.families import FAMILIES
+from steinsim.processes.records import Parameter
+from steinsim.usercode import UserFunction, plain_function
+
+MAX_STATE = 256
+_NAME = r"[a-z][a-z0-9_]{0,39}"
+_BUILT_IN: dict[str, Collection[str]] = {"family": FAMILIES, "chart": KINDS, "weight": NAMES}
+_PLAIN = (inspect.Parameter.POSITIONAL_OR_KEYWORD,)
+
+
+class Definition:
+    """`noun` is for messages. `settings` are the decorator's other arguments."""
+
+    def __init__(
+        self, role: str, noun: str, main: object, others: dict[str, object], settings: object = ()
+    ) -> None:
+        self.role = role
+        self.settings = noun, settings
+        self.name = str(getattr(main, "__name__", "")).lower()
+        self._functions = {}
+        self._titles = {}
+        for part, given in {"": main, **others}.items():
+            title = f"the {part} of the {noun} {self.name}" if part else f"the {noun} {self.name}"
+            if (function := plain_function(given)) is None:
+                raise PluginError(f"{title.strip()} must be a Python function, not {given!r}")
+            linecache.checkcache(function.__code__.co_filename)
+            written(function)
+            self._functions[part], self._titles[part] = function, title
+        if not re.fullmatch(_NAME, self.name) or self.name == "inf":
+            raise self.user().fault(
+                "needs a name that can be a label: up to 40 letters, digits and '_', from a letter"
+            )
+        if self.name in _BUILT_IN[role]:
+            raise self.user().fault("has the name of a built-in one; rename it")
+
+    def user(self, part: str = "", fingerprint: str = "") -> UserFunction:
+        function = self._functions[part]
+        place = function.__code__.co_filename, written(function).line
+        return UserFunction(function, fingerprint, place, self._titles[part])
+
+    def current(self) -> tuple[registry.Code, dict[str, UserFunction]]:
+        """With the values that its functions refer to now."""
+        found = Description()
+        for function in reversed(self._functions.values()):
+            found.add(function)
+        fingerprint = digest(self.settings, found.parts)
+        code = registry.Code(self.name, fingerprint, "\n\n".join(dict.fromkeys(found.sources)))
+        return code, {part: self.user(part, fingerprint) for part in self._functions}
+
+    def parameters(
+        self, part: str, leading: tuple[str, ...], reserved: Collection[str] = ()
+    ) -> dict[str, Parameter]:
+        """Those of one function after its `leading` arguments."""
+        user = self.user(part)
+        arguments = list(inspect.signature(user.function).parameters.values())
+        if len(arguments) < len(leading) or any(each.kind not in _PLAIN for each in arguments):
+            raise user.fault(f"must take ({', '.join(leading)}) and then its parameters, with no *")
+        found = {}
+        for argument in arguments[len(leading) :]:
+            name, default = argument.name.lower(), argument.default
+            if not re.fullmatch(_NAME, name) or name in reserved or name in found:
+                raise user.fault(f"cannot have a parameter named {argument.name}; rename it")
+            if default is argument.empty:
+                found[name] = Parameter(name)
+            elif isinstance(default, numbers.Real) and math.isfinite(default):
+                found[name] = Parameter(name, default=number(float(default)))
+            else:
+                raise user.fault(f"has a default for {name} that is not a number: {default!r}")
+        return found
+
+    def register(self, make_record: Callable[[], Any]) -> None:
+        registry.register(self.role, self.name, make_record)
+
+
+def numbers_from(user: UserFunction, given: object, when: str) -> tuple[float, ...]:
+    """A state's start values."""
+    try:
+        values = np.atleast_1d(np.asarray(given, float))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not 0 < len(values) <= MAX_STATE or not np.isfinite(values).all():
+        raise user.fault(f"must give 1 to {MAX_STATE} finite numbers, but gives {given!r} {when}")
+    return tuple(values.tolist())

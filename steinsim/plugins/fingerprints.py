@@ -1,0 +1,164 @@
+"""What identifies a plug-in: its code, and every value and function of the user's that it uses.
+
+Comments, docstrings, layout, its file and the rest of that file do not count.
+"""
+
+import ast
+import copy
+import hashlib
+import inspect
+import linecache
+import textwrap
+from collections.abc import Mapping
+from functools import cache, partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steinsim.usercode import helper_of, is_users_module, names_in, outer_values
+
+_MOST_DEPTH = 8
+_MOST_SHOWN = 2000  # characters of a value, in the stored source
+
+
+class Written(NamedTuple):
+    essence: str
+    source: str
+    line: int
+
+
+def digest(*parts: object) -> str:
+    return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
+
+
+def _node_of(code: CodeType, text: str) -> ast.FunctionDef | ast.Lambda | None:
+    """Of several lambdas on one line, the innermost that holds all the instructions."""
+    places = [(line, first) for line, _, first, last in code.co_positions() if line and last]
+    found: ast.FunctionDef | ast.Lambda | None = None
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
+            if (
+                min([node.lineno, *(each.lineno for each in node.decorator_list)])
+                == code.co_firstlineno
+            ):
+                return node
+        elif isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno:
+            begin, end = (node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)
+            if code.co_name == "<lambda>" and all(begin <= each <= end for each in places):
+                found = node
+    return found
+
+
+def _instructions(code: CodeType) -> str:
+    """For a function that was typed in, with no source. They change with Python's version."""
+    constants = [_instructions(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
+    return repr((code.co_code, constants, code.co_names, code.co_varnames))
+
+
+@cache
+def _written(code: CodeType, file: str) -> Written:
+    text = "".join(linecache.getlines(file))
+    try:
+        node = _node_of(code, text)
+    except SyntaxError:
+        node = None
+    if node is None:
+        return Written(_instructions(code), f"# {code.co_name} has no source", code.co_firstlineno)
+    bare = copy.deepcopy(node)
+    if isinstance(bare, ast.Lambda):
+        return Written(ast.unparse(bare), "", node.lineno)  # its text is in what names it
+    bare.decorator_list, bare.returns = [], None
+    for argument in ast.walk(bare.args):
+        if isinstance(argument, ast.arg):
+            argument.annotation = None
+    if ast.get_docstring(bare) is not None:
+        bare.body = bare.body[1:] or [ast.Pass()]
+    lines = text.splitlines()[code.co_firstlineno - 1 : node.end_lineno]
+    return Written(ast.unparse(bare), textwrap.dedent("\n".join(lines)), node.lineno)
+
+
+def written(function: FunctionType) -> Written:
+    """Read once, at its definition, as the file may be edited while the function lives on."""
+    return _written(function.__code__, function.__code__.co_filename)
+
+
+class Description:
+    """Of some functions. `parts` is what counts, and `sources` what a reader needs."""
+
+    def __init__(self) -> None:
+        self.parts: list[str] = []
+        self.sources: list[str] = []
+        self._seen: set[FunctionType] = set()
+
+    def add(self, function: FunctionType) -> None:
+        if function in self._seen:
+            return
+        self._seen.add(function)
+        own = written(function)
+        defaults = self._text((function.__defaults__, function.__kwdefaults__), function, 0)
+        self.parts += [own.essence, defaults]
+        for name, value in outer_values(function).items():
+            text = self._text(value, function, 0)
+            self.parts.append(f"{name} = {text}")
+            if isinstance(value, ModuleType):
+                alias = "" if value.__name__ == name else f" as {name}"
+                self.sources.append(f"import {value.__name__}{alias}")
+            elif not (helper := helper_of(function, value)):
+                self.sources.append(f"{name} = {text[:_MOST_SHOWN]}")
+            elif not written(helper).source:
+                self.sources.append(f"{name} = {written(helper).essence}")
+        if own.source:
+            self.sources.append(own.source)
+
+    def _text(self, value: Any, user: FunctionType, depth: int) -> str:
+        inner = partial(self._text, user=user, depth=depth + 1)
+        if isinstance(value, np.generic):
+            value = value.item()
+        if value is None or isinstance(value, int | float | complex | str | bytes | range):
+            return repr(value)
+        if helper := helper_of(user, value):
+            self.add(helper)
+            return helper.__name__
+        if depth > _MOST_DEPTH:
+            return "..."
+        if isinstance(value, ModuleType):
+            used = names_in(user.__code__) if is_users_module(value) else []
+            return value.__name__ + inner({n: vars(value)[n] for n in used if n in vars(value)})
+        if isinstance(value, Mapping):
+            return "{" + ", ".join(f"{inner(key)}: {inner(value[key])}" for key in value) + "}"
+        if isinstance(value, set | frozenset):
+            return "{" + ", ".join(sorted(map(inner, value))) + "}"
+        if isinstance(value, list | tuple):
+            return "[" + ", ".join(map(inner, value)) + "]"
+        if isinstance(value, partial):
+            return f"partial({inner((value.func, value.args, value.keywords))})"
+        if isinstance(value, MethodType):
+            return f"{inner(value.__self__)}.{inner(value.__func__)}"
+        if isinstance(value, type):
+            return self._class_text(value, user, depth)
+        if inspect.isroutine(value) or isinstance(value, np.ufunc):
+            return str(value.__name__)
+        if hasattr(value, "__array__"):
+            return inner(np.asarray(value).tolist())
+        if not hasattr(value, "__dict__"):  # a Fraction or a path; an address says nothing
+            return repr(value).partition(" at 0x")[0]
+        # A library's private attributes are caches and generators, which differ from run to run.
+        is_own = self._is_users_class(type(value))
+        state = {n: each for n, each in vars(value).items() if is_own or not n.startswith("_")}
+        return inner(type(value)) + inner(state)
+
+    @staticmethod
+    def _is_users_class(kind: type) -> bool:
+        module = inspect.getmodule(kind)
+        return module is None or module.__name__ == "__main__" or is_users_module(module)
+
+    def _class_text(self, kind: type, user: FunctionType, depth: int) -> str:
+        if not self._is_users_class(kind):
+            return kind.__name__
+        members = {
+            name: getattr(each, "fget", None) or getattr(each, "__func__", each)
+            for name, each in vars(kind).items()
+            if not name.startswith("__") or name in ("__init__", "__call__")
+        }
+        return kind.__name__ + self._text([members, kind.__bases__], user, depth + 1)

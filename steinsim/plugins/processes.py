@@ -1,0 +1,194 @@
+"""The decorators for processes: `family`, `markov` and `process`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from steinsim.plugins.definitions import Definition, numbers_from
+from steinsim.plugins.pmfs import check_moments, tabulated
+from steinsim.processes import pmfs
+from steinsim.processes.laws import Law
+from steinsim.processes.records import Family, Parameter, SerialLaw, detail, index_above
+from steinsim.processes.serial.inar import INAR
+from steinsim.processes.serial.stationary import from_rows
+from steinsim.processes.spec import Process
+from steinsim.processes.tails import ByTable
+from steinsim.usercode import UserFunction
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_Parts = Callable[[dict[str, UserFunction]], dict[str, Any]]
+
+
+def _register(definition: Definition, parameters: dict[str, Parameter], parts: _Parts) -> None:
+    """`parts` gives the fields of the record that run the user's functions."""
+    if "mu" not in parameters:
+        raise definition.user().fault("needs a parameter mu, which is its mean")
+    for name in parameters.keys() & {"mu", "n", "rho"}:
+        if parameters[name].default is not None:
+            raise definition.user().fault(f"cannot have a default for {name}, which a model sets")
+    own = tuple(
+        index_above(0)._replace(default=each.default) if name == "index" else each
+        for name, each in parameters.items()
+        if name not in ("mu", "n", "rho")
+    )
+
+    def make_record() -> Family:
+        code, users = definition.current()
+        fields: dict[str, Any] = {"takes_rho": "rho" in parameters} | parts(users)
+        return Family(code.name, parameters=own, is_bounded="n" in parameters, code=code, **fields)
+
+    definition.register(make_record)
+
+
+def _independent_law(user: UserFunction, process: Process) -> Law:
+    when = f"for {process.label}"
+    evaluate = partial(user.call, when, **user.picked(process.values, 1))
+    pmf = tabulated(user, evaluate, process.mu, process.n, when)
+    check_moments(user, process, pmf)
+    return ByTable(pmf, process.label, process.n)
+
+
+def family(pmf: Function) -> Function:
+    """Make a function a family of counts, whose label is its name: ``geometric(mu=2)``.
+
+    With ``rho``, it is an INAR(1) with such arrivals, or takes ``serial=inarch``.
+
+    Parameters
+    ----------
+    pmf
+        ``pmf(x, mu, …)`` gives P(X = x) for an array x. `mu` must be the mean, an `index` the
+        dispersion index, and an `n` the largest count. It may raise `InputError` for parameters
+        that are impossible.
+
+    Raises
+    ------
+    InputError
+        With the file and the line, here or on first use, if it is no such function.
+
+    Examples
+    --------
+    >>> import steinsim
+    >>> @steinsim.family
+    ... def geometric(x, mu):
+    ...     return (mu / (1 + mu)) ** x / (1 + mu)
+    >>> round(steinsim.arl("geometric(mu=1)", "shewhart", 4, exact=True)["arl"])
+    64
+    """
+    definition = Definition("family", "family", pmf, {})
+    parameters = definition.parameters("", ("x",), reserved=("rho", "serial"))
+
+    def parts(users: dict[str, UserFunction]) -> dict[str, Any]:
+        serial = None if "n" in parameters else INAR
+        return {"law": partial(_independent_law, users[""]), "serial": serial, "takes_rho": True}
+
+    _register(definition, parameters, parts)
+    return pmf
+
+
+@dataclass(frozen=True)
+class _UsersChain(SerialLaw):
+    user: UserFunction = detail()
+
+    def _row(self, process: Process, last: int) -> np.ndarray:
+        when = f"for {process.label} after the count {last}"
+        values = self.user.picked(process.values, 2)
+
+        def evaluate(x: np.ndarray) -> object:
+            return self.user.call(when, x, last, **values)
+
+        return tabulated(self.user, evaluate, max(process.mu, last), process.n, when)
+
+    def rows(self, process: Process, lasts: np.ndarray, size: int) -> np.ndarray:
+        rows = np.zeros((len(lasts), size))
+        for at, last in enumerate(lasts[lasts <= (process.n or np.inf)].tolist()):
+            rows[at] = pmfs.resized(self._row(process, last), size)
+        return rows
+
+    def rare_steps(self, process: Process, last: int, counts: np.ndarray) -> np.ndarray:
+        if last > (process.n or np.inf):
+            return np.full(len(counts), -np.inf)
+        return ByTable(self._row(process, last), process.label, process.n).logs(counts)
+
+    def stationary(self, process: Process) -> np.ndarray:
+        try:
+            pmf = from_rows(process)
+        except np.linalg.LinAlgError:
+            raise self.user.fault(f"has no single stationary law for {process.label}") from None
+        check_moments(self.user, process, pmf)
+        return pmf
+
+    def next_means(self, process: Process, lasts: np.ndarray) -> None:
+        return None
+
+
+def markov(transition: Function) -> Function:
+    """Make a function a Markov chain of counts, whose label is its name.
+
+    Parameters
+    ----------
+    transition
+        ``transition(x, last, mu, …)`` gives P(X_t = x | X_(t-1) = last) for an array x and one
+        `last`. `mu` must be the stationary mean. `index` and `n` are as for `family`, and a `rho`
+        comes from the model or the axis of that name.
+
+    Raises
+    ------
+    InputError
+        With the file and the line, here or on first use, if it is no such function.
+    """
+    definition = Definition("family", "Markov law", transition, {})
+    parameters = definition.parameters("", ("x", "last"), reserved=("serial",))
+    _register(definition, parameters, lambda users: {"serial": _UsersChain("markov", users[""])})
+    return transition
+
+
+def _start_of(user: UserFunction, process: Process) -> tuple[float, ...]:
+    when = f"for {process.label}"
+    return numbers_from(user, user.call(when, SimpleNamespace(**process.values)), when)
+
+
+def process(
+    *, start: Callable[[Any], Sequence[float]], update: Callable[..., None]
+) -> Callable[[Function], Function]:
+    """Make a function a process with a longer memory, such as an INAR(2) or an INGARCH(1, 1).
+
+    The function, ``pmf(x, state, …)``, gives P(X_t = x | the past) for one count x. It and `update`
+    are compiled by numba. Their further parameters are the label's, and as for `markov`.
+
+    Parameters
+    ----------
+    start
+        From an object with the parameters as attributes to a first state: a list of numbers.
+    update
+        ``update(state, last, …)`` changes the array `state` to take in the last count.
+
+    Raises
+    ------
+    InputError
+        With the file and the line, here or on first use, if they are no such functions.
+    """
+
+    def parts(users: dict[str, UserFunction]) -> dict[str, Any]:
+        from steinsim.runlength.memory import LongMemory
+
+        begin = partial(_start_of, users["start"])
+        return {"serial": LongMemory("memory", users[""], users["update"], begin)}
+
+    def decorate(pmf: Function) -> Function:
+        definition = Definition("family", "process", pmf, {"start": start, "update": update})
+        of_update = definition.parameters("update", ("state", "last"), reserved=("serial",))
+        of_pmf = definition.parameters("", ("x", "state"), reserved=("serial",))
+        with_default = {name: each for name, each in of_update.items() if each.default is not None}
+        if any(
+            of_pmf.get(n, each).default not in (None, each.default)
+            for n, each in with_default.items()
+        ):
+            raise definition.user().fault("has another default for a parameter than its update")
+        _register(definition, of_update | of_pmf | with_default, parts)
+        return pmf
+
+    return decorate

@@ -1,0 +1,27 @@
+"""The negative binomial distribution, with ν = μ/(I−1)."""
+
+import numpy as np
+
+from steinsim.processes.laws import ByRatios, Law
+from steinsim.processes.records import Family, index_above
+from steinsim.processes.serial.iterated import IteratedInar
+from steinsim.processes.spec import Process
+
+
+def negative_binomial(mean: float, index: float) -> Law:
+    nu = mean / (index - 1)
+
+    def factor(x: np.ndarray) -> np.ndarray:
+        return nu + x
+
+    def ratio(x: np.ndarray) -> np.ndarray:
+        return factor(x) / (x + 1) * (mean / (nu + mean))
+
+    return ByRatios(mean, -nu * np.log1p(mean / nu), ratio, factor)
+
+
+def _law(process: Process) -> Law:
+    return negative_binomial(process.mu, process.index)
+
+
+FAMILY = Family("nb", _law, IteratedInar("iterated inar"), (index_above(1),))

@@ -1,0 +1,15 @@
+"""The zero-inflated Poisson distribution, with rate μ + I − 1."""
+
+from steinsim.processes.families.poi import poisson
+from steinsim.processes.laws import Law, ZeroInflated
+from steinsim.processes.records import Family, index_above
+from steinsim.processes.serial.inar import INAR
+from steinsim.processes.spec import Process
+
+
+def _law(process: Process) -> Law:
+    rate = process.mu + process.index - 1
+    return ZeroInflated(process.mu, poisson(rate), 1 - process.mu / rate)
+
+
+FAMILY = Family("zip", _law, INAR, (index_above(1),), inflates_zeros=True)

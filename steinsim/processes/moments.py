@@ -1,0 +1,48 @@
+"""Moments of a process, in closed form where its parameters state them."""
+
+import math
+
+import numpy as np
+
+from steinsim.processes import pmfs
+from steinsim.processes.chain import stationary_pmf, whole_rows
+from steinsim.processes.spec import THINNING, Process
+
+
+def dispersion_index(process: Process) -> float:
+    """Of the stationary law."""
+    if process.family.code or process.canonical.serial != THINNING:
+        found = pmfs.mean_and_variance(stationary_pmf(process))[1]
+        return found / (process.mu * process.binomial_share())
+    return process.index
+
+
+def variance(process: Process) -> float:
+    return dispersion_index(process) * process.mu * process.binomial_share()
+
+
+def next_means(process: Process, lasts: np.ndarray) -> np.ndarray:
+    """E[X_t | X_(t-1)] for each of `lasts`."""
+    if (means := process.serial_law.next_means(process, lasts)) is not None:
+        return means
+    distinct, where = np.unique(lasts, return_inverse=True)
+    rows = whole_rows(process, distinct)
+    return np.asarray((rows @ np.arange(rows.shape[1]))[where])
+
+
+def autocorrelation(process: Process) -> float:
+    """At lag 1. For a process with a longer memory, a guess that is on the high side."""
+    if process.family.law is not None:
+        return process.rho
+    if not process.has_table:
+        return 0.9
+    pmf = stationary_pmf(process)
+    counts = np.arange(len(pmf))
+    covariance = (pmf * (counts - process.mu) * next_means(process, counts)).sum()
+    return float(covariance / variance(process))
+
+
+def smoothed_sd(process: Process, lam: float) -> float:
+    """The stationary standard deviation of the counts' EWMA, if they are like an AR(1)."""
+    memory = autocorrelation(process) * (1 - lam)
+    return math.sqrt(variance(process) * lam / (2 - lam) * (1 + memory) / (1 - memory))

@@ -1,0 +1,37 @@
+"""The plug-ins that this process knows, by the name that labels use."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+
+class Code(NamedTuple):
+    """What a store keeps of a plug-in."""
+
+    name: str
+    fingerprint: str
+    source: str
+
+    def kept(self) -> dict[str, str]:
+        return {"fingerprint": self.fingerprint, "source": self.source}
+
+
+# A record is made anew for each use, as the values that its function refers to may have changed.
+_plugins: dict[str, tuple[str, Callable[[], Any]]] = {}
+
+
+def register(role: str, name: str, make_record: Callable[[], Any]) -> None:
+    _plugins[name] = role, make_record
+
+
+def names(role: str) -> list[str]:
+    return [name for name, (own, _) in _plugins.items() if own == role]
+
+
+def record(role: str, name: str) -> Any:
+    """None if there is no such plug-in."""
+    own, make_record = _plugins.get(name, ("", None))
+    return make_record() if make_record and own == role else None
+
+
+def snapshot() -> dict[str, object]:
+    return dict(_plugins)

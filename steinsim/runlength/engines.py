@@ -1,0 +1,172 @@
+"""A process and the charts that watch it, ready to run.
+
+Where the process is a fixed table, the kernel draws the counts itself. Whatever else is walked in
+step, and the kernel is given its counts. Where both can be done, they give the same runs.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from steinsim.charts.lattice import Lattice
+from steinsim.charts.records import Recursion
+from steinsim.charts.recursion import recursion
+from steinsim.charts.spec import Scheme
+from steinsim.processes.chain import Chain, stationary_pmf
+from steinsim.processes.spec import Process
+from steinsim.runlength.drift import DriftSource
+from steinsim.runlength.faults import chart_fault
+from steinsim.runlength.memory import Followed, MemorySource
+from steinsim.runlength.runs import NO_COUNT, Outcomes, Starts, new_outcomes, run_kernel
+from steinsim.runlength.sampler import Sampler, build_sampler, sampler_for
+from steinsim.runlength.tables import ChartTables, start_of, tables_for_counts, tables_for_rows
+from steinsim.runlength.walks import Source, TableSource, Walk
+
+Rules = tuple[Recursion, ...]
+_IDLE_SAMPLER = build_sampler(Chain(np.ones(1), None))
+_MOST_GIVEN = 2**20  # counts at once
+_LARGE_PAIR_TABLE = 200  # counts
+
+
+@dataclass
+class Engine:
+    """This one walks its source. `size`: a later engine must be ready for last counts below it."""
+
+    source: Source
+    rules: Rules
+    size: int
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        return np.concatenate([start_of(self.rules), self.source.start])
+
+    @property
+    def chart_width(self) -> int:
+        return len(self.start) - len(self.source.start)
+
+    def zero_state(self, key: np.ndarray, addresses: np.ndarray) -> Starts:
+        """Runs that begin with the charts' start values and a count from the stationary law."""
+        return Starts(key, addresses, np.array([NO_COUNT]), self.start[None])
+
+    def walk(self, starts: Starts) -> Walk:
+        """The counts of these runs, without the charts."""
+        each = starts.of(np.arange(len(starts.addresses)))
+        memory = each.states[:, self.chart_width : len(self.start)]
+        return Walk(self.source, each.key, each.addresses, each.counts, memory)
+
+    def run(
+        self,
+        starts: Starts,
+        stop: np.ndarray,
+        cap: int,
+        watch: np.ndarray | None = None,
+        keep_states: bool = False,
+    ) -> Outcomes:
+        """Simulate one run for each address, until a chart is beyond `stop[chart]`.
+
+        Every record high or low on the way that is beyond `watch[chart]` is returned too.
+        """
+        out = self._run(starts, stop, cap, watch, keep_states)
+        run, chart, time = out.fault.tolist()
+        if time:
+            own = starts.of(np.array([run]))
+            first = sum(len(rule.start) for rule in self.rules[:chart])
+            state = own.states[0, first : first + len(self.rules[chart].start)]
+            raise chart_fault(self.rules[chart], state, self.walk(own).take(time)[0])
+        return out
+
+    def _tables(self, last: np.ndarray, counts: np.ndarray) -> tuple[ChartTables, np.ndarray]:
+        """Terms for these counts, and the row of each."""
+        size = int(counts.max()) + 1
+        if not any(rule.pair_states for rule in self.rules):
+            return tables_for_counts(self.rules, size), counts
+        pairs = (np.column_stack([last, counts[:, :-1]]) + 1) * size + counts
+        distinct, rows = np.unique(pairs, return_inverse=True)
+        tables = tables_for_rows(self.rules, distinct % size, distinct // size - 1)
+        return tables, rows.reshape(counts.shape)
+
+    def _run(
+        self, starts: Starts, stop: np.ndarray, cap: int, watch: np.ndarray | None, keep: bool
+    ) -> Outcomes:
+        alive = np.arange(len(starts.addresses))
+        out, records = new_outcomes(len(alive), len(self.start), keep, 0), [np.empty((0, 4))]
+        walk, states = self.walk(starts), starts.of(alive).states[:, : self.chart_width]
+        while len(alive) and (time := walk.time) < cap:
+            # Short stretches at first, as the counts after a signal are drawn in vain.
+            steps = min(max(8, min(time // 4, _MOST_GIVEN // len(alive)) // 8 * 8), cap - time)
+            now = Starts(starts.key, walk.addresses, walk.last, states)
+            tables, rows = self._tables(now.counts, walk.take(steps))
+            part = run_kernel(_IDLE_SAMPLER, tables, now, stop, steps, watch, True, rows)
+            if part.fault[2]:
+                out.fault[:] = alive[part.fault[0]], part.fault[1], time + part.fault[2]
+                return out
+            out.lengths[alive], out.signals[alive] = time + part.lengths, part.signals
+            part.records[:, 0] = alive[part.records[:, 0].astype(int)]
+            part.records[:, 1] += time
+            records.append(part.records)
+            going_on = np.flatnonzero(part.signals == 0)
+            alive, states = alive[going_on], part.states[going_on]
+            walk.keep(going_on)
+        if keep:
+            out.counts[alive], out.states[alive] = walk.last, np.hstack([states, walk.memory])
+        return out._replace(records=np.concatenate(records))
+
+
+@dataclass
+class _TableEngine(Engine):
+    sampler: Sampler
+    tables: ChartTables
+
+    def _run(
+        self, starts: Starts, stop: np.ndarray, cap: int, watch: np.ndarray | None, keep: bool
+    ) -> Outcomes:
+        return run_kernel(self.sampler, self.tables, starts, stop, cap, watch, keep)
+
+
+_small_tables = lru_cache(maxsize=128)(tables_for_counts)
+_large_tables = lru_cache(maxsize=4)(tables_for_counts)
+
+
+def _rules(
+    model: Process, scheme: Scheme, lam: float, lattices: tuple[Lattice | None, ...]
+) -> Rules:
+    return tuple(
+        lattice.recursion(chart.centre(model)) if lattice else recursion(chart, model, lam)
+        for chart, lattice in zip(scheme, lattices or [None] * len(scheme), strict=True)
+    )
+
+
+@lru_cache(maxsize=16)
+def _moving_source(process: Process, drift: float) -> Source:
+    return DriftSource(process, drift) if process.has_table else MemorySource(process, drift)
+
+
+def engine(
+    model: Process,
+    scheme: Scheme,
+    lam: float,
+    process: Process,
+    size: int = 0,
+    drift: float = 0.0,
+    lattices: tuple[Lattice | None, ...] = (),
+    follower: Process | None = None,
+) -> Engine:
+    """For counts from `process`, which may follow any count below `size`.
+
+    A chart with a lattice signals at the lattice's own limits, and has no records to watch.
+    A `follower` is a process with a longer memory that will take over.
+    """
+    rules = _rules(model, scheme, lam, lattices)
+    if drift or not process.has_table:
+        source = _moving_source(process, drift)
+        size = 0 if drift else 2 * len(stationary_pmf(process))
+        return Engine(Followed(source, follower) if follower else source, rules, size)
+    sampler = sampler_for(process, size)
+    source = TableSource(sampler)
+    pair_states = [rule.pair_states for rule in rules if rule.pair_states]
+    if follower or any(sampler.size > most for most in pair_states):
+        return Engine(Followed(source, follower) if follower else source, rules, sampler.size)
+    is_large = pair_states and sampler.size > _LARGE_PAIR_TABLE
+    tables = (_large_tables if is_large else _small_tables)(rules, sampler.size)
+    return _TableEngine(source, rules, sampler.size, sampler, tables)

@@ -1,0 +1,121 @@
+"""Counts of many runs, drawn in step from the same random numbers as the kernel's."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numba import int64
+
+from steinsim.runlength.jit import Kernel
+from steinsim.runlength.lanes import DRAWS, draw_words, new_lanes, seed_lane, uniform_at
+from steinsim.runlength.sampler import OFFSET_BITS, PRECISION_BITS, Sampler
+from steinsim.runlength.simd import LANES
+from steinsim.runlength.streams import stream_key
+
+
+class Source(Protocol):
+    """A process that can be followed step by step."""
+
+    streams: int  # how many uniform numbers an observation may take
+    start: np.ndarray  # what it remembers besides the last count, before any observation
+
+    def draw(
+        self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray
+    ) -> np.ndarray:
+        """Counts [run, step] after `time` observations, from uniforms [stream, run, step].
+
+        It updates `memory`, which is always as it was before the last count came.
+        """
+
+
+@Kernel
+def _fill_uniforms(
+    key: Any, addresses: Any, generators: Any, time: int, lanes: Any, uniforms: Any
+) -> None:
+    runs, steps = uniforms.shape
+    for first in range(0, runs, LANES):
+        used = min(LANES, runs - first)
+        for lane in range(used):
+            if time == 0:
+                seed_lane(key, addresses[first + lane], lanes.generator, lane)
+            else:
+                for part in range(len(lanes.generator)):
+                    lanes.generator[part, lane] = generators[first + lane, part]
+        for word in range(0, steps, DRAWS):
+            draw_words(lanes.generator, lanes.draws, int64(1), int64(DRAWS))
+            for lane in range(used):
+                for step in range(min(DRAWS, steps - word)):
+                    found = uniform_at(lanes, lane, step, time + word + step)
+                    uniforms[first + lane, word + step] = found
+        for lane in range(used):
+            for part in range(len(lanes.generator)):
+                generators[first + lane, part] = lanes.generator[part, lane]
+
+
+class Walk:
+    def __init__(
+        self,
+        source: Source,
+        key: np.ndarray,
+        addresses: np.ndarray,
+        last: np.ndarray,
+        memory: np.ndarray,
+    ) -> None:
+        self.source = source
+        self.addresses = addresses
+        self.last = last
+        self.memory = memory.copy()
+        self.time = 0
+        further = [stream_key(stream, *map(str, key)) for stream in range(1, source.streams)]
+        self._keys = [key, *further]
+        self._lanes = new_lanes(1, 1)
+        shape = source.streams, len(addresses), len(self._lanes.generator)
+        self._generators = np.zeros(shape, np.uint64)
+
+    def take(self, steps: int) -> np.ndarray:
+        """The next counts, [run, step]. Only the last call may take a part of a random word."""
+        assert self.time % DRAWS == 0
+        uniforms = np.empty((len(self._keys), len(self.addresses), steps), np.int64)
+        for key, generators, own in zip(self._keys, self._generators, uniforms, strict=True):
+            _fill_uniforms(key, self.addresses, generators, self.time, self._lanes, own)
+        counts = self.source.draw(uniforms, self.time, self.last, self.memory)
+        if steps:
+            self.time += steps
+            self.last = counts[:, -1].copy()
+        return counts
+
+    def keep(self, runs: np.ndarray) -> None:
+        self.addresses = self.addresses[runs]
+        self.last = self.last[runs]
+        self.memory = self.memory[runs]
+        self._generators = np.ascontiguousarray(self._generators[:, runs])
+
+
+@Kernel
+def _invert(sampler: Any, uniforms: Any, last: Any, counts: Any) -> None:
+    for run in range(len(counts)):
+        row = last[run] if sampler.dependent and last[run] >= 0 else sampler.first_row
+        for step in range(counts.shape[1]):
+            uniform = uniforms[run, step]
+            slot = (row << sampler.bits) + (uniform >> (PRECISION_BITS - sampler.bits))
+            offset = int64(sampler.guide[slot])
+            count = ~offset if offset < 0 else offset >> OFFSET_BITS
+            while uniform >= sampler.edges[sampler.row_starts[row] + count]:
+                count += 1
+            counts[run, step] = count
+            row = count if sampler.dependent else row
+
+
+class TableSource:
+    streams = 1
+    start = np.zeros(0)
+
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler = sampler
+
+    def draw(
+        self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray
+    ) -> np.ndarray:
+        assert last.max(initial=0) < self.sampler.size
+        counts = np.empty(uniforms.shape[1:], np.int64)
+        _invert(self.sampler, uniforms[0], last, counts)
+        return counts

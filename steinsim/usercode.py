@@ -1,0 +1,161 @@
+"""A function of a user's: it travels to workers by value, and its faults name its file and line."""
+
+import inspect
+import pickle
+import site
+import sys
+import sysconfig
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from steinsim.errors import InputError, PluginError
+
+_LIBRARIES = (
+    *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+    "<frozen",
+)
+_pickling = threading.Lock()
+
+
+def is_library(file: str | None) -> bool:
+    return file is None or file.startswith(_LIBRARIES) or "site-packages" in file
+
+
+def plain_function(value: object) -> FunctionType | None:
+    """The Python function itself, also from under numba's or functools' decorators."""
+    if isinstance(value, ModuleType | type) or not callable(value):
+        return None
+    found = getattr(value, "py_func", None) or value
+    found = found if isinstance(found, FunctionType) else inspect.unwrap(found)
+    return found if isinstance(found, FunctionType) else None
+
+
+def helper_of(function: FunctionType, value: object) -> FunctionType | None:
+    """`value` as a function, if the same user wrote it."""
+    if (helper := plain_function(value)) is None:
+        return None
+    file = helper.__code__.co_filename
+    is_own = file == function.__code__.co_filename or not is_library(file)
+    return helper if is_own and not str(helper.__module__).startswith("steinsim.") else None
+
+
+def names_in(code: CodeType) -> list[str]:
+    """The globals and the attributes that some code mentions."""
+    inner = [
+        name for each in code.co_consts if isinstance(each, CodeType) for name in names_in(each)
+    ]
+    return sorted({*code.co_names, *inner})
+
+
+def outer_values(function: FunctionType) -> dict[str, Any]:
+    """What a function takes from its module and from the functions around it."""
+    known = function.__globals__
+    found = {name: known[name] for name in names_in(function.__code__) if name in known}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            found[name] = cell.cell_contents
+        except ValueError:  # not yet assigned
+            continue
+    return found
+
+
+def _own_modules(function: FunctionType, seen: set[FunctionType]) -> Iterator[ModuleType]:
+    seen.add(function)
+    if module := sys.modules.get(function.__module__):
+        yield module
+    for value in outer_values(function).values():
+        if (helper := helper_of(function, value)) and helper not in seen:
+            yield from _own_modules(helper, seen)
+        elif isinstance(value, ModuleType) and is_users_module(value):
+            yield value
+
+
+def is_users_module(module: ModuleType) -> bool:
+    is_ours = module.__name__.partition(".")[0] == "steinsim"
+    return not is_ours and not is_library(getattr(module, "__file__", None))
+
+
+@contextmanager
+def _by_value(modules: set[ModuleType]) -> Iterator[None]:
+    import cloudpickle
+
+    with _pickling:
+        added = [
+            m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()
+        ]
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            yield
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    function: FunctionType = field(compare=False)
+    fingerprint: str
+    place: tuple[str, int]  # its file, and the line of its `def`
+    title: str  # such as "the family geometric"
+
+    @cached_property
+    def arguments(self) -> list[str]:
+        return list(inspect.signature(self.function).parameters)
+
+    def fault(self, problem: str, place: tuple[str, int] | None = None) -> PluginError:
+        file, line = place or self.place
+        return PluginError(f"{file}, line {line}: {self.title} {problem}")
+
+    def failure(self, error: Exception, when: str) -> PluginError:
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        own = [f for f in frames if f.filename == self.place[0] or not is_library(f.filename)]
+        place = (own[-1].filename, own[-1].lineno or 0) if own else None
+        return self.fault(f"fails {when} with {type(error).__name__}: {error}", place)
+
+    def call(self, when: str, *values: Any, **named: Any) -> Any:
+        """An InputError passes, as it is how a plug-in says that its parameters are impossible."""
+        try:
+            with np.errstate(all="ignore"):
+                return self.function(*values, **named)
+        except InputError:
+            raise
+        except Exception as error:
+            raise self.failure(error, when) from error
+
+    def picked(self, values: dict[str, Any], leading: int) -> dict[str, Any]:
+        """Of `values`, those that it takes after its `leading` arguments. Labels ignore case."""
+        return {name: values[name.lower()] for name in self.arguments[leading:]}
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        import cloudpickle
+
+        try:
+            with _by_value(set(_own_modules(self.function, set()))):
+                return bytes(cloudpickle.dumps(self.function))
+        except Exception as error:
+            raise self.fault(f"cannot be sent to the workers: {error}") from error
+
+    def __reduce__(self) -> tuple[Callable[..., "UserFunction"], tuple[Any, ...]]:
+        return _received, (self._pickled, self.fingerprint, self.place, self.title)
+
+
+@cache
+def _received(pickled: bytes, fingerprint: str, place: tuple[str, int], title: str) -> UserFunction:
+    try:
+        return UserFunction(pickle.loads(pickled), fingerprint, place, title)
+    except ImportError as error:
+        raise PluginError(
+            f"{place[0]}, line {place[1]}: {title} needs a package that a worker lacks: {error}"
+        ) from error
