@@ -10,7 +10,7 @@ import numpy as np
 import steinsim
 from benchmarks.measure import fastest, finish, note, seconds, target
 from steinsim.charts.labels import PAPER_CHARTS
-from steinsim.monitoring.sheets import MAX_BYTES
+from steinsim.reading.sheets import MAX_BYTES
 
 MODEL = "poi(mu=2)"
 

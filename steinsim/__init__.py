@@ -23,16 +23,16 @@ if TYPE_CHECKING:
     from steinsim.evaluation.designs import design
     from steinsim.evaluation.raw import paths, run_lengths
     from steinsim.evaluation.searches import choose_lam, tune
-    from steinsim.monitoring.fitting import fit
+    from steinsim.fitting.choice import fit
     from steinsim.monitoring.online import Monitor
     from steinsim.monitoring.panels import plot_monitor
-    from steinsim.monitoring.reading import read_counts
     from steinsim.monitoring.series import monitor
     from steinsim.paper.comparison import compare_with_paper
     from steinsim.paper.figures import plot_comparison, plot_good_pmf
     from steinsim.paper.reproduction import reproduce
     from steinsim.plugins.charts import chart, weight
     from steinsim.plugins.processes import family, markov, process
+    from steinsim.reading.files import read_counts
     from steinsim.store.merge import merge
     from steinsim.store.survey import status
     from steinsim.sweep.runner import run
@@ -51,10 +51,10 @@ _MODULES = {
     "evaluation.designs": ("design",),
     "evaluation.raw": ("paths", "run_lengths"),
     "evaluation.searches": ("choose_lam", "tune"),
-    "monitoring.fitting": ("fit",),
+    "fitting.choice": ("fit",),
     "monitoring.online": ("Monitor",),
     "monitoring.panels": ("plot_monitor",),
-    "monitoring.reading": ("read_counts",),
+    "reading.files": ("read_counts",),
     "monitoring.series": ("monitor",),
     "paper.comparison": ("compare_with_paper",),
     "paper.figures": ("plot_comparison", "plot_good_pmf"),

@@ -3,6 +3,7 @@ import logging
 import pytest
 
 import steinsim
+from steinsim import registry
 from tests.support import study
 
 
@@ -20,6 +21,12 @@ def pytest_collection_modifyitems(config, items):
             if item.get_closest_marker(marker):
                 item.add_marker(pytest.mark.skip(reason=reason))
                 break
+
+
+@pytest.fixture(autouse=True)
+def _forget_plugins(monkeypatch):
+    """What a test defines ends with it."""
+    monkeypatch.setattr(registry, "_plugins", registry.snapshot())
 
 
 @pytest.fixture(scope="session")

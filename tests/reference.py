@@ -46,6 +46,10 @@ def path(true, replication, seed=1):
         yield count
 
 
+def simulated(label, length, replication=0):
+    return list(itertools.islice(path(process(label), replication), length))
+
+
 def scipy_law(model):
     if model.family.name == "nb":
         return stats.nbinom(model.mu / (model.index - 1), 1 / model.index)

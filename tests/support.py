@@ -16,6 +16,8 @@ import xarray as xr
 import steinsim
 
 ROOT = Path(__file__).parents[1]
+PLUGINS = [ROOT / "examples" / "plugins" / name for name in ("simple.py", "long_memory.py")]
+MODELS = ["poi(mu=2.1, rho=0.78)", "nb(mu=2, index=5/3)", "bin(mu=2, n=10, rho=0.5)"]
 FLOATS = ("arl", "se", "sdrl", "arl0_attained")  # some versions of pandas lose the last bit
 STEINSIM = [sys.executable, "-m", "steinsim"]
 

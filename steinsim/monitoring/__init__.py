@@ -1,1 +1,1 @@
-"""The charts on real counts: reading them, fitting a model, and monitoring."""
+"""Charts on a series of counts."""

@@ -31,10 +31,10 @@ from steinsim.charts.spec import (
 )
 from steinsim.errors import InputError, PluginError
 from steinsim.evaluation.cells import Number, arl
-from steinsim.monitoring.counts import Series, as_number, fault
 from steinsim.notation import as_list
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
+from steinsim.reading.counts import Series, as_number, fault
 from steinsim.registry import Code
 from steinsim.runlength.cell import DEFAULT_SEED, Cell, checked_arl0, checked_seed
 from steinsim.runlength.ties import ties_of

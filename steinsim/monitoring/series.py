@@ -10,7 +10,6 @@ from steinsim.calibration.limits import DEFAULT_ARL0
 from steinsim.charts.spec import DEFAULT_LAM, ChartLike
 from steinsim.errors import InputError
 from steinsim.evaluation.cells import Number
-from steinsim.monitoring.counts import Series, as_series
 from steinsim.monitoring.diagnosis import diagnose, meaning
 from steinsim.monitoring.false_alarms import false_alarm_chance
 from steinsim.monitoring.online import Monitor
@@ -18,6 +17,7 @@ from steinsim.notation import finite_or_none, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import parse_process
 from steinsim.processes.spec import MAX_N
+from steinsim.reading.counts import Series, as_series
 from steinsim.runlength.cell import DEFAULT_SEED
 
 
@@ -38,7 +38,7 @@ def _model_and_phase_two(
             )
         series.check_bound(process.n)
         return process.label, series
-    from steinsim.monitoring.fitting import fit_series, phase_one
+    from steinsim.fitting.choice import fit_series, phase_one
 
     first = phase_one(series, phase1)
     if first.all():

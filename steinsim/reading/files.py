@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from steinsim.errors import InputError
-from steinsim.monitoring.cells import MISSING, cell_at, number_in, plain
-from steinsim.monitoring.columns import Columns
-from steinsim.monitoring.counts import MAX_ROWS, Series, fault, skipped_note
-from steinsim.monitoring.header import header_position, lacks_a_date
-from steinsim.monitoring.sheets import MAX_BYTES, Row, read_rows
+from steinsim.reading.cells import MISSING, cell_at, number_in, plain
+from steinsim.reading.columns import Columns
+from steinsim.reading.counts import MAX_ROWS, Series, fault, skipped_note
+from steinsim.reading.header import header_position, lacks_a_date
+from steinsim.reading.sheets import MAX_BYTES, Row, read_rows
 from steinsim.textfile import at, read_bytes
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from steinsim.monitoring.sheets import Row
+from steinsim.reading.sheets import Row
 
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "–", "—", ".", "?"}

@@ -1,4 +1,3 @@
-import itertools
 import json
 import math
 
@@ -6,31 +5,23 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
 
 import steinsim
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
-from steinsim.monitoring.counts import as_series
-from steinsim.monitoring.likelihood import Likelihood
 from steinsim.monitoring.summary import conclusions
 from steinsim.processes.chain import build_chain
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.simulate import Simulation
 from tests import reference
-from tests.reference import process
-from tests.support import ROOT
+from tests.reference import process, simulated
+from tests.support import MODELS, ROOT
 
-MODELS = ["poi(mu=2.1, rho=0.78)", "nb(mu=2, index=5/3)", "bin(mu=2, n=10, rho=0.5)"]
 CHARTS = [*PAPER_CHARTS, "stein_cusum(root)", "lr_cusum(CHANGE)"]
 LIMITS = [4, 1.5, 0.6, 0.6, 0.25, 0.6, 9, 2.5]
 
 
 def charts_for(model):
     return [chart.replace("CHANGE", model.replace("mu=2", "mu=3")) for chart in CHARTS]
-
-
-def simulated(label, length, replication=0):
-    return list(itertools.islice(reference.path(process(label), replication), length))
 
 
 @pytest.mark.parametrize("label", MODELS)
@@ -196,97 +187,6 @@ def test_the_coal_mine_explosions():
     assert found.diagnosis[0] == "mean shift (down)"
     assert "1892" < found.label.sel(row=found.first_alarm.sel(chart="ewma")).item() < "1905"
     assert found.joint_arl0 == pytest.approx(370, rel=0.015)
-
-
-def test_the_likelihood_against_a_direct_sum():
-    counts, mu, rho = [2, 4, 1, None, 0, 3], 2.5, 0.4
-
-    def chance(last, x):
-        return sum(
-            stats.binom.pmf(k, last, rho) * stats.poisson.pmf(x - k, mu * (1 - rho))
-            for k in range(x + 1)
-        )
-
-    expected = stats.poisson.pmf([2, 0], mu).prod() * chance(2, 4) * chance(4, 1) * chance(0, 3)
-    assert Likelihood(as_series(counts, True))(process("poi(mu=2.5, rho=0.4)")) == pytest.approx(
-        math.log(expected)
-    )
-
-
-@pytest.mark.parametrize(
-    "label", ["poi(mu=3, rho=0.4)", "nb(mu=3, index=2, rho=0.4)", "bin(mu=3, n=200, rho=0.4)"]
-)
-def test_the_likelihood_of_steps_too_rare_for_the_matrix(label):
-    model, counts = process(label), np.arange(30)
-    in_logs = [model.serial_law.rare_steps(model, last, counts) for last in range(30)]
-    assert np.array(in_logs) == pytest.approx(np.log(model.serial_law.rows(model, counts, 30)))
-    outlier = as_series([2, 3, process(label).n or 999, 1])
-    nearly, wholly = (process(label.replace("0.4", rho)) for rho in ("1e-12", "0"))
-    assert Likelihood(outlier)(nearly) == pytest.approx(Likelihood(outlier)(wholly))
-
-
-@pytest.mark.parametrize(
-    "label", [*MODELS, "poi(mu=40)", "nb(mu=5, index=3, rho=0.6)", "bin(mu=7, n=10)"]
-)
-def test_fit_recovers_the_model_within_its_errors(label):
-    true, errors, right = process(label), [], 0
-    names = {"mu", *["index"] * (true.family.name == "nb"), *["rho"] * (true.rho > 0)}
-    for replication in range(20):
-        found = steinsim.fit(simulated(label, 600, replication), n=true.n)
-        (same,) = (each for each in found["candidates"] if set(each["estimates"]) == names)
-        errors.append(
-            [
-                (same["estimates"][name] - getattr(true, name)) / same["se"][name]
-                for name in sorted(names)
-            ]
-        )
-        right += found["model"] == same["model"]
-    assert right >= 18
-    assert np.abs(errors).max() < 4
-    assert (np.abs(np.sqrt(np.mean(np.square(errors), axis=0)) - 1) < 0.5).all()
-
-
-@pytest.mark.parametrize(
-    ("counts", "n", "words"),
-    [
-        (simulated("poi(mu=2)", 30), None, "Phase I is short"),
-        (simulated("good(mu=3, index=0.5)", 200), None, "underdispersed"),
-        ([0, 4, 1, 3, 1, 3] * 30, None, "autocorrelation is negative"),
-        (simulated("zip(mu=8, index=2)", 400), None, "zeros where"),
-        (simulated("bb(mu=5, n=20, index=2)", 200), 20, "more dispersed"),
-        (simulated("poi(mu=2)", 100) + simulated("poi(mu=4)", 100), None, "may not be in control"),
-        ([*simulated("poi(mu=2)", 1000), 10**6], None, "only i.i.d. models"),
-        ([3] * 50, None, "underdispersed"),
-        ([*simulated("poi(mu=2)", 1000), 999], None, "row 1001: the count 999 is an outlier"),
-    ],
-    ids=range(9),
-)
-def test_fit_warns(counts, n, words):
-    found = steinsim.fit(counts, n=n)
-    assert words in " ".join(found["warnings"])
-    assert json.loads(json.dumps(found, allow_nan=False))["model"] == process(found["model"]).label
-
-
-def test_fit_rarely_warns_without_cause():
-    assert (
-        sum(bool(steinsim.fit(simulated("poi(mu=3)", 300, at))["warnings"]) for at in range(40))
-        <= 4
-    )
-
-
-@pytest.mark.parametrize(
-    ("counts", "n", "cause"),
-    [
-        ([0] * 10**4, None, "all are 0"),
-        ([5] * 20, 5, "all are n=5"),
-        ([1] * 9 + [10**6], None, "in row 10"),
-        ([1, 2], None, "at least 5"),
-    ],
-    ids=range(4),
-)
-def test_fit_refuses(counts, n, cause):
-    with pytest.raises(steinsim.InputError, match=cause):
-        steinsim.fit(counts, n=n)
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from steinsim.errors import InputError
-from steinsim.monitoring.cells import MISSING, cell_at, number_in, plain
-from steinsim.monitoring.header import COUNT_NAMES
-from steinsim.monitoring.sheets import Row
+from steinsim.reading.cells import MISSING, cell_at, number_in, plain
+from steinsim.reading.header import COUNT_NAMES
+from steinsim.reading.sheets import Row
 
 _TIME_NAMES = re.compile(
     r"\b(date|datum|fecha|time|timestamp|day|week|month|quarter|year|jahr|period|hour|t|id|no|nr|index|row|sample|label)\b"

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from steinsim.monitoring.cells import MISSING, number_in, plain
-from steinsim.monitoring.sheets import Row
+from steinsim.reading.cells import MISSING, number_in, plain
+from steinsim.reading.sheets import Row
 
 COUNT_NAMES = ("count", "counts")
 _MAX_TITLE_ROWS = 60

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from steinsim.errors import InputError, unknown
-from steinsim.monitoring.counts import MAX_ROWS
+from steinsim.reading.counts import MAX_ROWS
 from steinsim.textfile import decode_unicode
 
 MAX_BYTES = 200 * 2**20

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from steinsim.errors import InputError, unknown
-from steinsim.monitoring.counts import Series, as_series
-from steinsim.monitoring.likelihood import MAX_AR_COUNT, Estimate, estimate, marginal_logs
+from steinsim.fitting.likelihood import MAX_AR_COUNT, Estimate, estimate, marginal_logs
 from steinsim.notation import finite_or_none, whole_number
 from steinsim.processes.moments import variance
 from steinsim.processes.spec import MAX_MEAN, MAX_N, MIN_MEAN, Process
+from steinsim.reading.counts import Series, as_series
 
 MODEL_FAMILIES = ("poi", "nb", "bin")
 MIN_COUNTS, SHORT = 5, 100

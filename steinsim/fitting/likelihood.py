@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from steinsim.monitoring.counts import Series
 from steinsim.processes.families import FAMILIES
 from steinsim.processes.records import MAX_INDEX
 from steinsim.processes.spec import MAX_MEAN, MAX_RHO, MIN_MEAN, Process
 from steinsim.processes.tails import marginal_law, step_logs
+from steinsim.reading.counts import Series
 
 MAX_AR_COUNT = 1500  # the transition matrix reaches the largest count
 

@@ -1,0 +1,1 @@
+"""The in-control model, estimated from counts."""

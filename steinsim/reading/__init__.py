@@ -1,0 +1,1 @@
+"""Counts from files and from Python objects."""
