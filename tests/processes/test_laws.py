@@ -139,7 +139,8 @@ def assert_has_its_moments(true):
 )
 def test_mean_index_and_autocorrelation(family, mu, index, rho, n):
     index = 1 if not family.has_index else index + family.parameters[0].above
-    true = Process(family, mu, index, rho, n if family.is_bounded else None)
+    further = tuple((each.name, float(each.example)) for each in family.parameters[1:])
+    true = Process(family, mu, index, rho, n if family.is_bounded else None, further)
     try:
         check_process(true)
     except InputError:

@@ -12,5 +12,6 @@ _NAMES = (
     "good",
     "bb",
     "zib",
+    "zinb",
 )
 FAMILIES: dict[str, Family] = {name: import_module(f"{__name__}.{name}").FAMILY for name in _NAMES}
