@@ -13,5 +13,6 @@ _NAMES = (
     "bb",
     "zib",
     "zinb",
+    "cmp",
 )
 FAMILIES: dict[str, Family] = {name: import_module(f"{__name__}.{name}").FAMILY for name in _NAMES}
