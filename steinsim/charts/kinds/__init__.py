@@ -11,5 +11,6 @@ _NAMES = (
     "cusum",
     "stein_cusum",
     "lr_cusum",
+    "reflected_ewma",
 )
 KINDS: dict[str, Kind] = {name: import_module(f"{__name__}.{name}").KIND for name in _NAMES}
