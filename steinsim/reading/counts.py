@@ -2,7 +2,9 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from decimal import Decimal
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,14 +22,20 @@ class Series(NamedTuple):
     counts: np.ndarray
     labels: np.ndarray | None
     notes: list[str]
+    times: np.ndarray | None = None  # datetime64[s]: when each row's period begins
+    exposure: np.ndarray | None = None  # positive floats
+    n: np.ndarray | None = None  # the number of items, where a column gives it
+    covariates: Mapping[str, np.ndarray] = MappingProxyType({})  # floats, or text for categories
+    column: str = ""  # what is counted
+    source: str = ""  # the file's name
 
     def part(self, keep: np.ndarray) -> "Series":
-        return Series(
-            self.rows[keep],
-            self.counts[keep],
-            None if self.labels is None else self.labels[keep],
-            self.notes,
-        )
+        arrays = {
+            name: each for name, each in self._asdict().items() if isinstance(each, np.ndarray)
+        }
+        covariates = {name: values[keep] for name, values in self.covariates.items()}
+        kept: dict[str, Any] = {name: values[keep] for name, values in arrays.items()}
+        return self._replace(**kept, covariates=covariates)
 
     def previous(self) -> np.ndarray:
         """Each count's predecessor; -1 at the start and after a gap."""
