@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from findings_beyond import conditioning, delay, errors, other_models, verdicts
 
 import steinsim
 from steinsim.display.blocks import Block, as_markdown
@@ -134,10 +135,6 @@ def _contenders(cells: pd.DataFrame, change: str, tuned: str) -> dict[str, pd.Da
     }
 
 
-def _delay(cell: pd.Series) -> str:
-    return f">{cell.arl:.0f}" if cell.censored else f"{cell.arl:.{int(cell.arl < 100)}f}"
-
-
 def underdispersion() -> None:
     cells, made_for, others = cells_of("underdispersion"), [], []
     for name, grid in steinsim.grids("underdispersion").items():
@@ -149,7 +146,7 @@ def underdispersion() -> None:
             made_for.append(
                 {"model": title, "change": change}
                 | {
-                    label: " / ".join(_delay(each.loc[change, 0, tau]) for tau in (1, np.inf))
+                    label: " / ".join(delay(each.loc[change, 0, tau]) for tau in (1, np.inf))
                     for label, each in charts.items()
                 }
             )
@@ -162,7 +159,7 @@ def underdispersion() -> None:
         }
         others += [
             {"model": title, "what comes": words}
-            | {label: _delay(each.loc[(*at, 1)]) for label, each in charts.items()}
+            | {label: delay(each.loc[(*at, 1)]) for label, each in charts.items()}
             for words, at in instead.items()
             if not grid.rho.item()
         ]
@@ -173,6 +170,14 @@ def underdispersion() -> None:
     )
 
 
+def beyond() -> None:
+    cells = cells_of("beyond")
+    show("Steady-state delay: the marginal chart → given the past", conditioning(cells))
+    show("What conditioning does, over all charts and changes", verdicts(cells))
+    show("Steady-state delay: the EWMA / the best Stein chart", other_models(cells))
+    print(errors(cells))
+
+
 if __name__ == "__main__":
-    for part in (change_points, diagnoses, limits, winners, underdispersion):
+    for part in (change_points, diagnoses, limits, winners, underdispersion, beyond):
         part()
