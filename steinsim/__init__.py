@@ -1,7 +1,8 @@
 """Simulate, design and run Stein EWMA control charts for count processes.
 
 The names in ``__all__`` are the public interface. They are imported on first use, so that
-importing steinsim loads none of numba, Dask or xarray.
+importing steinsim loads none of numba, Dask or xarray. `steinsim.results` has the types of the
+dicts that they return.
 """
 
 from importlib import import_module
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from steinsim.monitoring.online import Monitor
     from steinsim.monitoring.panels import plot_monitor
     from steinsim.monitoring.series import monitor
+    from steinsim.monitoring.summary import monitor_summary
     from steinsim.paper.comparison import compare_with_paper
     from steinsim.paper.figures import plot_comparison, plot_good_pmf
     from steinsim.paper.reproduction import reproduce
@@ -56,6 +58,7 @@ _MODULES = {
     "monitoring.panels": ("plot_monitor",),
     "reading.files": ("read_counts",),
     "monitoring.series": ("monitor",),
+    "monitoring.summary": ("monitor_summary",),
     "paper.comparison": ("compare_with_paper",),
     "paper.figures": ("plot_comparison", "plot_good_pmf"),
     "paper.reproduction": ("reproduce",),
@@ -88,6 +91,7 @@ __all__ = [
     "markov",
     "merge",
     "monitor",
+    "monitor_summary",
     "open_store",
     "paths",
     "plot",

@@ -21,6 +21,13 @@ def _by_chart(grid: xr.Dataset) -> xr.Dataset:
 def best_chart(grid: xr.Dataset, z: float = 2.0) -> xr.Dataset:
     """The chart with the smallest ARL in each cell.
 
+    Parameters
+    ----------
+    grid
+        From `open_store`, or a part of it.
+    z
+        How many standard errors must separate the best chart from the next.
+
     Returns
     -------
     A Dataset with `best` and `runner_up` (labels, empty if there is none), the best one's `arl`,
@@ -65,6 +72,13 @@ def best_chart(grid: xr.Dataset, z: float = 2.0) -> xr.Dataset:
 
 def ratio(grid: xr.Dataset, baseline: str = "ewma") -> xr.Dataset:
     """Each chart's ARL over the baseline chart's; below 1, it signals sooner.
+
+    Parameters
+    ----------
+    grid
+        From `open_store`, or a part of it.
+    baseline
+        The chart that the others are divided by.
 
     Returns
     -------

@@ -180,6 +180,8 @@ def explore(
 
     Parameters
     ----------
+    store
+        A folder or an ``s3://`` address.
     port
         By default a free one. Give the same one each time to keep shared URLs working.
     show

@@ -1,6 +1,7 @@
 """Cells as tidy rows."""
 
 import io
+import json
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, TextIO
@@ -11,7 +12,7 @@ import xarray as xr
 
 from steinsim.analysis.slices import axes_of, open_grid
 from steinsim.charts.labels import stored_scheme
-from steinsim.errors import InputError
+from steinsim.errors import InputError, unknown
 from steinsim.notation import number
 from steinsim.runlength.estimates import EARLY, PROBABILITIES
 from steinsim.store.axes import IMPLIED
@@ -117,18 +118,49 @@ def as_csv(rows: pd.DataFrame, header: bool = True) -> str:
     return str(rows.to_csv(index=False, header=header, lineterminator="\n"))
 
 
-def export(store: StoreLike, grid: str | None = None, *, out: TextIO | None = None) -> str:
-    """Every computed or impossible cell as sorted, tidy CSV, at full precision.
+def _csv_pieces(parts: Iterator[pd.DataFrame]) -> Iterator[str]:
+    has_header = False
+    for part in parts:
+        yield as_csv(part, header=not has_header)
+        has_header = True
+    if not has_header:
+        yield ",".join(COLUMNS) + "\n"
 
-    The text is returned, or else written to the open file `out` as it is made.
+
+def _json_pieces(parts: Iterator[pd.DataFrame]) -> Iterator[str]:
+    yield "["
+    separator = ""
+    for part in parts:
+        for row in part.astype(object).where(part.notna(), None).to_dict("records"):
+            yield separator + json.dumps(row, allow_nan=False)
+            separator = ", "
+    yield "]\n"
+
+
+_FORMATS = {"csv": _csv_pieces, "json": _json_pieces}
+
+
+def export(
+    store: StoreLike, grid: str | None = None, *, out: TextIO | None = None, format: str = "csv"
+) -> str:
+    """Every computed or impossible cell as sorted, tidy rows, at full precision.
+
+    Parameters
+    ----------
+    store
+        A folder or an ``s3://`` address.
+    grid
+        Only this grid; by default all.
+    out
+        An open text file. The text is then written to it as it is made, and not returned.
+    format
+        csv, or json for a list of the rows.
     """
     if out is not None and not hasattr(out, "write"):
         raise InputError(f"out is an open text file, not {out!r}")
-    parts, text = tidy_parts(store, grid), io.StringIO()
-    has_header = False
-    for part in parts:
-        (out or text).write(as_csv(part, header=not has_header))
-        has_header = True
-    if not has_header:
-        (out or text).write(",".join(COLUMNS) + "\n")
+    if format.lower() not in _FORMATS:
+        raise unknown("format", format, _FORMATS)
+    text = io.StringIO()
+    for piece in _FORMATS[format.lower()](tidy_parts(store, grid)):
+        (out or text).write(piece)
     return text.getvalue()

@@ -38,6 +38,8 @@ def plot(
 
     Parameters
     ----------
+    grid
+        From `open_store`, or a part of it.
     kind
         profile, heatmap, best, ced, diagnosis or distribution; by default what suits the grid.
     x, y

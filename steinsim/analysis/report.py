@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Final
 
 from steinsim.analysis.figures import draw
 from steinsim.analysis.slices import open_grid
 from steinsim.analysis.tables import Table, build_table
 from steinsim.analysis.views import kinds_for, resolve
 from steinsim.display.page import Section, write_page
+from steinsim.results import GridStatus
 from steinsim.store.location import StoreLike
 from steinsim.store.root import Store
 from steinsim.store.survey import status
@@ -16,9 +17,9 @@ from steinsim.store.survey import status
 MAX_TABULATED_CELLS = 3000
 
 
-def _grid_section(store: Store, name: str, counts: dict[str, Any], table: Table | None) -> Section:
+def _grid_section(store: Store, name: str, counts: GridStatus, table: Table | None) -> Section:
     grid = open_grid(store, name, distribution=True)
-    states = ("complete", "partial", "missing", "impossible", "censored", "kept")
+    states: Final = ("complete", "partial", "missing", "impossible", "censored", "kept")
     words = {"censored": "with capped runs", "kept": "more are kept from earlier studies"}
     summary = ", ".join(
         f"{counts[state]:,} {words.get(state, state)}" for state in states if counts[state]
@@ -75,5 +76,13 @@ def write_report(
 
 
 def report(store: StoreLike, out: str | os.PathLike[str]) -> None:
-    """Write a store's tables, figures and provenance to one HTML file that needs no network."""
+    """Write a store's tables, figures and provenance to one HTML file that needs no network.
+
+    Parameters
+    ----------
+    store
+        A folder or an ``s3://`` address.
+    out
+        The HTML file to write.
+    """
     write_report(store, out, [], {})

@@ -66,6 +66,8 @@ def open_store(
 
     Parameters
     ----------
+    store
+        A folder or an ``s3://`` address.
     grid
         Needed if the store has several.
     distribution
@@ -134,6 +136,13 @@ def select(data: Labelled, **coordinates: Any) -> Labelled:
 
     A single value drops its axis; a list, or a slice of numbers, keeps it. `family` and `index`
     choose among the processes, and a `model` may carry its mean and ρ.
+
+    Parameters
+    ----------
+    data
+        A grid, or one of its variables.
+    **coordinates
+        By axis, the values to keep.
 
     Examples
     --------
@@ -217,6 +226,17 @@ def surface(data: Labelled, x: str, y: str, **fixed: Any) -> Labelled:
 
     Either may be ``"index"``, the dispersion index of the processes; name their `family` if
     there are several.
+
+    Parameters
+    ----------
+    data
+        A grid, or one of its variables.
+    x
+        The axis across.
+    y
+        The axis down.
+    **fixed
+        As for `select`.
     """
     check_grid(data, or_variable=True)
     return cut(data, [y, x], fixed)

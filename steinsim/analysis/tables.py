@@ -1,6 +1,7 @@
 """A grid in the paper's layout: processes down, charts and shifts across, a block a model."""
 
 import itertools
+import json
 import string
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -169,6 +170,14 @@ def render(found: Sequence[Table], format: str, standalone: bool = False) -> str
     return text
 
 
+def _as_json(found: Sequence[Table]) -> str:
+    def fields(block: Block) -> dict[str, object]:
+        return block._asdict() | {"groups": [group._asdict() for group in block.groups]}
+
+    listed = [table._asdict() | {"blocks": [*map(fields, table.blocks)]} for table in found]
+    return json.dumps({"tables": listed}) + "\n"
+
+
 def stored_tables(store: StoreLike, grid: str | None = None, errors: bool = False) -> list[Table]:
     opened = Store.open(store)
     return [build_table(open_grid(opened, name), errors) for name in opened.grid_names(grid)]
@@ -186,14 +195,19 @@ def tables(
 
     Parameters
     ----------
+    store
+        A folder or an ``s3://`` address.
+    grid
+        Only this grid; by default all.
     format
-        terminal, markdown, latex or csv.
+        terminal, markdown, latex, csv or json.
     errors
         Give each standard error, in brackets.
     standalone
         For LaTeX, a whole document instead of something to ``\\input``.
     """
     format = {"md": "markdown", "tex": "latex"}.get(format.lower(), format.lower())
-    if format not in _FORMATS:
-        raise unknown("format", format, _FORMATS)
-    return render(stored_tables(store, grid, errors), format, standalone)
+    if format not in (known := [*_FORMATS, "json"]):
+        raise unknown("format", format, known)
+    found = stored_tables(store, grid, errors)
+    return _as_json(found) if format == "json" else render(found, format, standalone)

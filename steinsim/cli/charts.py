@@ -1,6 +1,6 @@
 """Commands on one chart or scheme: arl, design, choose-lam and tune."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -21,25 +21,29 @@ from steinsim.cli.options import (
 )
 from steinsim.display.blocks import Block, Strong, as_terminal
 from steinsim.notation import limit_text, number_label
+from steinsim.results import Arl, Delay, Design, LamChoice, Limits, Tuning
 
 Change = Annotated[
     str, Option("--process", help="The change to be found, such as 'good(index=3/4)'.")
 ]
 
 
-def _lam(found: dict[str, Any]) -> str:
+def _lam(found: Arl | Delay | Design) -> str:
     return f"λ = {number_label(found['lam'])}"
 
 
-def _limits_block(found: dict[str, Any], title: str, **columns: list[str]) -> str:
-    numbers = [[limit_text(value) for value in found[key]] for key in ("limits", "lcl", "ucl")]
-    rows = list(
-        zip(found.get("charts", [found["chart"]]), *numbers, *columns.values(), strict=True)
-    )
+def _limits_block(
+    found: Limits | Tuning, charts: list[str], title: str, **columns: list[str]
+) -> str:
+    numbers = [
+        [limit_text(value) for value in each]
+        for each in (found["limits"], found["lcl"], found["ucl"])
+    ]
+    rows = list(zip(charts, *numbers, *columns.values(), strict=True))
     return as_terminal(Block(title, ["chart", "limit", "LCL", "UCL", *columns], rows))
 
 
-def _estimate(found: dict[str, Any]) -> str:
+def _estimate(found: Arl | Delay) -> str:
     return (
         f"> {found['arl']:.1f} (capped)"
         if found["censored"]
@@ -47,7 +51,7 @@ def _estimate(found: dict[str, Any]) -> str:
     )
 
 
-def _arl_text(found: dict[str, Any]) -> str:
+def _arl_text(found: Arl) -> str:
     name = "ARL" if found["tau"] == 1 else f"CED({found['tau']})"
     title = f"model {found['model']}, process {found['process']}, {_lam(found)}"
     if found["drift"]:
@@ -55,16 +59,17 @@ def _arl_text(found: dict[str, Any]) -> str:
     if found["method"] == "exact":
         error = f", error about {found['error'] / found['arl']:.2%}" * bool(found["error"])
         return (
-            f"{_limits_block(found, title)}\n{name} {found['arl']:.7g} (Markov chain of"
+            f"{_limits_block(found, found['charts'], title)}\n"
+            f"{name} {found['arl']:.7g} (Markov chain of"
             f" {found['states']:,} states{error}), SDRL {found['sdrl']:.5g}"
         )
     shares = {
-        key: [f"{share:.1%}" for share in found[key]]
-        for key in ("first", "alone")
+        key: [f"{share:.1%}" for share in values]
+        for key, values in (("first", found["first"]), ("alone", found["alone"]))
         if len(found["charts"]) > 1
     }
     lines = [
-        _limits_block(found, title, **shares),
+        _limits_block(found, found["charts"], title, **shares),
         f"{name} {_estimate(found)} from {found['replications']:,} replications",
     ]
     if found["censored"]:
@@ -132,7 +137,7 @@ def arl(
     emit(found, as_json, _arl_text)
 
 
-def _design_text(found: dict[str, Any]) -> str:
+def _design_text(found: Design) -> str:
     several = len(found["charts"]) > 1
     alone = (
         {"ARL₀ alone": [f"{value or float('inf'):.1f}" for value in found["individual_arl0"]]}
@@ -147,6 +152,7 @@ def _design_text(found: dict[str, Any]) -> str:
     lines = [
         _limits_block(
             found,
+            found["charts"],
             f"model {found['model']}, {_lam(found)}, target ARL₀ {found['target']:g}",
             **alone,
         ),
@@ -194,7 +200,7 @@ def design(
     )
 
 
-def _lam_text(found: dict[str, Any]) -> str:
+def _lam_text(found: LamChoice) -> str:
     rows = [
         [
             (Strong if each["lam"] == found["lam"] else str)(number_label(each["lam"])),
@@ -226,14 +232,12 @@ def choose_lam(
     as_json: Json = False,
 ) -> None:
     """The smoothing parameter that finds a change soonest."""
-    from steinsim.evaluation.searches import CANDIDATE_LAMS
-
     found = steinsim.choose_lam(
         model,
         chart,
         process,
         arl0,
-        lam=lam or CANDIDATE_LAMS,
+        lam=lam or None,
         tau=tau,
         replications=replications,
         seed=seed,
@@ -242,9 +246,10 @@ def choose_lam(
     emit(found, as_json, _lam_text)
 
 
-def _tune_text(found: dict[str, Any]) -> str:
+def _tune_text(found: Tuning) -> str:
     block = _limits_block(
         found,
+        [found["chart"]],
         f"model {found['model']}, process {found['process']}, {_lam(found)}",
     )
     return (

@@ -1,7 +1,7 @@
 """Commands on a file of counts: fit and monitor."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -18,7 +18,8 @@ from steinsim.cli.options import (
     number_option,
     tell,
 )
-from steinsim.display.blocks import Block, as_terminal
+from steinsim.display.blocks import Block, as_terminal, printable
+from steinsim.results import Fit, FittedModel
 
 File = Annotated[str, Argument(help="A CSV, TSV, text or xlsx file, or - for standard input.")]
 Column = Annotated[
@@ -32,29 +33,32 @@ SkipMissing = Annotated[
     bool, Option("--skip-missing", help="Pass over rows whose count is missing.")
 ]
 Items = Annotated[int | None, Option("--n", help="The number of items, for bounded counts.")]
-Family = Annotated[str | None, Option(help="Fit only this family: poi, nb or bin.")]
+Family = Annotated[
+    str | None,
+    Option(help="Fit only this one, such as zip, 'poi(serial=inarch)' or 'zinb(zeros=0.2)'."),
+]
 
 
 def _warn(warnings: list[str]) -> None:
-    from steinsim.monitoring.summary import printable
-
     for warning in warnings:
         tell(f"warning: {printable(warning)}")
 
 
-def _fit_text(found: dict[str, Any]) -> str:
-    def parameter(candidate: dict[str, Any], name: str) -> str:
+def _fit_text(found: Fit) -> str:
+    def parameter(candidate: FittedModel, name: str) -> str:
         if name not in candidate["estimates"]:
             return ""
-        error = candidate["se"][name]
-        return f"{candidate['estimates'][name]:.4g} " + (
-            "(at its bound)" if error is None else f"± {error:.2g}"
-        )
+        value, error = candidate["estimates"][name], candidate["se"][name]
+        if error is not None:
+            return f"{value:.4g} ± {error:.2g}"
+        return f"{value:.4g} ({'at its bound' if name in candidate['at_edge'] else 'undetermined'})"
 
+    estimated = [name for each in found["candidates"] for name in each["estimates"]]
+    names = list(dict.fromkeys(["mu", "index", "rho", *estimated]))
     rows = [
         [
             f"{each['model'].partition('(')[0]}, {'AR(1)' if each['autoregressive'] else 'i.i.d.'}",
-            *(parameter(each, name) for name in ("mu", "index", "rho")),
+            *(parameter(each, name) for name in names),
             f"{each['loglik']:.2f}",
             f"{each['bic']:.2f}",
         ]
@@ -64,9 +68,7 @@ def _fit_text(found: dict[str, Any]) -> str:
         "{counts:,} counts: mean {mean:.4g}, dispersion index {index:.3g}, autocorrelation "
         "{autocorrelation:.3f}, {zeros:,} zeros ({zeros_expected:.1f} expected)"
     ).format(**found["summary"])
-    table = as_terminal(
-        Block(title, ["candidate", "mu", "index", "rho", "log-likelihood", "BIC"], rows)
-    )
+    table = as_terminal(Block(title, ["candidate", *names, "log-likelihood", "BIC"], rows))
     return f"{table}\nmodel: {found['model']}"
 
 
@@ -79,13 +81,14 @@ def fit(
     skip_missing: SkipMissing = False,
     sheet: Sheet = None,
     encoding: Encoding = None,
+    plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
     """Estimate the in-control model from counts."""
     counts = steinsim.read_counts(
         file, column, sheet=sheet, encoding=encoding, skip_missing=skip_missing
     )
-    found = steinsim.fit(counts, n=n, family=family, phase1=phase1)
+    found = steinsim.fit(counts, n=n, family=family, phase1=phase1, plugin=plugin)
     _warn(found["warnings"])
     emit(found, as_json, _fit_text)
 
@@ -120,9 +123,6 @@ def monitor(
     as_json: Json = False,
 ) -> None:
     """Say whether a series of counts has changed, when, and how."""
-    from steinsim.monitoring.series import chart_fields
-    from steinsim.monitoring.summary import alarm_table, conclusions
-
     counts = steinsim.read_counts(
         file, column, label=label, sheet=sheet, encoding=encoding, skip_missing=skip_missing
     )
@@ -145,13 +145,4 @@ def monitor(
     _warn(found.warnings)
     if plot is not None:
         steinsim.plot_monitor(found, plot)
-    fields = {}
-    if as_json:
-        charts = [
-            each | {"statistic": values.tolist()}
-            for each, values in zip(chart_fields(found), found.statistic.values, strict=True)
-        ]
-        fields = found.attrs | {"charts": charts, "rows": found.row.values.tolist()}
-    emit(
-        fields, as_json, lambda _: "\n".join([as_terminal(alarm_table(found)), *conclusions(found)])
-    )
+    print(steinsim.monitor_summary(found, format="json" if as_json else "terminal"), end="")

@@ -3,11 +3,13 @@
 import json
 import sys
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
 from steinsim.notation import whole_number
+
+Result = TypeVar("Result")
 
 
 def _count(text: str) -> int:
@@ -45,7 +47,7 @@ Store = Annotated[str, Argument(help="A store's folder or s3:// address.")]
 Grid = Annotated[str | None, Option(help="Only this grid.")]
 
 
-def emit(result: Any, as_json: bool, text: Callable[[Any], str]) -> None:
+def emit(result: Result, as_json: bool, text: Callable[[Result], str]) -> None:
     print(json.dumps(result, allow_nan=False) if as_json else text(result).rstrip("\n"))
 
 

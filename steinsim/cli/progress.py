@@ -1,12 +1,13 @@
 """Progress on stderr: bars on a terminal, and an occasional line in a log."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
 
 from steinsim.cli.options import tell
+from steinsim.results import CellCounts
 
 if TYPE_CHECKING:
     from steinsim.sweep.events import Event
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 _LOG_SECONDS = 5.0
 
 
-def plan_line(name: str, counts: dict[str, Any]) -> str:
+def plan_line(name: str, counts: CellCounts) -> str:
     to_do, reused = counts["missing"] + counts["partial"], counts["complete"] + counts["impossible"]
     line = f"{name}: {counts['cells']:,} cells; reuse {reused:,}, compute {to_do:,}"
     if counts["partial"]:

@@ -1,6 +1,5 @@
 """Commands that read stores: export, tables, report and explore."""
 
-import json
 import sys
 from typing import Annotated
 
@@ -12,13 +11,7 @@ from steinsim.cli.options import Grid, Json, Store, tell
 
 def export(store: Store, grid: Grid = None, as_json: Json = False) -> None:
     """Every computed cell as tidy CSV."""
-    if not as_json:
-        steinsim.export(store, grid, out=sys.stdout)
-        return
-    from steinsim.analysis.export import tidy_parts
-
-    parts = (part.astype(object).where(part.notna(), None) for part in tidy_parts(store, grid))
-    print(json.dumps([row for part in parts for row in part.to_dict("records")], allow_nan=False))
+    steinsim.export(store, grid, out=sys.stdout, format="json" if as_json else "csv")
 
 
 def tables(
@@ -32,24 +25,8 @@ def tables(
     as_json: Json = False,
 ) -> None:
     """ARL tables in the paper's layout."""
-    if not as_json:
-        print(
-            steinsim.tables(store, grid, format=format, errors=errors, standalone=standalone),
-            end="",
-        )
-        return
-    from steinsim.analysis.tables import stored_tables
-
-    found = [
-        table._asdict()
-        | {
-            "blocks": [
-                b._asdict() | {"groups": [g._asdict() for g in b.groups]} for b in table.blocks
-            ]
-        }
-        for table in stored_tables(store, grid, errors)
-    ]
-    print(json.dumps({"tables": found}))
+    format = "json" if as_json else format
+    print(steinsim.tables(store, grid, format=format, errors=errors, standalone=standalone), end="")
 
 
 def report(

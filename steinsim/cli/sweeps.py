@@ -1,12 +1,13 @@
 """Commands that write stores: reproduce, run and merge; and status."""
 
-from typing import Annotated, Any
+from typing import Annotated, Final, Literal
 
 from typer import Argument, Exit, Option
 
 import steinsim
 from steinsim.cli.options import Json, Plugins, Store, count_option, emit, tell
 from steinsim.display.blocks import Block, as_terminal
+from steinsim.results import Run, Status
 
 Workers = Annotated[
     int | None, Option(help="The size of the local cluster; by default one for each core.")
@@ -52,8 +53,8 @@ def reproduce(
         raise Exit(1)
 
 
-def _counts_table(found: dict[str, Any]) -> str:
-    names = (
+def _counts_table(found: Run | Status) -> str:
+    names: Final = (
         "cells",
         "complete",
         "partial",
@@ -66,7 +67,7 @@ def _counts_table(found: dict[str, Any]) -> str:
     rows = [
         [grid, *(f"{counts[name]:,}" for name in names)] for grid, counts in found["grids"].items()
     ]
-    notes = {
+    notes: dict[Literal["impossible", "censored", "damaged_chunks"], str] = {
         "impossible": "Some cells are impossible; `steinsim export` gives each one's reason.",
         "censored": "The ARLs of censored cells are lower bounds: runs reached the cap.",
         "damaged_chunks": "Some chunks are damaged; run the study again to compute them anew.",
@@ -83,7 +84,7 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.0f} core-seconds" if seconds < 7200 else f"{seconds / 3600:,.1f} core-hours"
 
 
-def _run_text(found: dict[str, Any]) -> str:
+def _run_text(found: Run) -> str:
     if "estimated_core_seconds" in found:
         cost = _duration(found["estimated_core_seconds"])
         return (
@@ -137,7 +138,7 @@ def run(
     emit(found, as_json, _run_text)
 
 
-def _status_text(found: dict[str, Any]) -> str:
+def _status_text(found: Status) -> str:
     state = "complete" if found["complete"] else "not complete"
     return (
         f"{_counts_table(found)}The store is"

@@ -141,3 +141,8 @@ def csv_lines(rows: Sequence[Sequence[str]]) -> str:
 def as_csv(block: Block) -> str:
     head = [_group_row(block, lambda g: g.name), _group_row(block, lambda g: g.detail)]
     return csv_lines([[block.title], *head * bool(block.groups), block.columns, *block.rows])
+
+
+def printable(text: str) -> str:
+    """A label from a file must not be able to steer a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from steinsim.charts.labels import parse_scheme
 from steinsim.charts.spec import (
@@ -18,6 +17,7 @@ from steinsim.notation import finite_or_none
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
 from steinsim.processes.spec import Process
+from steinsim.results import Arl, Limits, RunLength, Scenario
 from steinsim.runlength import estimates
 from steinsim.runlength.cell import (
     DEFAULT_CAP,
@@ -36,7 +36,7 @@ from steinsim.runlength.simulate import Simulation
 Number = float | str  # "5/3" is a number too
 
 
-def limit_fields(model: Process, scheme: Scheme, limits: Sequence[float]) -> dict[str, Any]:
+def limit_fields(model: Process, scheme: Scheme, limits: Sequence[float]) -> Limits:
     bounds = [chart.bounds(model, limit) for chart, limit in zip(scheme, limits, strict=True)]
     return {
         "model": model.label,
@@ -66,7 +66,7 @@ def cell_of(
     )
 
 
-def scenario_fields(cell: Cell) -> dict[str, Any]:
+def scenario_fields(cell: Cell) -> Scenario:
     return {
         "lam": cell.lam,
         "process": cell.process.label,
@@ -75,16 +75,25 @@ def scenario_fields(cell: Cell) -> dict[str, Any]:
     }
 
 
-def _exact_fields(cell: Cell) -> dict[str, Any]:
+def _exact_fields(cell: Cell) -> RunLength:
     found = exact_run_length(cell)
     if math.isinf(found.arl):
         raise InputError(
             f"the ARL is above {MAX_ARL:g}, or the chart cannot signal; use a narrower limit"
         )
-    return {"method": "exact", "se": 0.0, "replications": 0, "censored": 0, **found._asdict()}
+    return {
+        "method": "exact",
+        "se": 0.0,
+        "replications": 0,
+        "censored": 0,
+        "arl": found.arl,
+        "sdrl": found.sdrl,
+        "error": found.error,
+        "states": found.states,
+    }
 
 
-def _simulated_fields(cell: Cell, seed: int, cap: int, replications: int) -> dict[str, Any]:
+def _simulated_fields(cell: Cell, seed: int, cap: int, replications: int) -> RunLength:
     tally = Simulation(cell, seed, cap).tally(0, replications)
     found = {
         name: values.tolist()[0] for name, values in estimates.summarise(tally[None], cap).items()
@@ -95,12 +104,19 @@ def _simulated_fields(cell: Cell, seed: int, cap: int, replications: int) -> dic
 
     return {
         "method": "simulation",
-        **{name: found[name] for name in ("arl", "se", "sdrl", "replications", "censored")},
+        "arl": found["arl"],
+        "se": found["se"],
+        "sdrl": found["sdrl"],
+        "replications": found["replications"],
+        "censored": found["censored"],
         "lower_bound": found["censored"] > 0,
-        **{name: finite_or_none(found[name]) for name in ("arl_tail", "arl_low", "arl_high")},
+        "arl_tail": finite_or_none(found["arl_tail"]),
+        "arl_low": finite_or_none(found["arl_low"]),
+        "arl_high": finite_or_none(found["arl_high"]),
         "quantiles": by(estimates.PROBABILITIES, "quantiles"),
         "early": by(estimates.EARLY, "early"),
-        **{name: found[name][: len(cell.scheme)] for name in ("first", "alone")},
+        "first": found["first"][: len(cell.scheme)],
+        "alone": found["alone"][: len(cell.scheme)],
         "seed": seed,
         "cap": cap,
     }
@@ -121,7 +137,7 @@ def arl(
     cap: int = DEFAULT_CAP,
     exact: bool = False,
     plugin: PluginFiles | None = None,
-) -> dict[str, Any]:
+) -> Arl:
     """The average run length of a chart or a scheme; with `tau`, the conditional expected delay.
 
     Parameters
@@ -130,10 +146,16 @@ def arl(
         The in-control and the true process. By default the true one is the model.
     chart, limit
         A chart and the distance of its limits from the centre line, or a list of each.
+    lam
+        The smoothing parameter λ.
     tau
         The first observation of the true process; ``inf`` for the steady state.
     shift, drift
         Added to the mean of the true process: the first once, the second at every observation.
+    replications
+        The number of runs to simulate.
+    seed
+        The seed of the random streams.
     cap
         Runs end here. If any does, `censored` counts them and `arl` is only a lower bound.
     exact
@@ -154,8 +176,9 @@ def arl(
     load_plugins(plugin)
     cell = cell_of(model, chart, limit, process, lam, tau, shift, drift)
     settings = checked_seed(seed), checked_cap(cap), checked_replications(replications)
+    found = _exact_fields(cell) if exact else _simulated_fields(cell, *settings)
     return {
         **limit_fields(cell.model, cell.scheme, cell.limits),
         **scenario_fields(cell),
-        **(_exact_fields(cell) if exact else _simulated_fields(cell, *settings)),
+        **found,
     }

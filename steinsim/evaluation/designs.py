@@ -1,7 +1,5 @@
 """`design`: limits for a target in-control ARL."""
 
-from typing import Any
-
 from steinsim.calibration.limits import (
     DEFAULT_ARL0,
     DESIGN_REPLICATIONS,
@@ -22,6 +20,7 @@ from steinsim.notation import finite_or_none
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
 from steinsim.processes.spec import Process
+from steinsim.results import Design
 from steinsim.runlength.cell import (
     DEFAULT_SEED,
     checked_arl0,
@@ -52,14 +51,26 @@ def design(
     replications: int = DESIGN_REPLICATIONS,
     seed: int = DEFAULT_SEED,
     plugin: PluginFiles | None = None,
-) -> dict[str, Any]:
+) -> Design:
     """Limits that give a chart, or each of several, a target in-control ARL.
 
     Parameters
     ----------
+    model
+        The in-control process, such as ``"poi(mu=2, rho=0.5)"``.
+    chart
+        A label such as ``"ewma"`` or ``"stein(linear)"``, a chart from `stein`, or a list of them.
+    arl0
+        The target in-control ARL.
+    lam
+        The smoothing parameter λ.
     joint
         Aim at the first signal of any chart instead, with equal ARLs for the charts alone.
         Charts joined by ``+`` in one label are a scheme, and are always designed so.
+    replications
+        The paths that choose the limits; as many others check them.
+    seed
+        The seed of the random streams.
     plugin
         A Python file with plug-ins, or several.
 

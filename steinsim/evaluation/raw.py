@@ -30,7 +30,7 @@ MAX_PATH_COUNTS = 10**8
 
 def _attributes(cell: Cell, seed: int, cap: int) -> dict[str, Any]:
     design = {"model": cell.model.label, "limits": list(cell.limits)}
-    return design | scenario_fields(cell) | {"seed": seed, "cap": cap}
+    return {**design, **scenario_fields(cell), "seed": seed, "cap": cap}
 
 
 def _runs(simulation: Simulation, cell: Cell, replications: np.ndarray) -> xr.Dataset:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +24,7 @@ from steinsim.notation import as_list
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.chain import stationary_pmf
 from steinsim.processes.labels import model_and_process
+from steinsim.results import Delay, LamCandidate, LamChoice, Tuning
 from steinsim.runlength.cell import (
     DEFAULT_SEED,
     Cell,
@@ -40,13 +40,34 @@ def choose_lam(
     process: str,
     arl0: Number = DEFAULT_ARL0,
     *,
-    lam: Sequence[Number] = CANDIDATE_LAMS,
+    lam: Sequence[Number] | None = None,
     tau: Number = 1,
     replications: int = 100_000,
     seed: int = DEFAULT_SEED,
     plugin: PluginFiles | None = None,
-) -> dict[str, Any]:
+) -> LamChoice:
     """The λ that finds a change soonest, among designs with the same in-control ARL.
+
+    Parameters
+    ----------
+    model
+        The in-control process, such as ``"poi(mu=2, rho=0.5)"``.
+    chart
+        A label such as ``"ewma"`` or ``"stein(linear)"``, a chart from `stein`, or a list of them.
+    process
+        The true process, whose change is to be found.
+    arl0
+        The target in-control ARL.
+    lam
+        The candidates; by default nine, from 0.02 to 0.5.
+    tau
+        The first observation of the true process; ``inf`` for the steady state.
+    replications
+        The runs for each design and each delay.
+    seed
+        The seed of the random streams.
+    plugin
+        A Python file with plug-ins, or several.
 
     Returns
     -------
@@ -59,12 +80,12 @@ def choose_lam(
         raise InputError("the process is the model itself; name the change that is to be found")
     if not any(member.uses_lam for member in scheme):
         raise InputError(f"{scheme_label(scheme)} has no lam to choose; use an ewma or stein chart")
-    lams = sorted({checked_lam(each) for each in as_list(lam)})
+    lams = sorted({checked_lam(each) for each in as_list(CANDIDATE_LAMS if lam is None else lam)})
     if not lams:
         raise InputError("give at least one lam")
     for each in lams:
         Cell(in_control, scheme, each, (), true, checked_tau(tau)).check()
-    candidates = []
+    delays: list[Delay] = []
     for each in lams:
         found = calibrate(target_of(in_control, scheme, each, arl0, True, seed, replications))
         delay = arl(
@@ -77,14 +98,23 @@ def choose_lam(
             replications=replications,
             seed=seed,
         )
-        fields = ("lam", "chart", "limits", "arl", "se", "censored")
-        candidates.append({name: delay[name] for name in fields} | {"arl0": found.arl0})
-    best = min(candidates, key=lambda candidate: candidate["arl"])
-    for other in candidates:
+        delays.append(
+            {
+                "lam": delay["lam"],
+                "chart": delay["chart"],
+                "limits": delay["limits"],
+                "arl": delay["arl"],
+                "se": delay["se"],
+                "censored": delay["censored"],
+                "arl0": found.arl0,
+            }
+        )
+    best = min(delays, key=lambda candidate: candidate["arl"])
+    candidates: list[LamCandidate] = []
+    for other in delays:
         close = other["arl"] - best["arl"] < 2 * math.hypot(other["se"], best["se"])
-        other["too_close"] = other is not best and close
-    chosen = {name: value for name, value in best.items() if name != "too_close"}
-    return {"model": in_control.label, "process": true.label, **chosen, "candidates": candidates}
+        candidates.append({**other, "too_close": other is not best and close})
+    return {"model": in_control.label, "process": true.label, **best, "candidates": candidates}
 
 
 def tune(
@@ -96,13 +126,25 @@ def tune(
     seed: int = DEFAULT_SEED,
     on_progress: Callable[[float], None] | None = None,
     plugin: PluginFiles | None = None,
-) -> dict[str, Any]:
+) -> Tuning:
     """The weight with which a Stein EWMA chart finds one change soonest.
 
     Parameters
     ----------
+    model
+        The in-control process, such as ``"poi(mu=2, rho=0.5)"``.
+    process
+        The true process, whose change is to be found.
+    arl0
+        The target in-control ARL.
+    lam
+        The smoothing parameter λ.
+    seed
+        The seed of the random streams.
     on_progress
         Called with the share of the search that is done.
+    plugin
+        A Python file with plug-ins, or several.
 
     Returns
     -------
@@ -124,12 +166,17 @@ def tune(
     assert chart.weight is not None
     counts = np.arange(len(stationary_pmf(in_control)))
     return {
-        **{
-            name: delay[name]
-            for name in ("model", "process", "chart", "lam", "limits", "lcl", "ucl")
-        },
+        "model": delay["model"],
+        "process": delay["process"],
+        "chart": delay["chart"],
+        "lam": delay["lam"],
+        "limits": delay["limits"],
+        "lcl": delay["lcl"],
+        "ucl": delay["ucl"],
         "weights": chart.weight(counts, in_control).tolist(),
         "arl0": designed["arl0"],
         "arl0_se": designed["se"],
-        **{name: delay[name] for name in ("arl", "se", "censored")},
+        "arl": delay["arl"],
+        "se": delay["se"],
+        "censored": delay["censored"],
     }

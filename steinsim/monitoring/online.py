@@ -36,6 +36,7 @@ from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
 from steinsim.reading.counts import Series, as_number, fault
 from steinsim.registry import Code
+from steinsim.results import Arl, JointArl0, Update
 from steinsim.runlength.cell import DEFAULT_SEED, Cell, checked_arl0, checked_seed
 from steinsim.runlength.ties import ties_of
 from steinsim.runlength.updates import trace
@@ -66,6 +67,14 @@ class Monitor:
     limit
         One for each chart. By default they are calibrated to `arl0`: each chart alone, or with
         `joint` the first signal of any. Charts joined by ``+`` in one label are always joint.
+    arl0
+        The target in-control ARL.
+    joint
+        Aim at the first signal of any chart, and not at each chart's own.
+    lam
+        The smoothing parameter λ.
+    seed
+        The seed of the random streams.
     plugin
         A Python file with plug-ins, or several.
 
@@ -106,7 +115,7 @@ class Monitor:
             checked_seed(seed),
         )
         self.warnings: list[str] = []
-        self._joint_arl0: dict[str, Any] | None = None
+        self._joint_arl0: JointArl0 | None = None
         if limit is not None and (chart is None or joint):
             raise InputError(
                 "limits go with their charts, one for each, and leave nothing to calibrate jointly"
@@ -176,13 +185,19 @@ class Monitor:
         return limits
 
     @property
-    def joint_arl0(self) -> dict[str, Any]:
+    def joint_arl0(self) -> JointArl0:
         """`arl0` and `se` of any chart's first false alarm; `lower_bound` if runs were capped."""
         if self._joint_arl0 is None:
 
-            def simulated(replications: int) -> dict[str, Any]:
-                options = {"lam": self.lam, "replications": replications, "seed": self._seed}
-                return arl(self.model, self._scheme, self.limits, **options)  # type: ignore[arg-type]
+            def simulated(replications: int) -> Arl:
+                return arl(
+                    self.model,
+                    self._scheme,
+                    self.limits,
+                    lam=self.lam,
+                    replications=replications,
+                    seed=self._seed,
+                )
 
             found = simulated(int(np.clip(4e7 / simulated(100)["arl"], 500, 100_000)))
             self._joint_arl0 = {
@@ -190,7 +205,7 @@ class Monitor:
                 "se": found["se"],
                 "lower_bound": found["lower_bound"],
             }
-        return dict(self._joint_arl0)
+        return self._joint_arl0.copy()
 
     def _take(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         """The statistics and alarms, [chart, count]. Nothing changes if a count is refused."""
@@ -217,8 +232,14 @@ class Monitor:
         )
         return statistics, alarms
 
-    def update(self, count: float) -> dict[str, Any]:
-        """Take the next count. Gives its `row`, `statistics` by chart, and which have `alarms`."""
+    def update(self, count: float) -> Update:
+        """Take the next count. Gives its `row`, `statistics` by chart, and which have `alarms`.
+
+        Parameters
+        ----------
+        count
+            A whole number from 0. For a missing one, call `skip`.
+        """
         row = self.row + 1
         if math.isnan(value := as_number(count, f"row {row}")):
             raise InputError(f"row {row}: the count is missing; call skip() to pass over it")
@@ -242,7 +263,13 @@ class Monitor:
         return [*([own] if own else []), *(code for each in self._scheme for code in each.plugins)]
 
     def save(self, file: str | os.PathLike[str]) -> None:
-        """Write the design and the state as JSON, replacing the file at once."""
+        """Write the design and the state as JSON, replacing the file at once.
+
+        Parameters
+        ----------
+        file
+            The path to write to.
+        """
         fields = {
             "creator": "steinsim.Monitor",
             "format_version": FORMAT_VERSION,

@@ -92,6 +92,13 @@ def plot_monitor(result: xr.Dataset, out: str | os.PathLike[str] | None = None) 
     """A panel for each chart of a `monitor` result, as a HoloViews object.
 
     With `out`, it is also written, with the findings, to an HTML file that needs no network.
+
+    Parameters
+    ----------
+    result
+        From `monitor`.
+    out
+        The HTML file to write, if any.
     """
     load_plotting()
     palette = colours(result.chart.values.tolist())

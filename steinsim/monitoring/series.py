@@ -68,7 +68,26 @@ def monitor(
     """Run charts over a series: a list, an array, a pandas Series or a DataArray.
 
     Give the in-control `model`, or `phase1`: so many rows are then passed to `fit`, with `n` and
-    `family`, and the rest are monitored. The other parameters are those of `Monitor`.
+    `family`, and the rest are monitored.
+
+    Parameters
+    ----------
+    counts
+        A list, an array, a pandas Series or a DataArray.
+    model
+        The in-control process, such as ``"poi(mu=2, rho=0.5)"``.
+    phase1
+        Instead of a model: the number of rows to fit one to.
+    chart, limit, arl0, joint, lam
+        As for `Monitor`.
+    n, family
+        As for `fit`.
+    skip_missing
+        Pass over missing counts, instead of refusing them.
+    seed
+        As for `Monitor`.
+    plugin
+        A Python file with plug-ins, or several.
 
     Returns
     -------

@@ -1,15 +1,13 @@
 """The result of `monitor` in words and as a table."""
 
+import json
+
 import xarray as xr
 
-from steinsim.display.blocks import Block
+from steinsim.display.blocks import Block, as_terminal, printable
+from steinsim.errors import InputError, unknown
 from steinsim.monitoring.series import chart_fields
 from steinsim.notation import limit_text, number_label
-
-
-def printable(text: str) -> str:
-    """A label from a file must not be able to steer a terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def alarm_place(fields: dict[str, object]) -> str:
@@ -72,3 +70,34 @@ def conclusions(result: xr.Dataset) -> list[str]:
         f"The pattern of alarms suggests: {best}."
         + f" With less support: {', '.join(others)}." * bool(others),
     ]
+
+
+def monitor_summary(result: xr.Dataset, *, format: str = "terminal") -> str:
+    """A result of `monitor` as the text that ``steinsim monitor`` prints.
+
+    Parameters
+    ----------
+    result
+        From `monitor`.
+    format
+        terminal, for the table of alarms and the conclusions; or json.
+
+    Examples
+    --------
+    >>> from steinsim import monitor
+    >>> found = monitor([2, 1, 6, 6, 6, 7], "poi(mu=2)", chart="ewma", limit=0.877)
+    >>> monitor_summary(found).splitlines()[-1]
+    'The pattern of alarms suggests: mean shift (up).'
+    """
+    if not isinstance(result, xr.Dataset) or "first_alarm" not in result:
+        raise InputError("give the Dataset that monitor returns")
+    if format.lower() == "terminal":
+        return "\n".join([as_terminal(alarm_table(result)), *conclusions(result), ""])
+    if format.lower() != "json":
+        raise unknown("format", format, ("terminal", "json"))
+    charts = [
+        each | {"statistic": values.tolist()}
+        for each, values in zip(chart_fields(result), result.statistic.values, strict=True)
+    ]
+    fields = result.attrs | {"charts": charts, "rows": result.row.values.tolist()}
+    return json.dumps(fields, allow_nan=False) + "\n"

@@ -9,6 +9,7 @@ from steinsim.analysis.export import tidy_parts
 from steinsim.display.blocks import Block
 from steinsim.errors import InputError
 from steinsim.notation import number_label
+from steinsim.results import Agreement
 from steinsim.store.axes import canonical_label
 from steinsim.store.location import StoreLike
 from steinsim.sweep.study import load_study
@@ -55,6 +56,11 @@ def compare_with_paper(store: StoreLike) -> xr.Dataset:
 
     `z` is (printed − ours) in units of the error of both. `verdict` is "agrees", "consistent with
     the bound" (for a value printed as >10000), "known difference" (see `reason`) or "disagrees".
+
+    Parameters
+    ----------
+    store
+        A folder or an ``s3://`` address.
     """
     printed = _printed()
     ours = pd.concat([part for name in printed.grid.unique() for part in tidy_parts(store, name)])
@@ -97,20 +103,17 @@ def compare_with_paper(store: StoreLike) -> xr.Dataset:
     return xr.Dataset({name: ("cell", cells[name].to_numpy()) for name in names}).set_coords(KEYS)
 
 
-def summary(comparison: xr.Dataset) -> dict[str, float]:
+def summary(comparison: xr.Dataset) -> Agreement:
     cells = comparison.to_dataframe()
     z = cells.z[cells.verdict != KNOWN].dropna()
     counts = cells.verdict.value_counts()
-    names = {
-        "agree": AGREES,
-        "above_bound": ABOVE_BOUND,
-        "known_differences": KNOWN,
-        "disagree": DISAGREES,
-    }
     return {
         "cells": len(cells),
         "comparable": len(z),
-        **{name: int(counts.get(verdict, 0)) for name, verdict in names.items()},
+        "agree": int(counts.get(AGREES, 0)),
+        "above_bound": int(counts.get(ABOVE_BOUND, 0)),
+        "known_differences": int(counts.get(KNOWN, 0)),
+        "disagree": int(counts.get(DISAGREES, 0)),
         "z_mean": float(z.mean()),
         "z_sd": float(z.std()),
         "z_max": float(z.abs().max()),

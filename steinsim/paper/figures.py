@@ -29,7 +29,13 @@ _EXCEPTIONS = {
 
 
 def plot_comparison(store: StoreLike) -> Any:
-    """Our ARLs against the printed ones, from a store of `paper`, as a HoloViews object."""
+    """Our ARLs against the printed ones, from a store of `paper`, as a HoloViews object.
+
+    Parameters
+    ----------
+    store
+        A folder or an ``s3://`` address.
+    """
     return comparison_figure(compare_with_paper(store))
 
 
@@ -73,6 +79,13 @@ def plot_good_pmf(mu: float = 2, index: float | str = 0.5) -> Any:
     """The paper's Figure 1 for one mean: the Good and the Poisson pmf, and the weight 1/(x+1).
 
     The weight is scaled to the height of the figure.
+
+    Parameters
+    ----------
+    mu
+        The mean of both laws.
+    index
+        The dispersion index of the Good law.
     """
     load_plotting()
     processes = model_and_process(f"poi(mu={mu})", f"good(index={index})")

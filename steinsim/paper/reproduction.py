@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,6 +17,7 @@ from steinsim.paper.comparison import (
     summary,
     summary_lines,
 )
+from steinsim.results import Reproduction
 from steinsim.sweep.clusters import ClusterLike
 from steinsim.sweep.events import Listener
 from steinsim.sweep.runner import run
@@ -67,10 +67,17 @@ def reproduce(
     cluster: ClusterLike | None = None,
     tls: bool = True,
     on_event: Listener | None = None,
-) -> dict[str, Any]:
+) -> Reproduction:
     """Simulate the paper's Tables 1–4 into ``out/paper.zarr``, and compare with the printed ones.
 
-    The other parameters are those of `run`.
+    Parameters
+    ----------
+    out
+        The folder for the store, the tables and the report.
+    replications
+        The runs for each cell, instead of the study's own.
+    workers, cluster, tls, on_event
+        As for `run`.
 
     Returns
     -------

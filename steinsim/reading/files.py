@@ -145,9 +145,15 @@ def read_counts(
 
     Parameters
     ----------
+    file
+        Its path.
     column, label
         The columns of the counts and of their dates or labels, by name or by number from 1. By
         default they are found, and an ambiguous count column is an error.
+    sheet
+        The sheet of a workbook; by default the first with numbers.
+    encoding
+        That of a text file, such as cp1250; by default it is worked out.
     skip_missing
         Leave out rows whose count is missing, instead of refusing them. Rows keep their numbers.
 

@@ -5,11 +5,11 @@ A cell's replications are always 0 … R-1, so of two tallies the longer one hol
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from steinsim.errors import InputError, StoreError
+from steinsim.results import Status
 from steinsim.runlength import tally
 from steinsim.store.arrays import ChunkKey
 from steinsim.store.gather import Recut
@@ -51,11 +51,18 @@ def _merged_chunks(
         yield key, _merged_chunk(target, key, placed)
 
 
-def merge(sources: Sequence[StoreLike], store: StoreLike) -> dict[str, Any]:
+def merge(sources: Sequence[StoreLike], store: StoreLike) -> Status:
     """Add every cell of some stores to one, which may be new. The sources are only read.
 
     A cell that several hold keeps the most replications that any has; none is counted twice.
     Stores with another seed, cap, limit or weight are refused before anything is written.
+
+    Parameters
+    ----------
+    sources
+        The stores to read.
+    store
+        The folder or ``s3://`` address to write to.
 
     Returns
     -------

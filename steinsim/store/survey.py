@@ -1,11 +1,11 @@
 """How far each grid of a store has come."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from steinsim.results import CellCounts, GridStatus, Status
 from steinsim.runlength import tally
 from steinsim.store.arrays import ChunkKey, DamagedChunk
 from steinsim.store.grid import StoredGrid
@@ -48,6 +48,23 @@ class Survey:
         }.items():
             setattr(self, name, getattr(self, name) + int(values.sum()))
 
+    def counts(self) -> CellCounts:
+        return {
+            "cells": self.cells,
+            "complete": self.complete,
+            "partial": self.partial,
+            "missing": self.missing,
+            "impossible": self.impossible,
+            "censored": self.censored,
+            "kept": self.kept,
+            "replications": self.replications,
+            "replications_to_do": self.replications_to_do,
+            "designs": self.designs,
+            "designs_to_do": self.designs_to_do,
+            "damaged_chunks": self.damaged_chunks,
+            "foreign": self.foreign,
+        }
+
 
 Visit = Callable[[ChunkKey, np.ndarray, np.ndarray], None]
 
@@ -82,8 +99,13 @@ def survey(grid: StoredGrid, visit: Visit | None = None, mend: bool = False) -> 
     return found
 
 
-def status(store: StoreLike) -> dict[str, Any]:
+def status(store: StoreLike) -> Status:
     """The progress and the provenance of a store, also while it is being written.
+
+    Parameters
+    ----------
+    store
+        A folder or an ``s3://`` address.
 
     Returns
     -------
@@ -92,18 +114,19 @@ def status(store: StoreLike) -> dict[str, Any]:
     for each.
     """
     opened = Store.open(store)
-    grids = {}
+    grids: dict[str, GridStatus] = {}
     for name in opened.grid_names():
         grid = opened.grid(name)
         axes = {axis: len(labels) for axis, labels in grid.manifest.axes.items()}
-        grids[name] = {**asdict(survey(grid)), "axes": axes}
+        grids[name] = {**survey(grid).counts(), "axes": axes}
     return {
         "store": opened.location.name,
         "format_version": opened.header.format_version,
-        **{
-            name: getattr(opened.header, name)
-            for name in ("seed", "cap", "versions", "study", "plugins")
-        },
+        "seed": opened.header.seed,
+        "cap": opened.header.cap,
+        "versions": opened.header.versions,
+        "study": opened.header.study,
+        "plugins": opened.header.plugins,
         "writer": current_writer(opened.location),
         "complete": (
             bool(grids)

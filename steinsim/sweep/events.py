@@ -1,13 +1,15 @@
 """What a run reports while it goes on."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from steinsim.results import CellCounts
 
 
 class Planned(NamedTuple):
     """Sent once, before any work: the counts of each grid, as `status` gives them."""
 
-    grids: dict[str, dict[str, Any]]
+    grids: dict[str, CellCounts]
 
 
 class Progress(NamedTuple):

@@ -5,14 +5,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from steinsim.errors import ClusterError
 from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.results import Run, Work
 from steinsim.runlength import tally
 from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
@@ -97,7 +96,7 @@ def _drain(
     save()
 
 
-def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) -> dict[str, Any]:
+def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) -> Work:
     chunks: list[tuple[StoredGrid, ChunkKey]] = []
 
     def note(grid: StoredGrid, key: ChunkKey, tallies: np.ndarray, wanted: np.ndarray) -> None:
@@ -106,7 +105,7 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
 
     dropped = {name: drop_wrong_results(study, grid) for name, grid in growth.grids.items()}
     plan = {
-        name: asdict(survey(grid, partial(note, grid), mend=True))
+        name: survey(grid, partial(note, grid), mend=True).counts()
         for name, grid in growth.grids.items()
     }
     for name, counts in plan.items():
@@ -133,7 +132,7 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
         _drain(pool, designs, "designs", designs.save, watch)
         queue = CellQueue(study, chunks, cells, replications, pool)
         _drain(pool, queue, "replications", queue.save, partial(watch, is_last_stage=True))
-    after = {name: asdict(survey(grid)) for name, grid in growth.grids.items()}
+    after = {name: survey(grid).counts() for name, grid in growth.grids.items()}
     return {
         "plan": plan,
         "grids": after,
@@ -142,12 +141,14 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
     }
 
 
-def _rehearse(study: Study, store: StoreLike, listener: Listener) -> dict[str, Any]:
+def _rehearse(study: Study, store: StoreLike, listener: Listener) -> Work:
     grids, sample = (
         Growth.plan(Location(store), study.header, study.manifests).grids,
         CostSample(study),
     )
-    plan = {name: asdict(survey(grid, partial(sample.visit, grid))) for name, grid in grids.items()}
+    plan = {
+        name: survey(grid, partial(sample.visit, grid)).counts() for name, grid in grids.items()
+    }
     listener(Planned(plan))
     seconds = sample.core_seconds(DesignQueue(study, grids)) if sample.cells else 0.0
     return {
@@ -171,7 +172,7 @@ def run(
     dry_run: bool = False,
     plugin: PluginFiles | None = None,
     on_event: Listener | None = None,
-) -> dict[str, Any]:
+) -> Run:
     """Compute what a store lacks of a study. Running it again resumes, extends or tops it up.
 
     Parameters

@@ -126,6 +126,11 @@ def grids(study: StudyLike) -> dict[str, xr.Dataset]:
 
     The variable `asked` marks the cells that a run computes.
 
+    Parameters
+    ----------
+    study
+        A study file, the name of a bundled one, or a dict with the same keys.
+
     Examples
     --------
     >>> int(grids("paper")["table1"].asked.sum())

@@ -99,6 +99,7 @@ def test_an_installed_copy_reproduces_the_paper_elsewhere(source, tmp_path):
             "steinsim",
             f"steinsim-{steinsim.__version__}.dist-info",
         }
+        assert "steinsim/py.typed" in zipfile.ZipFile(target).namelist()
     output_of(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", target)
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     (empty := tmp_path / "empty").mkdir()

@@ -1,0 +1,96 @@
+"""From the `family` that a user names to the models that are tried."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from steinsim.errors import InputError
+from steinsim.notation import Term, number, parse_terms, whole_number
+from steinsim.processes.labels import family_named, parse_process
+from steinsim.processes.spec import MAX_MEAN, MAX_N, MAX_RHO, MIN_MEAN, Process, Template
+
+DEFAULT_FAMILIES = ("poi", "nb")
+DEFAULT_BOUNDED_FAMILIES = ("bin",)
+INSIDE = 1e-4  # how near an estimate may come to an end that its range leaves out
+
+
+def highest_mean(n: int | None) -> float:
+    return min(MAX_MEAN, (n or math.inf) * (1 - 1e-6))
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`base` has the values that are held fixed, and `ranges` those that are estimated."""
+
+    base: Process
+    ranges: dict[str, tuple[float, float]]
+
+    @property
+    def is_dependent(self) -> bool:
+        return "rho" in self.ranges or self.base.is_dependent
+
+    def process(self, values: Mapping[str, float]) -> Process:
+        every = self.base.values | dict(values)
+        further = tuple((name, every[name]) for name, _ in self.base.further)
+        return replace(
+            self.base, mu=every["mu"], index=every["index"], rho=every["rho"], further=further
+        )
+
+
+def _template(label: object) -> tuple[Template, dict[str, tuple[float, float]]]:
+    """With the ranges of the family's own parameters that have neither a value nor a default."""
+    if not isinstance(label, str):
+        raise InputError(f"a family is written like 'zip' or 'poi(serial=inarch)', not {label!r}")
+    term, *others = parse_terms(label)
+    if others:
+        raise InputError(f"{label.strip()}: give one family")
+    left_open = [
+        each
+        for each in family_named(term.name).parameters
+        if each.default is None and each.name not in dict(term.keywords)
+    ]
+    examples = tuple((each.name, number(each.example)) for each in left_open)
+    filled = str(Term(term.name, term.positional, term.keywords + examples))
+    try:
+        template = parse_process(filled)
+    except InputError as error:
+        raise InputError(str(error).replace(filled, label.strip(), 1)) from None
+    return template, {each.name: (each.above + INSIDE, each.most) for each in left_open}
+
+
+def _items(template: Template, n: int | None) -> int | None:
+    name = template.family.name
+    if not template.family.is_bounded and n is not None:
+        raise InputError(f"n, the number of items, goes with a bounded family, and {name} is not")
+    if template.family.is_bounded and (n or template.n) is None:
+        raise InputError(f"the family {name} needs n, the number of items")
+    if n and template.n and n != template.n:
+        raise InputError(f"n is {n}, but the family's label says {template.n}; give it once")
+    return n or template.n
+
+
+def _of_family(label: object, n: int | None) -> list[Candidate]:
+    template, own = _template(label)
+    family = template.family
+    n = _items(template, n)
+    base = template.complete(mu=MIN_MEAN, n=n)
+    if not base.has_table:
+        raise InputError(
+            f"{family.name} has a longer memory than a Markov chain, and cannot be fitted; estimate"
+            " it elsewhere, and give its label as the model"
+        )
+    ranges = {"mu": (MIN_MEAN, highest_mean(n))} if template.mu is None else {}
+    ranges |= own
+    if template.rho is not None or not family.takes_rho:
+        return [Candidate(base.canonical, ranges)]
+    dependent = Candidate(base, ranges | {"rho": (0.0, MAX_RHO)})
+    return [dependent] if family.law is None else [Candidate(base.canonical, ranges), dependent]
+
+
+def candidates(family: str | None, n: int | None) -> list[Candidate]:
+    """All have the same n."""
+    n = None if n is None else whole_number(n, "n", 1, MAX_N)
+    if family is not None:
+        return _of_family(family, n)
+    names = DEFAULT_FAMILIES if n is None else DEFAULT_BOUNDED_FAMILIES
+    return [each for name in names for each in _of_family(name, n)]

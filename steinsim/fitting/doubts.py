@@ -1,0 +1,95 @@
+"""What speaks against a fitted model, and which family might do better."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from steinsim.fitting.likelihood import marginal_logs
+from steinsim.fitting.search import Estimate
+from steinsim.processes.families import FAMILIES
+from steinsim.processes.moments import autocorrelation, dispersion_index, variance
+from steinsim.processes.records import Family
+from steinsim.processes.spec import Process
+from steinsim.reading.counts import Series
+from steinsim.results import CountsSummary
+
+SHORT = 100
+_ONE_IN_100, _ONE_IN_200 = 2.33, 2.58  # one-sided normal quantiles
+_OUTLIER = 1e-6  # how often a series of this length is expected to hold that count
+
+
+def _can_be_underdispersed(family: Family) -> bool:
+    return any(each.name == "index" and each.above < 1 for each in family.parameters)
+
+
+def _advice(model: Process, suits: Callable[[Family], bool]) -> str:
+    names = [
+        name
+        for name, family in FAMILIES.items()
+        if family != model.family and family.is_bounded == model.family.is_bounded and suits(family)
+    ]
+    if not names:
+        return "no other built-in family fits that"
+    return f"try the family {' or '.join(filter(None, [', '.join(names[:-1]), names[-1]]))}"
+
+
+def _about_estimates(found: Estimate) -> Iterator[str]:
+    for name, error in found.errors.items():
+        if name in found.at_edge:
+            yield (
+                f"the estimate of {name} is at the edge of what {found.process.family.name} allows,"
+                " and has no standard error"
+            )
+        elif math.isnan(error):
+            yield f"these counts do not determine {name}, which has no standard error"
+
+
+def _about_dispersion(model: Process, rho: float, summary: CountsSummary) -> Iterator[str]:
+    seen, index = summary["index"], dispersion_index(model)
+    error = math.sqrt(2 / summary["counts"] * (1 + rho**2) / (1 - rho**2))
+    # Wilson and Hilferty's cube root makes a variance nearly normal.
+    excess = 3 * ((seen / index) ** (1 / 3) - 1 + error**2 / 9) / error
+    threshold = _ONE_IN_100 * math.sqrt(1 + max(index - 1, 0) / model.mu)
+    if excess < -threshold and seen < 1 and not _can_be_underdispersed(model.family):
+        advice = _advice(model, _can_be_underdispersed)
+        yield f"the counts are underdispersed (index {seen:.3g}); {advice}"
+    elif excess < -threshold:
+        yield f"the counts are less dispersed (index {seen:.3g}) than {model.label} implies"
+    elif excess > threshold:
+        advice = _advice(model, lambda family: family.has_index and not family.inflates_zeros)
+        yield (
+            f"the counts are more dispersed (index {seen:.3g}) than {model.label} allows, so expect"
+            f" false alarms; {advice}"
+        )
+
+
+def doubts(series: Series, found: Estimate, summary: CountsSummary) -> Iterator[str]:
+    model, length = found.process, summary["counts"]
+    rho = autocorrelation(model)
+    inflation = max(1, (1 + rho) / (1 - rho))
+    if length < SHORT * inflation:
+        worth = f", worth about {length / inflation:.0f} independent ones" if rho > 0 else ""
+        yield (
+            f"Phase I is short: {length} counts{worth}. The limits treat the estimates as true, so"
+            " the real ARL₀ may be far from the target"
+        )
+    yield from _about_estimates(found)
+    yield from _about_dispersion(model, rho, summary)
+    seen_rho = summary["autocorrelation"]
+    if (seen_rho - min(rho, 0) + 1 / length) * math.sqrt(length) < -_ONE_IN_100:
+        yield f"no built-in model fits: the autocorrelation is negative ({seen_rho:.2f})"
+    seen, zeros = summary["zeros"], summary["zeros_expected"]
+    if seen - 0.5 - zeros > _ONE_IN_200 * math.sqrt(zeros * (1 - zeros / length) * inflation):
+        advice = _advice(model, lambda family: family.inflates_zeros)
+        yield f"there are {seen} zeros where the model expects {zeros:.1f}; {advice}"
+    logs = marginal_logs(model, series.counts)
+    if logs.min() < math.log(_OUTLIER / length):
+        rarest = int(logs.argmin())
+        yield (
+            f"{series.place(rarest)}: the count {series.counts[rarest]} is an outlier under"
+            f" {model.label}, and distorts the fit"
+        )
+    early, late = (float(half.mean()) for half in np.array_split(series.counts, 2))
+    if abs(early - late) > _ONE_IN_200 * math.sqrt(4 * variance(model) * inflation / length):
+        yield f"Phase I may not be in control: its halves have the means {early:.3g} and {late:.3g}"

@@ -1,0 +1,237 @@
+"""The types of the dicts that steinsim returns. A number that is missing or infinite is None."""
+
+from typing import Literal, NotRequired, TypedDict
+
+
+class Limits(TypedDict):
+    """A chart or a scheme under a model. The lists have one entry for each chart."""
+
+    model: str
+    chart: str
+    charts: list[str]
+    limits: list[float]
+    lcl: list[float | None]
+    ucl: list[float | None]
+
+
+class Scenario(TypedDict):
+    """What the charts are run on."""
+
+    lam: float
+    process: str
+    drift: float
+    tau: int | Literal["inf"]
+
+
+class RunLength(TypedDict):
+    """The estimates of one cell."""
+
+    method: Literal["simulation", "exact"]
+    arl: float
+    se: float
+    sdrl: float
+    replications: int
+    censored: int
+    # Only from a simulation:
+    lower_bound: NotRequired[bool]
+    arl_tail: NotRequired[float | None]
+    arl_low: NotRequired[float | None]
+    arl_high: NotRequired[float | None]
+    quantiles: NotRequired[dict[str, float | None]]
+    early: NotRequired[dict[str, float | None]]
+    first: NotRequired[list[float]]
+    alone: NotRequired[list[float]]
+    seed: NotRequired[int]
+    cap: NotRequired[int]
+    # Only from a Markov chain:
+    error: NotRequired[float]
+    states: NotRequired[int]
+
+
+class Arl(Limits, Scenario, RunLength):
+    """From `arl`."""
+
+
+class Attainable(TypedDict):
+    """A design that a discrete chart can have."""
+
+    limit: float
+    arl0: float
+
+
+class Design(Limits):
+    """From `design`."""
+
+    lam: float
+    target: float
+    joint: bool
+    arl0: float
+    se: float
+    on_target: bool
+    individual_arl0: list[float | None]
+    nearest: list[list[Attainable]]
+    replications: int
+    seed: int
+
+
+class Delay(TypedDict):
+    """A design, and how soon it finds a change."""
+
+    lam: float
+    chart: str
+    limits: list[float]
+    arl: float
+    se: float
+    censored: int
+    arl0: float
+
+
+class LamCandidate(Delay):
+    """One λ that `choose_lam` tried."""
+
+    too_close: bool
+
+
+class LamChoice(Delay):
+    """From `choose_lam`."""
+
+    model: str
+    process: str
+    candidates: list[LamCandidate]
+
+
+class Tuning(Delay):
+    """From `tune`."""
+
+    model: str
+    process: str
+    lcl: list[float | None]
+    ucl: list[float | None]
+    weights: list[float]
+    arl0_se: float
+
+
+class FittedModel(TypedDict):
+    """One model that `fit` tried. A parameter that was held fixed is only in its label."""
+
+    model: str
+    autoregressive: bool
+    estimates: dict[str, float]
+    se: dict[str, float | None]
+    at_edge: list[str]
+    loglik: float
+    bic: float
+
+
+class CountsSummary(TypedDict):
+    """The counts that a model was fitted to."""
+
+    counts: int
+    mean: float
+    index: float
+    autocorrelation: float
+    zeros: int
+    zeros_expected: float
+
+
+class Fit(FittedModel):
+    """From `fit`."""
+
+    candidates: list[FittedModel]
+    summary: CountsSummary
+    warnings: list[str]
+
+
+class CellCounts(TypedDict):
+    """How far a grid has come."""
+
+    cells: int
+    complete: int
+    partial: int
+    missing: int
+    impossible: int
+    censored: int
+    kept: int
+    replications: int
+    replications_to_do: int
+    designs: int
+    designs_to_do: int
+    damaged_chunks: int
+    foreign: int
+
+
+class GridStatus(CellCounts):
+    """With the length of each axis."""
+
+    axes: dict[str, int]
+
+
+class Status(TypedDict):
+    """From `status` and `merge`."""
+
+    store: str
+    format_version: int
+    seed: int
+    cap: int
+    versions: dict[str, str]
+    study: str
+    plugins: dict[str, dict[str, str]]
+    writer: str | None
+    complete: bool
+    grids: dict[str, GridStatus]
+
+
+class Work(TypedDict):
+    """The grids before (`plan`) and after a run, and what it took."""
+
+    plan: dict[str, CellCounts]
+    grids: dict[str, CellCounts]
+    tasks: int
+    most_in_flight: int
+    estimated_core_seconds: NotRequired[float]  # only from a dry run
+
+
+class Run(Work):
+    """From `run`."""
+
+    store: str
+    seconds: float
+
+
+class Agreement(TypedDict):
+    """Our ARLs against the printed ones."""
+
+    cells: int
+    comparable: int
+    agree: int
+    above_bound: int
+    known_differences: int
+    disagree: int
+    z_mean: float
+    z_sd: float
+    z_max: float
+
+
+class Reproduction(Agreement):
+    """From `reproduce`."""
+
+    ok: bool
+    store: str
+    files: list[str]
+    text: str
+
+
+class Update(TypedDict):
+    """From `Monitor.update`."""
+
+    row: int
+    statistics: dict[str, float]
+    alarms: list[str]
+
+
+class JointArl0(TypedDict):
+    """From `Monitor.joint_arl0`."""
+
+    arl0: float
+    se: float
+    lower_bound: bool
