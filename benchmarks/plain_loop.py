@@ -6,6 +6,7 @@ Runs go one after another, NumPy's generator gives the counts, and each weight i
 import runpy
 import sys
 from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numba
@@ -23,6 +24,7 @@ class Case(NamedTuple):
 
 
 CASES = {"inar-root": Case(2.1, 0.78, "root", 0.829), "iid-linear": Case(2, 0, "linear", 0.463)}
+EXPONENTS = {"linear": 1.0, "root": 0.25}
 
 
 @numba.njit
@@ -51,15 +53,21 @@ def _observations(
     return observations
 
 
-def nanoseconds_per_observation(name: str, runs: int = 20_000) -> float:
+@cache
+def _start(mu: float, exponent: float) -> tuple[float, float]:
+    law = poisson(mu)
+    return law.expect(lambda x: x * abs(x - 1) ** exponent), law.expect(lambda x: x**exponent)
+
+
+def observations(name: str, runs: int) -> int:
     mu, rho, weight, limit = CASES[name]
-    exponent, law = {"linear": 1.0, "root": 0.25}[weight], poisson(mu)
-    means = law.expect(lambda x: x * abs(x - 1) ** exponent), law.expect(lambda x: x**exponent)
+    exponent = EXPONENTS[weight]
+    case = float(mu), float(rho), exponent, limit
+    return _observations(case, _start(mu, exponent), runs, np.random.default_rng(1))
 
-    def simulate() -> int:
-        case = float(mu), float(rho), exponent, limit
-        return _observations(case, means, runs, np.random.default_rng(1))
 
+def nanoseconds_per_observation(name: str, runs: int = 20_000) -> float:
+    simulate = partial(observations, name, runs)
     return 1e9 / simulate() * fastest(simulate, rounds=1)[0]
 
 

@@ -1,0 +1,83 @@
+"""Plug-ins on one core: a family against the built-in one, and a chart against the plain loop."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.stats import poisson
+
+import steinsim
+from benchmarks.measure import finish, target
+from benchmarks.plain_loop import CASES, EXPONENTS, observations
+
+RUNS = 300_000
+PLAIN_RUNS = 20_000
+ROUNDS = 7
+
+
+@steinsim.family
+def own_poisson(x: np.ndarray, mu: float) -> Any:
+    return poisson.pmf(x, mu)
+
+
+def _means(model: Any, exponent: float) -> list[float]:
+    x = np.arange(len(model.pmf))
+    return [model.pmf @ (x * abs(x - 1) ** exponent), model.pmf @ x**exponent, model.mu]
+
+
+def _weight(count: int, exponent: float) -> float:
+    distance = float(abs(count - 1))
+    return distance if exponent == 1 else distance**exponent
+
+
+@steinsim.chart(start=_means, centre=lambda model: 1)
+def own_stein(state: np.ndarray, x: int, lam: float, exponent: float) -> Any:
+    """The plain loop's own lines."""
+    state[0] = (1 - lam) * state[0] + lam * x * _weight(x, exponent)
+    state[1] = (1 - lam) * state[1] + lam * _weight(x + 1, exponent)
+    state[2] = (1 - lam) * state[2] + lam * x
+    return state[0] / (state[1] * state[2])
+
+
+def _simulated(model: str, chart: str, limit: float) -> float:
+    return float(steinsim.arl(model, chart, limit, replications=RUNS)["arl"] * RUNS)
+
+
+def _nanoseconds(simulate: Callable[[], float]) -> float:
+    began = time.process_time()
+    count = simulate()
+    return 1e9 * (time.process_time() - began) / count
+
+
+def _best(*simulations: Callable[[], float]) -> list[float]:
+    """Processor time for an observation. They take turns, and the first round compiles."""
+    rounds = [[_nanoseconds(each) for each in simulations] for _ in range(ROUNDS)]
+    return [min(each) for each in zip(*rounds, strict=True)]
+
+
+def speed() -> None:
+    for name, (mu, rho, weight, limit) in CASES.items():
+        model, chart = f"poi(mu={mu}, rho={rho})", f"stein({weight})"
+        built_in, family, own_chart, plain = _best(
+            partial(_simulated, model, chart, limit),
+            partial(_simulated, model.replace("poi", "own_poisson"), chart, limit),
+            partial(_simulated, model, f"own_stein(exponent={EXPONENTS[weight]})", limit),
+            partial(observations, name, PLAIN_RUNS),
+        )
+        target(
+            f"{name}: a plug-in family takes {family:.2f} ns an observation, the built-in one"
+            f" {built_in:.2f}",
+            family <= 1.1 * built_in,
+        )
+        target(
+            f"{name}: a plug-in chart takes {own_chart:.2f} ns, the plain loop {plain:.1f}:"
+            f" {plain / own_chart:.1f} times",
+            plain / own_chart >= 10,
+        )
+
+
+if __name__ == "__main__":
+    speed()
+    finish()
