@@ -96,17 +96,25 @@ class Engine:
             # Short stretches at first, as the counts after a signal are drawn in vain.
             steps = min(max(8, min(time // 4, _MOST_GIVEN // len(alive)) // 8 * 8), cap - time)
             now = Starts(starts.key, walk.addresses, walk.last, states)
-            tables, rows = self._tables(now.counts, walk.take(steps))
-            part = run_kernel(_IDLE_SAMPLER, tables, now, stop, steps, watch, True, rows)
+            ahead, counts, fault = walk.ahead(steps)
+            tables, rows = self._tables(now.counts, counts)
+            part = run_kernel(_IDLE_SAMPLER, tables, now, stop, counts.shape[1], watch, True, rows)
             if part.fault[2]:
                 out.fault[:] = alive[part.fault[0]], part.fault[1], time + part.fault[2]
                 return out
+            if not fault:
+                walk, states = ahead, part.states
+            elif part.signals.any():  # it may be in a run that has ended; the others try again
+                has_ended = part.signals[part.records[:, 0].astype(int)] > 0
+                part = part._replace(records=part.records[has_ended])
+            else:
+                raise fault
             out.lengths[alive], out.signals[alive] = time + part.lengths, part.signals
             part.records[:, 0] = alive[part.records[:, 0].astype(int)]
             part.records[:, 1] += time
             records.append(part.records)
             going_on = np.flatnonzero(part.signals == 0)
-            alive, states = alive[going_on], part.states[going_on]
+            alive, states = alive[going_on], states[going_on]
             walk.keep(going_on)
         if keep:
             out.counts[alive], out.states[alive] = walk.last, np.hstack([states, walk.memory])

@@ -1,10 +1,12 @@
 """Counts of many runs, drawn in step from the same random numbers as the kernel's."""
 
+import copy
 from typing import Any, Protocol
 
 import numpy as np
 from numba import int64
 
+from steinsim.errors import PluginError
 from steinsim.runlength.jit import Kernel
 from steinsim.runlength.lanes import DRAWS, draw_words, new_lanes, seed_lane, uniform_at
 from steinsim.runlength.sampler import OFFSET_BITS, PRECISION_BITS, Sampler
@@ -82,6 +84,24 @@ class Walk:
             self.time += steps
             self.last = counts[:, -1].copy()
         return counts
+
+    def ahead(self, steps: int) -> tuple["Walk", np.ndarray, PluginError | None]:
+        """A copy that has taken these steps, and its counts; or as many as come before a fault."""
+        sound, tried, fault = 0, steps, None
+        while True:
+            walk = copy.copy(self)
+            walk.keep(np.arange(len(self.addresses)))
+            try:
+                counts = walk.take(tried)
+            except PluginError as error:
+                if tried == 1:
+                    raise
+                steps, fault = tried - 1, error
+            else:
+                if tried == steps:
+                    return walk, counts, fault
+                sound = tried
+            tried = (sound + steps + 1) // 2
 
     def keep(self, runs: np.ndarray) -> None:
         self.addresses = self.addresses[runs]
