@@ -23,6 +23,7 @@ from steinsim.runlength.tables import (
     TINY,
     tables_for_rows,
 )
+from steinsim.usercode import UserFunction
 
 _BATCH = 2**16
 
@@ -90,4 +91,6 @@ def trace(
         _trace(tables_for_rows([rule], counts[part], previous[part]), lanes, statistics[part])
     if rule.terms is None and np.isnan(statistics).any():
         raise chart_fault(rule, state, counts[: np.isnan(statistics).argmax() + 1])
+    if isinstance(rule.step, UserFunction) and not np.isfinite(lanes.state).all():
+        raise rule.step.fault(f"leaves a state that is not finite: {lanes.state[:, 0].tolist()}")
     return statistics, lanes.state[:, 0].copy()
