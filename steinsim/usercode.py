@@ -69,20 +69,20 @@ def outer_values(function: FunctionType) -> dict[str, Any]:
     return found
 
 
-def _own_modules(function: FunctionType, seen: set[FunctionType]) -> Iterator[ModuleType]:
-    seen.add(function)
-    if module := sys.modules.get(function.__module__):
-        yield module
-    for value in outer_values(function).values():
-        if (helper := helper_of(function, value)) and helper not in seen:
-            yield from _own_modules(helper, seen)
-        elif isinstance(value, ModuleType) and is_users_module(value):
-            yield value
+def _own_modules(function: FunctionType) -> set[ModuleType]:
+    """All that a worker may lack. Only what the function refers to is sent."""
+    return {
+        module
+        for name, module in sys.modules.copy().items()
+        if type(module) is ModuleType
+        and module.__name__ == name
+        and (name == function.__module__ or is_users_module(module))
+    }
 
 
 def is_users_module(module: ModuleType) -> bool:
     is_ours = module.__name__.partition(".")[0] == "steinsim"
-    return not is_ours and not is_library(getattr(module, "__file__", None))
+    return not is_ours and not is_library(vars(module).get("__file__"))
 
 
 @contextmanager
@@ -117,7 +117,7 @@ class UserFunction:
         file, line = place or self.place
         return PluginError(f"{file}, line {line}: {self.title} {problem}")
 
-    def failure(self, error: Exception, when: str) -> PluginError:
+    def failure(self, error: BaseException, when: str) -> PluginError:
         frames = traceback.extract_tb(error.__traceback__)[1:]
         own = [f for f in frames if f.filename == self.place[0] or not is_library(f.filename)]
         place = (own[-1].filename, own[-1].lineno or 0) if own else None
@@ -128,6 +128,16 @@ class UserFunction:
         try:
             with np.errstate(all="ignore"):
                 return self.function(*values, **named)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise self.failure(error, when) from error
+
+    def call_strictly(self, when: str, *values: Any) -> Any:
+        """NumPy's arithmetic fails too, on the line where it first gives no finite number."""
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                return self.function(*values)
         except InputError:
             raise
         except Exception as error:
@@ -142,7 +152,7 @@ class UserFunction:
         import cloudpickle
 
         try:
-            with _by_value(set(_own_modules(self.function, set()))):
+            with _by_value(_own_modules(self.function)):
                 return bytes(cloudpickle.dumps(self.function))
         except Exception as error:
             raise self.fault(f"cannot be sent to the workers: {error}") from error

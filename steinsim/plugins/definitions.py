@@ -1,7 +1,6 @@
 """What every plug-in has: a name, parameters, and functions with a fingerprint."""
 
 import inspect
-import linecache
 import math
 import numbers
 import re
@@ -41,8 +40,7 @@ class Definition:
             title = f"the {part} of the {noun} {self.name}" if part else f"the {noun} {self.name}"
             if (function := plain_function(given)) is None:
                 raise PluginError(f"{title.strip()} must be a Python function, not {given!r}")
-            linecache.checkcache(function.__code__.co_filename)
-            written(function)
+            Description().add(function)  # reads its helpers too, before their files can change
             self._functions[part], self._titles[part] = function, title
         if not re.fullmatch(_NAME, self.name) or self.name == "inf":
             raise self.user().fault(

@@ -10,9 +10,10 @@ import inspect
 import linecache
 import textwrap
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,6 +27,9 @@ class Written(NamedTuple):
     essence: str
     source: str
     line: int
+
+
+_written: WeakKeyDictionary[FunctionType, Written] = WeakKeyDictionary()
 
 
 def digest(*parts: object) -> str:
@@ -50,15 +54,20 @@ def _node_of(code: CodeType, text: str) -> ast.FunctionDef | ast.Lambda | None:
     return found
 
 
+def _constant(value: object) -> str:
+    if isinstance(value, frozenset):  # its order depends on the hash seed
+        return repr(sorted(map(repr, value)))
+    return _instructions(value) if isinstance(value, CodeType) else repr(value)
+
+
 def _instructions(code: CodeType) -> str:
     """For a function that was typed in, with no source. They change with Python's version."""
-    constants = [_instructions(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
+    constants = list(map(_constant, code.co_consts))
     return repr((code.co_code, constants, code.co_names, code.co_varnames))
 
 
-@cache
-def _written(code: CodeType, file: str) -> Written:
-    text = "".join(linecache.getlines(file))
+def _read(code: CodeType) -> Written:
+    text = "".join(linecache.getlines(code.co_filename))
     try:
         node = _node_of(code, text)
     except SyntaxError:
@@ -80,7 +89,10 @@ def _written(code: CodeType, file: str) -> Written:
 
 def written(function: FunctionType) -> Written:
     """Read once, at its definition, as the file may be edited while the function lives on."""
-    return _written(function.__code__, function.__code__.co_filename)
+    if function not in _written:
+        linecache.checkcache(function.__code__.co_filename)
+        _written[function] = _read(function.__code__)
+    return _written[function]
 
 
 class Description:

@@ -104,8 +104,8 @@ class _UsersChain(SerialLaw):
 
     def rows(self, process: Process, lasts: np.ndarray, size: int) -> np.ndarray:
         rows = np.zeros((len(lasts), size))
-        for at, last in enumerate(lasts[lasts <= (process.n or np.inf)].tolist()):
-            rows[at] = pmfs.resized(self._row(process, last), size)
+        for at in np.flatnonzero(lasts <= (process.n or np.inf)):
+            rows[at] = pmfs.resized(self._row(process, int(lasts[at])), size)
         return rows
 
     def rare_steps(self, process: Process, last: int, counts: np.ndarray) -> np.ndarray:
