@@ -91,6 +91,8 @@ def _lane_by_lane(step: Any, size: int, parameters: int) -> Callable[..., int]:
         lowest, highest, faulty = splat(np.inf), splat(-np.inf), 0
         for row in range(0, steps * LANES, LANES):
             z = load(out, row)
+            z = z + z * splat(0.0)  # an infinite statistic is a fault too, and becomes NaN
+            store(out, row, z)
             lowest, highest = minimum(lowest, z), maximum(highest, z)
             faulty |= lanes_without_number(z)
         return _crossed(bounds, lowest, highest) | faulty

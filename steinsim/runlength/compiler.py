@@ -2,7 +2,7 @@
 
 import re
 from pathlib import PurePath
-from types import CellType, FunctionType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 from steinsim.runlength.jit import require_compiler
 from steinsim.runlength.simd import data_of
-from steinsim.usercode import UserFunction, helper_of, outer_values
+from steinsim.usercode import UserFunction, helper_of, is_users_module, names_in, outer_values
 
 _CHECKED = {"boundscheck": True, "error_model": "python", "nogil": True, "forceinline": True}
 
@@ -26,13 +26,27 @@ def _with_helpers(function: FunctionType, done: dict[FunctionType, Any]) -> Any:
     )
     done[function] = numba.njit(**_CHECKED)(copy)
     for name, value in outer.items():
-        if helper := helper_of(function, value):
-            compiled = done.get(helper) or _with_helpers(helper, done)
-            if name in cells:
-                cells[name].cell_contents = compiled
-            else:
-                scope[name] = compiled
+        if name in cells:
+            cells[name].cell_contents = _callable_from(function, value, done)
+        else:
+            scope[name] = _callable_from(function, value, done)
     return done[function]
+
+
+def _callable_from(
+    function: FunctionType,
+    value: Any,
+    done: dict[FunctionType, Any],
+    within: tuple[ModuleType, ...] = (),
+) -> Any:
+    if helper := helper_of(function, value):
+        return done.get(helper) or _with_helpers(helper, done)
+    if not isinstance(value, ModuleType) or not is_users_module(value) or value in within:
+        return value
+    copy = ModuleType(value.__name__)
+    for name in vars(value).keys() & names_in(function.__code__):
+        setattr(copy, name, _callable_from(function, vars(value)[name], done, (*within, value)))
+    return copy
 
 
 def _refusal(user: UserFunction, error: Exception, files: set[str]) -> Exception:
@@ -63,6 +77,7 @@ def compile_user(user: UserFunction, leading: tuple[Any, ...], gives_number: boo
         compiled.compile(arguments)
     except Exception as error:
         raise _refusal(user, error, {each.__code__.co_filename for each in copies}) from None
+    compiled.disable_compile()
     returned = compiled.nopython_signatures[0].return_type
     if gives_number and not isinstance(returned, types.Float | types.Integer | types.Boolean):
         raise user.fault(f"must always return one number, but returns {returned}")

@@ -31,7 +31,7 @@ class Loops(NamedTuple):
 def _guarded(update_code: UserFunction, pmf_code: UserFunction) -> tuple[Any, Any]:
     state_type = types.float64[::1]
     update = with_tuple(compile_user(update_code, (state_type, types.int64), gives_number=False))
-    pmf = with_tuple(compile_user(pmf_code, (types.int64, state_type)))
+    pmf = with_tuple(compile_user(pmf_code, (types.int64, state_type.copy(readonly=True))))
     skipped = len(update_code.arguments) - 2
     for_update, for_pmf = unpacker(skipped), unpacker(len(pmf_code.arguments) - 2)
 

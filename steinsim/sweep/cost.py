@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steinsim.errors import InputError
+from steinsim.errors import InputError, PluginError
 from steinsim.runlength import estimates, tally
 from steinsim.runlength.simulate import Simulation
 from steinsim.store.arrays import ChunkKey
@@ -54,6 +54,8 @@ class CostSample:
             Simulation(cell, block.seed, block.cap)
             began = time.perf_counter()
             simulation = Simulation(cell, block.seed, block.cap)
+        except PluginError:
+            raise
         except InputError:
             return 0.0
         simulation.tally(0, 1)

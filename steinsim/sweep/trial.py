@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from steinsim.charts.recursion import signal_bounds
 from steinsim.errors import InputError, PluginError
 from steinsim.notation import number
 from steinsim.processes.chain import check_process
@@ -23,8 +24,11 @@ def _try_labels(grid: Grid, labels: dict[str, str]) -> None:
     scheme = grid.meanings.scheme(labels["chart"])
     runner = engine(model, scheme, number(labels["lam"]), process)
     starts = runner.zero_state(stream_key(0, "trial"), addresses(0, _RUNS))
-    centres = [[chart.centre(model)] * 2 for chart in scheme]
-    runner.run(starts, np.array(centres), MIN_CAP)
+    if "limit" in labels:
+        stop = signal_bounds(scheme, model, [number(labels["limit"])])
+    else:  # the first observation alone, as what follows a signal is no fault
+        stop = np.array([[chart.centre(model)] * 2 for chart in scheme])
+    runner.run(starts, stop, MIN_CAP)
 
 
 def try_plugins(study: Study) -> None:
