@@ -24,7 +24,6 @@ class Case(NamedTuple):
 
 
 CASES = {"inar-root": Case(2.1, 0.78, "root", 0.829), "iid-linear": Case(2, 0, "linear", 0.463)}
-EXPONENTS = {"linear": 1.0, "root": 0.25}
 
 
 @numba.njit
@@ -61,7 +60,7 @@ def _start(mu: float, exponent: float) -> tuple[float, float]:
 
 def observations(name: str, runs: int) -> int:
     mu, rho, weight, limit = CASES[name]
-    exponent = EXPONENTS[weight]
+    exponent = {"linear": 1.0, "root": 0.25}[weight]
     case = float(mu), float(rho), exponent, limit
     return _observations(case, _start(mu, exponent), runs, np.random.default_rng(1))
 

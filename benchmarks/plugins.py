@@ -9,12 +9,13 @@ import numpy as np
 from scipy.stats import poisson
 
 import steinsim
-from benchmarks.measure import finish, target
-from benchmarks.plain_loop import CASES, EXPONENTS, observations
+from benchmarks.measure import finish, note, target
+from benchmarks.plain_loop import CASES, observations
 
-RUNS = 300_000
+RUNS = 100_000
 PLAIN_RUNS = 20_000
 ROUNDS = 7
+ROOTS = abs(np.arange(256) - 1) ** 0.25
 
 
 @steinsim.family
@@ -27,18 +28,27 @@ def _means(model: Any, exponent: float) -> list[float]:
     return [model.pmf @ (x * abs(x - 1) ** exponent), model.pmf @ x**exponent, model.mu]
 
 
-def _weight(count: int, exponent: float) -> float:
-    distance = float(abs(count - 1))
-    return distance if exponent == 1 else distance**exponent
-
-
-@steinsim.chart(start=_means, centre=lambda model: 1)
-def own_stein(state: np.ndarray, x: int, lam: float, exponent: float) -> Any:
-    """The plain loop's own lines."""
-    state[0] = (1 - lam) * state[0] + lam * x * _weight(x, exponent)
-    state[1] = (1 - lam) * state[1] + lam * _weight(x + 1, exponent)
+def _stein_step(state: np.ndarray, x: int, lam: float, here: float, above: float) -> Any:
+    state[0] = (1 - lam) * state[0] + lam * x * here
+    state[1] = (1 - lam) * state[1] + lam * above
     state[2] = (1 - lam) * state[2] + lam * x
     return state[0] / (state[1] * state[2])
+
+
+@steinsim.chart(start=lambda model: _means(model, 1), centre=lambda model: 1)
+def own_linear(state: np.ndarray, x: int, lam: float) -> Any:
+    return _stein_step(state, x, lam, abs(x - 1), x)
+
+
+@steinsim.chart(start=lambda model: _means(model, 0.25), centre=lambda model: 1)
+def own_root(state: np.ndarray, x: int, lam: float) -> Any:
+    """Looks its weights up, as the built-in chart does."""
+    return _stein_step(state, x, lam, ROOTS[x], ROOTS[x + 1])
+
+
+@steinsim.chart(start=lambda model: _means(model, 0.25), centre=lambda model: 1)
+def own_powers(state: np.ndarray, x: int, lam: float) -> Any:
+    return _stein_step(state, x, lam, abs(x - 1) ** 0.25, x**0.25)
 
 
 def _simulated(model: str, chart: str, limit: float) -> float:
@@ -63,7 +73,7 @@ def speed() -> None:
         built_in, family, own_chart, plain = _best(
             partial(_simulated, model, chart, limit),
             partial(_simulated, model.replace("poi", "own_poisson"), chart, limit),
-            partial(_simulated, model, f"own_stein(exponent={EXPONENTS[weight]})", limit),
+            partial(_simulated, model, f"own_{weight}", limit),
             partial(observations, name, PLAIN_RUNS),
         )
         target(
@@ -78,6 +88,16 @@ def speed() -> None:
         )
 
 
+def powers() -> None:
+    mu, rho, _, limit = CASES["inar-root"]
+    ours, plain = _best(
+        partial(_simulated, f"poi(mu={mu}, rho={rho})", "own_powers", limit),
+        partial(observations, "inar-root", PLAIN_RUNS),
+    )
+    note(f"inar-root, with two powers in each step: {ours:.1f} ns, or {plain / ours:.1f} times")
+
+
 if __name__ == "__main__":
     speed()
+    powers()
     finish()
