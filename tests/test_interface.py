@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import json
 import re
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 
 import steinsim
 from steinsim import results
-from tests.support import ROOT, study
+from tests.support import ROOT, exported, study
 
 
 def mismatches(value, kind, place="result"):
@@ -134,3 +135,11 @@ def test_the_commands_reach_nothing_private_through_the_package():
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     assert [name for name in steinsim.__all__ if f"`{name}`" not in text] == []
+
+
+def test_the_json_export_has_the_rows_of_the_csv(run):
+    store = run(study(shift=[0, 1]))
+    rows = json.loads(steinsim.export(store, format="json"))
+    assert [row["arl"] for row in rows] == exported(store).arl.tolist()
+    with pytest.raises(steinsim.InputError, match="unknown format 'xml'"):
+        steinsim.export(store, format="xml")

@@ -65,16 +65,18 @@ class _Cost:
         if "index" not in self.names:
             return values
         model = self.process(values)
+        probes = [replace(model, index=model.index * (1 + side)) for side in (-INSIDE, INSIDE)]
         try:
             owner = model.serial_law if model.is_dependent else model.family
-            if (ends := owner.index_outside(model)) is None:
-                return values
-            lowest, highest = ends[0] * (1 + INSIDE), ends[1] * (1 - INSIDE)
+            ends = owner.index_outside(probes[0]) or owner.index_outside(probes[1])
         except InputError:  # the cost reports it
             return values
+        if ends is None:
+            return values
+        lowest, highest = ends[0] / (1 - INSIDE), ends[1] / (1 + INSIDE)
         self.met_edge = True
         moved = values.copy()
-        moved[self.names.index("index")] = lowest if model.index < lowest else highest
+        moved[self.names.index("index")] = min(max(model.index, lowest), highest)
         return np.asarray(np.clip(moved, *self.bounds.T))
 
 

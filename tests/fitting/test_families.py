@@ -122,6 +122,13 @@ def test_an_estimate_at_an_edge_is_the_best_there_and_said_to_be(label, family, 
     )
 
 
+def test_the_search_follows_an_edge_that_moves_with_two_parameters():
+    counts = [0, 12, 0, 0, 12] * 8
+    found, limit = (steinsim.fit(counts, family=f"{name}(rho=0)") for name in ("zinb", "zip"))
+    assert found["at_edge"] == ["index"]
+    assert found["estimates"] == pytest.approx(limit["estimates"] | {"zeros": 0.6}, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("label", "advice", "family"),
     [
