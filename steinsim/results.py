@@ -235,3 +235,11 @@ class JointArl0(TypedDict):
     arl0: float
     se: float
     lower_bound: bool
+
+
+class Change(TypedDict):
+    """About when the counts changed: the first changed row, and the rows between which it lies."""
+
+    row: int
+    label: str | None
+    interval: list[int]

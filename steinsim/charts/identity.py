@@ -12,6 +12,7 @@ import numpy as np
 from steinsim.charts.spec import Chart
 from steinsim.errors import InputError
 from steinsim.processes.chain import stationary_pmf, whole_rows
+from steinsim.processes.rows import Row, RowLaw
 from steinsim.processes.spec import Process
 from steinsim.processes.tails import marginal_law, step_logs
 
@@ -24,7 +25,9 @@ def is_conditional(chart: Chart, model: Process) -> bool:
     return bool(chart.given) and model.is_dependent
 
 
-def _terms(chart: Chart, model: Process, counts: np.ndarray, factor: np.ndarray) -> np.ndarray:
+def _terms(
+    chart: Chart, model: Process | RowLaw, counts: np.ndarray, factor: np.ndarray
+) -> np.ndarray:
     assert chart.weight is not None
     arguments = np.clip([counts, counts + 1], 1, model.n)
     distinct, where = np.unique(arguments, return_inverse=True)
@@ -115,3 +118,25 @@ def conditional_deviations(chart: Chart, model: Process, lasts: np.ndarray) -> n
     row, counts = np.nonzero(rows > _UNSEEN)
     squares = stein_residual(chart, model, counts, distinct[row]) ** 2
     return np.sqrt(np.bincount(row, squares * rows[row, counts]))[where]
+
+
+def row_terms(chart: Chart, row: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """Like `stein_terms`, with d from the row's law given the last count."""
+    return _terms(chart, row.law, counts, row.given(previous).factor(counts))
+
+
+def row_means(chart: Chart, law: RowLaw) -> tuple[float, ...]:
+    """The means of `row_terms` under one law."""
+    mean = law.mean_of(lambda counts: _terms(chart, law, counts, law.factor(counts))[:, 0])
+    if not abs(mean) > 1e-200:
+        raise InputError(
+            f"{chart} is undefined for the law of the first row: its in-control B is 0; choose"
+            " another weight"
+        )
+    return mean, mean, float(law.mean), float(law.mean)
+
+
+def row_residual(chart: Chart, weighed: RowLaw, law: RowLaw, counts: np.ndarray) -> np.ndarray:
+    """x·f(x) − d(x)·f(x+1), with the weight of one law and the d of another."""
+    terms = _terms(chart, weighed, counts, law.factor(counts))
+    return terms[:, 0] - terms[:, 1]

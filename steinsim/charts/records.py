@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from steinsim.processes.records import Parameter, detail
+from steinsim.processes.rows import Row, RowLaw
 from steinsim.processes.spec import Process
 from steinsim.registry import Code
 from steinsim.usercode import UserFunction
@@ -20,6 +21,7 @@ TIE_TOLERANCE, SUM_TIE_TOLERANCE = 1e-13, 1e-10
 
 Parts = tuple[Any, Any, Any, Any]  # numbers, arrays, or the kernel's vectors
 Terms = Callable[[np.ndarray, np.ndarray], np.ndarray]
+RowTerms = Callable[[Row, np.ndarray, np.ndarray], np.ndarray]
 
 
 class Smoothing(NamedTuple):
@@ -48,6 +50,19 @@ class Recursion(NamedTuple):
     smoothing: Smoothing | None = None
 
 
+class ByRow(NamedTuple):
+    """A chart on rows with laws of their own. Its `terms` replace the recursion's."""
+
+    recursion: Recursion
+    terms: RowTerms
+    centre: float | None  # None if it follows the means
+
+
+def no_terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """For the recursion of a `ByRow`."""
+    return np.zeros((len(counts), 1))
+
+
 def _unchanged(chart: "Chart") -> "Chart":
     return chart
 
@@ -68,6 +83,7 @@ class Kind:
     most_lam: float = detail(1.0)
     memory: float = detail(0.0)  # the share of the past that a step keeps, whatever λ is
     tolerance: float = detail(TIE_TOLERANCE)
+    by_row: Callable[["Chart", RowLaw, float], ByRow] | None = detail()  # from the first row's law
     code: Code | None = field(default=None, repr=False)  # of a plug-in
 
 

@@ -33,12 +33,16 @@ def recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     return chart.kind.recursion(chart, model, lam)
 
 
+def padded(terms: np.ndarray) -> np.ndarray:
+    """With all PARTS parts."""
+    whole = np.zeros((len(terms), PARTS))
+    whole[:, : terms.shape[1]] = terms
+    return whole
+
+
 def terms_of(rule: Recursion, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
     """[observation, part]. A recursion that has no terms is given the count itself."""
-    own = counts[:, None] if rule.terms is None else rule.terms(counts, previous)
-    terms = np.zeros((len(counts), PARTS))
-    terms[:, : own.shape[1]] = own
-    return terms
+    return padded(counts[:, None] if rule.terms is None else rule.terms(counts, previous))
 
 
 def signal_bounds(scheme: Scheme, model: Process, limits: Sequence[float]) -> np.ndarray:

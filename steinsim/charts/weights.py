@@ -11,6 +11,7 @@ import numpy as np
 from steinsim import registry
 from steinsim.errors import InputError, unknown
 from steinsim.notation import Term, number, whole_number
+from steinsim.processes.rows import RowLaw
 from steinsim.processes.spec import Process
 from steinsim.processes.tails import marginal_law
 from steinsim.registry import Code
@@ -28,7 +29,7 @@ class NamedWeight:
     term: Term
     code = None
 
-    def __call__(self, counts: np.ndarray, model: Process) -> np.ndarray:
+    def __call__(self, counts: np.ndarray, model: Process | RowLaw) -> np.ndarray:
         given = [number(value) for value in self.term.positional]
         match self.term.name:
             case "linear":
@@ -39,7 +40,8 @@ class NamedWeight:
                 return 1 / (counts + 1.0)
             case "pmf_shift":
                 shifted = counts + (int(given[0]) if given else _PAPER_SHIFT)
-                return np.exp(marginal_law(model).logs(shifted))
+                law = marginal_law(model) if isinstance(model, Process) else model
+                return np.exp(law.logs(shifted))
             case "power":
                 return np.abs(counts - 1.0) ** given[0]
             case "knots":
@@ -61,7 +63,7 @@ class FunctionWeight:
     function: Callable[[int], float] = field(compare=False)
     code: Code | None = None  # of a plug-in
 
-    def __call__(self, counts: np.ndarray, model: Process) -> np.ndarray:
+    def __call__(self, counts: np.ndarray, model: Process | RowLaw) -> np.ndarray:
         values = []
         for count in counts.tolist():
             try:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from steinsim.charts.records import Recursion
+from steinsim.charts.records import ByRow, Recursion
 from steinsim.charts.spec import Chart
-from steinsim.charts.sums import sum_kind, sums
+from steinsim.charts.sums import sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
+from steinsim.processes.rows import Row, RowLaw
 from steinsim.processes.spec import Process
 
 
@@ -17,6 +18,16 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     return sums(chart, increments)
 
 
+def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
+    """k is for the first row, and else in proportion to the mean."""
+
+    def increments(row: Row, counts: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        excess = counts - np.float64(chart.k) * (row.law.mean / first.mean)
+        return excess, excess
+
+    return sums_by_row(chart, increments)
+
+
 def _completed(chart: Chart) -> Chart:
     if chart.k is None:
         raise InputError("cusum needs its reference value, as in cusum(k=2.5)")
@@ -26,6 +37,7 @@ def _completed(chart: Chart) -> Chart:
 KIND = sum_kind(
     "cusum",
     _recursion,
+    by_row=_by_row,
     options=("k", "side", "head_start"),
     sides=("upper", "lower"),
     completed=_completed,

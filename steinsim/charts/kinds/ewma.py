@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from steinsim.charts.identity import is_conditional
-from steinsim.charts.records import Kind, Parts, Recursion, Smoothing
+from steinsim.charts.records import ByRow, Kind, Parts, Recursion, Smoothing
 from steinsim.charts.spec import Chart
 from steinsim.errors import InputError
 from steinsim.notation import number
 from steinsim.processes.moments import next_means
+from steinsim.processes.rows import Row, RowLaw
 from steinsim.processes.spec import Process
 
 _PAIR_STATES = 1000
@@ -40,22 +41,29 @@ def centre(chart: Chart, model: Process) -> float:
     return 0.0 if chart.given else model.mu
 
 
-def start_value(chart: Chart, model: Process) -> float:
+def start_value(chart: Chart, mean: float, n: int | None) -> float:
     """A head start is toward the limit, and upward if there are two."""
+    middle = 0.0 if chart.given else mean
     if not chart.head_start:
-        return centre(chart, model)
-    toward = -1 if chart.side == "lower" else 1
-    start = number(centre(chart, model) + toward * chart.head_start)
-    if not chart.given and not 0 <= start <= (model.n or np.inf):
+        return middle
+    start = number(middle + (-1 if chart.side == "lower" else 1) * chart.head_start)
+    if not chart.given and not 0 <= start <= (n or np.inf):
         raise InputError(
-            f"{chart} would start at {start:g}, outside the counts of {model.label};"
-            " shorten its head_start"
+            f"{chart} would start at {start:g}, outside the model's counts; shorten its head_start"
         )
     return start
 
 
+def by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
+    def terms(row: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+        return lam * (counts - row.given(previous).mean if chart.given else counts)[:, None]
+
+    rule = smoothed_counts(lam, start_value(chart, float(first.mean), first.n))
+    return ByRow(rule, terms, 0.0 if chart.given else None)
+
+
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
-    rule = smoothed_counts(lam, start_value(chart, model))
+    rule = smoothed_counts(lam, start_value(chart, model.mu, model.n))
     if not chart.given:
         return rule
     pair_states = _PAIR_STATES if is_conditional(chart, model) else 0
@@ -70,4 +78,5 @@ KIND = Kind(
     options=("side", "ratio", "head_start", "given"),
     sides=("both", "upper", "lower", "unbiased"),
     uses_lam=True,
+    by_row=by_row,
 )

@@ -4,13 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from steinsim.charts.records import Recursion
+from steinsim.charts.records import ByRow, Recursion
 from steinsim.charts.spec import Chart
-from steinsim.charts.sums import anticipated, sum_kind, sums
+from steinsim.charts.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
 from steinsim.processes import pmfs
 from steinsim.processes.chain import stationary_pmf
 from steinsim.processes.marginals import family_pmf
+from steinsim.processes.rows import Row, RowLaw
 from steinsim.processes.serial.stationary import open_matrix
 from steinsim.processes.spec import Process
 
@@ -55,9 +56,19 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     return sums(chart, increments, MAX_PAIR_STATES if rows > 1 else 0)
 
 
+def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
+    def increments(row: Row, counts: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        laws = anticipated_at(chart, first, row), row.law
+        changed, own = (np.maximum(law.logs(counts), np.log(_LEAST_PROBABILITY)) for law in laws)
+        return changed - own, changed - own
+
+    return sums_by_row(chart, increments)
+
+
 KIND = sum_kind(
     "lr_cusum",
     _recursion,
+    by_row=_by_row,
     options=("shift", "head_start"),
     sides=("upper",),
     argument="change",

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from steinsim.charts.kinds.ewma import centre, start_value
-from steinsim.charts.records import Kind, Parts, Recursion
+from steinsim.charts.records import ByRow, Kind, Parts, Recursion
 from steinsim.charts.spec import Chart
 from steinsim.charts.steps import maximum, minimum
 from steinsim.errors import InputError
 from steinsim.processes.records import Parameter
+from steinsim.processes.rows import RowLaw
 from steinsim.processes.spec import Process
 
 
@@ -23,14 +24,26 @@ def _lower_step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
     return (smoothed, state[1], state[2], state[3]), smoothed
 
 
+def _terms(chart: Chart, lam: float, mean: float, counts: np.ndarray) -> np.ndarray:
+    barrier = mean + (-1 if chart.side == "upper" else 1) * chart.values["barrier"]
+    return np.column_stack([lam * counts, np.full(len(counts), barrier)])
+
+
+def _rule(chart: Chart, lam: float, mean: float, n: int | None) -> Recursion:
+    step = _upper_step if chart.side == "upper" else _lower_step
+    start = start_value(chart, mean, n), 1, 1, 1
+    return Recursion(
+        step, start, (1 - lam,), lambda x, _: _terms(chart, lam, mean, x), forgets=True
+    )
+
+
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
-    step, away = (_upper_step, -1) if chart.side == "upper" else (_lower_step, 1)
-    barrier = model.mu + away * chart.values["barrier"]
+    return _rule(chart, lam, model.mu, model.n)
 
-    def terms(counts: np.ndarray, _: np.ndarray) -> np.ndarray:
-        return np.column_stack([lam * counts, np.full(len(counts), barrier)])
 
-    return Recursion(step, (start_value(chart, model), 1, 1, 1), (1 - lam,), terms, forgets=True)
+def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
+    rule = _rule(chart, lam, float(first.mean), first.n)
+    return ByRow(rule, lambda row, x, _: _terms(chart, lam, row.smoothed_mean, x), None)
 
 
 def _completed(chart: Chart) -> Chart:
@@ -48,4 +61,5 @@ KIND = Kind(
     sides=("upper", "lower"),
     completed=_completed,
     uses_lam=True,
+    by_row=_by_row,
 )

@@ -1,8 +1,9 @@
 """The c or np chart: an EWMA that keeps nothing of the past."""
 
-from steinsim.charts.kinds.ewma import centre, smoothed_counts
-from steinsim.charts.records import Kind, Recursion
+from steinsim.charts.kinds.ewma import by_row, centre, smoothed_counts
+from steinsim.charts.records import ByRow, Kind, Recursion
 from steinsim.charts.spec import Chart
+from steinsim.processes.rows import RowLaw
 from steinsim.processes.spec import Process
 
 
@@ -10,4 +11,8 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     return smoothed_counts(1.0, model.mu)
 
 
-KIND = Kind("shewhart", _recursion, centre, options=("side", "ratio"))
+def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
+    return by_row(chart, first, 1.0)
+
+
+KIND = Kind("shewhart", _recursion, centre, options=("side", "ratio"), by_row=_by_row)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from steinsim.charts import identity
-from steinsim.charts.records import Kind, Parts, Recursion
+from steinsim.charts.records import ByRow, Kind, Parts, Recursion, no_terms
 from steinsim.charts.spec import Chart
+from steinsim.processes.rows import Row, RowLaw
 from steinsim.processes.spec import Process
 
 
@@ -35,6 +36,14 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     return Recursion(step, start, (1 - lam,), terms, forgets=True)
 
 
+def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
+    def terms(row: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+        return identity.row_terms(chart, row, counts, previous) * lam
+
+    start = identity.row_means(chart, first)
+    return ByRow(Recursion(_step, start, (1 - lam,), no_terms, forgets=True), terms, 1.0)
+
+
 def _centre(chart: Chart, model: Process) -> float:
     return 1.0
 
@@ -48,5 +57,6 @@ KIND = Kind(
     argument="weight",
     example="linear",
     uses_lam=True,
+    by_row=_by_row,
     most_lam=0.9999999,  # so that no part of the state can underflow within four steps
 )

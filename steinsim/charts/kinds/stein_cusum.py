@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from steinsim.charts import identity
-from steinsim.charts.records import Recursion, Terms
+from steinsim.charts.records import ByRow, Recursion, Terms
 from steinsim.charts.spec import Chart
-from steinsim.charts.sums import anticipated, sum_kind, sums
+from steinsim.charts.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
 from steinsim.processes.chain import build_chain, stationary_pmf
+from steinsim.processes.pmfs import MAX_SUPPORT
+from steinsim.processes.rows import Row, RowLaw, with_mean
 from steinsim.processes.spec import Process
 
 DEFAULT_K = 0.25
+_SPACING = 0.1  # of the logs of the conditional means at which a deviation is worked out
 
 
 def _moment(chart: Chart, model: Process, process: Process, power: int) -> float:
@@ -61,6 +64,37 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     return sums(chart, increments, identity.PAIR_STATES if is_conditional else 0)
 
 
+def _standardised_at(
+    chart: Chart, row: Row, counts: np.ndarray, previous: np.ndarray
+) -> np.ndarray:
+    def log_deviation(node: int) -> float:
+        law = with_mean(row.law, row.law.mean * math.exp(node * _SPACING))
+        variance = law.mean_of(lambda x: identity.row_residual(chart, row.law, law, x) ** 2)
+        return math.log(max(variance, 1e-300)) / 2
+
+    given = row.given(previous)
+    places = np.log(given.mean / row.law.mean) / _SPACING
+    nodes = range(math.floor(np.min(places)), math.ceil(np.max(places)) + 1)
+    deviations = np.exp(np.interp(places, nodes, [*map(log_deviation, nodes)]))
+    return np.asarray(identity.row_residual(chart, row.law, given, counts) / deviations)
+
+
+def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
+    def increments(
+        row: Row, counts: np.ndarray, previous: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        sign, k = 1.0, chart.k
+        if k is None:
+            pmf = anticipated_at(chart, first, row).whole()[: int(row.law.n or MAX_SUPPORT) + 1]
+            x = np.arange(len(pmf))
+            mean = float(pmf @ _standardised_at(chart, row, x, np.full(len(x), -1)))
+            sign, k = math.copysign(1, mean), abs(mean) / 2
+        residual = sign * _standardised_at(chart, row, counts, previous)
+        return residual - k, residual + k
+
+    return sums_by_row(chart, increments)
+
+
 def _completed(chart: Chart) -> Chart:
     if (chart.change and chart.k is not None) or (chart.shift and not chart.change):
         raise InputError("stein_cusum takes either k, or change with an optional shift")
@@ -70,6 +104,7 @@ def _completed(chart: Chart) -> Chart:
 KIND = sum_kind(
     "stein_cusum",
     _recursion,
+    by_row=_by_row,
     options=("k", "change", "shift", "side", "head_start", "given"),
     argument="weight",
     example="pmf_shift",

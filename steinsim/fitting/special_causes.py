@@ -1,0 +1,68 @@
+"""The rows of a baseline that do not belong to it, by a fit that they cannot distort.
+
+A fit to all rows takes a few wild ones for overdispersion, and then finds them ordinary. So the
+search begins without the rows that are far out by the median absolute deviation, and takes back
+those that the fit to the others finds likely enough.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.errors import InputError
+from steinsim.fitting.regression import blank_models, independent_fit
+from steinsim.fitting.row_model import RowModel
+from steinsim.fitting.terms import Terms
+from steinsim.processes.rows import RowLaw, with_mean
+from steinsim.reading.counts import Series
+
+TAIL = 0.00135  # on each side, as beyond three standard deviations of a normal law
+_FAR = 3.0
+_MOST_LEFT_OUT = 0.25
+_NORMAL_MAD = 0.6745
+
+
+class Baseline(NamedTuple):
+    expected: np.ndarray
+    lcl: np.ndarray
+    ucl: np.ndarray
+    is_special: np.ndarray
+
+
+def _distances(law: RowLaw, counts: np.ndarray) -> np.ndarray:
+    """Deviance residuals, in units of their own spread if that is above 1."""
+    gain = np.maximum(with_mean(law, counts).logs(counts) - law.logs(counts), 0)
+    residuals = np.sign(counts - law.mean) * np.sqrt(2 * gain)
+    distances = np.abs(residuals - np.median(residuals))
+    return np.asarray(distances / max(1.0, float(np.median(distances)) / _NORMAL_MAD))
+
+
+def _law_without(models: list[RowModel], series: Series, left_out: np.ndarray) -> RowLaw:
+    """Of independent counts: what a single row can be does not depend on ρ."""
+    fits = [independent_fit(model, series.part(~left_out)) for model in models]
+    return min(fits, key=lambda fit: fit.bic).model.laws(series).law
+
+
+def _may_leave_out(series: Series, n: int | None, rows: np.ndarray) -> bool:
+    rest = series.part(~rows)
+    is_full = (rest.counts == (n if rest.n is None else rest.n)).all()
+    return bool(rows.mean() <= _MOST_LEFT_OUT and rest.counts.any() and not is_full)
+
+
+def chart_baseline(series: Series, terms: Terms, n: int | None) -> Baseline:
+    models, left_out = blank_models(series, terms, n, None), np.zeros(len(series.rows), bool)
+    with suppress(InputError):  # what is left cannot be fitted
+        for _ in range(3):
+            far = _distances(_law_without(models[:1], series, left_out), series.counts) > _FAR
+            if (far == left_out).all() or not _may_leave_out(series, n, far):
+                break
+            left_out = far
+    for _ in range(5):
+        law = _law_without(models, series, left_out)
+        lcl, ucl = law.limits(TAIL, TAIL)
+        is_special = (series.counts < lcl) | (series.counts > ucl)
+        if (is_special == left_out).all() or not _may_leave_out(series, n, is_special):
+            break
+        left_out = is_special
+    return Baseline(law.mean, lcl, ucl, is_special)

@@ -1,0 +1,59 @@
+"""Many runs of one chart, taken through one observation at a time."""
+
+from typing import Any
+
+import numpy as np
+from numba import int64
+
+from steinsim.charts.records import Recursion
+from steinsim.runlength.faults import chart_fault
+from steinsim.runlength.jit import Kernel
+from steinsim.runlength.lanes import new_lanes
+from steinsim.runlength.sampler import OFFSET_BITS
+from steinsim.runlength.simd import LANES, load, store
+from steinsim.runlength.tables import tables_for_rows
+from steinsim.runlength.updates import advance_chart, keep_in_range
+
+
+@Kernel
+def _advance_all(
+    charts: Any, lanes: Any, rows: Any, states: Any, statistics: Any, is_due: bool
+) -> None:
+    parts, runs = states.shape
+    for first in range(0, runs, LANES):
+        store(lanes.draws, LANES, load(rows, first) << OFFSET_BITS)
+        for part in range(parts):
+            store(lanes.state, part * LANES, load(states, part * runs + first))
+        advance_chart(charts, int64(0), lanes, int64(1))
+        if is_due:
+            for lane in range(LANES):
+                keep_in_range(charts, lanes.state, lane)
+        for part in range(parts):
+            store(states, part * runs + first, load(lanes.state, part * LANES))
+        store(statistics, first, load(lanes.statistics, 0))
+
+
+class Population:
+    """`states` is [part, run], and the number of runs is a multiple of LANES."""
+
+    def __init__(self, rule: Recursion, runs: int) -> None:
+        self.rule = rule
+        self.states = np.repeat(np.array(rule.start, float)[:, None], runs, axis=1)
+        self._lanes = new_lanes(1, len(rule.start))
+        self._tables = tables_for_rows([rule], np.zeros(0, int), np.zeros(0, int))
+        self._time = 0
+
+    def advance(self, terms: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Each run takes its row of `terms`, which is [row, part]. Gives the statistics."""
+        runs = self.states.shape[1]
+        # The kernel checks no index.
+        assert rows.shape == (runs,) and not runs % LANES and self.states.flags.c_contiguous
+        before = self.states.copy() if self.rule.terms is None else self.states
+        self._time += 1
+        statistics, is_due = np.empty(runs), self._time % self._tables.safe_steps == 0
+        tables = self._tables._replace(terms=terms.ravel())
+        _advance_all(tables, self._lanes, rows.view(np.uint64), self.states, statistics, is_due)
+        if self.rule.terms is None and (faulty := np.flatnonzero(np.isnan(statistics))).size:
+            count = terms[rows[faulty[:1]], 0].astype(int)
+            raise chart_fault(self.rule, before[:, faulty[0]], count)
+        return statistics

@@ -1,0 +1,97 @@
+"""In-control paths along rows that each have their own law, and the charts on them."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from steinsim.charts.row_rules import RowRule
+from steinsim.processes.rows import Row, RowLaw, given_last
+from steinsim.runlength.population import Population
+
+_SLOTS = 2**16
+_MOST_TABULATED = 4096  # counts
+
+
+def _through_slots(law: RowLaw, size: int, random: np.random.Generator) -> np.ndarray | None:
+    """Many times faster than a draw each. The slots' edges are rounded at random, without bias."""
+    lowest, highest = law.span()
+    if highest - lowest > _MOST_TABULATED:
+        return None
+    counts = np.arange(lowest, highest + 1)
+    sums = np.cumsum(np.exp(law.logs(counts)))
+    edges = np.floor(sums / sums[-1] * _SLOTS + random.random() * (1 - 1e-9)).astype(int)
+    slots = counts.repeat(np.diff(edges, prepend=0))
+    return slots.take(random.integers(0, _SLOTS, size, np.uint16))
+
+
+def _distinct(
+    counts: np.ndarray, last: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Counts and their predecessors that cover these, and the place of each path among them."""
+    lowest, width = int(counts.min()), int(np.ptp(counts)) + 1
+    first, height = (-1, 1) if last is None else (int(last.min()), int(np.ptp(last)) + 1)
+    if width * height > len(counts):
+        return counts, np.full(len(counts), -1) if last is None else last, np.arange(len(counts))
+    places = counts - lowest if last is None else (last - first) * width + (counts - lowest)
+    previous, own = np.divmod(np.arange(width * height), width)
+    return own + lowest, previous + first, places
+
+
+class RowPaths:
+    def __init__(self, rules: Mapping[int, RowRule], size: int, key: np.ndarray) -> None:
+        self.rules = rules
+        self.size = size
+        self._random = np.random.Generator(np.random.SFC64(key))
+        self._charts = {chart: Population(rule.recursion, size) for chart, rule in rules.items()}
+        self._last: np.ndarray | None = None  # kept only where it matters
+
+    def _unseen_steps(self, row: Row) -> None:
+        """Before the first row, until the start is forgotten; in a gap, one."""
+        steps, last_mean = 1, row.last_mean
+        if self._last is None:
+            self._last = np.full(self.size, -1)
+            steps = math.ceil(math.log(0.03) / math.log(row.rho))
+        for _ in range(steps):
+            law = given_last(row.law, row.rho, self._last, last_mean)
+            self._last, last_mean = law.draw(self._random, self.size), row.law.mean
+
+    def _draw(self, row: Row, follows: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        """The counts, and those before them if the charts get to know these."""
+        if not row.rho:
+            counts = _through_slots(row.law, self.size, self._random)
+            return row.law.draw(self._random, self.size) if counts is None else counts, None
+        if not follows:
+            self._unseen_steps(row)
+            row = row._replace(last_mean=row.law.mean)
+        assert self._last is not None
+        last, self._last = self._last, row.given(self._last).draw(self._random, self.size)
+        return self._last, last if follows else None
+
+    def advance(self, row: Row, follows: bool) -> dict[int, np.ndarray]:
+        """The statistics by chart. `follows`: the count of the row before is known."""
+        counts, previous, places = _distinct(*self._draw(row, follows))
+        return {
+            chart: self._charts[chart].advance(rule.terms_at(row, counts, previous), places)
+            for chart, rule in self.rules.items()
+        }
+
+    def replace(self, paths: np.ndarray, charts: Sequence[int]) -> None:
+        """For these charts, make these paths copies of others."""
+        is_kept = np.ones(self.size, bool)
+        is_kept[paths] = False
+        donors = self._random.integers(0, self.size, len(paths))
+        while not (is_fit := is_kept[donors]).all():
+            donors[~is_fit] = self._random.integers(0, self.size, (~is_fit).sum())
+        for chart in charts:
+            states = self._charts[chart].states
+            states[:, paths] = states[:, donors]
+        if self._last is not None:
+            self._last[paths] = self._last[donors]
+
+    def keep(self, paths: np.ndarray) -> None:
+        self.size = len(paths)
+        for population in self._charts.values():
+            population.states = np.ascontiguousarray(population.states[:, paths])
+        if self._last is not None:
+            self._last = self._last[paths]
