@@ -243,3 +243,5 @@ class Change(TypedDict):
     row: int
     label: str | None
     interval: list[int]
+    last_row: int | None  # the last changed row, if the change has passed
+    last_label: str | None

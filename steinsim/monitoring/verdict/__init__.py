@@ -1,0 +1,69 @@
+"""What changed, when, and by how much: a verdict by likelihood. docs/verdict.md has the method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.fitting.row_model import RowModel
+from steinsim.monitoring.verdict.alternatives import Expectation
+from steinsim.monitoring.verdict.fit_error import FitError
+from steinsim.monitoring.verdict.rows import RowExpectation
+from steinsim.monitoring.verdict.search import Episode, search
+from steinsim.monitoring.verdict.tables import TableExpectation
+from steinsim.monitoring.verdict.wording import Wording, alarm_state
+from steinsim.processes.spec import Process
+from steinsim.reading.counts import Series
+from steinsim.results import Change
+
+
+class Verdict(NamedTuple):
+    diagnosis: list[str]  # the best supported first; empty where the counts show no change
+    change: Change | None
+    sentence: str
+
+
+def _expectation(series: Series, model: Process | RowModel) -> Expectation:
+    if isinstance(model, Process):
+        return TableExpectation(series, model)
+    return RowExpectation(series, model)
+
+
+def _change(series: Series, episode: Episode) -> Change:
+    def label(at: int) -> str | None:
+        return None if series.labels is None else str(series.labels[at])
+
+    start, last = episode.stretch.start, episode.stretch.stop - 1
+    has_passed = last < len(series.rows) - 1
+    return {
+        "row": int(series.rows[start]),
+        "label": label(start),
+        "interval": [int(series.rows[episode.earliest]), int(series.rows[episode.latest])],
+        "last_row": int(series.rows[last]) if has_passed else None,
+        "last_label": label(last) if has_passed else None,
+    }
+
+
+def verdict(
+    series: Series, model: Process | RowModel, baseline: Series | None, alarm_rows: np.ndarray
+) -> Verdict:
+    """On the monitored rows. `baseline` has those that the model was fitted to, if it was.
+
+    The sorted `alarm_rows` only go into the sentence: the verdict does not depend on the charts.
+    """
+    alarms = alarm_state(series, alarm_rows)
+    if isinstance(model, Process) and not model.has_table:
+        refusal = (
+            f"No change can be named, because {model.family.name} has a longer memory than a"
+            " Markov chain; go by the charts."
+        )
+        return Verdict([], None, f"{refusal} {alarms}")
+    expectation = _expectation(series, model)
+    error = None
+    if baseline is not None:
+        residuals = np.append(_expectation(baseline, model).residuals, expectation.residuals)
+        error = FitError(model, baseline, series, residuals)
+    findings = search(series.counts, expectation, error)
+    kinds = [kind for episode in findings.episodes for kind in episode.kinds]
+    words = Wording(series, model, expectation.means, expectation.zero_chances).of(findings)
+    change = _change(series, findings.episodes[0]) if findings.episodes else None
+    return Verdict(list(dict.fromkeys(kinds)), change, f"{words} {alarms}")

@@ -1,0 +1,191 @@
+"""Finding the stretches of rows that have changed, one after another.
+
+An alternative's best stretches are scored by their log-likelihood ratio, less a penalty for the
+number of places where one so long could lie. That keeps one threshold right for any length.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.monitoring.diagnosis import MEAN_DOWN, MEAN_UP, ZEROS
+from steinsim.monitoring.verdict.alternatives import Alternative, Expectation
+from steinsim.monitoring.verdict.fit_error import FitError
+
+# Set on simulated in-control series; benchmarks/verdict.py measures the rates on others.
+THRESHOLD = 4.4
+FITTED_THRESHOLD = 3.2
+_FURTHER_MARGIN = 2.0  # for each change after the first
+_PASSING_PENALTY = 2.0
+_PASSING_SLOPE, _LASTING_SLOPE = 1.25, 0.4  # in the log of the number of places
+
+COVERAGE = 0.95
+_MOST_EPISODES = 3
+_SIZES_OF_A_KIND = 5
+_NEARLY_AS_LIKELY = math.log(3)
+_NEARLY_AS_SCORED = 3.0
+
+
+class Episode(NamedTuple):
+    """Rows are given by their position in the series."""
+
+    kinds: list[str]  # the likeliest, and then those that are nearly as likely
+    stretch: slice
+    earliest: int  # start
+    latest: int
+    chance_passed: float
+
+    @property
+    def is_one_row(self) -> bool:
+        return bool(self.stretch.stop - self.stretch.start == 1)
+
+
+class Findings(NamedTuple):
+    episodes: list[Episode]  # the best supported first
+    may_be_fit_error: bool  # whether only the allowance for the fit kept a change from being named
+
+
+class _Lead(NamedTuple):
+    alternative: Alternative
+    stretch: slice
+    ratio: float
+    penalty: float
+
+    def score(self, share: float = 1.0) -> float:
+        return share * self.ratio - self.penalty
+
+
+def _sums(alternative: Alternative, found: list[Episode]) -> np.ndarray:
+    """Of the log ratios before each row. Rows that are explained already support nothing."""
+    ratios = alternative.ratios()
+    for episode in found:
+        is_neutral = episode.is_one_row or episode.kinds[0] == alternative.kind
+        ratios[episode.stretch] = 0 if is_neutral else np.minimum(ratios[episode.stretch], 0)
+    return np.append(0, np.cumsum(ratios))
+
+
+def _leads(alternative: Alternative, found: list[Episode]) -> Iterator[_Lead]:
+    """Its best stretch that lasts to the end, and its best of all."""
+    sums = _sums(alternative, found)
+    rows = len(sums) - 1
+    best_stop = int((sums - np.minimum.accumulate(sums))[1:].argmax()) + 1
+    for stop in {rows, best_stop}:
+        start = stop - 1 - int(sums[stop - 1 :: -1].argmin())
+        places = math.log(rows / (stop - start))
+        is_lasting = stop == rows
+        penalty = (
+            _LASTING_SLOPE * places if is_lasting else _PASSING_PENALTY + _PASSING_SLOPE * places
+        )
+        yield _Lead(alternative, slice(start, stop), float(sums[stop] - sums[start]), penalty)
+
+
+def _is_credible(lead: _Lead, counts: np.ndarray, expectation: Expectation) -> bool:
+    """Zero inflation takes more zeros than are expected, and other counts among them."""
+    if lead.alternative.kind != ZEROS:
+        return True
+    is_zero = counts[lead.stretch] == 0
+    return bool(expectation.zero_chances[lead.stretch].sum() < is_zero.sum() < len(is_zero))
+
+
+def _normalised(logs: np.ndarray) -> tuple[float, np.ndarray]:
+    """The log of the sum of exp(logs), and each one's share of it."""
+    weights = np.exp(logs - logs.max())
+    return float(logs.max() + np.log(weights.sum())), weights / weights.sum()
+
+
+class _Support(NamedTuple):
+    """For a change in the stretches that hold a given row."""
+
+    log: float
+    starts: np.ndarray  # chances, up to that row
+    stops: np.ndarray  # from the row after it
+
+
+def _support(alternative: Alternative, found: list[Episode], anchor: int) -> _Support:
+    sums = _sums(alternative, found)
+    later = sums[anchor + 1 :].copy()
+    later[:-1] -= math.log(len(later))  # to last is as likely beforehand as to end anywhere
+    (before, starts), (after, stops) = _normalised(-sums[: anchor + 1]), _normalised(later)
+    return _Support(before + after, starts, stops)
+
+
+def _over_sizes(supports: list[_Support]) -> _Support:
+    log, shares = _normalised(np.array([each.log for each in supports]))
+    starts = shares @ np.array([each.starts for each in supports])
+    return _Support(log, starts, shares @ np.array([each.stops for each in supports]))
+
+
+def _episode(best: _Lead, rivals: list[_Lead], found: list[Episode]) -> Episode:
+    """The kind and the rows of the change around a lead, averaged over sizes and times."""
+    gained = _sums(best.alternative, found)[best.stretch.start : best.stretch.stop + 1]
+    anchor = best.stretch.start + int((gained[1:] >= (gained[0] + gained[-1]) / 2).argmax())
+    sizes: dict[str, dict[Alternative, None]] = {}
+    for lead in sorted(rivals, key=_Lead.score, reverse=True):
+        if lead.stretch.start <= anchor < lead.stretch.stop:
+            sizes.setdefault(lead.alternative.kind, {})[lead.alternative] = None
+    supports = {
+        kind: _over_sizes([_support(each, found, anchor) for each in [*some][:_SIZES_OF_A_KIND]])
+        for kind, some in sizes.items()
+    }
+    kinds = sorted(supports, key=lambda kind: -supports[kind].log)
+    log, starts, stops = supports[kinds[0]]
+    kinds = [kind for kind in kinds if supports[kind].log > log - _NEARLY_AS_LIKELY]
+    start, chance_passed = int(starts.argmax()), float(1 - stops[-1])
+    stop = anchor + 1 + (int(stops[:-1].argmax()) if chance_passed > 0.5 else len(stops) - 1)
+    earliest, latest = np.cumsum(starts).searchsorted([(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
+    return Episode(
+        kinds, slice(start, stop), min(int(earliest), start), max(int(latest), start), chance_passed
+    )
+
+
+def _joined(found: list[Episode], new: Episode) -> list[Episode]:
+    """A change that grows or fades is found in pieces, which touch."""
+    for at, old in enumerate(found):
+        first, second = sorted((old, new), key=lambda each: each.stretch.start)
+        if old.kinds[0] == new.kinds[0] and second.stretch.start <= first.stretch.stop:
+            last = max(old, new, key=lambda each: each.stretch.stop)
+            whole = first._replace(
+                kinds=old.kinds,
+                stretch=slice(first.stretch.start, last.stretch.stop),
+                chance_passed=last.chance_passed,
+            )
+            return [*found[:at], whole, *found[at + 1 :]]
+    return [*found, new]
+
+
+def _scores(leads: list[_Lead], error: FitError | None, found: list[Episode]) -> np.ndarray:
+    if error is None:
+        return np.array([lead.score() for lead in leads])
+    shifts = [lead for lead in leads if lead.alternative.kind in (MEAN_UP, MEAN_DOWN)]
+    stretches = [max(shifts, key=_Lead.score).stretch, *(each.stretch for each in found)]
+    noise = error.unmodelled_noise(stretches)
+    return np.array(
+        [lead.score(error.share_left(lead.alternative.kind, lead.stretch, noise)) for lead in leads]
+    )
+
+
+def search(counts: np.ndarray, expectation: Expectation, error: FitError | None) -> Findings:
+    alternatives = expectation.alternatives()
+    found: list[Episode] = []
+    for _ in range(_MOST_EPISODES):
+        leads = [lead for each in alternatives for lead in _leads(each, found)]
+        leads = [lead for lead in leads if _is_credible(lead, counts, expectation)]
+        scores = _scores(leads, error, found)
+        threshold = THRESHOLD if error is None else FITTED_THRESHOLD
+        if not all(each.is_one_row for each in found):
+            threshold += _FURTHER_MARGIN
+        if scores.max() <= threshold:
+            break
+        least = min(threshold, scores.max() - _NEARLY_AS_SCORED)
+        rivals = [lead for lead, score in zip(leads, scores, strict=True) if score > least]
+        new = _episode(leads[scores.argmax()], rivals, found)
+        if new.is_one_row:  # one count has no dispersion
+            is_high = expectation.residuals[new.stretch.start] > 0
+            new = new._replace(kinds=[MEAN_UP if is_high else MEAN_DOWN])
+        found = _joined(found, new)
+        if found[0].stretch == slice(0, len(counts)):
+            break
+    may_be_fit_error = not found and max(lead.score() for lead in leads) > THRESHOLD
+    return Findings(sorted(found, key=lambda each: each.is_one_row), may_be_fit_error)
