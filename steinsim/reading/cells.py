@@ -1,10 +1,10 @@
 """What the text of one cell says."""
 
+import datetime
 import re
 import unicodedata
 from functools import lru_cache
-
-from steinsim.reading.sheets import Row
+from typing import NamedTuple
 
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "–", "—", ".", "?"}
@@ -12,10 +12,17 @@ MISSING = frozenset(
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf", re.ASCII)
 
 
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
 def plain(text: str) -> str:
     """Without letter case, padding, invisible characters or special forms of digits."""
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    return " ".join("".join(c for c in text if unicodedata.category(c) != "Cf").casefold().split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+        text = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    return " ".join(text.casefold().split())
 
 
 @lru_cache(maxsize=2**16)
@@ -26,3 +33,22 @@ def number_in(cell: str) -> float | None:
 
 def cell_at(row: Row, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
+
+
+def cell_text(value: object) -> str:
+    """A value of a workbook or of Python, as it would be typed."""
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return "" if value is None else str(value).strip()
+
+
+def natural_key(text: str) -> tuple[list[str | float], str]:
+    """Sorts "ward 2" before "Ward 10"."""
+    parts = re.split(r"([0-9]+)", plain(text))
+    return [float(part) if at % 2 else part for at, part in enumerate(parts)], text
+
+
+def listed(items: list[str], most: int = 10) -> str:
+    return ", ".join([*items[:most], "…"] if len(items) > most else items)

@@ -1,96 +1,106 @@
 """Which columns of a table hold the counts and their labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 from itertools import pairwise
 
 from steinsim.errors import InputError
-from steinsim.reading.cells import MISSING, cell_at, number_in, plain
-from steinsim.reading.header import COUNT_NAMES
-from steinsim.reading.sheets import Row
+from steinsim.reading.cells import MISSING, number_in, plain
+from steinsim.reading.names import COUNT_NAMES, TIME_NAMES, suggests
+from steinsim.reading.table import Table
 
-_TIME_NAMES = re.compile(
-    r"\b(date|datum|fecha|time|timestamp|day|week|month|quarter|year|jahr|period|hour|t|id|no|nr|index|row|sample|label)\b"
-)
 _SUPPRESSED = re.compile(r"[<>≤≥]=? ?\d+")
-_SAMPLE_ROWS = 2000
 _SURELY_RISING = 12  # distinct values in order; no series of counts does that by chance
 
 
+def _filled_cells(table: Table) -> list[list[str]]:
+    return [
+        [cell for cell in table.cells(at) if plain(cell) not in MISSING]
+        for at in range(len(table.names))
+    ]
+
+
+def _numbers(cells: list[str]) -> list[float]:
+    return [number for cell in cells if (number := number_in(cell)) is not None]
+
+
 class Columns:
-    def __init__(self, header: Row | None, body: Sequence[Row]) -> None:
-        sample = body[:: max(1, len(body) // _SAMPLE_ROWS)]
-        width = max(len(row.cells) for row in ([header] if header else []) + list(sample))
-        self.names = [cell_at(header, at) if header else "" for at in range(width)]
-        self.cells = [
-            [cell for row in sample if plain(cell := cell_at(row, at)) not in MISSING]
-            for at in range(width)
-        ]
-        self.numbers = [
-            [n for cell in cells if (n := number_in(cell)) is not None] for cells in self.cells
-        ]
-
-    def describe(self, at: int) -> str:
-        return repr(self.names[at]) if self.names[at] else f"number {at + 1}"
-
-    def find(self, name: str) -> int:
-        """By its name, or by its number from 1."""
-        found = [at for at, each in enumerate(self.names) if plain(each) == plain(name)]
-        if len(found) > 1:
-            raise InputError(
-                f"columns {' and '.join(str(at + 1) for at in found)} are both named {name!r}; give"
-                " one's number"
-            )
-        if not found and not (name.strip().isdecimal() and 1 <= int(name) <= len(self.names)):
-            raise InputError(
-                f"it has no column {name!r}, only"
-                f" {', '.join(map(self.describe, range(len(self.names))))}"
-            )
-        return found[0] if found else int(name) - 1
+    def __init__(self, table: Table, taken: Collection[int], dated: Collection[int]) -> None:
+        """`taken` are the columns that have another job, and `dated` those that tell the time."""
+        self.names = table.names
+        self.describe = table.describe
+        self.taken = taken
+        self.dated = dated
+        sample = table.sample()
+        self.cells = _filled_cells(sample)
+        self.numbers = [*map(_numbers, self.cells)]
+        as_saved = sample.part(sample.positions.argsort())
+        self._saved_numbers = [*map(_numbers, _filled_cells(as_saved))]
 
     def _is_rising(self, at: int) -> bool:
-        values = self.numbers[at]
-        return len(values) >= 5 and all(a < b for a, b in pairwise(values))
+        return any(
+            len(values) >= 5 and all(a < b for a, b in pairwise(values))
+            for values in (self.numbers[at], self._saved_numbers[at])
+        )
+
+    def _numbers_rows(self, at: int) -> bool:
+        """Whether it holds each number of a range once, in whatever order."""
+        values = sorted(self.numbers[at])
+        return len(values) >= _SURELY_RISING and all(b == a + 1 for a, b in pairwise(values))
 
     def _is_time(self, at: int) -> bool:
-        return bool(_TIME_NAMES.fullmatch(plain(self.names[at])))
+        return bool(TIME_NAMES.fullmatch(plain(self.names[at])))
 
-    def _is_numeric(self, at: int) -> bool:
+    def is_numeric(self, at: int) -> bool:
         suppressed = sum(bool(_SUPPRESSED.fullmatch(cell)) for cell in self.cells[at])
         return 2 * (len(self.numbers[at]) + suppressed) > len(self.cells[at])
 
-    def _runs_with_time(self, at: int) -> bool:
+    def runs_with_time(self, at: int) -> bool:
         return self._is_time(at) or self._is_rising(at)
+
+    def free(self) -> list[int]:
+        return [at for at in range(len(self.names)) if at not in self.taken]
 
     def is_a_guess(self, counts: int) -> bool:
         """Whether nothing but its values set this column apart from another one with numbers."""
         return plain(self.names[counts]) not in COUNT_NAMES and any(
-            at != counts and numbers and not self._runs_with_time(at)
-            for at, numbers in enumerate(self.numbers)
+            at != counts and self.numbers[at] and not (self.runs_with_time(at) or at in self.dated)
+            for at in self.free()
         )
 
-    def counts(self) -> int:
-        named = [at for at, name in enumerate(self.names) if plain(name) in COUNT_NAMES]
-        candidates = named or [at for at in range(len(self.names)) if self._is_numeric(at)]
+    def _named(self) -> list[int]:
+        return [at for at in self.free() if plain(self.names[at]) in COUNT_NAMES]
+
+    def candidates(self) -> list[int]:
+        """The columns that could hold the counts."""
+        candidates = self._named() or [at for at in self.free() if self.is_numeric(at)]
         # Each test narrows the choice only if something is left.
         for could_be_counts in (
-            lambda at: not self._runs_with_time(at),
+            lambda at: not self.runs_with_time(at),
             lambda at: (
                 2 * sum(value % 1 == 0 for value in self.numbers[at]) >= len(self.numbers[at])
             ),
+            lambda at: at not in self.dated and not self._numbers_rows(at),
         ):
             candidates = [at for at in candidates if could_be_counts(at)] or candidates
+        return candidates
+
+    def counts(self) -> int:
+        candidates = self.candidates()
         if len(candidates) > 4 and max(map(len, self.cells)) == 1:
             raise InputError("the counts stand side by side; put each on a line of its own")
         if len(candidates) > 1:
+            exposures = [at for at in candidates if suggests(self.names[at], "exposure")]
+            remedy = ", and name an exposure with --exposure" if exposures else ""
             raise InputError(
                 f"the counts could be in column {' or '.join(map(self.describe, candidates))};"
-                " choose with --column"
+                f" choose with --column{remedy}"
             )
         if not candidates or (len(self.names) > 1 and self._is_time(candidates[0])):
-            raise InputError("no column holds counts; name one with --column")
-        values = self.numbers[candidates[0]]
-        if not named and len(set(values)) >= _SURELY_RISING and values == sorted(values):
+            remedy = ", or count the rows with --per day, week or month" if self.dated else ""
+            raise InputError(f"no column holds counts; name one with --column{remedy}")
+        values = self._saved_numbers[candidates[0]]
+        if not self._named() and len(set(values)) >= _SURELY_RISING and values == sorted(values):
             raise InputError(
                 f"column {self.describe(candidates[0])} only rises, like dates or a running"
                 " total; if it does hold the counts, name it with --column"
@@ -103,11 +113,13 @@ class Columns:
         def merit(at: int) -> tuple[bool, ...]:
             name = plain(self.names[at])
             distinct = len(set(self.cells[at])) > 0.9 * len(self.cells[counts])
-            return distinct, bool(_TIME_NAMES.search(name)), not self._is_numeric(at), len(name) > 2
+            return distinct, bool(TIME_NAMES.search(name)), not self.is_numeric(at), len(name) > 2
 
         others = [
             at
             for at, cells in enumerate(self.cells)
-            if at != counts and cells and (not self._is_numeric(at) or self._runs_with_time(at))
+            if at not in (counts, *self.taken)
+            and cells
+            and (not self.is_numeric(at) or self.runs_with_time(at) or at in self.dated)
         ]
         return max(others, key=merit, default=None)

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from steinsim.reading.cells import MISSING, number_in, plain
-from steinsim.reading.sheets import Row
+from steinsim.reading.cells import MISSING, Row, cell_at, number_in, plain
+from steinsim.reading.names import COUNT_NAMES
 
-COUNT_NAMES = ("count", "counts")
+_UNIT = re.compile(r"[(\[].*[)\]]|[n#%]|no\.|number|counts?|units?|persons|cases|per .*")
 _MAX_TITLE_ROWS = 60
 
 
@@ -66,5 +66,22 @@ def header_position(rows: Sequence[Row], column: str | None) -> int | None:
     ]
     if not names:
         return _header_with_numbers(top, first, width)
-    # Of several, the fullest; a row of units below it is then reported, not skipped.
+    # Of several, the fullest; a row of units may stand below it.
     return max(names, key=lambda at: (sum(map(bool, top[at].cells)), at if width == 1 else -at))
+
+
+def is_units_row(body: Sequence[Row]) -> bool:
+    """Whether the first row has words where those below it have numbers or dates."""
+    if len(body) < 3:
+        return False
+    first, below = body[0], body[1:20]
+    cells = [
+        plain(cell_at(first, at))
+        for at in range(max(len(row.cells) for row in below))
+        if 2 * sum(bool(re.search(r"\d", cell_at(row, at))) for row in below) > len(below)
+    ]
+    words = [cell for cell in cells if cell not in MISSING]
+    if any(re.search(r"\d", word) and not _UNIT.fullmatch(word) for word in words):
+        return False
+    # One word alone may be a count that was mistyped.
+    return len(words) > 1 or any(map(_UNIT.fullmatch, words))

@@ -1,30 +1,28 @@
 """From the bytes of a text file or a workbook to rows of text cells."""
 
 import csv
-import datetime
 import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
-from steinsim.errors import InputError, unknown
+from steinsim.errors import InputError
+from steinsim.reading.cells import Row
 from steinsim.reading.counts import MAX_ROWS
+from steinsim.reading.layouts import (
+    aligned_splitter,
+    is_spaced,
+    with_tabbed_header,
+    without_markdown,
+)
+from steinsim.reading.workbooks import is_workbook, workbook_rows
 from steinsim.textfile import decode_unicode
 
 MAX_BYTES = 200 * 2**20
-_MAX_UNPACKED_BYTES = 500 * 2**20
 _SAMPLE_LINES = 200
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(,\d+)?\s*")
 _UNUSUAL_IN_WESTERN_TEXT = re.compile(r"[^\x00-\x7f]{3}|[\x80-\x9f¡-¦¨-¬¯³-´¶-¹»-¿]")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -82,8 +80,7 @@ def _delimiter(lines: list[str]) -> str | None:
         )
         if 2 * sum(count for width, count in widths.items() if width > 1) > len(lines):
             return delimiter
-    spaced = sum(bool(re.search(r"\S +[+-]?\d+([.,]\d+)?\s*$", line)) for line in lines)
-    return " " if 2 * spaced > len(lines) else None
+    return " " if is_spaced(lines) else None
 
 
 def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
@@ -96,12 +93,13 @@ def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
             )
 
 
-def _text_rows(text: str) -> Iterator[Row]:
+def _text_rows(text: str, notes: list[str]) -> Iterator[Row]:
     if "\0" in text[:10_000]:
-        raise InputError("this is not a text file or an xlsx workbook")
+        raise InputError("this is not a text file or a workbook")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS + 1000:
         raise InputError(f"it has more than {MAX_ROWS:,} rows, the most that is read")
+    text = without_markdown(text, notes)
     stream, skipped = io.StringIO(text, newline=None), 0
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE):
         skipped = bool(stream.readline())
@@ -113,7 +111,14 @@ def _text_rows(text: str) -> Iterator[Row]:
             line for line in itertools.islice(sample, _SAMPLE_LINES) if not line.startswith("#")
         ]
         delimiter = declared[1] if declared else _delimiter(lines)
-        source = (line.strip() for line in stream) if delimiter == " " else stream
+        if delimiter == " " and (split := aligned_splitter(lines)):
+            yield from (Row(line, split(each)) for line, each in enumerate(stream, 1 + skipped))
+            return
+        source: Iterable[str] = stream
+        if delimiter == " ":
+            source = (line.strip().replace("\t", " ") for line in stream)
+        elif delimiter == "\t":
+            source = with_tabbed_header(stream, lines)
         reader = csv.reader(source, delimiter=delimiter or "\x1f", skipinitialspace=True)
         ended = 0
         for cells in reader:
@@ -127,55 +132,9 @@ def _text_rows(text: str) -> Iterator[Row]:
         raise InputError(f"it is not a readable table: {error}; look for a stray quote") from None
 
 
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()
-
-
-def _workbook_rows(data: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
-    import openpyxl
-
-    try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > _MAX_UNPACKED_BYTES
-        ):
-            raise InputError(
-                f"it unpacks to more than {_MAX_UNPACKED_BYTES // 2**20} MB, the most that is read"
-            )
-        with warnings.catch_warnings(action="ignore"):  # of styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = {each.title.strip().casefold(): each for each in book.worksheets}
-        if sheet is not None and sheet.strip().casefold() not in sheets:
-            raise unknown("sheet", sheet, book.sheetnames)
-        for chosen in sheets.values() if sheet is None else [sheets[sheet.strip().casefold()]]:
-            chosen.reset_dimensions()  # some programs state them wrongly
-            values = enumerate(chosen.iter_rows(values_only=True), 1)
-            rows = [Row(line, [*map(_cell_text, cells)]) for line, cells in values]
-            if any(cell[:1].isdigit() for row in rows for cell in row.cells):
-                if sheet is None and len(sheets) > 1:
-                    notes.append(
-                        f"the sheet {chosen.title!r} was read; the workbook has"
-                        f" {', '.join(book.sheetnames)}"
-                    )
-                return rows
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"it is not a readable xlsx workbook ({error}); save it as xlsx or CSV"
-        ) from None
-    return []
-
-
 def read_rows(data: bytes, encoding: str | None, sheet: str | None, notes: list[str]) -> list[Row]:
-    if data.startswith(b"PK\x03\x04"):
-        return _workbook_rows(data, sheet, notes)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            "it is an old xls or a password-protected workbook; save it as xlsx or CSV"
-        )
+    if is_workbook(data):
+        return workbook_rows(data, sheet, notes)
     if sheet is not None:
         raise InputError("it is not a workbook, so it has no sheets")
-    return list(_text_rows(_decode(data, encoding, notes)))
+    return list(_text_rows(_decode(data, encoding, notes), notes))

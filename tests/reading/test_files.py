@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import steinsim
-from steinsim.reading import files as reading
+from steinsim.reading.sheets import MAX_BYTES
 
 COUNTS = [3, 0, 12, 1, 3, 2]
 DATES = [f"2024-03-0{day}" for day in range(1, 7)]
@@ -93,7 +93,7 @@ def test_labels_are_kept_as_typed(read, encoding):
     dates = ["1. März 2024", "02/03/24", "3 févr.", "Mar 4, 2024", "20240305", "2024-W10"]
     found = read(table(";", ("Datum", "Fälle"), dates=dates), "FÄLLE", saved_as=encoding)
     assert (found.values.tolist(), found.label.values.tolist()) == (COUNTS, dates)
-    assert bool(found.notes) == (encoding == "cp1252")
+    assert any("not Unicode" in note for note in found.notes) == (encoding == "cp1252")
 
 
 def test_a_cyrillic_code_page(read):
@@ -213,6 +213,6 @@ def test_a_numeric_heading_is_noted_with_a_chosen_column_too(read):
 
 def test_a_file_past_the_size_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(reading.MAX_BYTES + 1)
+        file.truncate(MAX_BYTES + 1)
     with pytest.raises(steinsim.InputError, match="larger than 200 MB"):
         steinsim.read_counts(tmp_path / "huge.csv")

@@ -1,0 +1,157 @@
+"""`read_groups`: from any input to the series that it holds."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from steinsim.errors import InputError
+from steinsim.reading.arrays import array_observations
+from steinsim.reading.cells import cell_text
+from steinsim.reading.checks import (
+    checked_series,
+    numbered,
+    order_note,
+    rows_text,
+    running_total_notes,
+)
+from steinsim.reading.counts import Series
+from steinsim.reading.observations import Observations
+from steinsim.reading.periods import Periods, periods_of, summed
+from steinsim.reading.picking import members
+from steinsim.reading.roles import table_observations
+from steinsim.reading.selection import Selection, several
+from steinsim.reading.stretches import Axis, ends_of
+from steinsim.reading.table import file_bytes, table_of_file, table_of_frame
+from steinsim.textfile import at
+
+
+class Group(NamedTuple):
+    name: str
+    series: Series | None
+    problem: str  # why there is no series
+
+
+class _Exclusions:
+    """`exclude`, for one group after another. Each item must name a row in one of them."""
+
+    def __init__(self, exclude: Any, last_row: int, periods: Periods | None) -> None:
+        self._items: list[object] = []
+        for item in several(exclude):
+            is_a_list = isinstance(item, str) and re.fullmatch(r"[\d.]+(, ?[\d.]+)+", item)
+            self._items += item.split(",") if is_a_list else [item]
+        self._unmet = dict.fromkeys(range(len(self._items)), "")
+        self._last_row = last_row
+        self._periods = periods
+
+    def applied(self, found: Observations, notes: list[str]) -> Observations:
+        if not self._items:
+            return found
+        assert found.rows is not None
+        ends = None if self._periods is None else self._periods.edges[found.rows]
+        axis = Axis(found.rows, found.labels, found.times.starts if found.times else None, ends)
+        excluded = np.zeros(len(found.rows), bool)
+        for number, item in enumerate(self._items):
+            try:
+                meant = axis.rows_meant(ends_of(item), self._last_row)
+            except InputError as error:
+                if number in self._unmet:
+                    self._unmet[number] = str(error)
+                continue
+            if meant.any():
+                self._unmet.pop(number, None)
+                excluded |= meant
+        if excluded.all():
+            raise InputError("exclude leaves no row")
+        if excluded.any():
+            notes.append(f"{excluded.sum():,} row(s) excluded: {rows_text(found.rows[excluded])}")
+        return found.part(~excluded)
+
+    def check_all_met(self) -> None:
+        for number, cause in self._unmet.items():
+            cause = cause or f"no row is {cell_text(self._items[number])}"
+            raise InputError(f"exclude: {cause}")
+
+
+def _groups(
+    found: Observations, names: np.ndarray | None, selection: Selection
+) -> tuple[list[Group], list[str]]:
+    notes = list(found.notes)
+    is_new = found.rows is None  # or else it was read before, and has its notes
+    everything = np.arange(len(found.positions))
+    parts = {"": everything} if names is None else members(names)
+    periods = None
+    if unit := selection.period():
+        periods = periods_of(found, unit, len(parts), notes)
+    if found.times and found.times.note:
+        notes.append(found.times.note)
+    last_row = max(map(len, parts.values())) if found.rows is None else int(found.rows.max())
+    exclusions = _Exclusions(
+        selection.exclude, len(periods.labels) if periods else last_row, periods
+    )
+    groups, orders = [], set()
+    for name, positions in parts.items():
+        part = found.part(positions)
+        own = notes if names is None else []
+        try:
+            if is_new and not periods:
+                orders.add(order_note(part, selection.keep_order))
+            if is_new and not found.are_events:
+                own += running_total_notes(part.counts.values)
+            part = (
+                summed(part, periods, selection.skip_missing, own)
+                if periods
+                else numbered(part, own)
+            )
+            part = exclusions.applied(part, own)
+            if names is None:
+                exclusions.check_all_met()
+            groups.append(Group(name, checked_series(part, selection.skip_missing, own), ""))
+        except InputError as error:
+            if names is None:
+                raise
+            groups.append(Group(name, None, str(error)))
+    if any(group.series for group in groups):
+        exclusions.check_all_met()
+    notes += sorted(orders - {""})[:1]
+    return groups, [] if names is None else notes
+
+
+def only_series(found: Observations, selection: Selection) -> Series:
+    (group,), _ = _groups(found, None, selection)
+    assert group.series is not None
+    return group.series
+
+
+def _has_columns(data: Any, selection: Selection) -> bool:
+    """A DataFrame of one column is a series, unless columns are asked of it."""
+    if not isinstance(data, pd.DataFrame):
+        return False
+    names = (selection.column, selection.label, selection.by, selection.where)
+    is_line_list = selection.per and not any(map(pd.api.types.is_numeric_dtype, data.dtypes))
+    return data.shape[1] != 1 or any(map(several, names)) or bool(is_line_list)
+
+
+def read_groups(data: Any, selection: Selection) -> tuple[list[Group], list[str]]:
+    """The groups in the order of their names, and the notes that concern them all.
+
+    `data` is a path, "-", a DataFrame or one series of counts. Without `by` there is one group
+    named "", whose series carries all the notes, and a fault raises `InputError`. With it, a fault
+    in the rows of one group is that group's `problem`.
+    """
+    notes: list[str] = []
+    if isinstance(data, str | os.PathLike):
+        content = file_bytes(data)
+        place = "standard input" if data == "-" else str(data)
+        with at(place):
+            table = table_of_file(content, selection, notes)
+            found, names = table_observations(table, selection, notes)
+            return _groups(found._replace(source=Path(place).name), names, selection)
+    if not _has_columns(data, selection):
+        return _groups(array_observations(data, selection), None, selection)
+    if selection.sheet is not None or selection.encoding is not None:
+        raise InputError("sheet and encoding are for a file, not for a DataFrame")
+    return _groups(*table_observations(table_of_frame(data), selection, notes), selection)

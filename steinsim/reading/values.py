@@ -1,0 +1,137 @@
+"""The numbers in a column, and what is wrong with each."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from steinsim.errors import InputError
+from steinsim.reading.cells import MISSING, number_in, plain
+from steinsim.reading.counts import MAX_COUNT, fault
+
+THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+
+
+class Values(NamedTuple):
+    what: str  # "the count", "the exposure" …
+    values: np.ndarray  # NaN where missing or faulty; "" for a category that is missing
+    faults: np.ndarray  # "" where there is none
+
+    def part(self, keep: np.ndarray) -> "Values":
+        return Values(self.what, self.values[keep], self.faults[keep])
+
+    @property
+    def are_text(self) -> bool:
+        return self.values.dtype == object
+
+    @property
+    def missing(self) -> np.ndarray:
+        return self.values == "" if self.are_text else np.isnan(self.values)
+
+
+def faultless(what: str, values: np.ndarray) -> Values:
+    return Values(what, values, np.full(len(values), "", object))
+
+
+def exposure_fault(value: float) -> str:
+    return "is negative" if value < 0 else covariate_fault(value)
+
+
+def covariate_fault(value: float) -> str:
+    return "" if math.isfinite(value) else "is too large"
+
+
+def checked(what: str, values: np.ndarray, fault_of: Callable[[float], str]) -> Values:
+    """Numbers from Python."""
+    found = faultless(what, values.astype(float))
+    numbers = found.values
+    is_count = (numbers >= 0) & (numbers <= MAX_COUNT) & (numbers == np.floor(numbers))
+    for at in np.flatnonzero(~is_count & ~found.missing):  # no rule refuses a count
+        if problem := fault_of(numbers[at]):
+            found.faults[at] = f"{what} {numbers[at]:.15g} {problem}"
+            numbers[at] = np.nan
+    return found
+
+
+def _each_once(what: str, cells: np.ndarray, read: Callable[[str], float]) -> Values:
+    codes, distinct = pd.factorize(cells)
+    found = faultless(what, np.full(len(distinct), np.nan))
+    for at, cell in enumerate(distinct):
+        try:
+            found.values[at] = math.nan if plain(cell) in MISSING else read(cell)
+        except InputError as error:
+            found.faults[at] = f"{what} {error}"
+    return found.part(codes)
+
+
+def _valid(cell: str, value: float | None, fault_of: Callable[[float], str]) -> float:
+    if value is None:
+        raise InputError(f"{cell!r} is not a number")
+    if problem := fault_of(value):
+        raise InputError(f"{cell} {problem}")
+    return value
+
+
+def _unclear(cell: str, remedy: str) -> InputError:
+    return InputError(f"{cell!r} has either decimals or a thousands separator; write it {remedy}")
+
+
+def counts_in(what: str, cells: np.ndarray) -> Values:
+    three_decimals_are_usual = all(
+        re.search(r"[.,]\d{3}$", cell) or plain(cell) in MISSING for cell in set(cells)
+    )
+
+    def read(cell: str) -> float:
+        if THOUSANDS.fullmatch(cell) and not (three_decimals_are_usual and cell.endswith("000")):
+            raise _unclear(cell, "as a plain whole number")
+        return _valid(cell, number_in(cell), fault)
+
+    return _each_once(what, cells, read)
+
+
+def _amount_in(cell: str) -> float | None:
+    """A number that may have separators which can only mean thousands, as in 1,200.5."""
+    if (value := number_in(cell)) is None and (grouped := _GROUPED.fullmatch(plain(cell))):
+        return number_in(grouped[0].replace(grouped[1], ""))
+    return value
+
+
+def amounts_in(
+    what: str, cells: np.ndarray, fault_of: Callable[[float], str], are_typed: bool
+) -> Values:
+    """Numbers that may have decimals. The other cells must show what 1,200 means."""
+    clear = [cell for cell in set(cells) if not THOUSANDS.fullmatch(cell)]
+    decimal = {
+        mark for cell in clear if number_in(cell) is not None for mark in ".," if mark in cell
+    }
+    if are_typed or all(plain(cell) in MISSING for cell in clear):
+        decimal.add(".")
+    grouping = {
+        found[1]
+        for cell in clear
+        if number_in(cell) is None and (found := _GROUPED.fullmatch(cell))
+    }
+
+    def read(cell: str) -> float:
+        if THOUSANDS.fullmatch(cell) and cell[-4] not in decimal:
+            if cell[-4] not in grouping:
+                raise _unclear(cell, "without the separator, or with a fourth decimal")
+            cell = cell.replace(cell[-4], "")
+        return _valid(cell, _amount_in(cell), fault_of)
+
+    return _each_once(what, cells, read)
+
+
+def covariate_in(name: str, cells: np.ndarray, are_typed: bool) -> Values:
+    """Numbers if most cells are numbers; or else categories."""
+    what = f"the covariate {name!r}"
+    codes, distinct = pd.factorize(cells)
+    is_missing = np.array([plain(cell) in MISSING - {"none"} for cell in distinct])[codes]
+    is_number = np.array([_amount_in(cell) is not None for cell in distinct])[codes]
+    if 2 * is_number.sum() > (~is_missing).sum():
+        return amounts_in(what, cells, covariate_fault, are_typed)
+    return faultless(what, np.where(is_missing, "", cells))
