@@ -1,7 +1,9 @@
 """The plug-ins that this process knows, by the name that labels use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
+
+from steinsim.errors import InputError, unknown
 
 
 class Code(NamedTuple):
@@ -23,8 +25,10 @@ def register(role: str, name: str, make_record: Callable[[], Any]) -> None:
     _plugins[name] = role, make_record
 
 
-def names(role: str) -> list[str]:
-    return [name for name, (own, _) in _plugins.items() if own == role]
+def unknown_name(role: str, name: str, built_in: Iterable[str]) -> InputError:
+    defined = [each for each, (own, _) in _plugins.items() if own == role]
+    error = unknown(role, name, [*built_in, *defined])
+    return InputError(f"{error}. If it is a plug-in, name its file with --plugin")
 
 
 def record(role: str, name: str) -> Any:

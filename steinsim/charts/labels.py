@@ -124,7 +124,7 @@ class _Names(NamedTuple):
 def _named_kind(term: Term) -> Kind:
     kind: Kind | None = KINDS.get(term.name) or registry.record("chart", term.name)
     if kind is None:
-        raise unknown("chart", term.name, [*KINDS, *registry.names("chart")])
+        raise registry.unknown_name("chart", term.name, KINDS)
     return kind
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from steinsim import registry
-from steinsim.errors import InputError, unknown
+from steinsim.errors import InputError
 from steinsim.notation import Term, number, whole_number
 from steinsim.processes.spec import Process
 from steinsim.processes.tails import marginal_law
@@ -114,7 +114,7 @@ def named_weight(term: Term) -> Weight:
         return NamedWeight(_canonical(term))
     with_parameters: Callable[[Term], Weight] | None = registry.record("weight", term.name)
     if with_parameters is None:
-        raise unknown("weight", term.name, [*NAMES, *registry.names("weight")])
+        raise registry.unknown_name("weight", term.name, NAMES)
     return with_parameters(term)
 
 

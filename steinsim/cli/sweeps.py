@@ -102,7 +102,8 @@ def run(
     study: Annotated[
         str,
         Argument(
-            help="A study file, or paper, recalibrated, ced, schemes, surfaces or underdispersion."
+            help="A study file, or paper, recalibrated, ced, schemes, surfaces, underdispersion or"
+            " beyond."
         ),
     ],
     store: Target,

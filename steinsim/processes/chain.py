@@ -34,8 +34,9 @@ def check_parameters(process: Process) -> None:
     """Refuse parameters that do not go together. This builds no table."""
     owner = process.serial_law if process.is_dependent else process.family
     if ends := owner.index_outside(process):
+        others = "its rho and other parameters" if process.rho else "its other parameters"
         raise InputError(
-            f"{process.label} is impossible: with its other parameters, "
+            f"{process.label} is impossible: with {others}, "
             f"index must be above {ends[0]:.6g} and below {min(ends[1], MAX_INDEX):.6g}"
         )
     if process.is_dependent:

@@ -17,7 +17,7 @@ SHARED_PARAMETERS = ("mu", "rho", "n", "serial")
 def family_named(name: str) -> Family:
     family: Family | None = FAMILIES.get(name) or registry.record("family", name)
     if family is None:
-        raise unknown("family", name, [*FAMILIES, *registry.names("family")])
+        raise registry.unknown_name("family", name, FAMILIES)
     return family
 
 

@@ -123,9 +123,10 @@ def test_the_bundled_studies_are_valid():
         "schemes",
         "surfaces",
         "underdispersion",
+        "beyond",
     }
     assert all(
         grid.asked.all() for name in bundled.studies() for grid in steinsim.grids(name).values()
     )
-    with pytest.raises(steinsim.InputError, match="the bundled studies are ced, paper"):
+    with pytest.raises(steinsim.InputError, match="the bundled studies are beyond, ced, paper"):
         steinsim.grids("papr")
