@@ -69,7 +69,7 @@ def _on_vectors(step: Callable[..., Any]) -> Callable[..., int]:
     return block
 
 
-def _lane_by_lane(step: Any, size: int, parameters: int) -> Callable[..., int]:
+def _lane_by_lane(step: Any, size: int, parameters: int, is_users: bool) -> Callable[..., int]:
     call, unpack = with_tuple(step), unpacker(parameters)
 
     @numba.njit(forceinline=True)
@@ -91,8 +91,9 @@ def _lane_by_lane(step: Any, size: int, parameters: int) -> Callable[..., int]:
         lowest, highest, faulty = splat(np.inf), splat(-np.inf), 0
         for row in range(0, steps * LANES, LANES):
             z = load(out, row)
-            z = z + z * splat(0.0)  # an infinite statistic is a fault too, and becomes NaN
-            store(out, row, z)
+            if is_users:  # an infinity is then a fault, and becomes NaN; a lattice signals by it
+                z = z + z * splat(0.0)
+                store(out, row, z)
             lowest, highest = minimum(lowest, z), maximum(highest, z)
             faulty |= lanes_without_number(z)
         return _crossed(bounds, lowest, highest) | faulty
@@ -112,7 +113,8 @@ def _scalar_block(step: Callable[..., Any] | UserFunction, size: int, parameters
         compiled = compile_user(step, (types.float64[:], int64))
     else:
         compiled = jit.helper(step)
-    return numba.cfunc(_SIGNATURE)(_lane_by_lane(compiled, size, parameters))
+    block = _lane_by_lane(compiled, size, parameters, isinstance(step, UserFunction))
+    return numba.cfunc(_SIGNATURE)(block)
 
 
 def block_address(rule: Recursion) -> int:
