@@ -27,9 +27,11 @@ CASES = [
     ("zinb(mu=4, index=4, zeros=0.25)", "zinb"),
     ("zinb(mu=4, index=3, zeros=0.25, rho=0.3)", "zinb"),
     ("poi(mu=3, rho=0.5, serial=inarch)", "poi(serial=inarch)"),
-    ("nb(mu=3, index=2, rho=0.4, serial=inarch)", "nb(serial=inarch)"),
     ("geometric(mu=2)", "geometric"),
     ("geometric(mu=2, rho=0.4)", "geometric"),
+]
+TOO_SLOW_TO_REPEAT = [
+    ("nb(mu=3, index=2, rho=0.4, serial=inarch)", "nb(serial=inarch)"),
     ("repeating(mu=2, rho=0.4)", "repeating"),
 ]
 
@@ -48,7 +50,7 @@ def scores(label, family, replication):
     ]
 
 
-@pytest.mark.parametrize(("label", "family"), CASES)
+@pytest.mark.parametrize(("label", "family"), CASES + TOO_SLOW_TO_REPEAT)
 def test_the_parameters_are_recovered(label, family):
     assert np.abs(scores(label, family, 0)).max() < 4
 
