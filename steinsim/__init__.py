@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     from steinsim.evaluation.designs import design
     from steinsim.evaluation.raw import paths, run_lengths
     from steinsim.evaluation.searches import choose_lam, tune
-    from steinsim.fitting.choice import fit
+    from steinsim.fitting.whole import fit
     from steinsim.monitoring.online import Monitor
     from steinsim.monitoring.panels import plot_monitor
-    from steinsim.monitoring.series import monitor
     from steinsim.monitoring.summary import monitor_summary
+    from steinsim.monitoring.whole import monitor
     from steinsim.paper.comparison import compare_with_paper
     from steinsim.paper.figures import plot_comparison, plot_good_pmf
     from steinsim.paper.reproduction import reproduce
@@ -53,11 +53,11 @@ _MODULES = {
     "evaluation.designs": ("design",),
     "evaluation.raw": ("paths", "run_lengths"),
     "evaluation.searches": ("choose_lam", "tune"),
-    "fitting.choice": ("fit",),
+    "fitting.whole": ("fit",),
     "monitoring.online": ("Monitor",),
     "monitoring.panels": ("plot_monitor",),
     "reading.files": ("read_counts",),
-    "monitoring.series": ("monitor",),
+    "monitoring.whole": ("monitor",),
     "monitoring.summary": ("monitor_summary",),
     "paper.comparison": ("compare_with_paper",),
     "paper.figures": ("plot_comparison", "plot_good_pmf"),

@@ -1,6 +1,9 @@
 """The types of the dicts that steinsim returns. A number that is missing or infinite is None."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict
+
+if TYPE_CHECKING:
+    import xarray
 
 
 class Limits(TypedDict):
@@ -140,6 +143,29 @@ class Fit(FittedModel):
     candidates: list[FittedModel]
     summary: CountsSummary
     warnings: list[str]
+    column: NotRequired[str]
+    special_causes: NotRequired[list[int]]
+    regression: NotRequired[dict[str, Any]]  # where rows have laws of their own: all of the model
+    group: NotRequired[str]
+
+
+class FittedGroups(TypedDict):
+    """From `fit` with `by`."""
+
+    groups: list[Fit]
+    failed: dict[str, str]
+    warnings: list[str]
+
+
+class MonitoredGroups(TypedDict):
+    """From `monitor` with `by`."""
+
+    groups: dict[str, "xarray.Dataset"]
+    failed: dict[str, str]
+    in_alarm: bool
+    expected_false_alarms: float  # in control, the groups that would have an alarm in some row
+    false_alarm_chance: float  # that any would
+    warnings: list[str]
 
 
 class CellCounts(TypedDict):
@@ -227,6 +253,9 @@ class Update(TypedDict):
     row: int
     statistics: dict[str, float]
     alarms: list[str]
+    expected: float
+    lcl: dict[str, float | None]
+    ucl: dict[str, float | None]
 
 
 class JointArl0(TypedDict):

@@ -161,7 +161,7 @@ class RowLimits:
 
 
 class FalseAlarms(NamedTuple):
-    chance: float  # of any within the rows
+    signals: int  # the paths with any
     paths: int
     arl0: float  # rows watched for each first alarm
     arl0_se: float
@@ -187,4 +187,4 @@ def false_alarms(
     signals = _CHECK_PATHS - int(alive.sum())
     arl0 = watched / max(signals, 3)
     error = arl0 / math.sqrt(max(signals, 3))
-    return FalseAlarms(signals / _CHECK_PATHS, _CHECK_PATHS, arl0, error, signals < 3)
+    return FalseAlarms(signals, _CHECK_PATHS, arl0, error, signals < 3)

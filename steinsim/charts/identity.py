@@ -128,10 +128,10 @@ def row_terms(chart: Chart, row: Row, counts: np.ndarray, previous: np.ndarray) 
 def row_means(chart: Chart, law: RowLaw) -> tuple[float, ...]:
     """The means of `row_terms` under one law."""
     mean = law.mean_of(lambda counts: _terms(chart, law, counts, law.factor(counts))[:, 0])
-    if not abs(mean) > 1e-200:
+    if law.n == 1 or not abs(mean) > 1e-200:
         raise InputError(
-            f"{chart} is undefined for the law of the first row: its in-control B is 0; choose"
-            " another weight"
+            f"{chart} is undefined for the law of the first row: its weight tests nothing there;"
+            " choose another chart"
         )
     return mean, mean, float(law.mean), float(law.mean)
 

@@ -80,6 +80,7 @@ class Kind:
     example: str = detail("")  # of that
     completed: Callable[["Chart"], "Chart"] = detail(_unchanged)  # with defaults, and checked
     uses_lam: bool = detail(False)
+    is_on_counts: bool = detail(False)  # whether its statistic is a count, or a mean of counts
     most_lam: float = detail(1.0)
     memory: float = detail(0.0)  # the share of the past that a step keeps, whatever λ is
     tolerance: float = detail(TIE_TOLERANCE)

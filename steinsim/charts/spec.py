@@ -70,6 +70,10 @@ class Chart:
         return self.kind.uses_lam
 
     @property
+    def is_on_counts(self) -> bool:
+        return self.kind.is_on_counts and not self.given
+
+    @property
     def values(self) -> dict[str, float]:
         """The kind's own parameters by their names."""
         return defaults(self.kind.parameters) | dict(self.further)

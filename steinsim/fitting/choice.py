@@ -1,7 +1,6 @@
-"""`fit`: the in-control model from Phase I."""
+"""The choice among models that are the same in every row."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +9,9 @@ from steinsim.fitting.candidates import Candidate, candidates, highest_mean
 from steinsim.fitting.doubts import doubts
 from steinsim.fitting.likelihood import MAX_AR_COUNT, marginal_logs
 from steinsim.fitting.search import Estimate, estimate
-from steinsim.notation import finite_or_none, whole_number
-from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.notation import finite_or_none
 from steinsim.processes.spec import MAX_MEAN, MIN_MEAN
-from steinsim.reading.counts import Series, as_series
+from steinsim.reading.counts import Series
 from steinsim.results import CountsSummary, Fit, FittedModel
 
 MIN_COUNTS = 5
@@ -88,8 +86,6 @@ def fit_series(series: Series, n: int | None, family: str | None) -> Fit:
     n = tried[0].base.n
     series.check_bound(n)
     length = len(series.counts)
-    if length < MIN_COUNTS:
-        raise InputError(f"a fit needs at least {MIN_COUNTS} counts, and there are {length}")
     moments = _moments(series, n)
     found, notes = _estimates(series, tried, moments)
     best = found[0]
@@ -107,58 +103,3 @@ def fit_series(series: Series, n: int | None, family: str | None) -> Fit:
         "summary": summary,
         "warnings": [*notes, *doubts(series, best, summary)],
     }
-
-
-def phase_one(series: Series, phase1: int) -> np.ndarray:
-    """A mask of the counts in rows 1 … phase1."""
-    return series.rows <= whole_number(
-        phase1, "phase1", MIN_COUNTS, max(MIN_COUNTS, int(series.rows[-1]))
-    )
-
-
-def fit(
-    counts: Any,
-    *,
-    n: int | None = None,
-    family: str | None = None,
-    phase1: int | None = None,
-    skip_missing: bool = False,
-    plugin: PluginFiles | None = None,
-) -> Fit:
-    """Fit i.i.d. and AR(1) models by maximum likelihood, and choose among them by BIC.
-
-    Parameters
-    ----------
-    counts
-        A list, an array, a pandas Series or a DataArray.
-    n
-        The number of items, for bounded counts. By default the family is then bin, and else poi
-        or nb.
-    family
-        Try only this one: any built-in family, or a plug-in family or Markov law. What its label
-        states is held fixed, as in ``"zinb(zeros=0.2)"`` or ``"poi(serial=inarch)"``, and so is a
-        plug-in's parameter that has a default.
-    phase1
-        Use only so many rows from the start.
-    skip_missing
-        Pass over missing counts, instead of refusing them.
-    plugin
-        A Python file with plug-ins, or several.
-
-    Returns
-    -------
-    The fields of ``steinsim fit --json``: the `model`, its `estimates` and their `se`, those
-    that are `at_edge` of their range, all `candidates`, a `summary` of the counts, and `warnings`.
-
-    Examples
-    --------
-    >>> fit([2, 1, 3, 0, 2, 4, 1, 2, 3, 2])["model"]
-    'poi(mu=2)'
-    """
-    load_plugins(plugin)
-    series = as_series(counts, skip_missing)
-    found = fit_series(
-        series if phase1 is None else series.part(phase_one(series, phase1)), n, family
-    )
-    found["warnings"] = series.notes + found["warnings"]
-    return found

@@ -64,16 +64,25 @@ def _about_dispersion(model: Process, rho: float, summary: CountsSummary) -> Ite
         )
 
 
-def doubts(series: Series, found: Estimate, summary: CountsSummary) -> Iterator[str]:
-    model, length = found.process, summary["counts"]
-    rho = autocorrelation(model)
-    inflation = max(1, (1 + rho) / (1 - rho))
+def _inflation(rho: float) -> float:
+    return max(1, (1 + rho) / (1 - rho))
+
+
+def short_baseline(length: int, rho: float) -> Iterator[str]:
+    inflation = _inflation(rho)
     if length < SHORT * inflation:
         worth = f", worth about {length / inflation:.0f} independent ones" if rho > 0 else ""
         yield (
             f"Phase I is short: {length} counts{worth}. The limits treat the estimates as true, so"
             " the real ARL₀ may be far from the target"
         )
+
+
+def doubts(series: Series, found: Estimate, summary: CountsSummary) -> Iterator[str]:
+    model, length = found.process, summary["counts"]
+    rho = autocorrelation(model)
+    inflation = _inflation(rho)
+    yield from short_baseline(length, rho)
     yield from _about_estimates(found)
     yield from _about_dispersion(model, rho, summary)
     seen_rho = summary["autocorrelation"]

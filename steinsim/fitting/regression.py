@@ -30,11 +30,16 @@ class Regression(NamedTuple):
     errors: tuple[float, ...]  # of the coefficients
     loglik: float
     bic: float
-    autoregressive: bool = False
+    autoregressive: bool
+    dispersion_error: float  # NaN at the edge of its range, as is the next
+    rho_error: float
 
 
 def loglik_of(laws: RowLaws, series: Series) -> float:
-    return float(laws.given(series.previous()).logs(series.counts).sum())
+    if laws.rho or not laws.is_constant:
+        return float(laws.given(series.previous()).logs(series.counts).sum())
+    counts, times = np.unique(series.counts, return_counts=True)
+    return float(laws.part(0).law.logs(counts) @ times)
 
 
 def _sizes(model: RowModel, series: Series) -> np.ndarray:
@@ -96,11 +101,15 @@ def _best(cost: Callable[[float], float], ends: tuple[float, float]) -> float:
     return float(optimize.minimize_scalar(cost, bounds=ends, method="bounded", options=options).x)
 
 
+def _dispersed(laws: RowLaws, dispersion: float) -> RowLaws:
+    return laws._replace(law=replace(laws.law, dispersion=dispersion))
+
+
 def _with_dispersion(model: RowModel, series: Series) -> RowModel:
     laws = model.laws(series)
 
     def cost(log: float) -> float:
-        return -loglik_of(laws._replace(law=replace(laws.law, dispersion=math.exp(log))), series)
+        return -loglik_of(_dispersed(laws, math.exp(log)), series)
 
     return replace(model, dispersion=math.exp(_best(cost, _dispersion_range(model, laws))))
 
@@ -111,11 +120,29 @@ def _with_rho(model: RowModel, series: Series) -> RowModel:
     return replace(model, rho=float(f"{rho:.6g}"))
 
 
+def _error(loglik: Callable[[float], float], value: float, step: float) -> float:
+    """From the curvature, with the other estimates held."""
+    lower, here, upper = (loglik(value + each * step) for each in (-1, 0, 1))
+    curvature = (2 * here - lower - upper) / step**2
+    return curvature**-0.5 if curvature > 0 else math.nan
+
+
 def _scored(model: RowModel, errors: np.ndarray, series: Series, has_rho: bool) -> Regression:
-    loglik = loglik_of(model.laws(series), series)
+    laws, dispersion_error, rho_error = model.laws(series), math.nan, math.nan
+    if model.dispersion > 2 * math.exp(_dispersion_range(model, laws)[0]):
+        dispersion_error = _error(
+            lambda value: loglik_of(_dispersed(laws, value), series),
+            model.dispersion,
+            model.dispersion / 100,
+        )
+    if 0.001 < model.rho < MAX_RHO - 0.001:
+        rho_error = _error(lambda rho: loglik_of(laws._replace(rho=rho), series), model.rho, 0.001)
+    loglik = loglik_of(laws, series)
     parameters = len(model.coefficients) + (model.family in DISPERSED) + has_rho
     bic = parameters * math.log(len(series.rows)) - 2 * loglik
-    return Regression(model, tuple(errors.tolist()), loglik, bic, has_rho)
+    return Regression(
+        model, tuple(errors.tolist()), loglik, bic, has_rho, dispersion_error, rho_error
+    )
 
 
 def independent_fit(model: RowModel, series: Series) -> Regression:

@@ -51,17 +51,30 @@ class RowModel:
             parts += ["n"] if self.family in BOUNDED and self.n is None else []
             parts += ["the last count"] if self.rho else []
             return f"{self.family} regression on {', '.join(parts)}"
-        unit = self._means(np.array(self.coefficients[0]))
+        unit = self.unit_means(np.array(self.coefficients[0]))
         named: dict[str, Value] = {"mu": float(f"{unit * (self.n or 1):.10g}")}
         if self.family in DISPERSED:
-            named["index"] = float(f"{1 + self.dispersion * ((self.n or 2) - 1):.10g}")
+            named["index"] = float(f"{self.stated_dispersion()[1]:.10g}")
         if self.n is not None:
             named["n"] = self.n
         if self.rho:
             named |= {"rho": self.rho, "serial": Term("inarch")}
         return str(Term(self.family, keywords=tuple(named.items())))
 
-    def _means(self, linear: np.ndarray) -> np.ndarray:
+    def stated_dispersion(self) -> tuple[str, float, float]:
+        """Its usual name and value, and how fast that moves with `dispersion`."""
+        if self.is_plain:
+            slope = 1 if self.n is None else self.n - 1
+            return "index", 1 + self.dispersion * slope, slope
+        if self.family in BOUNDED:
+            return "intraclass correlation", self.dispersion, 1
+        return "nu", 1 / self.dispersion, -1 / self.dispersion**2
+
+    def law(self, mean: Any, n: Any) -> RowLaw:
+        law = rows.FixedIndex if self.fixed_index and self.family == "nb" else LAWS[self.family]
+        return law(mean, n, self.dispersion)
+
+    def unit_means(self, linear: np.ndarray) -> np.ndarray:
         """For one unit of exposure, or one item."""
         odds = np.exp(np.minimum(linear, 100))
         return np.asarray(odds / (1 + odds) if self.family in BOUNDED else odds)
@@ -83,16 +96,15 @@ class RowModel:
         columns = zip(self.coefficients, self.terms.columns(series).values(), strict=True)
         linear = np.asarray(sum(coefficient * column for coefficient, column in columns))
         sizes = self._sizes(series)
-        means = self._means(linear) * sizes
+        means = self.unit_means(linear) * sizes
         if (means > MAX_ROW_MEAN).any():
             at = int((means > MAX_ROW_MEAN).argmax())
             raise InputError(
                 f"{series.place(at)}: the model expects {means[at]:.3g}, and the most is"
                 f" {MAX_ROW_MEAN:g}; check its exposure, covariates and trend"
             )
-        law = rows.FixedIndex if self.fixed_index and self.family == "nb" else LAWS[self.family]
         n = sizes if self.family in BOUNDED else None
-        return RowLaws(with_mean(law(means, n, self.dispersion), means), self.rho)
+        return RowLaws(with_mean(self.law(means, n), means), self.rho)
 
     def to_json(self) -> dict[str, Any]:
         terms = self.terms._asdict() | {

@@ -14,13 +14,14 @@ from steinsim.errors import InputError
 from steinsim.fitting.regression import blank_models, independent_fit
 from steinsim.fitting.row_model import RowModel
 from steinsim.fitting.terms import Terms
-from steinsim.processes.rows import RowLaw, with_mean
+from steinsim.processes.rows import RowLaw, RowLaws, with_mean
 from steinsim.reading.counts import Series
 
 TAIL = 0.00135  # on each side, as beyond three standard deviations of a normal law
 _FAR = 3.0
 _MOST_LEFT_OUT = 0.25
 _NORMAL_MAD = 0.6745
+_MOST_NAMED = 8
 
 
 class Baseline(NamedTuple):
@@ -60,9 +61,23 @@ def chart_baseline(series: Series, terms: Terms, n: int | None) -> Baseline:
             left_out = far
     for _ in range(5):
         law = _law_without(models, series, left_out)
-        lcl, ucl = law.limits(TAIL, TAIL)
+        distinct = RowLaws(law).part(slice(1)).law if RowLaws(law).is_constant else law
+        lcl, ucl = (np.resize(each, len(left_out)) for each in distinct.limits(TAIL, TAIL))
         is_special = (series.counts < lcl) | (series.counts > ucl)
         if (is_special == left_out).all() or not _may_leave_out(series, n, is_special):
             break
         left_out = is_special
     return Baseline(law.mean, lcl, ucl, is_special)
+
+
+def special_cause_note(series: Series, charted: Baseline) -> list[str]:
+    """Nothing where a long baseline has no more of them than chance gives."""
+    rows, by_chance = np.flatnonzero(charted.is_special), 2 * TAIL * len(series.rows)
+    if not len(rows) or (by_chance > 1 and len(rows) < by_chance + 3 * by_chance**0.5):
+        return []
+    named = [f"{series.place(at)} with {series.counts[at]}" for at in rows[:_MOST_NAMED]]
+    more = f" and {len(rows) - _MOST_NAMED:,} more" if len(rows) > _MOST_NAMED else ""
+    return [
+        f"special causes in the baseline widen the limits: {', '.join(named)}{more}. If you know"
+        " why they differ, leave them out with --exclude"
+    ]

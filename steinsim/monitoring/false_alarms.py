@@ -11,14 +11,16 @@ _OBSERVATIONS = 5 * 10**7  # about as many are simulated
 _LEAST_RUNS, _MOST_RUNS = 500, 1_000_000
 
 
-def false_alarm_chance(cell: Cell, rows: int, seed: int) -> tuple[float, float]:
-    """The share of simulated runs that signal within `rows`, and its standard error.
+def share_error(alarms: int, runs: int) -> float:
+    """As if two more runs had signalled and two more had not, so it is never 0."""
+    padded = (alarms + 2) / (runs + 4)
+    return math.sqrt(padded * (1 - padded) / runs)
 
-    The error is taken as if two more runs had signalled and two more had not, so it is never 0.
-    """
+
+def false_alarm_chance(cell: Cell, rows: int, seed: int) -> tuple[float, float]:
+    """The share of simulated runs that signal within `rows`, and its standard error."""
     simulation = Simulation(cell, seed, rows)
     length = simulation.runs(0, 32).lengths.mean()
     runs = int(np.clip(_OBSERVATIONS / length, _LEAST_RUNS, _MOST_RUNS))
     alarms = int(np.count_nonzero(simulation.runs(0, runs).signals))
-    padded = (alarms + 2) / (runs + 4)
-    return alarms / runs, math.sqrt(padded * (1 - padded) / runs)
+    return alarms / runs, share_error(alarms, runs)

@@ -3,56 +3,64 @@
 import json
 import math
 import os
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from steinsim import registry
-from steinsim.calibration.limits import (
-    DEFAULT_ARL0,
-    DESIGN_REPLICATIONS,
-    Target,
-    calibrate,
-    is_on_target,
-)
-from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme
-from steinsim.charts.lattice import lattice_of
-from steinsim.charts.recursion import recursion, signal_bounds
-from steinsim.charts.spec import (
-    DEFAULT_LAM,
-    Chart,
-    ChartLike,
-    checked_lam,
-    checked_limits,
-    weight_fingerprints,
-)
-from steinsim.errors import InputError, PluginError
-from steinsim.evaluation.cells import Number, arl
-from steinsim.notation import as_list
+from steinsim.calibration.limits import DEFAULT_ARL0
+from steinsim.charts.labels import parse_scheme
+from steinsim.charts.spec import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_fingerprints
+from steinsim.errors import InputError
+from steinsim.evaluation.cells import Number
+from steinsim.monitoring.models import charts_for, model_of
+from steinsim.monitoring.watching import Settings, ignore_progress
+from steinsim.notation import as_list, finite_or_none, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
-from steinsim.processes.labels import model_and_process
-from steinsim.reading.counts import Series, as_number, fault
+from steinsim.processes.spec import Process
+from steinsim.reading.counts import MAX_COUNT, Series, as_number, fault
+from steinsim.reading.dates import parse_time
 from steinsim.registry import Code
-from steinsim.results import Arl, JointArl0, Update
-from steinsim.runlength.cell import DEFAULT_SEED, Cell, checked_arl0, checked_seed
-from steinsim.runlength.ties import ties_of
-from steinsim.runlength.updates import trace
+from steinsim.results import Fit, JointArl0, Update
+from steinsim.runlength.cell import DEFAULT_SEED
 from steinsim.textfile import at, read_text, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # only a monitor whose mean moves needs it
 
 
-def _usable_paper_charts(model: str, lam: float) -> list[Chart]:
-    """All six, but for those that the model makes trivial."""
-    process, usable = model_and_process(model)[0], []
-    for chart in parse_scheme(PAPER_CHARTS):
-        with suppress(InputError):
-            recursion(chart, process, lam)
-            usable.append(chart)
-    return usable
+def _one_row(
+    row: int, count: object, exposure: object, n: object, covariate: Mapping[str, Any], date: object
+) -> Series:
+    if math.isnan(value := as_number(count, f"row {row}")):
+        raise InputError(f"row {row}: the count is missing; call skip() to pass over it")
+    if problem := fault(value):
+        raise InputError(f"row {row}: the count {count} {problem}")
+    with at(f"row {row}"):
+        if exposure is not None and not 0 < number(exposure, "the exposure") < math.inf:
+            raise InputError(f"the exposure must be above 0, not {exposure}")
+        return Series(
+            np.array([row]),
+            np.array([int(value)]),
+            None,
+            [],
+            None if date is None else np.array([parse_time(date)]),
+            None if exposure is None else np.array([exposure], float),
+            None if n is None else np.array([whole_number(n, "n", 1, MAX_COUNT)]),
+            {name: np.array([each]) for name, each in covariate.items()},
+        )
+
+
+def _saved_scheme(fields: dict[str, Any], charts: dict[str, Chart]) -> Scheme:
+    if missing := [name for name in fields.get("plugins", {}) if name not in registry.snapshot()]:
+        raise InputError(f"it needs the plug-in {missing[0]}; define it, or name its file")
+    given = weight_fingerprints(tuple(charts.values()))
+    if any(given.get(name) != fingerprint for name, fingerprint in fields["weights"].items()):
+        raise InputError(
+            f"pass the same functions for the weights {', '.join(fields['weights'])} as `charts`"
+        )
+    return parse_scheme([charts.get(label, label) for label in fields["charts"]])
 
 
 class Monitor:
@@ -61,7 +69,7 @@ class Monitor:
     Parameters
     ----------
     model
-        The in-control process.
+        The in-control process, or a result of `fit`, whose rows it then goes on from.
     chart
         By default the paper's six.
     limit
@@ -77,11 +85,14 @@ class Monitor:
         The seed of the random streams.
     plugin
         A Python file with plug-ins, or several.
+    exposure
+        Whether rows come with one, for a unit of which `mu` is the mean. A first row that has one
+        implies it.
 
     Attributes
     ----------
     model, charts, limits, lam
-        The design.
+        The design. There are no `limits` where they are set row by row.
     row
         How many observations have been taken or skipped.
     first_alarms
@@ -98,7 +109,7 @@ class Monitor:
 
     def __init__(
         self,
-        model: str,
+        model: str | Fit,
         chart: ChartLike | None = None,
         limit: Number | Sequence[Number] | None = None,
         *,
@@ -107,151 +118,97 @@ class Monitor:
         lam: Number = DEFAULT_LAM,
         seed: int = DEFAULT_SEED,
         plugin: PluginFiles | None = None,
+        exposure: bool = False,
     ) -> None:
         load_plugins(plugin)
-        self._process, self.lam, self._seed = (
-            model_and_process(model)[0],
-            checked_lam(lam),
-            checked_seed(seed),
+        settings = Settings.checked(chart, limit, arl0, joint, lam, seed)
+        self._charts = charts_for(model_of(model, exposure), settings)
+        self._previous = -1
+        self.row: int = (
+            0 if isinstance(model, str) else model.get("regression", {}).get("last_row", 0)
         )
-        self.warnings: list[str] = []
-        self._joint_arl0: JointArl0 | None = None
-        if limit is not None and (chart is None or joint):
-            raise InputError(
-                "limits go with their charts, one for each, and leave nothing to calibrate jointly"
-            )
-        charts = _usable_paper_charts(model, self.lam) if chart is None else chart
-        self._scheme = parse_scheme(charts)
-        if len({each.label for each in self._scheme}) < len(self._scheme):
-            raise InputError("a chart is named twice; keep one")
-        if chart is None and len(self._scheme) < len(PAPER_CHARTS):
-            self.warnings.append(
-                f"the Stein charts that are undefined for {self._process.label} are left out"
-            )
-        if limit is None:
-            limit = self._calibrate(arl0, is_joint(charts, joint), optional=chart is None)
-        self.model, self.charts = self._process.label, [each.label for each in self._scheme]
-        self.limits = list(checked_limits(limit, self._scheme))
-        self._cell = Cell(self._process, self._scheme, self.lam, tuple(self.limits), self._process)
-        self._cell.check()
-        if refusal := ties_of(self._cell).refusal:
-            self.warnings.append(refusal)  # not an error, so that saved monitors keep opening
-        self._bounds = signal_bounds(self._scheme, self._process, self.limits)
-        self._recursions = [recursion(each, self._process, self.lam) for each in self._scheme]
-        self._states = [np.array(each.start, float) for each in self._recursions]
-        self._lattices = {
-            position: lattice
-            for position, each in enumerate(self._scheme)
-            if (lattice := lattice_of(each, self._process, self.lam, self.limits[position]))
-        }
-        self._lattice_states = self._split_states()
-        self._previous, self.row = -1, 0
-        self.first_alarms: dict[str, int | None] = dict.fromkeys(self.charts)
+        self._first_alarms: dict[str, int | None] = {}
+        self._has_counts = False
 
-    def _split_states(self) -> np.ndarray:
-        """For each chart with a lattice, the whole part and the remainder of its statistic."""
-        parts = [each.split(self._states[chart][0]) for chart, each in self._lattices.items()]
-        return np.array(parts).reshape(-1, 2)
+    @property
+    def model(self) -> str:
+        return self._charts.model.label
 
-    def _calibrate(self, arl0: Number, joint: bool, optional: bool) -> list[float]:
-        """With `optional`, a chart that cannot reach the target is left out."""
-        scheme, limits = list[Chart](), list[float]()
-        for charts in [self._scheme] if joint else [(each,) for each in self._scheme]:
-            try:
-                target = Target(
-                    self._process,
-                    charts,
-                    self.lam,
-                    checked_arl0(arl0),
-                    joint,
-                    self._seed,
-                    DESIGN_REPLICATIONS,
-                )
-                found = calibrate(target)
-            except InputError as error:
-                if joint or not optional or charts[0].label == "ewma" or type(error) is PluginError:
-                    raise
-                self.warnings.append(f"{charts[0]} is left out, as {str(error).partition(';')[0]}")
-                continue
-            scheme, limits = [*scheme, *found.scheme], [*limits, *found.limits]
-            if not is_on_target(target, found):
-                name = "the scheme" if len(charts) > 1 else charts[0].label
-                self.warnings.append(
-                    f"{name} is discrete; its nearest ARL₀ to {target.arl0:g} is {found.arl0:.1f}"
-                )
-            if len(charts) == len(self._scheme):
-                self._joint_arl0 = {"arl0": found.arl0, "se": found.se, "lower_bound": False}
-        self._scheme = tuple(scheme)
-        return limits
+    @property
+    def charts(self) -> list[str]:
+        return [chart.label for chart in self._charts.scheme]
+
+    @property
+    def limits(self) -> list[float]:
+        return self._charts.limits
+
+    @property
+    def lam(self) -> float:
+        return self._charts.settings.lam
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._charts.warnings
+
+    @property
+    def first_alarms(self) -> dict[str, int | None]:
+        return {label: self._first_alarms.get(label) for label in self.charts}
 
     @property
     def joint_arl0(self) -> JointArl0:
-        """`arl0` and `se` of any chart's first false alarm; `lower_bound` if runs were capped."""
-        if self._joint_arl0 is None:
+        """`arl0` and `se` of any chart's first false alarm; `lower_bound` if runs were capped.
 
-            def simulated(replications: int) -> Arl:
-                return arl(
-                    self.model,
-                    self._scheme,
-                    self.limits,
-                    lam=self.lam,
-                    replications=replications,
-                    seed=self._seed,
-                )
+        Where the mean moves, it is for the rows so far.
+        """
+        return self._charts.joint_arl0()
 
-            found = simulated(int(np.clip(4e7 / simulated(100)["arl"], 500, 100_000)))
-            self._joint_arl0 = {
-                "arl0": found["arl"],
-                "se": found["se"],
-                "lower_bound": found["lower_bound"],
-            }
-        return self._joint_arl0.copy()
-
-    def _take(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
-        """The statistics and alarms, [chart, count]. Nothing changes if a count is refused."""
-        series.check_bound(self._process.n)
-        previous = series.previous()
-        previous[0] = self._previous if series.rows[0] == self.row + 1 else -1
-        counts = np.array(series.counts, np.int64)
-        rules = zip(self._recursions, self._states, strict=True)
-        traces = [trace(rule, state, counts, previous) for rule, state in rules]
-        statistics, states = np.array([each[0] for each in traces]), [each[1] for each in traces]
-        alarms = (statistics < self._bounds[:, :1]) | (statistics > self._bounds[:, 1:])
-        for (chart, lattice), parts in zip(
-            self._lattices.items(), self._lattice_states, strict=True
-        ):
-            sides, parts[:] = trace(lattice.recursion(0.0), parts, counts, previous)
-            alarms[chart] = sides != 0
-        for label, signals in zip(self.charts, alarms, strict=True):
-            if self.first_alarms[label] is None and signals.any():
-                self.first_alarms[label] = int(series.rows[signals.argmax()])
-        self._states, self._previous, self.row = (
-            states,
-            int(series.counts[-1]),
-            int(series.rows[-1]),
-        )
-        return statistics, alarms
-
-    def update(self, count: float) -> Update:
-        """Take the next count. Gives its `row`, `statistics` by chart, and which have `alarms`.
+    def update(
+        self,
+        count: float,
+        *,
+        exposure: float | None = None,
+        n: int | None = None,
+        covariate: Mapping[str, Any] | None = None,
+        date: Any = None,
+    ) -> Update:
+        """Take the next count. Nothing changes if it is refused.
 
         Parameters
         ----------
         count
             A whole number from 0. For a missing one, call `skip`.
+        exposure, n
+            The row's own, where the model has an exposure or a varying number of items.
+        covariate
+            The row's value of each covariate, by its name.
+        date
+            Needed where a season or a trend was fitted to dates.
+
+        Returns
+        -------
+        Its `row` and `expected` count; `statistics`, `lcl` and `ucl` by chart; and which charts
+        have `alarms`.
         """
-        row = self.row + 1
-        if math.isnan(value := as_number(count, f"row {row}")):
-            raise InputError(f"row {row}: the count is missing; call skip() to pass over it")
-        if problem := fault(value):
-            raise InputError(f"row {row}: the count {count} {problem}")
-        statistics, alarms = self._take(Series(np.array([row]), np.array([int(value)]), None, []))
+        series, charts = (
+            _one_row(self.row + 1, count, exposure, n, covariate or {}, date),
+            self._charts,
+        )
+        has_size = exposure is not None or n is not None
+        if has_size and not self._has_counts and isinstance(charts.model, Process):
+            model = model_of(self.model, exposure is not None, n_by_row=n is not None)
+            charts = charts_for(model, charts.settings)
+        watched = charts.take(series, np.array([self._previous]), ignore_progress)
+        self._charts, self._has_counts = charts, True
+        self._previous, self.row = int(series.counts[0]), self.row + 1
+        alarms = [label for label, on in zip(self.charts, watched.alarms[:, 0], strict=True) if on]
+        self._first_alarms = dict.fromkeys(alarms, self.row) | self._first_alarms
         return {
-            "row": row,
-            "statistics": dict(zip(self.charts, statistics[:, 0].tolist(), strict=True)),
-            "alarms": [
-                label for label, alarm in zip(self.charts, alarms[:, 0], strict=True) if alarm
-            ],
+            "row": self.row,
+            "statistics": dict(zip(self.charts, watched.statistics[:, 0].tolist(), strict=True)),
+            "alarms": alarms,
+            "expected": float(watched.expected[0]),
+            "lcl": dict(zip(self.charts, map(finite_or_none, watched.lcl[:, 0]), strict=True)),
+            "ucl": dict(zip(self.charts, map(finite_or_none, watched.ucl[:, 0]), strict=True)),
         }
 
     def skip(self) -> None:
@@ -259,8 +216,9 @@ class Monitor:
         self.row, self._previous = self.row + 1, -1
 
     def _plugins(self) -> list[Code]:
-        own = self._process.family.code
-        return [*([own] if own else []), *(code for each in self._scheme for code in each.plugins)]
+        model = self._charts.model
+        own = [model.family.code] if isinstance(model, Process) and model.family.code else []
+        return [*own, *(code for chart in self._charts.scheme for code in chart.plugins)]
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write the design and the state as JSON, replacing the file at once.
@@ -272,18 +230,16 @@ class Monitor:
         """
         fields = {
             "creator": "steinsim.Monitor",
-            "format_version": FORMAT_VERSION,
+            "format_version": self._charts.format_version,
             **{
                 name: getattr(self, name)
                 for name in ("model", "charts", "limits", "lam", "row", "first_alarms", "warnings")
             },
-            "seed": self._seed,
-            "weights": weight_fingerprints(self._scheme),
+            "seed": self._charts.settings.seed,
+            "weights": weight_fingerprints(self._charts.scheme),
             "plugins": {code.name: code.kept() for code in self._plugins()},
-            "joint_arl0": self._joint_arl0,
             "previous": self._previous,
-            "states": [state.tolist() for state in self._states],
-            "lattice_states": self._lattice_states.tolist(),
+            **self._charts.saved(),
         }
         write_text(file, json.dumps(fields, indent=1, allow_nan=False) + "\n")
 
@@ -321,44 +277,28 @@ class Monitor:
     def _restored(cls, fields: dict[str, Any], charts: dict[str, Chart]) -> "Monitor":
         if fields["creator"] != "steinsim.Monitor":
             raise KeyError("creator")
-        if fields["format_version"] != FORMAT_VERSION:
+        if fields["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"it has format version {fields['format_version']!r}; upgrade steinsim"
             )
-        plugins = dict(fields.get("plugins", {}))
-        if missing := [name for name in plugins if name not in registry.snapshot()]:
-            raise InputError(f"it needs the plug-in {missing[0]}; define it, or name its file")
-        needed = [
-            name
-            for name in fields["weights"]
-            if name not in weight_fingerprints(tuple(charts.values()))
-        ]
-        scheme = (
-            () if needed else parse_scheme([charts.get(each, each) for each in fields["charts"]])
-        )
-        if weight_fingerprints(scheme) != fields["weights"]:
-            raise InputError(
-                f"pass the same functions for the weights {', '.join(fields['weights'])} as"
-                " `charts`"
-            )
         self = cls(
-            fields["model"], scheme, fields["limits"], lam=fields["lam"], seed=fields["seed"]
+            fields,  # type: ignore[arg-type]  # it has the model as a result of fit has
+            _saved_scheme(fields, charts),
+            fields["limits"] if fields["format_version"] == 1 else fields["limits"] or None,
+            arl0=fields.get("arl0", DEFAULT_ARL0),
+            joint=bool(fields.get("joint")) and not fields["limits"],
+            lam=fields["lam"],
+            seed=fields["seed"],
         )
         for code in self._plugins():
-            if code.fingerprint != plugins[code.name]["fingerprint"]:
+            if code.fingerprint != fields["plugins"][code.name]["fingerprint"]:
                 raise InputError(
                     f"the plug-in {code.name} has changed since; use the one that is saved there"
                 )
-        states = zip(fields["states"], self._states, strict=True)
-        self._states = [np.array(saved, float).reshape(start.shape) for saved, start in states]
-        if not np.isfinite(np.concatenate(self._states)).all():
-            raise ValueError("states")
-        split = self._split_states()  # all that release 0.1.0 saved
-        saved = fields.get("lattice_states", split)
-        self._lattice_states = np.array(saved, float).reshape(split.shape)
-        if not np.isfinite(self._lattice_states).all():
-            raise ValueError("lattice_states")
+        self._charts.restore(fields)
+        self._charts.warnings = list(fields["warnings"])
         self._previous, self.row = int(fields["previous"]), int(fields["row"])
-        self._joint_arl0, self.warnings = fields["joint_arl0"], list(fields["warnings"])
-        self.first_alarms = {label: fields["first_alarms"][label] for label in self.charts}
+        self._has_counts = self.row > 0
+        first_alarms = {label: fields["first_alarms"][label] for label in self.charts}
+        self._first_alarms = {label: row for label, row in first_alarms.items() if row is not None}
         return self

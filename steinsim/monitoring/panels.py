@@ -11,8 +11,7 @@ from bokeh.models import HoverTool
 
 from steinsim.display.page import Section, write_page
 from steinsim.display.style import GREY, colours, figure_options, load_plotting
-from steinsim.monitoring.series import chart_fields
-from steinsim.monitoring.summary import alarm_place, alarm_table, conclusions
+from steinsim.monitoring.summary import alarm_place, alarm_table, chart_fields, conclusions
 
 MAX_POINTS = 4000
 _REACH = 6  # how many limits from the centre line the axis extends at most

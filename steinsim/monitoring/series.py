@@ -1,174 +1,139 @@
-"""`monitor`: the charts over a whole series."""
+"""The charts over one whole series, as a Dataset."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from steinsim.calibration.limits import DEFAULT_ARL0
-from steinsim.charts.spec import DEFAULT_LAM, ChartLike
 from steinsim.errors import InputError
-from steinsim.evaluation.cells import Number
-from steinsim.monitoring.diagnosis import diagnose, meaning
-from steinsim.monitoring.false_alarms import false_alarm_chance
-from steinsim.monitoring.online import Monitor
-from steinsim.notation import finite_or_none, whole_number
-from steinsim.plugins.loading import PluginFiles, load_plugins
-from steinsim.processes.labels import parse_process
-from steinsim.processes.spec import MAX_N
-from steinsim.reading.counts import Series, as_series
-from steinsim.runlength.cell import DEFAULT_SEED
+from steinsim.fitting.row_model import RowModel
+from steinsim.fitting.season_hint import season_hints
+from steinsim.fitting.special_causes import Baseline
+from steinsim.fitting.whole import Wanted, fit_baseline
+from steinsim.monitoring.diagnosis import meaning
+from steinsim.monitoring.models import Charts, charts_for, model_of
+from steinsim.monitoring.moving import MovingCharts
+from steinsim.monitoring.verdict import verdict
+from steinsim.monitoring.watching import Advance, Settings, Watched
+from steinsim.processes.spec import Process
+from steinsim.reading.counts import Series
+from steinsim.reading.phases import split_phases
 
 
-def _model_and_phase_two(
-    series: Series, model: str | None, phase1: int | None, n: int | None, family: str | None
-) -> tuple[str, Series]:
+class Plan(NamedTuple):
+    """A series with its model."""
+
+    model: Process | RowModel
+    monitored: Series
+    baseline: Series | None
+    charted: Baseline | None
+    warnings: list[str]
+
+
+def check_choice(model: object, phase1: object, wanted: Wanted, has_covariates: bool) -> None:
     if (model is None) == (phase1 is None):
         raise InputError(
             "give either the in-control model, or phase1: the number of rows to fit it to"
         )
-    if phase1 is None:
-        process = parse_process(model).complete(
-            n=None if n is None else whole_number(n, "n", 1, MAX_N)
-        )
-        if family is not None or (n is not None and process.n != int(n)):
-            raise InputError(
-                f"n and family are for fitting, and do not agree with the model {process.label}"
-            )
-        series.check_bound(process.n)
-        return process.label, series
-    from steinsim.fitting.choice import fit_series, phase_one
+    if isinstance(model, str) and wanted.family is not None:
+        raise InputError(f"family is for fitting, and does not go with the model {model}")
+    if isinstance(model, str) and (wanted.seasons or wanted.trend or has_covariates):
+        raise InputError("a season, a trend and covariates are fitted; give phase1, and no model")
 
-    first = phase_one(series, phase1)
-    if first.all():
+
+def plan(series: Series, given: object, phase1: object, wanted: Wanted) -> Plan:
+    if phase1 is None:
+        model = model_of(given, series.exposure is not None, wanted.n, series.n is not None)
+        known = model.terms.seasons if isinstance(model, RowModel) else ()
+        return Plan(model, series, None, None, series.notes + season_hints(series, known))
+    in_baseline, is_later = split_phases(series, phase1)
+    if not is_later.any():
         raise InputError(
             f"phase1 takes all {series.rows[-1]} rows and leaves none to monitor; lower it"
         )
-    found = fit_series(series.part(first), n, family)
-    return found["model"], series.part(~first)._replace(notes=series.notes + found["warnings"])
+    baseline = series.part(in_baseline)
+    found = fit_baseline(baseline, wanted, series)
+    warnings = series.notes + found.fields["warnings"]
+    return Plan(model_of(found.fields), series.part(is_later), baseline, found.charted, warnings)
 
 
-def monitor(
-    counts: Any,
-    model: str | None = None,
-    *,
-    phase1: int | None = None,
-    chart: ChartLike | None = None,
-    limit: Number | Sequence[Number] | None = None,
-    arl0: Number = DEFAULT_ARL0,
-    joint: bool = False,
-    lam: Number = DEFAULT_LAM,
-    n: int | None = None,
-    family: str | None = None,
-    skip_missing: bool = False,
-    seed: int = DEFAULT_SEED,
-    plugin: PluginFiles | None = None,
-) -> xr.Dataset:
-    """Run charts over a series: a list, an array, a pandas Series or a DataArray.
-
-    Give the in-control `model`, or `phase1`: so many rows are then passed to `fit`, with `n` and
-    `family`, and the rest are monitored.
-
-    Parameters
-    ----------
-    counts
-        A list, an array, a pandas Series or a DataArray.
-    model
-        The in-control process, such as ``"poi(mu=2, rho=0.5)"``.
-    phase1
-        Instead of a model: the number of rows to fit one to.
-    chart, limit, arl0, joint, lam
-        As for `Monitor`.
-    n, family
-        As for `fit`.
-    skip_missing
-        Pass over missing counts, instead of refusing them.
-    seed
-        As for `Monitor`.
-    plugin
-        A Python file with plug-ins, or several.
-
-    Returns
-    -------
-    A Dataset over `chart` and `row` (from 1) with `count`, `statistic` and `alarm`; and by chart
-    `limit`, `lcl`, `ucl`, `centre`, `first_alarm` (NaN if none) and what that alarm `suggests`.
-    Its attributes are `model`, `lam`, `joint_arl0` with `joint_arl0_se` and
-    `joint_arl0_is_lower_bound`, the `false_alarm_chance` within the `false_alarm_rows` that were
-    monitored with `false_alarm_chance_se`, the `diagnosis` (best supported first) and `warnings`.
-
-    Examples
-    --------
-    >>> found = monitor([2, 1, 6, 6, 6, 7], "poi(mu=2)", chart="ewma", limit=0.877)
-    >>> found.first_alarm.item(), found.diagnosis
-    (5.0, ['mean shift (up)'])
-    """
-    load_plugins(plugin)
-    model, series = _model_and_phase_two(as_series(counts, skip_missing), model, phase1, n, family)
-    watch = Monitor(model, chart, limit, arl0=arl0, joint=joint, lam=lam, seed=seed)
-    statistics, alarms = watch._take(series)
-    scheme, process, false_alarms = watch._scheme, watch._process, watch.joint_arl0
-    chance, chance_se = false_alarm_chance(watch._cell, len(series.rows), watch._seed)
-    lcl, ucl = np.array(
-        [each.bounds(process, at) for each, at in zip(scheme, watch.limits, strict=True)]
-    ).T
-    suggests = [
-        (
-            meaning(each, process, values[signals.argmax()] > each.centre(process))
-            if signals.any()
-            else ""
-        )
-        for each, values, signals in zip(scheme, statistics, alarms, strict=True)
-    ]
-    by_chart = {
-        "limit": watch.limits,
-        "lcl": lcl,
-        "ucl": ucl,
-        "centre": [each.centre(process) for each in scheme],
-        "first_alarm": np.array([*watch.first_alarms.values()], float),
-        "suggests": np.array(suggests, object),
-    }
-    return xr.Dataset(
-        {
-            "count": series.labelled().drop_attrs(),
-            "statistic": (("chart", "row"), statistics),
-            "alarm": (("chart", "row"), alarms),
-            **{name: ("chart", values) for name, values in by_chart.items()},
-        },
-        {"chart": np.array(watch.charts, object)},
-        {
-            "model": watch.model,
-            "lam": watch.lam,
-            "joint_arl0": false_alarms["arl0"],
-            "joint_arl0_se": false_alarms["se"],
-            "joint_arl0_is_lower_bound": false_alarms["lower_bound"],
-            "false_alarm_rows": len(series.rows),
-            "false_alarm_chance": chance,
-            "false_alarm_chance_se": chance_se,
-            "diagnosis": diagnose(scheme, watch.limits, process, statistics, alarms),
-            "warnings": series.notes + watch.warnings,
-        },
-    )
-
-
-def chart_fields(result: xr.Dataset) -> list[dict[str, Any]]:
-    """Each chart of a result as plain values, without its statistics."""
+def _suggestions(charts: Charts, watched: Watched) -> np.ndarray:
     found = []
-    for each in (result.isel(chart=at) for at in range(result.sizes["chart"])):
-        row = int(each.first_alarm) if each.alarm.any() else None
-        found.append(
-            {
-                "chart": each.chart.item(),
-                **{
-                    name: finite_or_none(each[name].item())
-                    for name in ("limit", "lcl", "ucl", "centre")
-                },
-                "first_alarm": row,
-                "first_alarm_label": (
-                    each.label.sel(row=row).item() if row and "label" in each.coords else None
-                ),
-                "alarms": int(each.alarm.sum()),
-                "suggests": each.suggests.item() or None,
-            }
-        )
-    return found
+    for chart, alarms, values, centre in zip(
+        charts.scheme, watched.alarms, watched.statistics, watched.centre, strict=True
+    ):
+        first = alarms.argmax()
+        is_high = values[first] > centre[first]
+        found.append(meaning(chart, charts.stand_in, is_high) if alarms.any() else "")
+    return np.array(found, object)
+
+
+def _by_chart(charts: Charts, watched: Watched, rows: np.ndarray) -> dict[str, Any]:
+    def fixed(lines: np.ndarray) -> np.ndarray:
+        return np.full(len(lines), np.nan) if isinstance(charts, MovingCharts) else lines[:, 0]
+
+    first_alarms = np.where(watched.alarms.any(axis=1), rows[watched.alarms.argmax(axis=1)], np.nan)
+    found = {
+        "limit": charts.limits or np.full(len(charts.scheme), np.nan),
+        "lcl": fixed(watched.lcl),
+        "ucl": fixed(watched.ucl),
+        "centre": fixed(watched.centre),
+        "first_alarm": first_alarms,
+        "suggests": _suggestions(charts, watched),
+        "is_on_counts": [chart.is_on_counts for chart in charts.scheme],
+    }
+    return {name: ("chart", values) for name, values in found.items()}
+
+
+def _along(series: Series, prefix: str, **more: np.ndarray) -> dict[str, Any]:
+    found = {"count": series.counts, "exposure": series.exposure, "n": series.n} | more
+    return {prefix + name: (prefix + "row", x) for name, x in found.items() if x is not None}
+
+
+def _places(series: Series, prefix: str) -> dict[str, Any]:
+    found = {"row": series.rows, "label": series.labels, "time": series.times}
+    return {prefix + name: (prefix + "row", x) for name, x in found.items() if x is not None}
+
+
+def watched_dataset(planned: Plan, settings: Settings, advance: Advance) -> xr.Dataset:
+    series, charts = planned.monitored, charts_for(planned.model, settings)
+    watched = charts.take(series, series.previous(), advance)
+    is_on_counts = np.array([chart.is_on_counts for chart in charts.scheme])[:, None]
+    is_below_counts = is_on_counts & (watched.lcl < 0) & np.isfinite(watched.lcl)
+    by_chart_and_row = {
+        "statistic": watched.statistics,
+        "alarm": watched.alarms,
+        "lcl_by_row": np.where(is_below_counts, 0.0, watched.lcl),
+        "ucl_by_row": watched.ucl,
+        "centre_by_row": watched.centre,
+    }
+    variables = {
+        **_along(series, "", expected=watched.expected),
+        **{name: (("chart", "row"), values) for name, values in by_chart_and_row.items()},
+        **_by_chart(charts, watched, series.rows),
+    }
+    coords = _places(series, "") | {"chart": np.array([c.label for c in charts.scheme], object)}
+    if planned.baseline is not None and planned.charted is not None:
+        variables |= _along(planned.baseline, "baseline_", **planned.charted._asdict())
+        coords |= _places(planned.baseline, "baseline_")
+    in_alarm = np.asarray(watched.alarms.any(axis=0))
+    found = verdict(series, planned.model, planned.baseline, series.rows[in_alarm])
+    joint, (chance, chance_se) = charts.joint_arl0(), charts.false_alarm_chance(len(series.rows))
+    attributes = {
+        "source": series.source,
+        "column": series.column,
+        "model": planned.model.label,
+        "lam": settings.lam,
+        "joint_arl0": joint["arl0"],
+        "joint_arl0_se": joint["se"],
+        "joint_arl0_is_lower_bound": joint["lower_bound"],
+        "false_alarm_rows": len(series.rows),
+        "false_alarm_chance": chance,
+        "false_alarm_chance_se": chance_se,
+        "diagnosis": found.diagnosis,
+        "change": found.change,
+        "verdict": found.sentence,
+        "in_alarm": bool(in_alarm[-1]),
+        "warnings": planned.warnings + charts.warnings,
+    }
+    return xr.Dataset(variables, coords, attributes)

@@ -1,13 +1,36 @@
 """The result of `monitor` in words and as a table."""
 
 import json
+from typing import Any
 
 import xarray as xr
 
 from steinsim.display.blocks import Block, as_terminal, printable
 from steinsim.errors import InputError, unknown
-from steinsim.monitoring.series import chart_fields
-from steinsim.notation import limit_text, number_label
+from steinsim.notation import finite_or_none, limit_text, number_label
+
+
+def chart_fields(result: xr.Dataset) -> list[dict[str, Any]]:
+    """Each chart of a result as plain values, without its statistics."""
+    found = []
+    for each in (result.isel(chart=at) for at in range(result.sizes["chart"])):
+        row = int(each.first_alarm) if each.alarm.any() else None
+        found.append(
+            {
+                "chart": each.chart.item(),
+                **{
+                    name: finite_or_none(each[name].item())
+                    for name in ("limit", "lcl", "ucl", "centre")
+                },
+                "first_alarm": row,
+                "first_alarm_label": (
+                    each.label.sel(row=row).item() if row and "label" in each.coords else None
+                ),
+                "alarms": int(each.alarm.sum()),
+                "suggests": each.suggests.item() or None,
+            }
+        )
+    return found
 
 
 def alarm_place(fields: dict[str, object]) -> str:

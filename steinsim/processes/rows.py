@@ -202,6 +202,10 @@ class RowLaws(NamedTuple):
         """Each row's law given the count of the row before it, or -1."""
         return given_last(self.law, self.rho, previous, np.roll(self.law.mean, 1))
 
+    @property
+    def is_constant(self) -> bool:
+        return not np.ptp(self.law.mean) and (self.law.n is None or not np.ptp(self.law.n))
+
     def part(self, rows: Any) -> "RowLaws":
         n = None if self.law.n is None else self.law.n[rows]
         return RowLaws(replace(self.law, mean=self.law.mean[rows], n=n), self.rho)

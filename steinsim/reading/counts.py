@@ -45,12 +45,13 @@ class Series(NamedTuple):
     def place(self, at: int) -> str:
         return f"row {self.rows[at]}" + (f" ({self.labels[at]})" if self.labels is not None else "")
 
-    def check_bound(self, n: int | None) -> None:
+    def check_bound(self, n: int | np.ndarray | None) -> None:
         if n is not None and (self.counts > n).any():
             at = int((self.counts > n).argmax())
+            own = np.broadcast_to(n, self.counts.shape)[at]
             raise InputError(
-                f"{self.place(at)}: the count {self.counts[at]} is too large for n={n}; correct it"
-                " or n"
+                f"{self.place(at)}: the count {self.counts[at]} is too large for n={own}; correct"
+                " it or n"
             )
 
     def labelled(self) -> xr.DataArray:

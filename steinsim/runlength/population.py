@@ -36,12 +36,14 @@ def _advance_all(
 class Population:
     """`states` is [part, run], and the number of runs is a multiple of LANES."""
 
-    def __init__(self, rule: Recursion, runs: int) -> None:
+    def __init__(self, rule: Recursion, runs: int, keep_in_range: bool = False) -> None:
+        """With `keep_in_range` that is done at every step, as when a state is to be saved."""
         self.rule = rule
         self.states = np.repeat(np.array(rule.start, float)[:, None], runs, axis=1)
         self._lanes = new_lanes(1, len(rule.start))
         self._tables = tables_for_rows([rule], np.zeros(0, int), np.zeros(0, int))
         self._time = 0
+        self._period = 1 if keep_in_range else self._tables.safe_steps
 
     def advance(self, terms: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Each run takes its row of `terms`, which is [row, part]. Gives the statistics."""
@@ -50,7 +52,7 @@ class Population:
         assert rows.shape == (runs,) and not runs % LANES and self.states.flags.c_contiguous
         before = self.states.copy() if self.rule.terms is None else self.states
         self._time += 1
-        statistics, is_due = np.empty(runs), self._time % self._tables.safe_steps == 0
+        statistics, is_due = np.empty(runs), self._time % self._period == 0
         tables = self._tables._replace(terms=terms.ravel())
         _advance_all(tables, self._lanes, rows.view(np.uint64), self.states, statistics, is_due)
         if self.rule.terms is None and (faulty := np.flatnonzero(np.isnan(statistics))).size:

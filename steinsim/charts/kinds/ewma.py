@@ -78,5 +78,6 @@ KIND = Kind(
     options=("side", "ratio", "head_start", "given"),
     sides=("both", "upper", "lower", "unbiased"),
     uses_lam=True,
+    is_on_counts=True,
     by_row=by_row,
 )

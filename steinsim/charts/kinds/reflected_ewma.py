@@ -61,5 +61,6 @@ KIND = Kind(
     sides=("upper", "lower"),
     completed=_completed,
     uses_lam=True,
+    is_on_counts=True,
     by_row=_by_row,
 )

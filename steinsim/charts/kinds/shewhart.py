@@ -15,4 +15,6 @@ def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
     return by_row(chart, first, 1.0)
 
 
-KIND = Kind("shewhart", _recursion, centre, options=("side", "ratio"), by_row=_by_row)
+KIND = Kind(
+    "shewhart", _recursion, centre, options=("side", "ratio"), is_on_counts=True, by_row=_by_row
+)

@@ -1,0 +1,217 @@
+"""`fit`: the in-control model of a series, or of each group of a table."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from steinsim.errors import InputError, PluginError
+from steinsim.fitting.choice import MIN_COUNTS, fit_series
+from steinsim.fitting.regression_fields import fit_regression
+from steinsim.fitting.season_hint import season_hints
+from steinsim.fitting.special_causes import Baseline, chart_baseline, special_cause_note
+from steinsim.fitting.terms import Terms, checked_seasons
+from steinsim.notation import number, whole_number
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.labels import parse_process
+from steinsim.processes.spec import MAX_MEAN, MAX_N
+from steinsim.reading.counts import MAX_COUNT, Series
+from steinsim.reading.groups import Group, read_groups
+from steinsim.reading.phases import split_phases
+from steinsim.reading.selection import Selection
+from steinsim.results import Fit
+
+MAX_GROUPS = 1000
+_Result = TypeVar("_Result")
+_Advance = Callable[[float], None]
+
+
+def _fixed_items(n: object) -> int | None:
+    """None if there is no n, or if it is a column."""
+    if n is None or np.ndim(n):  # type: ignore[arg-type]
+        return None
+    try:
+        number(n)
+    except InputError:
+        if isinstance(n, str):
+            return None
+    return whole_number(n, "n", 1, MAX_COUNT)
+
+
+class Wanted(NamedTuple):
+    """What is to be fitted."""
+
+    n: int | None
+    family: str | None
+    seasons: tuple[str, ...]
+    trend: bool
+
+    @classmethod
+    def checked(cls, n: object, family: str | None, season: object, trend: bool) -> "Wanted":
+        return cls(_fixed_items(n), family, checked_seasons(season), bool(trend))
+
+    def moves(self, series: Series) -> bool:
+        has_columns = series.exposure is not None or series.n is not None or series.covariates
+        return bool(has_columns or self.seasons or self.trend)
+
+
+class FittedBaseline(NamedTuple):
+    fields: Fit
+    charted: Baseline
+
+
+def fit_baseline(baseline: Series, wanted: Wanted, whole: Series) -> FittedBaseline:
+    """`whole` is the series that it is part of, in which a season may show better."""
+    if (length := len(baseline.counts)) < MIN_COUNTS:
+        raise InputError(f"a fit needs at least {MIN_COUNTS} counts, and there are {length}")
+    baseline.check_bound(wanted.n if baseline.n is None else baseline.n)
+    is_large = baseline.counts.mean() > MAX_MEAN or (wanted.n or 0) > MAX_N
+    if wanted.moves(baseline) or is_large:
+        terms = Terms.of(baseline, wanted.seasons, wanted.trend)
+        fields, model = fit_regression(baseline, terms, wanted.n, wanted.family)
+        terms, n = model.terms, model.n
+    else:
+        fields, terms = fit_series(baseline, wanted.n, wanted.family), Terms()
+        n = parse_process(fields["model"]).n
+    charted = chart_baseline(baseline, terms, n)
+    hints = season_hints(baseline, wanted.seasons) or season_hints(whole, wanted.seasons)
+    fields["column"] = baseline.column
+    fields["special_causes"] = baseline.rows[charted.is_special].tolist()
+    fields["warnings"] = [*hints, *special_cause_note(baseline, charted), *fields["warnings"]]
+    return FittedBaseline(fields, charted)
+
+
+def for_each_group(
+    groups: list[Group], work: Callable[[Series, _Advance], _Result], advance: _Advance
+) -> tuple[dict[str, _Result], dict[str, str]]:
+    """The results, and the reason for each group that has none."""
+    if len(groups) > MAX_GROUPS:
+        raise InputError(
+            f"there are {len(groups):,} groups, and the most is {MAX_GROUPS:,}; pick some with"
+            " --where"
+        )
+    found, failed = {}, {}
+    for at, group in enumerate(groups):
+
+        def advance_within(share: float, done: int = at) -> None:
+            advance((done + share) / len(groups))
+
+        try:
+            if group.series is None:
+                raise InputError(group.problem)
+            found[group.name] = work(group.series, advance_within)
+        except PluginError:
+            raise
+        except InputError as error:
+            failed[group.name] = str(error)
+        advance_within(1)
+    if not found:
+        name, problem = next(iter(failed.items()))
+        raise InputError(f"no group can be used; for {name}: {problem}")
+    return found, failed
+
+
+def fit(
+    counts: Any,
+    *,
+    n: Any = None,
+    family: str | None = None,
+    phase1: Any = None,
+    skip_missing: bool = False,
+    plugin: PluginFiles | None = None,
+    column: str | int | None = None,
+    label: str | int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    by: str | Sequence[str] | None = None,
+    where: Any = None,
+    per: str | None = None,
+    keep_order: bool = False,
+    exclude: Any = None,
+    exposure: Any = None,
+    season: Any = None,
+    trend: bool = False,
+    covariate: Any = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Any:
+    """Fit models with and without dependence by maximum likelihood, and choose by BIC.
+
+    With an exposure, a column of n, a season, a trend or a covariate, they are regressions.
+
+    Parameters
+    ----------
+    counts
+        A file, a DataFrame, or one series: a list, an array, a pandas Series or a DataArray.
+    n
+        For bounded counts, the number of items, or its column. By default the family is then bin,
+        and else poi or nb.
+    family
+        Try only this one: any built-in family, or a plug-in family or Markov law. What its label
+        states is held fixed, as in ``"zinb(zeros=0.2)"`` or ``"poi(serial=inarch)"``, and so is a
+        plug-in's parameter that has a default. A regression is poi, nb, bin or bb.
+    phase1
+        Use only these rows: so many from the start, those up to a date, or ``"FROM..TO"``.
+    column, label, sheet, encoding, skip_missing, where, per, keep_order, exclude
+        As for `read_counts`.
+    by
+        A column, or several, whose values tell series apart.
+    exposure
+        The column to which the mean is proportional; for one series, an array.
+    season
+        year, week, or a number of rows; or several.
+    trend
+        Let the log of the mean move in a straight line.
+    covariate
+        A column that the mean depends on, or several; for one series, arrays by name.
+    plugin
+        A Python file with plug-ins, or several.
+    on_progress
+        Called with the share of the groups that is done.
+
+    Returns
+    -------
+    The fields of ``steinsim fit --json``, a `Fit`: the `model`, its `estimates` and their `se`,
+    all `candidates`, a `summary` of the counts, the rows of `special_causes`, and `warnings`.
+    With `by`, a `FittedGroups`.
+
+    Raises
+    ------
+    InputError
+        If the counts cannot be read, or no model can be fitted to them.
+
+    Examples
+    --------
+    >>> fit([2, 1, 3, 0, 2, 4, 1, 2, 3, 2])["model"]
+    'poi(mu=2)'
+    """
+    load_plugins(plugin)
+    wanted = Wanted.checked(n, family, season, trend)
+    selection = Selection(
+        column=column,
+        label=label,
+        sheet=sheet,
+        encoding=encoding,
+        skip_missing=skip_missing,
+        by=by,
+        where=where,
+        per=per,
+        keep_order=keep_order,
+        exclude=exclude,
+        exposure=exposure,
+        n=n,
+        covariate=covariate,
+    )
+    groups, notes = read_groups(counts, selection)
+
+    def work(series: Series, _: object = None) -> Fit:
+        baseline = series if phase1 is None else series.part(split_phases(series, phase1)[0])
+        found = fit_baseline(baseline, wanted, series).fields
+        found["warnings"] = series.notes + found["warnings"]
+        return found
+
+    if not by:
+        assert groups[0].series is not None
+        return work(groups[0].series)
+    found, failed = for_each_group(groups, work, on_progress or (lambda _: None))
+    fits = [each | {"group": name} for name, each in found.items()]
+    return {"groups": fits, "failed": failed, "warnings": notes}

@@ -1,0 +1,157 @@
+"""Charts with fixed limits, on a model that is the same in every row."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from steinsim.calibration.limits import DESIGN_REPLICATIONS, Target, calibrate, is_on_target
+from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
+from steinsim.charts.lattice import lattice_of
+from steinsim.charts.recursion import recursion, signal_bounds
+from steinsim.charts.spec import Chart, Scheme, checked_limits
+from steinsim.errors import InputError, PluginError
+from steinsim.evaluation.cells import arl
+from steinsim.monitoring.false_alarms import false_alarm_chance
+from steinsim.monitoring.watching import Advance, Settings, Watched, restored_states
+from steinsim.processes.spec import Process
+from steinsim.reading.counts import Series
+from steinsim.results import Arl, JointArl0
+from steinsim.runlength.cell import Cell
+from steinsim.runlength.ties import ties_of
+from steinsim.runlength.updates import trace
+
+
+def _usable_paper_charts(model: Process, lam: float) -> Scheme:
+    """All six, but for those that the model makes trivial."""
+    usable = []
+    for chart in parse_scheme(PAPER_CHARTS):
+        with suppress(InputError):
+            recursion(chart, model, lam)
+            usable.append(chart)
+    return tuple(usable)
+
+
+class FixedCharts:
+    format_version = 1
+
+    def __init__(self, model: Process, settings: Settings) -> None:
+        self.model = self.stand_in = model
+        self.settings = settings
+        self.warnings: list[str] = []
+        self._joint_arl0: JointArl0 | None = None
+        lam = settings.lam
+        self.scheme = settings.scheme or _usable_paper_charts(model, lam)
+        if not settings.scheme and len(self.scheme) < len(PAPER_CHARTS):
+            self.warnings.append(
+                f"the Stein charts that are undefined for {model.label} are left out"
+            )
+        limits = settings.limits or self._calibrate()
+        self.limits = list(checked_limits(limits, self.scheme))
+        self._cell = Cell(model, self.scheme, lam, tuple(self.limits), model)
+        self._cell.check()
+        if refusal := ties_of(self._cell).refusal:
+            self.warnings.append(refusal)  # not an error, so that saved monitors keep opening
+        self._bounds = signal_bounds(self.scheme, model, self.limits)
+        self._recursions = [recursion(each, model, lam) for each in self.scheme]
+        self._states = [np.array(each.start, float) for each in self._recursions]
+        self._lattices = {
+            position: lattice
+            for position, each in enumerate(self.scheme)
+            if (lattice := lattice_of(each, model, lam, self.limits[position]))
+        }
+        self._lattice_states = self._split_states()
+
+    def _split_states(self) -> np.ndarray:
+        """For each chart with a lattice, the whole part and the remainder of its statistic."""
+        parts = [each.split(self._states[chart][0]) for chart, each in self._lattices.items()]
+        return np.array(parts).reshape(-1, 2)
+
+    def _calibrate(self) -> list[float]:
+        """A chart that was not asked for by name is left out if it cannot reach the target."""
+        given, scheme, limits = self.settings, list[Chart](), list[float]()
+        for charts in [self.scheme] if given.joint else [(each,) for each in self.scheme]:
+            target = Target(
+                self.model,
+                charts,
+                given.lam,
+                given.arl0,
+                given.joint,
+                given.seed,
+                DESIGN_REPLICATIONS,
+            )
+            try:
+                found = calibrate(target)
+            except InputError as error:
+                is_needed = given.joint or given.scheme or charts[0].label == "ewma"
+                if is_needed or isinstance(error, PluginError):
+                    raise
+                self.warnings.append(f"{charts[0]} is left out, as {str(error).partition(';')[0]}")
+                continue
+            scheme, limits = [*scheme, *found.scheme], [*limits, *found.limits]
+            if not is_on_target(target, found):
+                name = "the scheme" if len(charts) > 1 else charts[0].label
+                self.warnings.append(
+                    f"{name} is discrete; its nearest ARL₀ to {target.arl0:g} is {found.arl0:.1f}"
+                )
+            if len(charts) == len(self.scheme):
+                self._joint_arl0 = {"arl0": found.arl0, "se": found.se, "lower_bound": False}
+        self.scheme = tuple(scheme)
+        return limits
+
+    def joint_arl0(self) -> JointArl0:
+        if self._joint_arl0 is None:
+
+            def simulated(replications: int) -> Arl:
+                lam, seed = self.settings.lam, self.settings.seed
+                cell = self.model.label, self.scheme, self.limits
+                return arl(*cell, lam=lam, replications=replications, seed=seed)
+
+            found = simulated(int(np.clip(4e7 / simulated(100)["arl"], 500, 100_000)))
+            self._joint_arl0 = {
+                "arl0": found["arl"],
+                "se": found["se"],
+                "lower_bound": found["lower_bound"],
+            }
+        return self._joint_arl0.copy()
+
+    def false_alarm_chance(self, rows: int) -> tuple[float, float]:
+        return false_alarm_chance(self._cell, rows, self.settings.seed)
+
+    def take(self, series: Series, previous: np.ndarray, advance: Advance) -> Watched:
+        if series.exposure is not None or series.n is not None or series.covariates:
+            raise InputError(
+                f"{series.place(0)}: {self.model.label} has been the same in every row, and takes"
+                " no exposure, n or covariate; give those from the first row on"
+            )
+        series.check_bound(self.model.n)
+        counts = np.array(series.counts, np.int64)
+        rules = zip(self._recursions, self._states, strict=True)
+        traces = [trace(rule, state, counts, previous) for rule, state in rules]
+        statistics = np.array([each[0] for each in traces])
+        self._states = [each[1] for each in traces]
+        alarms = (statistics < self._bounds[:, :1]) | (statistics > self._bounds[:, 1:])
+        for (chart, lattice), parts in zip(
+            self._lattices.items(), self._lattice_states, strict=True
+        ):
+            sides, parts[:] = trace(lattice.recursion(0.0), parts, counts, previous)
+            alarms[chart] = sides != 0
+        lines = [
+            (*chart.bounds(self.model, limit), chart.centre(self.model))
+            for chart, limit in zip(self.scheme, self.limits, strict=True)
+        ]
+        lcl, ucl, centre = (np.broadcast_to(x[:, None], alarms.shape) for x in np.array(lines).T)
+        return Watched(statistics, alarms, lcl, ucl, centre, np.full(len(counts), self.model.mu))
+
+    def saved(self) -> dict[str, Any]:
+        return {
+            "joint_arl0": self._joint_arl0,
+            "states": [state.tolist() for state in self._states],
+            "lattice_states": self._lattice_states.tolist(),
+        }
+
+    def restore(self, fields: dict[str, Any]) -> None:
+        self._states = restored_states(fields["states"], self._states)
+        split = self._split_states()  # all that release 0.1.0 saved
+        (self._lattice_states,) = restored_states([fields.get("lattice_states", split)], [split])
+        self._joint_arl0 = fields["joint_arl0"]

@@ -1,0 +1,61 @@
+"""What charts with fixed limits and charts with limits by row have in common."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme
+from steinsim.charts.spec import Scheme, checked_lam, checked_limits
+from steinsim.errors import InputError
+from steinsim.runlength.cell import checked_arl0, checked_seed
+
+Advance = Callable[[float], None]  # is told the share of some work that is done
+
+
+def ignore_progress(share: float) -> None:
+    return None
+
+
+class Settings(NamedTuple):
+    scheme: Scheme  # empty for those of the paper's six that the model allows
+    limits: tuple[float, ...] | None  # None if they are to be calibrated
+    arl0: float
+    joint: bool
+    lam: float
+    seed: int
+
+    @classmethod
+    def checked(
+        cls, chart: object, limit: object, arl0: object, joint: bool, lam: object, seed: object
+    ) -> "Settings":
+        if limit is not None and (chart is None or joint):
+            raise InputError(
+                "limits go with their charts, one for each, and leave nothing to calibrate jointly"
+            )
+        scheme = () if chart is None else parse_scheme(chart)
+        if len({each.label for each in scheme}) < len(scheme):
+            raise InputError("a chart is named twice; keep one")
+        limits = None if limit is None else checked_limits(limit, scheme)
+        joint = is_joint(PAPER_CHARTS if chart is None else chart, joint)
+        return cls(scheme, limits, checked_arl0(arl0), joint, checked_lam(lam), checked_seed(seed))
+
+
+class Watched(NamedTuple):
+    """Each is [chart, row], but for `expected`."""
+
+    statistics: np.ndarray
+    alarms: np.ndarray
+    lcl: np.ndarray
+    ucl: np.ndarray
+    centre: np.ndarray
+    expected: np.ndarray
+
+
+def restored_states(saved: Sequence[Any], like: Sequence[np.ndarray]) -> list[np.ndarray]:
+    states = [
+        np.array(each, float).reshape(own.shape) for each, own in zip(saved, like, strict=True)
+    ]
+    if not all(np.isfinite(state).all() for state in states):
+        raise ValueError("states")
+    return states
