@@ -1,6 +1,8 @@
 """Progress on stderr: bars on a terminal, and an occasional line in a log."""
 
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     from steinsim.sweep.events import Event
 
 _LOG_SECONDS = 5.0
+_LONG_SECONDS = 10.0
 
 
 def plan_line(name: str, counts: CellCounts) -> str:
@@ -72,3 +75,16 @@ class Display:
             tell(event.text)
         else:
             self.advance(*event)
+
+
+@contextmanager
+def progress_if_long(stage: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes the share done, and is silent about work that ends soon."""
+    began = time.monotonic()
+    with Display() as display:
+
+        def advance(share: float) -> None:
+            if time.monotonic() - began > _LONG_SECONDS:
+                display.advance(stage, share, 1)
+
+        yield advance

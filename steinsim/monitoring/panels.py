@@ -11,7 +11,8 @@ from bokeh.models import HoverTool
 
 from steinsim.display.page import Section, write_page
 from steinsim.display.style import GREY, colours, figure_options, load_plotting
-from steinsim.monitoring.summary import alarm_place, alarm_table, chart_fields, conclusions
+from steinsim.monitoring.fields import json_fields
+from steinsim.monitoring.findings import alarm_table, false_alarms
 
 MAX_POINTS = 4000
 _REACH = 6  # how many limits from the centre line the axis extends at most
@@ -79,7 +80,7 @@ def _panel(result: xr.Dataset, fields: dict[str, Any], colour: str) -> Any:
             "xlabel": "",
         }
     return hv.Overlay(layers).opts(
-        title=f"{fields['chart'][:50]}\nfirst alarm: {alarm_place(fields)[:50]}",
+        title=f"{fields['chart'][:50]}",
         ylabel="count" if fields["chart"].startswith("shewhart") else "statistic",
         ylim=(low - 0.07 * (high - low), high + 0.07 * (high - low)),
         padding=(0.05, 0),
@@ -101,7 +102,9 @@ def plot_monitor(result: xr.Dataset, out: str | os.PathLike[str] | None = None) 
     """
     load_plotting()
     palette = colours(result.chart.values.tolist())
-    panels = [_panel(result, fields, palette[fields["chart"]]) for fields in chart_fields(result)]
+    panels = [
+        _panel(result, fields, palette[fields["chart"]]) for fields in json_fields(result)["charts"]
+    ]
     if out is not None:
         legend = (
             "Limits are dashed, the centre line is solid and the first alarm is dotted. Filled"
@@ -110,7 +113,7 @@ def plot_monitor(result: xr.Dataset, out: str | os.PathLike[str] | None = None) 
         notes = [legend, *(f"Warning: {warning}." for warning in result.warnings)]
         section = Section(
             f"Against {result.model}",
-            conclusions(result),
+            [result.verdict, false_alarms(result)],
             (),
             panels,
             [alarm_table(result)],

@@ -1,126 +1,92 @@
-"""The result of `monitor` in words and as a table."""
+"""The result of `monitor` as text or JSON."""
 
 import json
-from typing import Any
 
 import xarray as xr
 
-from steinsim.display.blocks import Block, as_terminal, printable
-from steinsim.errors import InputError, unknown
-from steinsim.notation import finite_or_none, limit_text, number_label
+from steinsim.display.blocks import as_terminal, printable
+from steinsim.display.prose import counted, failures, wrapped
+from steinsim.errors import unknown
+from steinsim.monitoring import findings
+from steinsim.monitoring.fields import Result, checked_result, json_fields
+from steinsim.results import MonitoredGroups
 
 
-def chart_fields(result: xr.Dataset) -> list[dict[str, Any]]:
-    """Each chart of a result as plain values, without its statistics."""
-    found = []
-    for each in (result.isel(chart=at) for at in range(result.sizes["chart"])):
-        row = int(each.first_alarm) if each.alarm.any() else None
-        found.append(
-            {
-                "chart": each.chart.item(),
-                **{
-                    name: finite_or_none(each[name].item())
-                    for name in ("limit", "lcl", "ucl", "centre")
-                },
-                "first_alarm": row,
-                "first_alarm_label": (
-                    each.label.sel(row=row).item() if row and "label" in each.coords else None
-                ),
-                "alarms": int(each.alarm.sum()),
-                "suggests": each.suggests.item() or None,
-            }
-        )
-    return found
-
-
-def alarm_place(fields: dict[str, object]) -> str:
-    if fields["first_alarm"] is None:
-        return "none"
-    label = fields["first_alarm_label"]
-    return f"row {fields['first_alarm']}" + (f" ({printable(str(label))})" if label else "")
-
-
-def alarm_table(result: xr.Dataset) -> Block:
-    rows = [
-        [
-            fields["chart"],
-            *(limit_text(fields[name]) for name in ("limit", "lcl", "ucl")),
-            alarm_place(fields),
-            str(fields["alarms"]),
-            fields["suggests"] or "",
-        ]
-        for fields in chart_fields(result)
-    ]
-    title = (
-        f"Rows {result.row.values[0]} to {result.row.values[-1]} against {result.model}, λ ="
-        f" {number_label(result.lam)}"
-    )
-    return Block(
-        title,
-        ["chart", "limit", "LCL", "UCL", "first alarm", "rows in alarm", "first alarm suggests"],
-        rows,
-    )
-
-
-def _percent(chance: float, se: float) -> str:
-    """A chance too near 0 or 1 for the simulation to measure is given as a bound."""
-    margin = max(4 * se, 0.001)
-    if chance < margin:
-        return f"less than {max(chance + 3 * se, margin):.1%}"
-    if chance > 1 - margin:
-        return f"more than {min(chance - 3 * se, 1 - margin):.1%}"
-    return f"roughly {chance:.1%}"
-
-
-def conclusions(result: xr.Dataset) -> list[str]:
-    arl0 = result.joint_arl0
-    stated = (
-        f"above {arl0:.0f}"
-        if result.joint_arl0_is_lower_bound
-        else f"{arl0:.1f} ± {result.joint_arl0_se:.1f}"
-    )
-    lines = [f"Joint ARL₀: {stated}."]
-    if "false_alarm_chance" in result.attrs:  # a result kept from release 0.1.0 has none
-        lines[0] += (
-            f" In control, {result.false_alarm_rows:,} rows would give a false alarm with a chance"
-            f" of {_percent(result.false_alarm_chance, result.false_alarm_chance_se)}."
-        )
-    if not result.diagnosis:
-        return [*lines, "No chart signals."]
-    best, *others = result.diagnosis
+def _aligned(facts: list[tuple[str, str]], indent: str = "") -> list[str]:
+    width = max((len(name) for name, _ in facts), default=0) + 2
     return [
-        *lines,
-        f"The pattern of alarms suggests: {best}."
-        + f" With less support: {', '.join(others)}." * bool(others),
+        wrapped(value, indent + f"{name}:".ljust(width), indent + " " * min(width, 24))
+        for name, value in facts
     ]
 
 
-def monitor_summary(result: xr.Dataset, *, format: str = "terminal") -> str:
+def _of_series(result: xr.Dataset) -> list[list[str]]:
+    alarms = _aligned(findings.chart_alarms(result), "  ")
+    return [
+        [wrapped(result.verdict)],
+        _aligned(findings.facts(result)),
+        [as_terminal(findings.alarm_table(result)).rstrip("\n")],
+        ["Alarms", *alarms] if alarms else [],
+        [wrapped(findings.false_alarms(result))],
+    ]
+
+
+def _of_group(name: str, result: xr.Dataset) -> list[str]:
+    facts = findings.facts(result)[1:]
+    if result.alarm.any():
+        facts.append(("Alarms", findings.alarms(result)))
+    return [
+        f"{printable(name)}: {findings.state(result)}",
+        wrapped(result.verdict, "  ", "  "),
+        *_aligned(facts, "  "),
+    ]
+
+
+def _of_groups(result: MonitoredGroups) -> list[list[str]]:
+    groups = result["groups"]
+    notable = {name: each for name, each in groups.items() if each.diagnosis or each.alarm.any()}
+    quiet = {name: each for name, each in groups.items() if name not in notable}
+    parts = [
+        [wrapped(findings.groups_verdict(result))],
+        _aligned([("Charted", findings.subject(next(iter(groups.values()))))]),
+        *(_of_group(name, each) for name, each in notable.items()),
+    ]
+    if quiet:
+        lines = [f"No alarm, and no change named: {counted(len(quiet), 'group')}"]
+        for name, each in quiet.items():
+            text = f"{name}: {findings.stretch(each, 0, -1)} against {each.model}"
+            if causes := findings.special_causes(each):
+                text += f"; special causes in the baseline at {causes}"
+            lines.append(wrapped(text, "  ", "    "))
+        parts.append(lines)
+    if result["failed"]:
+        causes_of_failure = [wrapped(cause, "  ", "    ") for cause in failures(result["failed"])]
+        title = f"Not monitored: {counted(len(result['failed']), 'group')}"
+        parts.append([title, *causes_of_failure])
+    return [*parts, [wrapped(findings.groups_false_alarms(result))]]
+
+
+def monitor_summary(result: Result, *, format: str = "terminal") -> str:
     """A result of `monitor` as the text that ``steinsim monitor`` prints.
 
     Parameters
     ----------
     result
-        From `monitor`.
+        From `monitor`, with or without `by`.
     format
-        terminal, for the table of alarms and the conclusions; or json.
+        terminal, for the verdict, the limits and the alarms; or json.
 
     Examples
     --------
     >>> from steinsim import monitor
     >>> found = monitor([2, 1, 6, 6, 6, 7], "poi(mu=2)", chart="ewma", limit=0.877)
-    >>> monitor_summary(found).splitlines()[-1]
-    'The pattern of alarms suggests: mean shift (up).'
+    >>> "ewma: rows 5–6" in monitor_summary(found)
+    True
     """
-    if not isinstance(result, xr.Dataset) or "first_alarm" not in result:
-        raise InputError("give the Dataset that monitor returns")
-    if format.lower() == "terminal":
-        return "\n".join([as_terminal(alarm_table(result)), *conclusions(result), ""])
-    if format.lower() != "json":
+    result = checked_result(result)
+    if format.lower() == "json":
+        return json.dumps(json_fields(result), allow_nan=False) + "\n"
+    if format.lower() != "terminal":
         raise unknown("format", format, ("terminal", "json"))
-    charts = [
-        each | {"statistic": values.tolist()}
-        for each, values in zip(chart_fields(result), result.statistic.values, strict=True)
-    ]
-    fields = result.attrs | {"charts": charts, "rows": result.row.values.tolist()}
-    return json.dumps(fields, allow_nan=False) + "\n"
+    parts = _of_series(result) if isinstance(result, xr.Dataset) else _of_groups(result)
+    return "\n\n".join("\n".join(lines) for lines in parts if lines) + "\n"

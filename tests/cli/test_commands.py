@@ -139,9 +139,9 @@ def test_fit_and_monitor(tmp_path):
     assert all(
         words in text
         for words in (
-            f"({1850 + chart['first_alarm']})",
+            f"({1850 + chart['first_alarm']} to ",
             "Joint ARL₀",
-            "suggests: mean shift (down)",
+            "The mean fell from 3.1 to",
         )
     )
     assert "Bokeh" in (tmp_path / "coal.html").read_text(encoding="utf-8")

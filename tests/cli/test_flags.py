@@ -15,6 +15,15 @@ DESIGN = {"arl0": "50", "lam": "0.3", "seed": 7}
 CHANGE = {"process": "poi(mu=4)"}
 FITTING = {"n": 20, "family": "bin", "phase1": 30}
 READING = {"column": "2", "sheet": "Counts", "encoding": "cp1250", "skip_missing": True}
+ROWS = {
+    "label": "year",
+    "by": ["site", "ward"],
+    "where": ["site=A", "site=B"],
+    "per": "week",
+    "keep_order": True,
+    "exclude": ["3", "2024-01-01..2024-02-01"],
+}
+MOVING = {"exposure": "beds", "season": ["year", "week"], "trend": True, "covariate": ["a", "b"]}
 CLUSTER = {"workers": 3, "cluster": "slurm.toml", "replications": 77}
 CHARTS = {"chart": ["ewma", "shewhart"]}
 LIMITS = {"limit": ["1", "4"]}
@@ -39,10 +48,10 @@ CALLS = [
         MODEL | CHARTS | CHANGE | DESIGN | RUNS | {"lam": ["0.2", "0.3"]},
     ),
     (["tune"], "tune", MODEL | CHANGE | DESIGN),
-    (["fit", COAL], "fit", FITTING),
-    (["fit", COAL], "read_counts", READING),
+    (["fit", COAL], "fit", FITTING | READING | ROWS | MOVING),
+    (["fit", COAL], "fit", {"n": "items", "phase1": "2024/04"}),
     (["monitor", COAL], "monitor", MODEL | CHARTS | LIMITS | DESIGN | FITTING | {"joint": True}),
-    (["monitor", COAL], "read_counts", READING | {"label": "year"}),
+    (["monitor", COAL], "monitor", READING | ROWS | MOVING | {"n": "items", "phase1": "3..40"}),
     (["run", "paper"], "run", CLUSTER | {"store": "s", "precision": 0.02, "dry_run": True}),
     (["reproduce"], "reproduce", CLUSTER | {"out": "elsewhere"}),
     (["tables", "s"], "tables", {"grid": "g", "format": "tex", "errors": True, "standalone": True}),

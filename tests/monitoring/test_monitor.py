@@ -8,7 +8,7 @@ import xarray as xr
 
 import steinsim
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
-from steinsim.monitoring.summary import conclusions
+from steinsim.monitoring.findings import false_alarms
 from steinsim.processes.chain import build_chain
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.simulate import Simulation
@@ -212,13 +212,12 @@ def test_the_chance_of_a_false_alarm_against_the_chain(rows):
     found = steinsim.monitor([2] * rows, model, chart="shewhart", limit=3.9)
     assert abs(found.false_alarm_chance - truth) < 4 * found.false_alarm_chance_se < 0.005
     stated = "more than 99.9%" if truth > 0.999 else f"roughly {found.false_alarm_chance:.1%}"
-    assert (
-        f"{rows:,} rows would give a false alarm with a chance of {stated}"
-        in (conclusions(found)[0])
+    assert f"{rows:,} rows would give a false alarm with a chance of {stated}" in false_alarms(
+        found
     )
 
 
 def test_an_ewma_that_cannot_yet_signal_has_no_chance_of_a_false_alarm():
     found = steinsim.monitor([2] * 5, "poi(mu=2)", chart="ewma(side=lower)", limit=0.85)
     assert found.false_alarm_chance == 0  # five zeros leave it at 1.18
-    assert "less than 0.1%" in conclusions(found)[0]
+    assert "less than 0.1%" in false_alarms(found)

@@ -10,7 +10,7 @@ import pytest
 
 import steinsim
 from steinsim.charts.labels import parse_scheme
-from steinsim.monitoring.summary import alarm_table
+from steinsim.monitoring.findings import alarm_table
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.simulate import Simulation
 from steinsim.runlength.ties import differs_from_first_release

@@ -1,0 +1,66 @@
+"""Sentences and lists for a reader."""
+
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+
+from steinsim.display.blocks import printable
+
+WIDTH = 80
+_MOST_GROUPS_NAMED = 5
+_MOST_ALIKE = 3
+
+
+def wrapped(text: str, first: str = "", later: str = "") -> str:
+    """For a terminal. Dates and labels are not broken."""
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def _some(names: Sequence[str]) -> str:
+    named, more = ", ".join(names[:_MOST_GROUPS_NAMED]), len(names) - _MOST_GROUPS_NAMED
+    return f"{named} and {more:,} more" if more > 0 else named
+
+
+def group_warnings(by_group: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each warning once, after its groups. Many that differ only in their figures count as one.
+
+    >>> group_warnings({"A": ["short", "2 gaps"], "B": ["short"]})
+    ['every group: short', 'A: 2 gaps']
+    """
+    kinds: dict[str, dict[str, list[str]]] = {}
+    for name, warnings in by_group.items():
+        for warning in warnings:
+            kind = re.sub(r"\d[\d.,]*", "0", warning)
+            kinds.setdefault(kind, {}).setdefault(warning, []).append(name)
+
+    def whose(names: list[str]) -> str:
+        return "every group" if len(names) == len(by_group) > 1 else _some(names)
+
+    found = []
+    for alike in kinds.values():
+        if len(alike) <= _MOST_ALIKE:
+            found += [f"{whose(names)}: {warning}" for warning, names in alike.items()]
+        else:
+            (warning, names), *others = alike.items()
+            rest = [name for _, each in others for name in each]
+            found.append(f"{whose(names)}: {warning} (likewise {_some(rest)})")
+    return found
+
+
+def failures(failed: Mapping[str, str]) -> list[str]:
+    """Why groups have no result."""
+    names_by_cause: dict[str, list[str]] = {}
+    for name, cause in failed.items():
+        names_by_cause.setdefault(cause, []).append(name)
+    return [f"{', '.join(names)}: {cause}" for cause, names in names_by_cause.items()]

@@ -1,0 +1,100 @@
+"""A result of `monitor` as plain values: the fields of ``steinsim monitor --json``."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from steinsim.errors import InputError
+from steinsim.notation import finite_or_none
+from steinsim.results import MonitoredGroups
+
+Result = xr.Dataset | MonitoredGroups
+
+
+def _completed(result: object) -> xr.Dataset:
+    """A result that was kept from release 0.1.0 gains what follows from its own variables."""
+    if not isinstance(result, xr.Dataset) or "first_alarm" not in result:
+        raise InputError("give the Dataset that monitor returns")
+    if "lcl_by_row" in result:
+        return result
+    is_on_counts = np.char.startswith(result.chart.values.astype(str), "shewhart")
+    is_on_counts |= np.char.startswith(result.chart.values.astype(str), "ewma")
+    result = result.assign(is_on_counts=("chart", is_on_counts))
+    lcl = result.lcl.where(~(result.is_on_counts & (result.lcl < 0) & np.isfinite(result.lcl)), 0)
+    lines = {"lcl_by_row": lcl, "ucl_by_row": result.ucl, "centre_by_row": result.centre}
+    result = result.assign({name: x.broadcast_like(result.alarm) for name, x in lines.items()})
+    mean = result.centre.values[is_on_counts][0] if is_on_counts.any() else np.nan
+    result = result.assign(expected=("row", np.full(result.sizes["row"], mean)))
+    verdict = "No chart signals."
+    if diagnosis := list(np.atleast_1d(result.diagnosis)):
+        verdict = f"The pattern of alarms suggests: {', or else '.join(diagnosis)}."
+    in_alarm = bool(result.alarm.isel(row=-1).any())
+    return result.assign_attrs(
+        source="", column="", verdict=verdict, change=None, in_alarm=in_alarm
+    )
+
+
+def checked_result(result: Any) -> Result:
+    if isinstance(result, dict) and {"groups", "failed"} <= set(result):
+        return result  # type: ignore[return-value]
+    return _completed(result)
+
+
+def _numbers(values: xr.DataArray) -> list[float | None]:
+    return [finite_or_none(value) for value in values.values.tolist()]
+
+
+def _labels(result: xr.Dataset, prefix: str = "") -> list[str | None]:
+    if prefix + "label" not in result.coords:
+        return [None] * result.sizes[prefix + "row"]
+    return result[prefix + "label"].values.tolist()
+
+
+def _chart_fields(chart: xr.Dataset) -> dict[str, Any]:
+    alarms = np.flatnonzero(chart.alarm.values)
+    rows = chart.row.values[alarms].tolist()
+    return {
+        "chart": chart.chart.item(),
+        **{name: finite_or_none(chart[name].item()) for name in ("limit", "lcl", "ucl", "centre")},
+        "first_alarm": rows[0] if rows else None,
+        "first_alarm_label": _labels(chart)[alarms[0]] if rows else None,
+        "alarms": len(rows),
+        "alarm_rows": rows,
+        "suggests": chart.suggests.item() or None,
+        **{name: _numbers(chart[name]) for name in ("statistic", "lcl_by_row", "ucl_by_row")},
+    }
+
+
+def _row_fields(result: xr.Dataset, prefix: str = "") -> dict[str, Any]:
+    return {
+        "rows": result[prefix + "row"].values.tolist(),
+        "labels": _labels(result, prefix),
+        "counts": result[prefix + "count"].values.tolist(),
+        "expected": _numbers(result[prefix + "expected"]),
+    }
+
+
+def _baseline_fields(result: xr.Dataset) -> dict[str, Any] | None:
+    if "baseline_row" not in result.coords:
+        return None
+    return _row_fields(result, "baseline_") | {
+        "lcl_by_row": _numbers(result.baseline_lcl),
+        "ucl_by_row": _numbers(result.baseline_ucl),
+        "special_causes": result.baseline_row.values[result.baseline_is_special.values].tolist(),
+    }
+
+
+def each_chart(result: xr.Dataset) -> list[xr.Dataset]:
+    return [result.isel(chart=at) for at in range(result.sizes["chart"])]
+
+
+def json_fields(result: Result) -> dict[str, Any]:
+    if not isinstance(result, xr.Dataset):
+        return {**result, "groups": [json_fields(each) for each in result["groups"].values()]}
+    return {
+        **result.attrs,
+        "charts": [_chart_fields(chart) for chart in each_chart(result)],
+        **_row_fields(result),
+        "baseline": _baseline_fields(result),
+    }

@@ -1,0 +1,159 @@
+"""What the text and the figures both say about a result of `monitor`."""
+
+import numpy as np
+import xarray as xr
+
+from steinsim.display.blocks import Block, printable
+from steinsim.display.prose import counted
+from steinsim.monitoring.fields import each_chart
+from steinsim.notation import limit_text, number_label
+from steinsim.results import MonitoredGroups
+
+MOST_STRETCHES = 40  # a longer list gives only the latest
+
+
+def stretch(result: xr.Dataset, first: int, last: int, prefix: str = "") -> str:
+    """The rows between two positions, with their labels."""
+    numbers = result[prefix + "row"].values
+    ends = [first] if numbers[first] == numbers[last] else [first, last]
+    rows = [str(row) for row in numbers[ends]]
+    text = f"row {rows[0]}" if len(rows) == 1 else f"rows {rows[0]}–{rows[1]}"
+    labels = [
+        str(each) for each in result.get(prefix + "label", result[prefix + "row"]).values[ends]
+    ]
+    return text if labels == rows else printable(f"{text} ({' to '.join(labels)})")
+
+
+def _stretches(result: xr.Dataset, flags: np.ndarray, prefix: str = "") -> str:
+    at = np.flatnonzero(flags)
+    if not len(at):
+        return "none"
+    breaks = np.flatnonzero(np.diff(result[prefix + "row"].values[at]) > 1)
+    ends = np.column_stack([at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]])
+    named = [stretch(result, first, last, prefix) for first, last in ends[-MOST_STRETCHES:]]
+    if len(ends) > MOST_STRETCHES:
+        earlier = counted(len(ends) - MOST_STRETCHES, "earlier run")
+        named.insert(0, f"{earlier} from {stretch(result, at[0], at[0], prefix)} on (see --json)")
+    return ", ".join(named)
+
+
+def subject(result: xr.Dataset) -> str:
+    """What was counted, and where."""
+    column = result.column or "counts"
+    return printable(f"{column} in {result.source}" if result.source else column)
+
+
+def alarms(result: xr.Dataset) -> str:
+    """The rows in which any chart signals."""
+    return _stretches(result, result.alarm.values.any(axis=0))
+
+
+def chart_alarms(result: xr.Dataset) -> list[tuple[str, str]]:
+    """For each chart that signals, its name and all its alarms."""
+    return [
+        (chart.chart.item(), _stretches(result, chart.alarm.values))
+        for chart in each_chart(result)
+        if chart.alarm.any()
+    ]
+
+
+def special_causes(result: xr.Dataset) -> str:
+    """Empty if there are none, or there is no baseline."""
+    if "baseline_row" not in result.coords or not result.baseline_is_special.any():
+        return ""
+    return _stretches(result, result.baseline_is_special.values, "baseline_")
+
+
+def facts(result: xr.Dataset) -> list[tuple[str, str]]:
+    found = [("Charted", subject(result))]
+    if "baseline_row" in result.coords:
+        causes = special_causes(result)
+        remark = f"special causes at {causes}" if causes else "no special cause"
+        found.append(("Baseline", f"{stretch(result, 0, -1, 'baseline_')}; {remark}"))
+    return [*found, ("Monitored", stretch(result, 0, -1)), ("Model", printable(result.model))]
+
+
+def limit_words(values: np.ndarray) -> str:
+    """A limit, or the range in which it moves."""
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return "none"
+    ends = (f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}" for x in (finite.min(), finite.max()))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def alarm_table(result: xr.Dataset) -> Block:
+    has_limits = bool(np.isfinite(result.limit).any())
+    rows = [
+        [
+            chart.chart.item(),
+            *([limit_text(chart.limit.item())] if has_limits else []),
+            limit_words(chart.lcl_by_row.values),
+            limit_words(chart.ucl_by_row.values),
+            f"{chart.alarm.values.sum():,}",
+            "in alarm" if chart.alarm.values[-1] else "",
+        ]
+        for chart in each_chart(result)
+    ]
+    limit = ["limit"] if has_limits else []
+    columns = ["chart", *limit, "LCL", "UCL", "alarms", "now"]
+    return Block(f"Charts, with λ = {number_label(result.lam)}", columns, rows)
+
+
+def _percent(chance: float, se: float) -> str:
+    """A chance too near 0 or 1 for the simulation to measure is given as a bound."""
+    margin = max(4 * se, 0.001)
+    if chance < margin:
+        return f"less than {max(chance + 3 * se, margin):.1%}"
+    if chance > 1 - margin:
+        return f"more than {min(chance - 3 * se, 1 - margin):.1%}"
+    return f"roughly {chance:.1%}"
+
+
+def false_alarms(result: xr.Dataset) -> str:
+    arl0 = result.joint_arl0
+    stated = (
+        f"above {arl0:.0f}"
+        if result.joint_arl0_is_lower_bound
+        else f"{arl0:.1f} ± {result.joint_arl0_se:.1f}"
+    )
+    if "false_alarm_chance" not in result.attrs:  # a result kept from release 0.1.0
+        return f"Joint ARL₀: {stated}."
+    return (
+        f"Joint ARL₀: {stated}. In control, {counted(result.false_alarm_rows, 'row')} would give a"
+        " false alarm with a chance of"
+        f" {_percent(result.false_alarm_chance, result.false_alarm_chance_se)}."
+    )
+
+
+def state(result: xr.Dataset) -> str:
+    if result.in_alarm:
+        return "in alarm"
+    return "earlier alarms" if result.alarm.any() else "no alarm"
+
+
+def groups_verdict(result: MonitoredGroups) -> str:
+    groups = result["groups"]
+    in_alarm = [name for name, each in groups.items() if each.in_alarm]
+    changed = [name for name, each in groups.items() if each.diagnosis]
+    text = f"In alarm at the latest row: {len(in_alarm):,} of {counted(len(groups), 'group')}"
+    text += f" ({'; '.join(in_alarm)})." if 0 < len(in_alarm) <= 10 else "."
+    text += f" A change is named in {len(changed) or 'none'}"
+    text += f" ({'; '.join(changed)})." if 0 < len(changed) <= 10 else "."
+    if result["failed"]:
+        text += f" Another {len(result['failed']):,} could not be monitored."
+    return printable(text)
+
+
+def groups_false_alarms(result: MonitoredGroups) -> str:
+    groups = result["groups"].values()
+    seen = sum(bool(each.alarm.any()) for each in groups)
+    # About the error of the chance of any, from those of its factors.
+    error = float(np.sqrt(sum(each.false_alarm_chance_se**2 for each in groups)))
+    error *= 1 - result["false_alarm_chance"]
+    return (
+        f"In control, about {result['expected_false_alarms']:.3g} of"
+        f" {counted(len(groups), 'group')} would have a false alarm in some row, and at least one"
+        f" with a chance of {_percent(result['false_alarm_chance'], error)}. Groups with an alarm"
+        f" here: {seen:,}."
+    )
