@@ -22,6 +22,15 @@ PATHS = 2**15
 MAX_ROW_ARL0 = 10**4
 _LEAST_SIGNALS = 25  # among the paths, at a row
 _CHECK_PATHS = 2**16
+_SAMPLING = 32
+
+
+def _candidates(statistics: np.ndarray, sign: int, most: int) -> np.ndarray:
+    """Paths among which the `most` + 1 outermost are. A sample's threshold saves sorting all."""
+    sample = np.sort(sign * statistics[::_SAMPLING])
+    threshold = sign * sample[-min(len(sample), 2 * most // _SAMPLING + 8)]
+    near = np.flatnonzero(statistics >= threshold if sign > 0 else statistics <= threshold)
+    return near if len(near) > most else np.arange(len(statistics))
 
 
 class _Tail:
@@ -29,11 +38,13 @@ class _Tail:
 
     def __init__(self, statistics: np.ndarray, sign: int, most: int) -> None:
         self.sign = sign
-        outward = statistics if sign > 0 else -statistics
+        near = _candidates(statistics, sign, most)
+        outward = sign * statistics[near]
         edge = np.partition(outward, len(outward) - most - 1)[-most - 1]
         beyond = np.flatnonzero(outward > edge)
-        self.paths = beyond[np.argsort(-outward[beyond], kind="stable")]
-        self._values = np.append(outward[self.paths], edge)
+        beyond = beyond[np.argsort(-outward[beyond], kind="stable")]
+        self.paths = near[beyond]
+        self._values = np.append(outward[beyond], edge)
 
     def signals(self, wanted: int) -> int:
         """How many can signal, if no more than these may: equal statistics go together."""
@@ -90,14 +101,13 @@ def _quotas(charts: Sequence[_Sides], wanted: int, first: int) -> list[int]:
 
 
 def _count_limits(row: Row, signs: tuple[int, ...], chance: float) -> list[float]:
-    """Exact, for a chart of one independent count."""
-    lower, upper = (
-        float(each) for each in row.law.limits(chance / len(signs), chance / len(signs))
-    )
-    if len(signs) == 1:
-        return [lower, math.inf] if signs[0] < 0 else [-math.inf, upper]
-    unused = chance - float(row.law.tails(np.array(lower - 1))[0])
-    return [lower, float(row.law.limits(unused, unused)[1])]
+    """For a chart of one independent count, from its law and not from paths."""
+    counts, sums = row.law.cumulative()
+    lower, unused = -math.inf, chance
+    if -1 in signs:
+        below = int(sums.searchsorted(chance / len(signs), "right"))
+        lower, unused = counts[below], chance - (sums[below - 1] if below else 0)
+    return [lower, counts[sums.searchsorted(1 - unused)] if 1 in signs else math.inf]
 
 
 class RowLimits:

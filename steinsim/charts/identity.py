@@ -29,16 +29,15 @@ def _terms(
     chart: Chart, model: Process | RowLaw, counts: np.ndarray, factor: np.ndarray
 ) -> np.ndarray:
     assert chart.weight is not None
-    arguments = np.clip([counts, counts + 1], 1, model.n)
-    distinct, where = np.unique(arguments, return_inverse=True)
-    values = chart.weight(distinct, model)
+    arguments = np.maximum(np.concatenate([counts, counts + 1]), 1)
+    values = chart.weight(arguments if model.n is None else np.minimum(arguments, model.n), model)
     if not (np.abs(values) < 1e100).all():
         at = np.argmin(np.abs(values) < 1e100)
         raise InputError(
-            f"the weight of {chart} is {values[at]:g} at x = {distinct[at]}; "
+            f"the weight of {chart} is {values[at]:g} at x = {arguments[at]}; "
             "it must be finite and below 1e100 in size"
         )
-    here, after = values[where.reshape(2, -1)]
+    here, after = values.reshape(2, -1)
     return np.stack([counts * here, factor * after, counts, factor], axis=1)
 
 

@@ -64,8 +64,9 @@ class FunctionWeight:
     code: Code | None = None  # of a plug-in
 
     def __call__(self, counts: np.ndarray, model: Process | RowLaw) -> np.ndarray:
+        distinct, where = np.unique(counts, return_inverse=True)
         values = []
-        for count in counts.tolist():
+        for count in distinct.tolist():
             try:
                 values.append(float(self.function(count)))
             except InputError:
@@ -74,7 +75,7 @@ class FunctionWeight:
                 raise InputError(
                     f"the weight {self.term} fails at x = {count}: {error!r}"
                 ) from error
-        return np.array(values)
+        return np.array(values)[where]
 
 
 Weight = NamedWeight | FunctionWeight

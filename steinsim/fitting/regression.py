@@ -150,10 +150,11 @@ def independent_fit(model: RowModel, series: Series) -> Regression:
     equidispersed = "bin" if model.family in BOUNDED else "poi"
     plain, errors = _with_means(replace(model, family=equidispersed, dispersion=0, rho=0), series)
     model = replace(plain, family=model.family)
+    least = math.exp(_dispersion_range(model, plain.laws(series))[0])
     for _ in range(25 if model.family in DISPERSED else 0):
         before = model.dispersion
         model, errors = _with_means(_with_dispersion(model, series), series)
-        if abs(model.dispersion - before) <= 1e-5 * before:
+        if abs(model.dispersion - before) <= max(1e-5 * before, least):
             break
     return _scored(model, errors, series, False)
 

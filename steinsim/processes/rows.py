@@ -12,7 +12,7 @@ import numpy as np
 
 MIN_ROW_MEAN, MAX_ROW_MEAN = 1e-6, 1e8
 _NEGLIGIBLE = 1e-13
-_MOST_POINTS = 4096  # of a sum over a law
+MOST_POINTS = 4096  # of a sum over a law
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,23 @@ class RowLaw:
         law, arguments = self.scipy()
         return np.asarray(law.logpmf(counts, *arguments))
 
-    def tails(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """P(X ≤ x) and P(X ≥ x)."""
-        law, arguments = self.scipy()
-        return law.cdf(counts, *arguments), law.sf(counts - 1, *arguments)
+    def cumulative(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of one law: counts, and P(X ≤ count). Where it covers many, they are evenly spaced."""
+        counts, chances = self._points()
+        stride = counts[1] - counts[0]
+        return np.minimum(counts + stride // 2, self.n or counts[-1] + stride), np.cumsum(chances)
 
-    def limits(self, below: Any, above: Any) -> tuple[np.ndarray, np.ndarray]:
+    def limits(self, below: float, above: float) -> tuple[np.ndarray, np.ndarray]:
         """The narrowest counts that are passed, downward and upward, with at most these chances."""
         law, arguments = self.scipy()
         return np.maximum(law.ppf(below, *arguments), 0), law.isf(above, *arguments)
+
+    def _points(self) -> tuple[np.ndarray, np.ndarray]:
+        lowest, highest = self.span()
+        stride = 1 + (highest - lowest) // MOST_POINTS
+        counts = np.arange(lowest + stride // 2, highest + 1, stride)
+        chances = np.exp(self.logs(counts))
+        return counts, chances / chances.sum()
 
     def span(self) -> tuple[int, int]:
         """Of one law: counts between which nearly all of it lies."""
@@ -65,10 +73,8 @@ class RowLaw:
 
     def mean_of(self, function: Callable[[np.ndarray], np.ndarray]) -> float:
         """Of one law. Where it covers many counts, evenly spaced ones stand for them."""
-        lowest, highest = self.span()
-        counts = np.arange(lowest, highest + 1, 1 + (highest - lowest) // _MOST_POINTS)
-        chances = np.exp(self.logs(counts))
-        return float(function(counts) @ chances / chances.sum())
+        counts, chances = self._points()
+        return float(function(counts) @ chances)
 
 
 class NegativeBinomial(RowLaw):
@@ -137,30 +143,14 @@ class BetaBinomial(Binomial):
         n, successes, failures = self.scipy()[1]
         return random.binomial(n, random.beta(successes, failures, size))
 
-    def _cumulative(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each law, counts and P(X ≤ count). SciPy would sum from 0 for every question."""
-        found = []
+    def limits(self, below: float, above: float) -> tuple[np.ndarray, np.ndarray]:
+        """SciPy would sum from 0 for every step of its search."""
+        ends = []
         for mean, n in np.broadcast(self.mean, self.n):
-            one = replace(self, mean=float(mean), n=int(n))
-            lowest, highest = one.span()
-            stride = 1 + (highest - lowest) // _MOST_POINTS
-            counts = np.arange(lowest, highest + 1, stride)
-            sums = np.cumsum(np.exp(one.logs(counts)))
-            found.append((np.minimum(counts + stride // 2, n), sums / sums[-1]))
-        return found
-
-    def tails(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        pairs = zip(np.atleast_1d(counts), self._cumulative(), strict=True)
-        sums = np.array([np.interp([x, x - 1], *table, left=0) for x, table in pairs])
-        return sums[:, 0].reshape(np.shape(counts)), 1 - sums[:, 1].reshape(np.shape(counts))
-
-    def limits(self, below: Any, above: Any) -> tuple[np.ndarray, np.ndarray]:
-        tables = self._cumulative()
-        chances = np.broadcast_to(np.array([below, 1 - np.asarray(above)]).T, (len(tables), 2))
-        ends = np.array(
-            [x[sums.searchsorted(p)] for (x, sums), p in zip(tables, chances, strict=True)]
-        )
-        return ends[:, 0].reshape(np.shape(self.mean)), ends[:, 1].reshape(np.shape(self.mean))
+            counts, sums = replace(self, mean=float(mean), n=int(n)).cumulative()
+            ends.append(counts[sums.searchsorted([below, 1 - above])])
+        lower, upper = np.array(ends, float).T
+        return lower.reshape(np.shape(self.mean)), upper.reshape(np.shape(self.mean))
 
 
 def with_mean(law: RowLaw, mean: Any) -> RowLaw:

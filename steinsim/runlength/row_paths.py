@@ -6,20 +6,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from steinsim.charts.row_rules import RowRule
-from steinsim.processes.rows import Row, RowLaw, given_last
+from steinsim.processes.rows import MOST_POINTS, Row, RowLaw, given_last
 from steinsim.runlength.population import Population
 
 _SLOTS = 2**16
-_MOST_TABULATED = 4096  # counts
 
 
 def _through_slots(law: RowLaw, size: int, random: np.random.Generator) -> np.ndarray | None:
     """Many times faster than a draw each. The slots' edges are rounded at random, without bias."""
     lowest, highest = law.span()
-    if highest - lowest > _MOST_TABULATED:
+    if highest - lowest >= MOST_POINTS:
         return None
-    counts = np.arange(lowest, highest + 1)
-    sums = np.cumsum(np.exp(law.logs(counts)))
+    counts, sums = law.cumulative()
     edges = np.floor(sums / sums[-1] * _SLOTS + random.random() * (1 - 1e-9)).astype(int)
     slots = counts.repeat(np.diff(edges, prepend=0))
     return slots.take(random.integers(0, _SLOTS, size, np.uint16))
