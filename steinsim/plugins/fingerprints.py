@@ -11,6 +11,7 @@ import linecache
 import textwrap
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -66,10 +67,21 @@ def _instructions(code: CodeType) -> str:
     return repr((code.co_code, constants, code.co_names, code.co_varnames))
 
 
+def _holds(outer: CodeType, code: CodeType) -> bool:
+    inner = (each for each in outer.co_consts if isinstance(each, CodeType))
+    return outer == code or any(_holds(each, code) for each in inner)
+
+
+def _was_edited(code: CodeType, text: str) -> bool:
+    """Since it was imported. A notebook's cell has no file, and is compiled in another way."""
+    file = code.co_filename
+    return Path(file).is_file() and not _holds(compile(text, file, "exec", dont_inherit=True), code)
+
+
 def _read(code: CodeType) -> Written:
     text = "".join(linecache.getlines(code.co_filename))
     try:
-        node = _node_of(code, text)
+        node = None if _was_edited(code, text) else _node_of(code, text)
     except SyntaxError:
         node = None
     if node is None:

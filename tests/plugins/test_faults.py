@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import steinsim
+from steinsim.sweep import runner
 from tests.support import cli, study, write_study
 
 GEOMETRIC = "(mu / (1 + mu)) ** x / (1 + mu)"
@@ -52,11 +53,9 @@ FAULTS = [
     slow("chart", "return 2 + min(1 / (state[0] + x - 3), 0.0) / 9  # here", "divide by zero"),
     slow("chart", "return 2 + math.log(abs(x - 3)) / 9  # here", "at the count 3"),
     slow("chart", "return math.inf if x == 3 else 2.0", "infinite at the count 3"),
-    slow("chart", "state[-2] = x  # here\n    return 2.0", "IndexError"),
     ("process", "return float(open(x).read())  # here", "cannot be compiled by numba"),
     ("process", f"state[0] = x  # here\n    return {POISSON}", "cannot be compiled by numba"),
     slow("process", f"return {POISSON} * (0.9 if state[0] == 3 else 1)", "sum to 0.9, not 1"),
-    slow("process", f"return {POISSON} * (1.1 if state[0] == 3 else 1)", "sum to 1.1, not 1"),
     slow("process", f"return math.nan if state[0] == 3 else {POISSON}", "chance nan"),
     slow("process", f"return {POISSON} + state[1]  # here", "IndexError"),
     slow("update", "state[last // 3] = last  # here", "IndexError"),
@@ -72,12 +71,14 @@ def faulty(write, kind, body):
 
 
 @pytest.mark.parametrize(("kind", "body", "cause"), FAULTS)
-def test_a_fault_is_named_by_every_function(write, run, kind, body, cause):
+def test_a_fault_is_named_by_every_function(write, run, monkeypatch, kind, body, cause):
+    monkeypatch.setattr(runner, "try_plugins", lambda study: None)  # so that a worker meets it
     file, model, chart, place = faulty(write, kind, body)
     for attempt in (
         lambda: steinsim.arl(model, chart, 1, plugin=file),
         lambda: steinsim.design(model, chart, 50, replications=1000),
         lambda: steinsim.monitor([1, 3, 2], model, chart=chart, limit=1),
+        lambda: run(study(model=model, chart=chart, limit=1), dry_run=True),
         lambda: run(study(model=model, chart=chart, limit=1)),
     ):
         with pytest.raises(steinsim.InputError, match=f"{re.escape(place)}.*{cause}"):

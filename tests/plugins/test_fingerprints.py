@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 import subprocess
 import sys
 
@@ -90,6 +91,17 @@ def test_an_edit_that_leaves_the_same_instructions_is_read(write):
     load_plugins(write(SOURCE))
     load_plugins(write(SOURCE.replace(*CHANGES["side"])))
     assert '"upper"' in registry.record("chart", "last").code.source
+
+
+def test_a_function_is_not_taken_for_what_its_file_became(write):
+    def fingerprint(function):
+        steinsim.family(function)
+        return registry.record("family", "mine").code.fingerprint
+
+    text = "def mine(x, mu):\n    return x + mu"
+    old = runpy.run_path(str(write(text)))["mine"]
+    new = runpy.run_path(str(write(text.replace("+", "-"))))["mine"]
+    assert fingerprint(old) != fingerprint(new)
 
 
 def test_the_fingerprint_is_the_same_in_every_process(write, capsys):

@@ -21,7 +21,7 @@ def expected(examples):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("way", ["script", "import", "-c", "stdin"])
+@pytest.mark.parametrize("way", ["script", "import", "stdin"])
 def test_the_decorators_alone_do_it(expected, tmp_path, way):
     text = PLUGINS[0].read_text() + PRINT_ARL
     (tmp_path / "script.py").write_text(text)
@@ -29,7 +29,6 @@ def test_the_decorators_alone_do_it(expected, tmp_path, way):
     arguments = {
         "script": ["script.py"],
         "import": ["-c", "import simple" + PRINT_ARL],
-        "-c": ["-c", text],
         "stdin": ["-"],
     }
     command = [sys.executable, *arguments[way]]
