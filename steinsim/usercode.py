@@ -1,6 +1,8 @@
 """A function of a user's: it travels to workers by value, and its faults name its file and line."""
 
 import inspect
+import io
+import marshal
 import pickle
 import site
 import sys
@@ -102,6 +104,20 @@ def _by_value(modules: set[ModuleType]) -> Iterator[None]:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
+def _dumps(function: FunctionType) -> bytes:
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: object) -> Any:
+            if isinstance(value, CodeType):  # cloudpickle drops its file's name, which faults need
+                return marshal.loads, (marshal.dumps(value),)
+            return super().reducer_override(value)
+
+    with io.BytesIO() as file:
+        Pickler(file).dump(function)
+        return file.getvalue()
+
+
 @dataclass(frozen=True)
 class UserFunction:
     function: FunctionType = field(compare=False)
@@ -149,11 +165,9 @@ class UserFunction:
 
     @cached_property
     def _pickled(self) -> bytes:
-        import cloudpickle
-
         try:
             with _by_value(_own_modules(self.function)):
-                return bytes(cloudpickle.dumps(self.function))
+                return _dumps(self.function)
         except Exception as error:
             raise self.fault(f"cannot be sent to the workers: {error}") from error
 

@@ -126,6 +126,16 @@ def test_commands_end_with_status_2(write, tmp_path):
         assert "Traceback" not in done.stderr
 
 
+def test_a_worker_names_the_file_of_a_helper(write, run):
+    """The trial stops at the first observation, so only a worker gets to the third."""
+    helper = write("def part(state):\n    return state[int(state[0]) // 3]", "faulty_helper.py")
+    body = "state[0] += 1\n    return x + faulty_helper.part(state)"
+    file = write(f"import faulty_helper\n{HEADS['chart']}\n    {body}")
+    fields = study({"plugins": [file]}, chart="bad", limit=None, arl0=50, design_replications=1000)
+    with pytest.raises(steinsim.InputError, match=re.escape(f"{helper}, line 5: ")):
+        run(fields)
+
+
 def test_a_sweep_that_fails_early_binds_no_store(write, run):
     body = "state[0] += 1\n    return math.nan if state[0] == 20 else x"
     file, _, chart, place = faulty(write, "chart", body)
