@@ -44,7 +44,9 @@ def _index(data: Any) -> pd.Index | None:
 
 def _times(index: pd.Index, labels: np.ndarray) -> Times | None:
     if isinstance(index, pd.DatetimeIndex) and index.tz is None:
-        return times_at(index.to_numpy(), labels)
+        return times_at(index.to_numpy(), np.where(index.isna(), "", labels))
+    if isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("Y"):
+        return read_times(texts_of(index), "year")
     return read_times(texts_of(index), unit_in(cell_text(index.name)))
 
 

@@ -40,7 +40,7 @@ _WEEK_WORD = r"(?:w|wk|kw|cw|week|woche|semaine|semana)"
 DAY_AND_MONTH = re.compile(r"(?<![\d./-])(\d\d?) ?([-/.]) ?(\d\d?) ?\2 ?(\d{4}|\d\d)(?!\d)")
 _LAST_SHORT_YEAR = 44  # 44 is 2044, and 45 is 1945
 _YEARS = range(1500, 2300)
-_SPREADSHEET_DAYS = range(20_000, 60_000)  # 1954 to 2064
+_SPREADSHEET_DAYS = range(25_569, 60_000)  # from 1970; 20241 may be a week
 _LENGTHS = {
     "second": (1, "s"),
     "day": (1, "D"),
@@ -121,7 +121,7 @@ def _from_digits(digits: str, style: Style) -> Moment | None:
         return _part_of_year(digits[:4], digits[4:], style)
     if len(digits) == 4 and style.unit in ("year", "day"):
         return _day(digits, 1, unit="year")
-    if style.unit == "day" and len(digits) == 5 and int(digits) in _SPREADSHEET_DAYS:
+    if style.unit and len(digits) == 5 and int(digits) in _SPREADSHEET_DAYS:
         return Moment(datetime.datetime(1899, 12, 30) + datetime.timedelta(int(digits)), "day")
     return None
 

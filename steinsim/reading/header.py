@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from steinsim.reading.cells import MISSING, Row, cell_at, number_in, plain
-from steinsim.reading.names import COUNT_NAMES
+from steinsim.reading.names import COUNT_NAMES, TIME_NAMES
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[n#%]|no\.|number|counts?|units?|persons|cases|per .*")
 _MAX_TITLE_ROWS = 60
@@ -70,8 +70,19 @@ def header_position(rows: Sequence[Row], column: str | None) -> int | None:
     return max(names, key=lambda at: (sum(map(bool, top[at].cells)), at if width == 1 else -at))
 
 
+def is_the_true_header(taken: Row, row: Row) -> bool:
+    """Whether a row of words names the columns better than the one above it, a title."""
+    is_apart = row.line > taken.line + 1 or len(row.cells) != len(taken.cells)
+    has_units = any(_UNIT.fullmatch(plain(cell)) for cell in row.cells)
+    names_time = [
+        any(TIME_NAMES.search(plain(cell)) for cell in each.cells) for each in (taken, row)
+    ]
+    is_better = not all(taken.cells) or names_time == [False, True]
+    return all(row.cells) and (is_apart or (is_better and not has_units))
+
+
 def is_units_row(body: Sequence[Row]) -> bool:
-    """Whether the first row has words where those below it have numbers or dates."""
+    """Whether the first row has words or dashes where those below it have numbers or dates."""
     if len(body) < 3:
         return False
     first, below = body[0], body[1:20]
@@ -81,6 +92,10 @@ def is_units_row(body: Sequence[Row]) -> bool:
         if 2 * sum(bool(re.search(r"\d", cell_at(row, at))) for row in below) > len(below)
     ]
     words = [cell for cell in cells if cell not in MISSING]
+    if "-" in cells and set(first.cells) <= {"", "-"}:
+        return any(
+            re.search(r"\d\W\w+\W\d|\d{4}-", cell) for cell in below[0].cells
+        )  # it lacks a date
     if any(re.search(r"\d", word) and not _UNIT.fullmatch(word) for word in words):
         return False
     # One word alone may be a count that was mistyped.

@@ -58,14 +58,15 @@ def _at_gutters(lines: list[str]) -> Callable[[str], list[str]] | None:
         for at in range(max(map(len, lines)))
     )
     fields = [*re.finditer("x+", marks)]
-    starts = [
-        before.end()
-        for before, field in pairwise(fields)
-        if all(
-            any(line[field.start() : field.end()].strip() for line in part)
-            for part in (lines[:1], lines[1:])
-        )
-    ]
+    gaps = {left.end(): right.start() - left.end() for left, right in pairwise(fields)}
+    cuts = set(gaps)
+    for left, field in pairwise(fields):
+        filled = [bool(line[field.start() : field.end()].strip()) for line in lines]
+        if not (filled[0] and any(filled[1:])):  # a word of a heading or a cell: join the nearer
+            cuts.discard(
+                min((end for end in (left.end(), field.end()) if end in gaps), key=gaps.__getitem__)
+            )
+    starts = sorted(cuts)
 
     def split(line: str) -> list[str]:
         if any(line[at : at + 1].strip() for at in starts):  # a title, or a wider row further down

@@ -16,6 +16,7 @@ _UNITS = {
     "year": r"(iso|epi|mmwr)?year|yr|(melde)?jahr|ann[eé]e|a[nñ]o|anno|jaar",
 }
 _KINDS = {
+    "date": r"date|datum|fecha",
     "events": r"counts?|cases|deaths|events|infections|defects|defectives|failures|errors|falls"
     r"|incidents|accidents|visits|admissions|attendances|calls|anzahl|f[aä]lle|cas|casos|freq"
     r"|frequency|total|n",
@@ -29,22 +30,22 @@ _KINDS = {
 }
 
 
-def _words(heading: str) -> str:
+def words_of(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
 
 
 def suggests(heading: str, kind: str) -> bool:
-    return bool(re.search(rf"\b({_KINDS[kind]})\b", _words(heading)))
+    return bool(re.search(rf"\b({_KINDS[kind]})\b", words_of(heading)))
 
 
 def unit_in(heading: str) -> str:
     """The unit of time that a heading mentions, if any."""
-    words = _words(heading)
+    words = words_of(heading)
     return next((unit for unit, name in _UNITS.items() if re.search(rf"\b({name})\b", words)), "")
 
 
 def unit_named(heading: str) -> str:
     """The unit of time that a heading is the name of: "ISO week" is one, "cases per week" not."""
     extras = r"\b(iso|epi|mmwr|calendar|report|reporting|number|num|no|nr|name|of (year|month))\b"
-    words = " ".join(re.sub(extras, " ", _words(heading)).split())
+    words = " ".join(re.sub(extras, " ", words_of(heading)).split())
     return next((unit for unit, name in _UNITS.items() if re.fullmatch(name, words)), "")

@@ -1,21 +1,26 @@
 """The baseline of a series, and the rows after it."""
 
+import numbers
+
 import numpy as np
 
 from steinsim.errors import InputError
 from steinsim.notation import whole_number
-from steinsim.reading.cells import cell_text, number_in
+from steinsim.reading.cells import cell_text
 from steinsim.reading.counts import Series
 from steinsim.reading.stretches import Axis, ends_of, row_number
 from steinsim.textfile import at
 
 
-def _is_a_date(series: Series, number: int) -> bool:
-    """Whether a whole number names a time within the series, as 1890 or 202410 may."""
-    axis = Axis(series.rows, series.labels, series.times)
-    return bool(np.logical_and(*axis.between([number], 0)).any()) or (
-        series.times is not None and len(str(number)) == 8
-    )
+def _check_number(end: object, axis: Axis, last_row: int) -> None:
+    """A number must be a row, unless it is a label or a date, as 1890 and 20240131 may be."""
+    if (row := row_number(end)) is None:
+        if isinstance(end, numbers.Real):
+            whole_number(end, "phase1", 1, last_row)
+    elif not 1 <= row <= last_row:
+        is_a_day = axis.times is not None and len(str(row)) == 8
+        if not (is_a_day or all(side.any() for side in axis.between([row], last_row))):
+            whole_number(end, "phase1", 1, last_row)
 
 
 def split_phases(series: Series, phase1: object) -> tuple[np.ndarray, np.ndarray]:
@@ -24,19 +29,13 @@ def split_phases(series: Series, phase1: object) -> tuple[np.ndarray, np.ndarray
     `phase1` is a number of rows, a last date or label, or FROM..TO of either (in Python, also a
     pair). Rows before FROM are in neither mask.
     """
-    ends, last_row = ends_of(phase1), int(series.rows[-1])
+    ends = ends_of(phase1)
+    last_row = int(series.rows[-1])
+    axis = Axis(series.rows, series.labels, series.times)
     for end in ends:
-        row = row_number(end)
-        is_number = isinstance(end, bool) or (
-            number_in(cell_text(end)) is not None
-            and (series.labels is None or not isinstance(end, str))
-        )
-        if (row is None and is_number) or (row is not None and not _is_a_date(series, row)):
-            whole_number(end, "phase1", 1, last_row)
+        _check_number(end, axis, last_row)
     with at("phase1"):
-        from_start, up_to_end = Axis(series.rows, series.labels, series.times).between(
-            ends, last_row
-        )
+        from_start, up_to_end = axis.between(ends, last_row)
     baseline = up_to_end & from_start if len(ends) == 2 else up_to_end
     inside = np.flatnonzero(baseline)
     given = "..".join(map(cell_text, ends))

@@ -175,7 +175,7 @@ def table_observations(
         labels,
         times,
         covariates={
-            heading(at): covariate_in(heading(at), table.cells(at), typed)
+            heading(at): covariate_in(heading(at), table.cells(at), typed, notes)
             for at in named.covariates
         },
         lines=None if table.lines is None else table.lines[table.positions],
@@ -187,7 +187,8 @@ def table_observations(
         found = found._replace(counts=counts_in("the count", table.cells(counts)), column=column)
     if named.exposure is not None:
         cells = table.cells(named.exposure)
-        found = found._replace(exposure=amounts_in("the exposure", cells, exposure_fault, typed))
+        exposure = amounts_in("the exposure", cells, exposure_fault, typed, notes)
+        found = found._replace(exposure=exposure)
     if named.n is not None:
         found = found._replace(n=counts_in("n", table.cells(named.n)))
     return found, groups

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,11 @@ _STYLES = [
     for order in ("dmy", "mdy", "ymd")
 ]
 _SAMPLE = 15  # labels, from which the style of a series is told
+
+
+@lru_cache(maxsize=2**10)
+def _depends_on_style(text: str) -> bool:
+    return len({read_date(text, style) for style in _STYLES}) > 1
 
 
 def ends_of(value: object) -> list[object]:
@@ -66,7 +72,8 @@ class Axis(NamedTuple):
         text = cell_text(point)
         if self.labels is not None and len(found := np.flatnonzero(self.labels == text)):
             return self.rows >= self.rows[found[0]], self.rows <= self.rows[found[-1]]
-        if self.times is not None and (moment := moment_of(text, self._style())):
+        style = self._style() if _depends_on_style(text) else None
+        if self.times is not None and (moment := moment_of(text, style)):
             start, end = moment.span()
             return self.times >= start if self.ends is None else self.ends > start, self.times < end
         if (row := row_number(point)) is not None:
@@ -84,8 +91,9 @@ class Axis(NamedTuple):
             raise InputError("a range is FROM..TO, with both its ends")
         rows = [row_number(end) for end in ends]
         are_rows = all(row is None or row <= last_row for row in rows)
+        # In 1860..1890 both are years, even where there is a row 1860; in 5..1890, 5 is a row.
         sides = [
-            self._sides(end, row is not None and (are_rows or row < 1000))
+            self._sides(end, row is not None and (are_rows or row <= min(last_row, 999)))
             for end, row in zip(ends, rows, strict=True)
         ]
         return sides[0][0], sides[-1][1]

@@ -14,7 +14,8 @@ import pandas as pd
 from steinsim.errors import InputError
 from steinsim.reading.cells import Row, cell_at, cell_text, number_in, plain
 from steinsim.reading.counts import MAX_ROWS
-from steinsim.reading.header import header_position, is_units_row
+from steinsim.reading.header import header_position, is_the_true_header, is_units_row
+from steinsim.reading.names import words_of
 from steinsim.reading.selection import Selection
 from steinsim.reading.sheets import MAX_BYTES, read_rows
 from steinsim.reading.workbooks import is_workbook
@@ -58,6 +59,8 @@ class Table(NamedTuple):
             )
         name = str(column)
         found = [at for at, each in enumerate(self.names) if plain(each) == plain(name)]
+        if not found and not name.strip().isdecimal() and (words := words_of(name)):
+            found = [at for at, each in enumerate(self.names) if words_of(each) == words]
         if len(found) > 1:
             raise InputError(
                 f"columns {' and '.join(str(at + 1) for at in found)} are both named {name!r}; give"
@@ -112,10 +115,14 @@ def table_of_file(data: bytes, selection: Selection, notes: list[str]) -> Table:
     header = None if position is None else filled[position]
     below = filled if position is None else filled[position + 1 :]
     body = [row for row in below if not row.cells[0].startswith("# ")]
-    if header and position:
-        notes.append(f"the header is line {header.line}; what is above it was taken as a title")
     if header and is_units_row(body):
-        notes.append(f"line {body.pop(0).line} was taken as a row of units, not as a count")
+        words = body.pop(0)
+        if is_the_true_header(header, words):
+            header = words
+        else:
+            notes.append(f"line {words.line} was taken as a row of units, not as a count")
+    if header and header is not filled[0]:
+        notes.append(f"the header is line {header.line}; what is above it was taken as a title")
     _check_length(len(body))
     _check_shape(header, body)
     width = max(len(row.cells) for row in ([header] if header else []) + body)

@@ -10,7 +10,7 @@ import pandas as pd
 from steinsim.reading.cells import natural_key, plain
 from steinsim.reading.names import TIME_NAMES, suggests, unit_in, unit_named
 from steinsim.reading.table import Table, numbers_of
-from steinsim.reading.times import Times, look_like_dates, read_times
+from steinsim.reading.times import Times, look_like_dates, read_times, undated
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
 _NOT_OF_THE_EVENT = re.compile(r"birth|dob|geburt|expir|updated|extract|publi", re.IGNORECASE)
@@ -31,11 +31,19 @@ def _part_text(cell: str, unit: str) -> str:
 
 
 def _joined(table: Table, year: int, parts: dict[str, int]) -> np.ndarray:
-    dates = table.whole_column(year)
+    dates = np.array([cell.removesuffix(".0") for cell in table.whole_column(year)], object)
     for unit, at in parts.items():
         codes, cells = pd.factorize(table.whole_column(at))
         dates = dates + np.array([f"-{_part_text(cell, unit)}" for cell in cells], object)[codes]
     return dates
+
+
+def _wraps_within_a_year(times: Times) -> bool:
+    """Whether the rows run on from December to January under one year, as financial years do."""
+    starts = pd.unique(times.starts[~times.unread])
+    days = np.diff(starts) / np.timedelta64(1, "D")
+    back = days[days < 0]
+    return 0 < 3 * len(back) < len(days) and bool(((back >= -371) & (back <= -270)).all())
 
 
 def _from_parts(table: Table, free: list[int]) -> Iterator[Timeline]:
@@ -44,6 +52,11 @@ def _from_parts(table: Table, free: list[int]) -> Iterator[Timeline]:
         if {"year", *units} <= named.keys():
             parts = {unit: named[unit] for unit in units}
             if times := read_times(_joined(table, named["year"], parts), ""):
+                if _wraps_within_a_year(times):
+                    cause = (
+                        f"column {table.describe(named['year'])} seems not to be the calendar year"
+                    )
+                    times = undated(times, cause)
                 yield Timeline((named["year"], *parts.values()), times)
                 return
 
@@ -61,9 +74,13 @@ def _with_clock(table: Table, timeline: Timeline, free: list[int]) -> Timeline:
 
 def _from_one_column(table: Table, at: int, is_named: bool) -> Timeline | None:
     name = table.names[at]
-    # Bare numbers are dates only under a heading that says so, and "cases per year" does not.
-    unit = "" if suggests(name, "events") and not is_named else unit_in(name)
-    if not look_like_dates(table.sample().cells(at), unit):
+    unit = unit_in(name)
+    sample = table.sample().cells(at)
+    # Numbers that could be counts need a heading that leaves no doubt, unlike "output per day".
+    is_sure = is_named or unit_named(name) or suggests(name, "date")
+    if not is_sure and (suggests(name, "events") or (numbers_of(sample) < 10**5).any()):
+        unit = ""
+    if not look_like_dates(sample, unit):
         return None
     times = read_times(table.whole_column(at), unit)
     return Timeline((at,), times) if times else None
@@ -90,6 +107,7 @@ def find_timeline(
     in_parts = found[0].columns if found else ()
     singles = (_from_one_column(table, at, False) for at in free if at not in in_parts)
     found += [each for each in singles if each]
+    found = [_with_clock(table, each, free) for each in found]
     found = [each for each in found if not _NOT_OF_THE_EVENT.search(table.names[each.columns[0]])]
     # A date that is the same in all rows, such as the year of a report, tells no time.
     varying = [each for each in found if len(set(each.times.part(table.positions).dates)) > 1]
@@ -110,7 +128,7 @@ def find_timeline(
             f"the dates were taken from column {table.describe(best.columns[0])}; --label names"
             " another"
         )
-    return _with_clock(table, best, free)
+    return best
 
 
 def _by_time(table: Table, timeline: Timeline) -> np.ndarray:

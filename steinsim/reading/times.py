@@ -54,7 +54,7 @@ def _read(dates: np.ndarray, style: Style) -> Times:
     return Times(dates, seconds.astype("datetime64[s]"), seconds + corrections, unit)
 
 
-def _undated(times: Times, cause: str) -> Times:
+def undated(times: Times, cause: str) -> Times:
     return times._replace(
         starts=np.full_like(times.starts, np.datetime64("NaT", "s")),
         note=f"{cause}, so the rows stay in their order; {_REMEDY}",
@@ -67,8 +67,21 @@ def _is_clearly_evener(one: Times, other: Times) -> bool:
     return len(one.dates) > 3 and fill >= 0.8 and fill > 1.5 * spacing_of(other.starts).fill
 
 
+def _settled_by_a_sample(dates: np.ndarray, style: Style) -> Times | None:
+    """Saves reading a long column in every order, where a few of its dates allow only one."""
+    sample = dates[:: max(1, len(dates) // _SAMPLE)]
+    styles = [style._replace(order=order) for order in _ORDERS]
+    possible = [each for each in styles if all(read_date(text, each) for text in sample)]
+    if len(possible) != 1 or possible[0].order == "ymd":
+        return None
+    times = _read(dates, possible[0])
+    return None if times.unread.any() else times
+
+
 def _day_and_month(dates: np.ndarray, style: Style) -> Times:
     """Dates such as 03/04/2024. One day past the 12th settles them all."""
+    if settled := _settled_by_a_sample(dates, style):
+        return settled
     readings = {order: _read(dates, style._replace(order=order)) for order in ("dmy", "mdy")}
     dmy, mdy = readings.values()
     only_dmy, only_mdy = mdy.unread & ~dmy.unread, dmy.unread & ~mdy.unread
@@ -81,7 +94,7 @@ def _day_and_month(dates: np.ndarray, style: Style) -> Times:
             return ymd._replace(note=f"dates such as {min(dates)} were read year first")
     if only_dmy.any() and only_mdy.any():
         examples = f"{min(dates[only_dmy])} has the day first and {min(dates[only_mdy])} the month"
-        return _undated(dmy, f"the date {examples}")
+        return undated(dmy, f"the date {examples}")
     differ = ~dmy.unread & (dmy.starts != mdy.starts)
     if only_dmy.any() or only_mdy.any() or not differ.any():
         return readings[order]
@@ -96,7 +109,7 @@ def _day_and_month(dates: np.ndarray, style: Style) -> Times:
     if is_dotted or (dmy.instants.argsort() == mdy.instants.argsort()).all():
         note = f"{doubt}; they were read day first. If that is wrong, {_REMEDY}"
         return dmy._replace(note=note, is_a_guess=not is_dotted)
-    return _undated(dmy, doubt)
+    return undated(dmy, doubt)
 
 
 def _are_split_years(dates: Sequence[str]) -> bool:
@@ -130,7 +143,7 @@ def _distinct_times(dates: np.ndarray, style: Style) -> Times | None:
 
 def look_like_dates(cells: np.ndarray, unit: str) -> bool:
     sample = [cell for cell in cells[:: max(1, len(cells) // _SAMPLE)] if cell]
-    styles = [Style(order, unit) for order in _ORDERS]
+    styles = [*(Style(order, unit) for order in _ORDERS), Style(unit=unit, sunday_weeks=True)]
     read = sum(any(read_date(cell, style) for style in styles) for cell in sample)
     return 2 * read > len(sample)
 

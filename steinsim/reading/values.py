@@ -100,38 +100,55 @@ def _amount_in(cell: str) -> float | None:
     return value
 
 
+def _means_thousands(mark: str, others: list[str]) -> tuple[bool | None, bool]:
+    """What a mark means in 1,200 or 1.200, if the other cells tell; and whether that is sure."""
+    numbers = {cell: value for cell in others if (value := number_in(cell)) is not None}
+    if any(mark in cell for cell in numbers):
+        return False, True
+    grouped = (_GROUPED.fullmatch(cell) for cell in others if cell not in numbers)
+    if any(each and each[1] == mark for each in grouped):
+        return True, True
+    if not numbers:
+        return mark == ",", False
+    return (True if all(100 <= value < 1000 for value in numbers.values()) else None), False
+
+
 def amounts_in(
-    what: str, cells: np.ndarray, fault_of: Callable[[float], str], are_typed: bool
+    what: str,
+    cells: np.ndarray,
+    fault_of: Callable[[float], str],
+    are_typed: bool,
+    notes: list[str],
 ) -> Values:
-    """Numbers that may have decimals. The other cells must show what 1,200 means."""
-    clear = [cell for cell in set(cells) if not THOUSANDS.fullmatch(cell)]
-    decimal = {
-        mark for cell in clear if number_in(cell) is not None for mark in ".," if mark in cell
-    }
-    if are_typed or all(plain(cell) in MISSING for cell in clear):
-        decimal.add(".")
-    grouping = {
-        found[1]
-        for cell in clear
-        if number_in(cell) is None and (found := _GROUPED.fullmatch(cell))
-    }
+    """Numbers that may have decimals."""
+    distinct = set(cells)
+    unclear = sorted(filter(THOUSANDS.fullmatch, distinct))
+    others = list(distinct.difference(unclear))
+    thousands: dict[str, bool | None] = {".": False} if are_typed else {}
+    for cell in unclear:
+        if (mark := cell[-4]) not in thousands:
+            thousands[mark], is_sure = _means_thousands(mark, others)
+            if thousands[mark] is not None and not is_sure:
+                meaning = "a thousands separator" if thousands[mark] else "three decimals"
+                notes.append(f"{what} {cell} was read as having {meaning}")
 
     def read(cell: str) -> float:
-        if THOUSANDS.fullmatch(cell) and cell[-4] not in decimal:
-            if cell[-4] not in grouping:
+        if THOUSANDS.fullmatch(cell):
+            if thousands[cell[-4]] is None:
                 raise _unclear(cell, "without the separator, or with a fourth decimal")
-            cell = cell.replace(cell[-4], "")
+            if thousands[cell[-4]]:
+                cell = cell.replace(cell[-4], "")
         return _valid(cell, _amount_in(cell), fault_of)
 
     return _each_once(what, cells, read)
 
 
-def covariate_in(name: str, cells: np.ndarray, are_typed: bool) -> Values:
+def covariate_in(name: str, cells: np.ndarray, are_typed: bool, notes: list[str]) -> Values:
     """Numbers if most cells are numbers; or else categories."""
     what = f"the covariate {name!r}"
     codes, distinct = pd.factorize(cells)
     is_missing = np.array([plain(cell) in MISSING - {"none"} for cell in distinct])[codes]
     is_number = np.array([_amount_in(cell) is not None for cell in distinct])[codes]
     if 2 * is_number.sum() > (~is_missing).sum():
-        return amounts_in(what, cells, covariate_fault, are_typed)
+        return amounts_in(what, cells, covariate_fault, are_typed, notes)
     return faultless(what, np.where(is_missing, "", cells))
