@@ -64,6 +64,6 @@ def verdict(
         error = FitError(model, baseline, series, residuals)
     findings = search(series.counts, expectation, error)
     kinds = [kind for episode in findings.episodes for kind in episode.kinds]
-    words = Wording(series, model, expectation.means, expectation.zero_chances).of(findings)
+    words = Wording(series, model, expectation).of(findings)
     change = _change(series, findings.episodes[0]) if findings.episodes else None
     return Verdict(list(dict.fromkeys(kinds)), change, f"{words} {alarms}")

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from steinsim.monitoring.diagnosis import OVER
+
 WILD_CHANCE = 1e-7  # a count that is rarer weighs no more than one as rare as this
-_MOST_OF_A_ROW = 20.0  # in logs
-_MOST_OF_A_ZERO = 11.0  # less than a wild count gives to a fall, so that a fall to nothing is one
-_FINE_STEPS = 8
+# The most that one row can give, in logs. A wild count would suit all three, so their order makes
+# a run of them a shift of the mean, and scattered zeros zero inflation.
+_MOST_OF_A_ROW, _MOST_OF_A_ZERO, _MOST_TO_OVERDISPERSION = 20.0, 11.0, 6.0
+_FINE_STEPS = 9
 
 
 class Alternative(NamedTuple):
@@ -18,7 +21,8 @@ class Alternative(NamedTuple):
 
     def ratios(self) -> np.ndarray:
         """For each row, the log of its count's chance after the change over that in control."""
-        return np.asarray(np.clip(self.logs(), -_MOST_OF_A_ROW, _MOST_OF_A_ROW))
+        most = _MOST_TO_OVERDISPERSION if self.kind == OVER else _MOST_OF_A_ROW
+        return np.asarray(np.clip(self.logs(), -_MOST_OF_A_ROW, most))
 
 
 class Expectation(Protocol):
@@ -40,7 +44,7 @@ def _ladder(largest: float, smallest: float) -> list[float]:
 
 def mean_factors(rows: int, variation: float) -> list[float]:
     """Above 1, on the mean or the odds. `variation` is one standard deviation, in their logs."""
-    return [(1 + size * variation / 2) ** 2 for size in _ladder(7, 2 / math.sqrt(rows))]
+    return [(1 + size * variation / 2) ** 2 for size in _ladder(10, 2 / math.sqrt(rows))]
 
 
 def variance_factors(rows: int) -> list[float]:

@@ -86,7 +86,7 @@ class RowExpectation:
         self._zero_logs = self._law.logs(0 * self._counts)
         self.means = self._laws.law.mean
         self.zero_chances = np.exp(self._zero_logs)
-        self.residuals = (self._counts - self._law.mean) / np.sqrt(self._law.variance)
+        self.residuals = (series.counts - self._law.mean) / np.sqrt(self._law.variance)
 
     def _at_mean(self, factor: float) -> np.ndarray:
         law = self._laws.law

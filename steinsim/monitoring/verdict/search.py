@@ -1,7 +1,7 @@
 """Finding the stretches of rows that have changed, one after another.
 
 An alternative's best stretches are scored by their log-likelihood ratio, less a penalty for the
-number of places where one so long could lie. That keeps one threshold right for any length.
+number of places where one so long could lie. The threshold then need grow only as log log.
 """
 
 import math
@@ -15,14 +15,14 @@ from steinsim.monitoring.verdict.alternatives import Alternative, Expectation
 from steinsim.monitoring.verdict.fit_error import FitError
 
 # Set on simulated in-control series; benchmarks/verdict.py measures the rates on others.
-THRESHOLD = 4.4
-FITTED_THRESHOLD = 3.2
+_THRESHOLD_BASE, _THRESHOLD_SLOPE = 2.5, 1.3
+_MOST_RELIEF = 1.5
 _FURTHER_MARGIN = 2.0  # for each change after the first
 _PASSING_PENALTY = 2.0
 _PASSING_SLOPE, _LASTING_SLOPE = 1.25, 0.4  # in the log of the number of places
 
 COVERAGE = 0.95
-_MOST_EPISODES = 3
+_MOST_SEARCHES = 4
 _SIZES_OF_A_KIND = 5
 _NEARLY_AS_LIKELY = math.log(3)
 _NEARLY_AS_SCORED = 3.0
@@ -57,6 +57,12 @@ class _Lead(NamedTuple):
         return share * self.ratio - self.penalty
 
 
+def _threshold(rows: int, error: FitError | None) -> float:
+    """The error of a fit is common to all stretches, which leaves chance fewer ways to score."""
+    relief = 0 if error is None else _MOST_RELIEF * rows / (rows + error.baseline_rows)
+    return _THRESHOLD_BASE + _THRESHOLD_SLOPE * math.log(math.log(rows + 5)) - relief
+
+
 def _sums(alternative: Alternative, found: list[Episode]) -> np.ndarray:
     """Of the log ratios before each row. Rows that are explained already support nothing."""
     ratios = alternative.ratios()
@@ -82,11 +88,11 @@ def _leads(alternative: Alternative, found: list[Episode]) -> Iterator[_Lead]:
 
 
 def _is_credible(lead: _Lead, counts: np.ndarray, expectation: Expectation) -> bool:
-    """Zero inflation takes more zeros than are expected, and other counts among them."""
+    """Zero inflation takes more zeros than are expected, and some count above 1 among them."""
     if lead.alternative.kind != ZEROS:
         return True
-    is_zero = counts[lead.stretch] == 0
-    return bool(expectation.zero_chances[lead.stretch].sum() < is_zero.sum() < len(is_zero))
+    held = counts[lead.stretch]
+    return bool(expectation.zero_chances[lead.stretch].sum() < (held == 0).sum() and held.max() > 1)
 
 
 def _normalised(logs: np.ndarray) -> tuple[float, np.ndarray]:
@@ -117,8 +123,18 @@ def _over_sizes(supports: list[_Support]) -> _Support:
     return _Support(log, starts, shares @ np.array([each.stops for each in supports]))
 
 
-def _episode(best: _Lead, rivals: list[_Lead], found: list[Episode]) -> Episode:
-    """The kind and the rows of the change around a lead, averaged over sizes and times."""
+def _interval(chances: np.ndarray) -> tuple[int, int]:
+    """From the first to the last of the likeliest rows that together have the coverage."""
+    order = np.argsort(-chances)
+    likeliest = order[: np.cumsum(chances[order]).searchsorted(COVERAGE * chances.sum()) + 1]
+    return int(likeliest.min()), int(likeliest.max())
+
+
+def _episode(best: _Lead, share: float, rivals: list[_Lead], found: list[Episode]) -> Episode:
+    """The kind and the rows of the change around a lead, averaged over sizes and times.
+
+    `share` is what the error of the fit leaves of the lead's evidence; it widens the interval.
+    """
     gained = _sums(best.alternative, found)[best.stretch.start : best.stretch.stop + 1]
     anchor = best.stretch.start + int((gained[1:] >= (gained[0] + gained[-1]) / 2).argmax())
     sizes: dict[str, dict[Alternative, None]] = {}
@@ -134,10 +150,8 @@ def _episode(best: _Lead, rivals: list[_Lead], found: list[Episode]) -> Episode:
     kinds = [kind for kind in kinds if supports[kind].log > log - _NEARLY_AS_LIKELY]
     start, chance_passed = int(starts.argmax()), float(1 - stops[-1])
     stop = anchor + 1 + (int(stops[:-1].argmax()) if chance_passed > 0.5 else len(stops) - 1)
-    earliest, latest = np.cumsum(starts).searchsorted([(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
-    return Episode(
-        kinds, slice(start, stop), min(int(earliest), start), max(int(latest), start), chance_passed
-    )
+    earliest, latest = _interval(starts ** math.sqrt(share))
+    return Episode(kinds, slice(start, stop), earliest, latest, chance_passed)
 
 
 def _joined(found: list[Episode], new: Episode) -> list[Episode]:
@@ -155,37 +169,40 @@ def _joined(found: list[Episode], new: Episode) -> list[Episode]:
     return [*found, new]
 
 
-def _scores(leads: list[_Lead], error: FitError | None, found: list[Episode]) -> np.ndarray:
+def _shares_left(leads: list[_Lead], error: FitError | None, found: list[Episode]) -> np.ndarray:
     if error is None:
-        return np.array([lead.score() for lead in leads])
+        return np.ones(len(leads))
     shifts = [lead for lead in leads if lead.alternative.kind in (MEAN_UP, MEAN_DOWN)]
     stretches = [max(shifts, key=_Lead.score).stretch, *(each.stretch for each in found)]
     noise = error.unmodelled_noise(stretches)
     return np.array(
-        [lead.score(error.share_left(lead.alternative.kind, lead.stretch, noise)) for lead in leads]
+        [error.share_left(lead.alternative.kind, lead.stretch, noise) for lead in leads]
     )
 
 
 def search(counts: np.ndarray, expectation: Expectation, error: FitError | None) -> Findings:
     alternatives = expectation.alternatives()
     found: list[Episode] = []
-    for _ in range(_MOST_EPISODES):
+    for remaining in reversed(range(_MOST_SEARCHES)):
         leads = [lead for each in alternatives for lead in _leads(each, found)]
         leads = [lead for lead in leads if _is_credible(lead, counts, expectation)]
-        scores = _scores(leads, error, found)
-        threshold = THRESHOLD if error is None else FITTED_THRESHOLD
+        shares = _shares_left(leads, error, found)
+        scores = np.array([*map(_Lead.score, leads, shares)])
+        threshold = _threshold(len(counts), error)
         if not all(each.is_one_row for each in found):
             threshold += _FURTHER_MARGIN
         if scores.max() <= threshold:
             break
         least = min(threshold, scores.max() - _NEARLY_AS_SCORED)
         rivals = [lead for lead, score in zip(leads, scores, strict=True) if score > least]
-        new = _episode(leads[scores.argmax()], rivals, found)
+        new = _episode(leads[scores.argmax()], shares[scores.argmax()], rivals, found)
         if new.is_one_row:  # one count has no dispersion
             is_high = expectation.residuals[new.stretch.start] > 0
             new = new._replace(kinds=[MEAN_UP if is_high else MEAN_DOWN])
+            if remaining:  # it may have cut a longer change short, so those are looked for again
+                found = [each for each in found if each.is_one_row]
         found = _joined(found, new)
         if found[0].stretch == slice(0, len(counts)):
             break
-    may_be_fit_error = not found and max(lead.score() for lead in leads) > THRESHOLD
+    may_be_fit_error = not found and max(map(_Lead.score, leads)) > _threshold(len(counts), None)
     return Findings(sorted(found, key=lambda each: each.is_one_row), may_be_fit_error)

@@ -87,7 +87,7 @@ class TableExpectation:
         self._next_means, variances = _moments(binned, self._values)
         self.means = np.full(len(bins), model.mu)
         self.zero_chances = np.full(len(bins), pmf[0])
-        deviations = self._values[bins] - self._next_means[self._law_of_row]
+        deviations = series.counts - self._next_means[self._law_of_row]
         self.residuals = deviations / np.sqrt(variances[self._law_of_row])
 
     def _ratio_tables(self, powers: list[float], shifts: list[np.ndarray]) -> list[np.ndarray]:
@@ -116,7 +116,8 @@ class TableExpectation:
 
     def _zero_alternatives(self) -> list[Alternative]:
         """Extra zeros that leave the mean as it was, and ones that replace counts."""
-        zero_laws, size = self._zero_laws(), self._laws.shape[1]
+        zero_laws = self._zero_laws()
+        size = len(zero_laws[0])
         at = self._law_of_row, np.minimum(self._counts, size - 1)
         logs = np.log(np.maximum(self._laws[at], _LEAST_CHANCE))
         with np.errstate(divide="ignore"):

@@ -6,6 +6,7 @@ import numpy as np
 
 from steinsim.fitting.row_model import RowModel
 from steinsim.monitoring.diagnosis import MEAN_DOWN, MEAN_UP, OVER, ZEROS
+from steinsim.monitoring.verdict.alternatives import Expectation
 from steinsim.monitoring.verdict.search import COVERAGE, Episode, Findings
 from steinsim.processes.moments import variance
 from steinsim.processes.spec import Process
@@ -47,54 +48,64 @@ def _mean_change(verb: str, part: Series, model: Process | RowModel, means: np.n
         per = 1000 ** max(math.ceil(-math.log10(expected / exposure * 10) / 3), 0)
         rates = _from_to(expected / exposure * per, total / exposure * per)
         return f"the rate {verb} {rates} per {'unit' if per == 1 else f'{per:,} units'} of exposure"
-    if part.n is not None or model.n is not None:
-        items = float(np.broadcast_to(model.n if part.n is None else part.n, len(means)).sum())
+    if (n := model.n if part.n is None else part.n) is not None:
+        items = float(np.broadcast_to(n, len(means)).sum())
         return f"the share {verb} {_from_to(100 * expected / items, 100 * total / items, '%')}"
     return f"the mean {verb} {_from_to(expected / len(means), total / len(means))}"
 
 
-def _variance_change(verb: str, part: Series, model: Process | RowModel) -> str:
-    if isinstance(model, Process):
-        observed = float(np.mean((part.counts - model.mu) ** 2))
-        return f"the variance {verb} {_from_to(variance(model), observed)}"
-    law = model.laws(part).given(part.previous())
-    factor = float(np.mean((part.counts - law.mean) ** 2 / law.variance))
+def _variance_change(verb: str, model: Process | RowModel, residuals: np.ndarray) -> str:
+    factor = float(np.mean(residuals**2))
+    if isinstance(model, Process) and not model.is_dependent:
+        return f"the variance {verb} {_from_to(variance(model), factor * variance(model))}"
     return f"the variance {verb} to {_pair(1, factor)[1]} times the expected"
 
 
+def _wild_one(residuals: np.ndarray) -> int | None:
+    """The position of a count that lies so far out that it would decide any average."""
+    sizes = np.abs(residuals)
+    if len(sizes) < 5 or sizes.max() <= max(5, 3 * np.partition(sizes, -2)[-2]):
+        return None
+    return int(sizes.argmax())
+
+
 class Wording:
-    def __init__(
-        self, series: Series, model: Process | RowModel, means: np.ndarray, zero_chances: np.ndarray
-    ) -> None:
+    def __init__(self, series: Series, model: Process | RowModel, expectation: Expectation) -> None:
         self.series = series
         self.model = model
-        self.means = means
-        self.zero_chances = zero_chances
+        self.expectation = expectation
 
     def _name(self, at: int) -> str:
         labels = self.series.labels
         return f"row {self.series.rows[at]}" if labels is None else str(labels[at])
 
     def _what(self, episode: Episode) -> str:
-        kind, stretch = episode.kinds[0], episode.stretch
-        part = self.series.part(np.arange(stretch.start, stretch.stop))
+        kind, stretch, expectation = episode.kinds[0], episode.stretch, self.expectation
+        if kind == ZEROS:
+            usual = round(100 * float(expectation.zero_chances[stretch].mean()), 4)
+            shares = _from_to(usual, 100 * float(np.mean(self.series.counts[stretch] == 0)), "%")
+            return f"the share of zeros rose {shares} ({kind})"
+        held = np.arange(stretch.start, stretch.stop)
+        aside = ""
+        if (wild := _wild_one(expectation.residuals[held])) is not None:
+            count = self.series.counts[held[wild]]
+            aside = f", leaving out the count {count:,} of {self.series.place(held[wild])},"
+            held = np.delete(held, wild)
         verb = "rose" if kind in (MEAN_UP, OVER) else "fell"
         if kind in (MEAN_UP, MEAN_DOWN):
-            return _mean_change(verb, part, self.model, self.means[stretch])
-        if kind == ZEROS:
-            usual = round(100 * float(self.zero_chances[stretch].mean()), 4)
-            shares = _from_to(usual, 100 * float(np.mean(part.counts == 0)), "%")
-            return f"the share of zeros rose {shares} ({kind})"
-        return f"{_variance_change(verb, part, self.model)} ({kind})"
+            part = self.series.part(held)
+            return _mean_change(verb, part, self.model, expectation.means[held]) + aside
+        return f"{_variance_change(verb, self.model, expectation.residuals[held])} ({kind}){aside}"
 
     def _when(self, episode: Episode) -> str:
         start = self.series.place(episode.stretch.start)
+        first = self._name(episode.earliest)
         if episode.earliest == episode.latest:
-            when = f"at {start}"
-        else:
-            ends = f"{self._name(episode.earliest)} to {self._name(episode.latest)}"
-            when = f"at about {start}, with a {COVERAGE:.0%} interval of {ends}"
-        return f"{when}, or before monitoring began" if episode.earliest == 0 else when
+            return f"at {start}, or earlier" if episode.earliest == 0 else f"at {start}"
+        if episode.earliest == 0:  # nothing is known of the rows before those monitored
+            first += " (or earlier)"
+        ends = f"{first} to {self._name(episode.latest)}"
+        return f"at about {start}, with a {COVERAGE:.0%} interval of {ends}"
 
     def _since(self, episode: Episode) -> str:
         if episode.stretch.stop == len(self.series.rows):
@@ -106,7 +117,7 @@ class Wording:
 
     def _one_row(self, episode: Episode) -> str:
         at = episode.stretch.start
-        expected = _pair(float(self.means[at]), float(self.series.counts[at]))[0]
+        expected = _pair(float(self.expectation.means[at]), float(self.series.counts[at]))[0]
         is_latest = at == len(self.series.rows) - 1
         return (
             f"one count stands out: {self.series.counts[at]:,} at {self.series.place(at)}, where"
