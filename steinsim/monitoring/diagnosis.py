@@ -1,11 +1,4 @@
-"""What a pattern of alarms suggests.
-
-Each chart, by the side on which it signals, points to one kind of change. A passing disturbance
-can trip any chart, but the chart that suits a lasting change stays outside its limits. So the
-kinds are ranked by their best chart's alarms, each counted as its distance in units of the limit.
-"""
-
-from collections.abc import Sequence
+"""The kinds of change, and the one that a chart points to by the side on which it signals."""
 
 import numpy as np
 
@@ -19,7 +12,6 @@ from steinsim.processes.spec import Process
 
 MEAN_UP, MEAN_DOWN = "mean shift (up)", "mean shift (down)"
 OVER, UNDER, ZEROS = "overdispersion", "underdispersion", "zero inflation"
-_LARGEST_ALARM = 10  # a ratio can explode in a run of zeros, and must not outweigh all else
 
 
 def _rises_with_dispersion(chart: Chart, model: Process) -> bool:
@@ -55,22 +47,3 @@ def meaning(chart: Chart, model: Process, is_high: bool) -> str:
     if is_high != _rises_with_dispersion(chart, model):
         return UNDER
     return ZEROS if _stresses_zeros(chart) else OVER
-
-
-def diagnose(
-    scheme: Sequence[Chart],
-    limits: Sequence[float],
-    model: Process,
-    statistics: np.ndarray,
-    alarms: np.ndarray,
-) -> list[str]:
-    """The kinds of change that the alarms point to, the best supported first."""
-    support: dict[str, float] = {}
-    for chart, limit, values, signals in zip(scheme, limits, statistics, alarms, strict=True):
-        distances = values[signals] - chart.centre(model)
-        for is_high, reach in zip((False, True), chart.reach, strict=True):
-            if len(side := distances[(distances > 0) == is_high]):
-                kind = meaning(chart, model, is_high)
-                sizes = np.minimum(np.abs(side) / (limit * reach), _LARGEST_ALARM)
-                support[kind] = max(support.get(kind, 0), float(sizes.sum()))
-    return sorted(support, key=support.__getitem__, reverse=True)

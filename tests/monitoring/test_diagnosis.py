@@ -1,4 +1,4 @@
-"""The verdicts of `monitor`, on series with known answers."""
+"""What a chart's alarm suggests."""
 
 import pytest
 
@@ -18,11 +18,4 @@ import steinsim
 )
 def test_a_cusum_suggests_the_change_that_it_was_made_for(model, change, counts, expected):
     found = steinsim.monitor(counts * 20, model, chart=f"lr_cusum({change})", limit=1)
-    assert (found.suggests.item(), found.diagnosis) == (expected, [expected])
-
-
-def test_one_wild_count_does_not_outweigh_a_lasting_change():
-    found = steinsim.monitor(
-        [2] * 30 + [1000], "poi(mu=5)", chart=["shewhart", "ewma(side=lower)"], limit=[5, 1]
-    )
-    assert found.diagnosis[0] == "mean shift (down)"
+    assert found.suggests.item() == expected
