@@ -114,15 +114,19 @@ def patiently(action: Callable[[], _R]) -> _R:
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
+    write_bytes(path, text.encode("utf-8"))
+
+
+def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
     """Replace a file at once, so that a failure leaves the old one whole."""
     target = Path(path).expanduser()
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
     try:
         if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
-            target.write_text(text, encoding="utf-8")
+            target.write_bytes(data)
             return
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(text, encoding="utf-8", newline="\n")
+        draft.write_bytes(data)
         patiently(lambda: draft.replace(target))
     except OSError as error:
         with suppress(OSError):
