@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from steinsim.evaluation.raw import paths, run_lengths
     from steinsim.evaluation.searches import choose_lam, tune
     from steinsim.fitting.whole import fit
+    from steinsim.monitoring.figure import plot_monitor
     from steinsim.monitoring.online import Monitor
-    from steinsim.monitoring.panels import plot_monitor
     from steinsim.monitoring.summary import monitor_summary
     from steinsim.monitoring.whole import monitor
     from steinsim.paper.comparison import compare_with_paper
@@ -55,7 +55,7 @@ _MODULES = {
     "evaluation.searches": ("choose_lam", "tune"),
     "fitting.whole": ("fit",),
     "monitoring.online": ("Monitor",),
-    "monitoring.panels": ("plot_monitor",),
+    "monitoring.figure": ("plot_monitor",),
     "reading.files": ("read_counts",),
     "monitoring.whole": ("monitor",),
     "monitoring.summary": ("monitor_summary",),

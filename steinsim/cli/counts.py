@@ -10,6 +10,7 @@ import steinsim
 from steinsim.cli.fit_text import fit_text
 from steinsim.cli.options import Arl0, Joint, Json, Lam, Plugins, Seed, emit, number_option, tell
 from steinsim.display.blocks import printable
+from steinsim.display.formats import figure_format
 from steinsim.display.prose import group_warnings
 from steinsim.notation import whole_number
 
@@ -77,6 +78,13 @@ _ROWS = "ROWS|DATE|FROM..TO"
 def _warn(general: list[str], by_group: dict[str, list[str]]) -> None:
     for warning in [*general, *group_warnings(by_group)]:
         tell(f"warning: {printable(warning)}")
+
+
+def _check_plot(plot: str, file: str) -> None:
+    """Before any long work."""
+    if Path(plot).expanduser().resolve() == Path(file).expanduser().resolve():
+        raise steinsim.InputError(f"--plot would overwrite the counts in {file}; name another file")
+    figure_format(plot)
 
 
 def fit(
@@ -177,8 +185,8 @@ def monitor(
     """Say whether a series of counts has changed, when, and how."""
     from steinsim.cli.progress import progress_if_long
 
-    if plot is not None and Path(plot).expanduser().resolve() == Path(file).expanduser().resolve():
-        raise steinsim.InputError(f"--plot would overwrite the counts in {file}; name another file")
+    if plot is not None:
+        _check_plot(plot, file)
     with progress_if_long("monitor") as advance:
         found = steinsim.monitor(
             file,

@@ -84,7 +84,7 @@ def progress_if_long(stage: str) -> Iterator[Callable[[float], None]]:
     with Display() as display:
 
         def advance(share: float) -> None:
-            if time.monotonic() - began > _LONG_SECONDS:
+            if share < 1 and time.monotonic() - began > _LONG_SECONDS:
                 display.advance(stage, share, 1)
 
         yield advance

@@ -9,7 +9,7 @@ from steinsim.monitoring.fields import each_chart
 from steinsim.notation import limit_text, number_label
 from steinsim.results import MonitoredGroups
 
-MOST_STRETCHES = 40  # a longer list gives only the latest
+MOST_STRETCHES = 200  # a longer list gives only the latest
 
 
 def stretch(result: xr.Dataset, first: int, last: int, prefix: str = "") -> str:
@@ -70,7 +70,8 @@ def facts(result: xr.Dataset) -> list[tuple[str, str]]:
         causes = special_causes(result)
         remark = f"special causes at {causes}" if causes else "no special cause"
         found.append(("Baseline", f"{stretch(result, 0, -1, 'baseline_')}; {remark}"))
-    return [*found, ("Monitored", stretch(result, 0, -1)), ("Model", printable(result.model))]
+    model = f"{result.model}, for each unit of exposure" if "exposure" in result else result.model
+    return [*found, ("Monitored", stretch(result, 0, -1)), ("Model", printable(model))]
 
 
 def limit_words(values: np.ndarray) -> str:
@@ -132,6 +133,14 @@ def state(result: xr.Dataset) -> str:
     return "earlier alarms" if result.alarm.any() else "no alarm"
 
 
+def is_notable(result: xr.Dataset) -> bool:
+    return bool(result.diagnosis or result.alarm.any())
+
+
+def group_facts(result: xr.Dataset) -> list[tuple[str, str]]:
+    return [*facts(result)[1:], ("Alarms", alarms(result))]
+
+
 def groups_verdict(result: MonitoredGroups) -> str:
     groups = result["groups"]
     in_alarm = [name for name, each in groups.items() if each.in_alarm]
@@ -152,7 +161,7 @@ def groups_false_alarms(result: MonitoredGroups) -> str:
     error = float(np.sqrt(sum(each.false_alarm_chance_se**2 for each in groups)))
     error *= 1 - result["false_alarm_chance"]
     return (
-        f"In control, about {result['expected_false_alarms']:.3g} of"
+        f"In control, about {result['expected_false_alarms']:.2f} of"
         f" {counted(len(groups), 'group')} would have a false alarm in some row, and at least one"
         f" with a chance of {_percent(result['false_alarm_chance'], error)}. Groups with an alarm"
         f" here: {seen:,}."

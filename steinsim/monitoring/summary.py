@@ -32,19 +32,16 @@ def _of_series(result: xr.Dataset) -> list[list[str]]:
 
 
 def _of_group(name: str, result: xr.Dataset) -> list[str]:
-    facts = findings.facts(result)[1:]
-    if result.alarm.any():
-        facts.append(("Alarms", findings.alarms(result)))
     return [
         f"{printable(name)}: {findings.state(result)}",
         wrapped(result.verdict, "  ", "  "),
-        *_aligned(facts, "  "),
+        *_aligned(findings.group_facts(result), "  "),
     ]
 
 
 def _of_groups(result: MonitoredGroups) -> list[list[str]]:
     groups = result["groups"]
-    notable = {name: each for name, each in groups.items() if each.diagnosis or each.alarm.any()}
+    notable = {name: each for name, each in groups.items() if findings.is_notable(each)}
     quiet = {name: each for name, each in groups.items() if name not in notable}
     parts = [
         [wrapped(findings.groups_verdict(result))],
