@@ -64,11 +64,14 @@ class Panel(NamedTuple):
     is_large: bool = False  # as wide as the page, with a legend; or else half as wide
     y_ticks: Sequence[tuple[float, str]] = ()  # by default they are chosen
 
+    def marks(self) -> list[Line | Points]:
+        """In the order of drawing."""
+        return [*self.lines, *self.points]
+
     def legend(self) -> list[Line | Points]:
         """The first line or points of each name."""
         first: dict[str, Line | Points] = {}
-        marks: list[Line | Points] = [*self.lines, *self.points]
-        for mark in marks:
+        for mark in self.marks():
             first.setdefault(mark.name, mark)
         return [mark for name, mark in first.items() if name and self.is_large]
 

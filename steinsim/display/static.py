@@ -68,7 +68,7 @@ def _artist(mark: Line | Points) -> Line2D:
 def draw_panel(axes: Axes, panel: Panel) -> None:
     for band in panel.bands:
         axes.axvspan(band.left, band.right, color=band.colour, linewidth=0)
-    for mark in (*panel.lines, *panel.points):
+    for mark in panel.marks():
         axes.add_line(_artist(mark))
     for tag in panel.tags:
         axes.text(tag.x, tag.y, tag.text, color=tag.colour, va="center", size=6.5)

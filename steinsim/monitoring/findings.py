@@ -31,10 +31,13 @@ def _stretches(result: xr.Dataset, flags: np.ndarray, prefix: str = "") -> str:
     breaks = np.flatnonzero(np.diff(result[prefix + "row"].values[at]) > 1)
     ends = np.column_stack([at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]])
     named = [stretch(result, first, last, prefix) for first, last in ends[-MOST_STRETCHES:]]
-    if len(ends) > MOST_STRETCHES:
-        earlier = counted(len(ends) - MOST_STRETCHES, "earlier run")
-        named.insert(0, f"{earlier} from {stretch(result, at[0], at[0], prefix)} on (see --json)")
-    return ", ".join(named)
+    if len(named) == 1:
+        return named[0]
+    text = "rows " + ", ".join(each.partition(" ")[2] for each in named)
+    if len(ends) <= MOST_STRETCHES:
+        return text
+    earlier = counted(len(ends) - MOST_STRETCHES, "run")
+    return f"{earlier} from {stretch(result, at[0], at[0], prefix)} on (see --json), then {text}"
 
 
 def subject(result: xr.Dataset) -> str:

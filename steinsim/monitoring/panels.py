@@ -95,7 +95,7 @@ def _ticks(parts: Sequence[_Rows], is_large: bool) -> list[tuple[float, str]]:
 
 def _framed(panel: Panel, parts: Sequence[_Rows], ends: Sequence[tuple[str, Line]]) -> Panel:
     """With ranges that hold all marks, and at the right the last values of some lines."""
-    heights = np.concatenate([mark.y for mark in (*panel.lines, *panel.points)])
+    heights = np.concatenate([mark.y for mark in panel.marks()])
     low, high = float(np.nanmin(heights)), float(np.nanmax(heights))
     first, last = float(parts[0].rows[0]) - 0.5, float(parts[-1].rows[-1]) + 0.5
     height, width = (high - low) or 1.0, last - first

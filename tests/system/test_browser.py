@@ -131,14 +131,44 @@ def test_the_report_is_offline_and_keeps_text_as_text(page, run, tmp_path):
 
 
 def test_the_monitor_page_is_offline_and_keeps_labels_as_text(page, tmp_path):
-    labels = [f"</script><img src=x onerror=alert({at})>" for at in range(30)]
-    result = steinsim.monitor(pd.Series([2] * 20 + [9] * 10, labels), "poi(mu=2)")
+    labels = [f"$$x_{at}$$</script><img src=x onerror=alert({at})>" for at in range(30)]
+    column = "$$a_b$$ {label}"
+    table = pd.DataFrame({"lot": labels, column: [2] * 20 + [9] * 10})
+    result = steinsim.monitor(table, "poi(mu=2)", column=2, label="lot")
     steinsim.plot_monitor(result, tmp_path / "monitor.html")
     page.goto((tmp_path / "monitor.html").as_uri())
-    wait_for(lambda: page.locator(".bk-Figure").count() == 6)
-    assert f"row 21 ({labels[20]})" in page.inner_text("body")
-    spans = page.evaluate(
-        f"{MODELS}.filter(model => model.type == 'Span' && model.dimension == 'height').map(model"
-        " => model.location)"
+    wait_for(lambda: page.locator(".bk-Figure").count() == 7)
+    assert page.inner_text("h1") == column
+    assert f"rows 21–30 ({labels[20]} to {labels[29]})" in page.inner_text("body")
+    assert not page.evaluate(f"{MODELS}.some(model => model.type == 'TeX')")
+    titles = page.evaluate(f"{MODELS}.filter(m => m.type == 'Title').map(m => m.text)")
+    assert column in [title.replace("\u200b", "") for title in titles]
+    lines = page.evaluate(LINES.replace("data.value", "data.y"))
+    assert all(values.tolist() in lines for values in result.statistic.values[:2])
+
+
+def test_the_counts_show_their_row_under_the_pointer_and_their_whole_legend(page, tmp_path):
+    counts = pd.Series([2] * 20 + [9] + [2] * 9, [f"<b>{at}</b>" for at in range(1, 31)])
+    result = steinsim.monitor(counts, "poi(mu=2)", chart="shewhart", limit=4)
+    steinsim.plot_monitor(result, tmp_path / "monitor.html")
+    page.goto((tmp_path / "monitor.html").as_uri())
+    figure = page.locator(".bk-Figure").first
+    legend = figure.locator(".bk-Legend")
+    assert {"expected", "limits", "beyond a limit"} <= set(
+        legend.locator(".bk-label").all_inner_texts()
     )
-    assert sorted(spans) == sorted(result.first_alarm.dropna("chart").values)
+    box, key = figure.bounding_box(), legend.bounding_box()
+    assert key["y"] + key["height"] <= box["y"] + box["height"] + 1
+    x, y = page.evaluate(
+        """() => {
+            const view = [...Bokeh.index.all_views()].find(each => each.model.type == 'Figure');
+            return [view.frame.x_scale.compute(21), view.frame.y_scale.compute(9)];
+        }"""
+    )
+
+    def hovered():
+        for step in (0, 1):
+            page.mouse.move(box["x"] + x + step, box["y"] + y)
+        return page.locator(".bk-tooltip-content").all_inner_texts()
+
+    assert {"21", "<b>21</b>", "9", "2"} <= set(wait_for(hovered)[0].split())
