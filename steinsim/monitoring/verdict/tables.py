@@ -111,7 +111,7 @@ class TableExpectation:
         laws = np.zeros(self._laws.shape)
         laws[:, 0] = 1
         if len(self._lasts) and isinstance(serial := self._model.serial_law, Additive):
-            laws[1:] = serial.survivors(self._model, self._lasts, laws.shape[1])
+            laws[1:] = serial.survivors(self._model, self._lasts, len(laws[0]))
         return laws
 
     def _zero_alternatives(self) -> list[Alternative]:
