@@ -118,4 +118,4 @@ def plot_monitor(result: Result, out: str | os.PathLike[str] | None = None) -> A
     if out is not None:
         write_sheet(out, title, sections)
     panels = [as_holoviews(panel, wide=True) for each in sections for panel in each.figures]
-    return hv.Layout(panels).cols(1).opts(shared_axes=False, toolbar=None)
+    return hv.Layout(panels).cols(1)  # options on it would take time quadratic in its panels

@@ -27,7 +27,7 @@ MAX_POINTS = 4000  # of one line
 _MOST_DOTS = 400
 _REACH = 6  # how many limits from the centre line a chart's axis extends at most
 _INK, _BLUE, _RED, _ORANGE, _PURPLE = "#333333", "#0072B2", "#C1121F", "#E69F00", "#882255"
-_BASELINE_SHADE, _CHANGE_SHADE = "#F0F0F0", "#FCF1DC"
+_PALE, _BASELINE_SHADE, _CHANGE_SHADE = "#AAAAAA", "#F0F0F0", "#FCF1DC"
 
 
 class _Rows:
@@ -40,14 +40,14 @@ class _Rows:
         names = [name for name in ("label", "time", "exposure", "n") if prefix + name in result]
         self.known = {name: result[prefix + name].values for name in names}
 
-    def line(self, name: str, values: np.ndarray, colour: str) -> Line:
+    def line(self, name: str, values: np.ndarray) -> Line:
         """Broken where rows are missing, unless the series is too long to show each row."""
         at = extremes(self.rows, values, MAX_POINTS)
         x, y = self.rows[at].astype(float), values[at].astype(float)
         if len(at) == len(values):
             gaps = np.flatnonzero(np.diff(x) > 1) + 1
             x, y = np.insert(x, gaps, x[gaps] - 1), np.insert(y, gaps, np.nan)
-        return Line(name, x, y, colour)
+        return Line(name, x, y, _INK if len(values) <= _MOST_DOTS else _PALE)
 
     def level(self, name: str, values: np.ndarray, colour: str, dash: Dash) -> list[Line]:
         """A step for each row; nothing for a side that has no limit."""
@@ -73,15 +73,27 @@ class _Rows:
         known = {key: x for key, x in self.known.items() if key != "time"}
         details = {"row": self.rows, **known, "count": self.counts, **more}
         colour, shape, size = look
-        size *= 1 if len(self.rows) <= _MOST_DOTS else 0.6
+        if len(self.rows) > _MOST_DOTS:  # or ordinary rows would hide the lines and the alarms
+            colour, size = (colour, 0.6 * size) if name else (_PALE, 1.5)
         shown = {key: x[at] for key, x in details.items()}
         return [Points(name, self.rows[at], values[at], colour, shape, size, shown)]
+
+
+def _whole_ticks(low: float, high: float, most: int = 6) -> list[tuple[float, str]]:
+    """An axis of counts or rows has no fractions, and nothing below 0."""
+    least_step = (high - low) / most
+    power = 10 ** max(math.floor(math.log10(least_step)), 0)
+    step = next(power * each for each in (1, 2, 5, 10) if power * each >= least_step)
+    ticks = range(math.ceil(max(low, 0) / step) * step, int(high) + 1, step)
+    return [(float(tick), f"{tick:,}") for tick in ticks]
 
 
 def _ticks(parts: Sequence[_Rows], is_large: bool) -> list[tuple[float, str]]:
     """At the starts of years, if there are several."""
     rows = np.concatenate([part.rows for part in parts])
-    labels = np.concatenate([part.known.get("label", part.rows) for part in parts])
+    if "label" not in parts[0].known:
+        return _whole_ticks(rows[0], rows[-1] + 0.5, 8 if is_large else 4)
+    labels = np.concatenate([part.known["label"] for part in parts])
     at = np.arange(len(rows))
     if "time" in parts[0].known:
         years = np.concatenate([part.known["time"] for part in parts]).astype("datetime64[Y]")
@@ -123,14 +135,6 @@ def _blank(title: str, y_label: str, is_large: bool) -> Panel:
     return Panel(title, "", y_label, (0, 1), (0, 1), (), is_large=is_large)
 
 
-def _whole_ticks(low: float, high: float) -> list[tuple[float, str]]:
-    """An axis of counts has no fractions, and nothing below 0."""
-    power = 10 ** max(int(np.floor(np.log10((high - low) / 6))), 0)
-    step = next(power * each for each in (1, 2, 5, 10) if (high - low) / (power * each) <= 6)
-    ticks = range(int(np.ceil(max(low, 0) / step)) * step, int(high) + 1, step)
-    return [(float(tick), f"{tick:,}") for tick in ticks]
-
-
 def _is_shewhart(chart: xr.Dataset) -> bool:
     """Whether its statistic is the count itself."""
     return bool(chart.is_on_counts) and chart.chart.item().partition("(")[0] == "shewhart"
@@ -140,7 +144,7 @@ def _baseline_marks(result: xr.Dataset, baseline: _Rows) -> tuple[list[Line], li
     lcl, ucl = result.baseline_lcl.values, result.baseline_ucl.values
     is_special, more = result.baseline_is_special.values, {"expected": baseline.expected}
     lines = [
-        baseline.line("count", baseline.counts, _INK),
+        baseline.line("count", baseline.counts),
         *baseline.level("expected", baseline.expected, _BLUE, "solid"),
         *baseline.level("baseline limits", lcl, GREY, "dotted"),
         *baseline.level("baseline limits", ucl, GREY, "dotted"),
@@ -169,7 +173,7 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
             is_beyond |= chart.alarm.values
             for name, limits in (("LCL", chart.lcl_by_row), ("UCL", chart.ucl_by_row)):
                 ends += [(name, x) for x in watched.level("limits", limits.values, _RED, "dashed")]
-    lines += [watched.line("count", watched.counts, _INK), *(line for _, line in ends)]
+    lines += [watched.line("count", watched.counts), *(line for _, line in ends)]
     in_alarm = np.asarray(result.alarm.values.any(axis=0))
     kinds: list[tuple[str, np.ndarray, tuple[str, Shape, float]]] = [
         ("", ~in_alarm, (_INK, "circle", 4)),
@@ -218,9 +222,9 @@ def chart_panel(chart: xr.Dataset) -> Panel:
     y_label = "count" if is_count else "statistic"
     panel = _blank(f"{chart.chart.item()}: {state}", y_label, is_large=False)._replace(
         lines=[
+            watched.line("statistic", drawn),
             *watched.level("centre", centre, _BLUE, "solid"),
             *(line for _, line in ends),
-            watched.line("statistic", drawn, _INK),
         ],
         points=[
             points

@@ -156,6 +156,7 @@ def test_special_causes_in_the_baseline():
     assert (chart["ucl"], chart["alarm_rows"]) == (pytest.approx(33, abs=0.5), [31])
 
 
+@pytest.mark.slow
 def test_an_outbreak_that_is_long_over():
     arguments = "monitor", case("11"), "--phase1", 30, "--fail-on-alarm"
     found, text = as_json(*arguments), text_of(*arguments)
@@ -191,6 +192,7 @@ def test_a_halved_mean_under_autocorrelation():
     assert found["diagnosis"][0] == DOWN
 
 
+@pytest.mark.slow
 def test_an_alarm_in_the_latest_row_gives_status_3_after_the_result():
     arguments = "monitor", case("03a"), "--phase1", "18/03/2024", "--chart", "ewma", "--limit", 1.2
     finished = cli(*arguments, "--fail-on-alarm")

@@ -8,6 +8,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
+from bokeh.models import Plot
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
@@ -149,6 +150,12 @@ def test_both_libraries_draw_the_values_of_the_panels(result):
             np.testing.assert_array_equal(artist.get_xydata().T, [mark.x, mark.y])
             np.testing.assert_array_equal(element.array(["x", "y"]).T, [mark.x, mark.y])
             assert artist.get_color() == element.opts.get().kwargs["color"] == mark.colour
+
+
+def test_the_panels_of_the_layout_keep_their_own_ranges(result):
+    figures = hv.render(steinsim.plot_monitor(result)).select({"type": Plot})
+    ranges = [(each.y_range.start, each.y_range.end) for each in figures]
+    assert sorted(ranges) == sorted(panel.y_range for panel in panels_of(result))
 
 
 def test_static_files_keep_text_as_text(groups, tmp_path):
