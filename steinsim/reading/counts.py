@@ -43,7 +43,9 @@ class Series(NamedTuple):
         return np.where(np.diff(self.rows, prepend=-1) == 1, np.roll(self.counts, 1), -1)
 
     def place(self, at: int) -> str:
-        return f"row {self.rows[at]}" + (f" ({self.labels[at]})" if self.labels is not None else "")
+        row = str(self.rows[at])
+        label = row if self.labels is None else str(self.labels[at])
+        return f"row {row}" if label == row else f"row {row} ({label})"
 
     def check_bound(self, n: int | np.ndarray | None) -> None:
         if n is not None and (self.counts > n).any():

@@ -148,7 +148,9 @@ def test_a_large_mean():
 
 
 def test_special_causes_in_the_baseline():
-    assert monitored("10", 26)["baseline"]["special_causes"] == [6, 16]
+    found = monitored("10", 26)
+    assert found["baseline"]["special_causes"] == [6, 16]
+    assert warns(found, "row 6 with 4, row 16 with 42")
     assert "special causes at rows 6, 16" in text_of(
         "monitor", case("10"), "--phase1", 26, *ONE_CHART
     )
