@@ -9,6 +9,7 @@ import sys
 import types
 import typing
 
+import pandas as pd
 import pytest
 
 import steinsim
@@ -18,6 +19,8 @@ from tests.support import ROOT, exported, study
 
 def mismatches(value, kind, place="result"):
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if kind is typing.Any:
+        return
     if origin in (types.UnionType, typing.Union):
         if all(list(mismatches(value, each)) for each in arguments):
             yield f"{place} is {value!r}, not {kind}"
@@ -51,6 +54,7 @@ def assert_typed(function, *found):
 
 def test_a_result_that_differs_from_its_type_is_noticed():
     wrong = {"row": 1.0, "statistics": {"ewma": None}, "other": 1}
+    wrong |= {"expected": 2.0, "lcl": {}, "ucl": {}}
     assert len(list(mismatches(wrong, results.Update))) == 4
 
 
@@ -70,7 +74,13 @@ def test_the_types_of_cells_and_designs():
 
 
 def test_the_types_of_fits_and_monitors():
-    assert_typed(steinsim.fit, steinsim.fit([2, 1, 3, 2, 2, 4, 1, 2, 3, 2]))
+    table = pd.DataFrame({"ward": "A", "count": [2, 1, 3, 2, 2, 4, 1, 2, 3, 2]})
+    one, several = typing.get_overloads(steinsim.fit)
+    by_ward = steinsim.fit(table, by="ward", trend=True)
+    assert_typed(one, steinsim.fit(table["count"].tolist()), *by_ward["groups"])
+    assert_typed(several, by_ward)
+    watched = steinsim.monitor(table, "poi(mu=2)", chart="shewhart", by="ward")
+    assert set(watched) == results.MonitoredGroups.__required_keys__
     given = steinsim.Monitor("poi(mu=2)", "ewma", 0.3)
     calibrated = steinsim.Monitor("poi(mu=2)", "shewhart")
     assert_typed(steinsim.Monitor.update, given.update(2), given.update(9))

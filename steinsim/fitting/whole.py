@@ -1,7 +1,7 @@
 """`fit`: the in-control model of a series, or of each group of a table."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from steinsim.reading.counts import MAX_COUNT, Series
 from steinsim.reading.groups import Group, read_groups
 from steinsim.reading.phases import split_phases
 from steinsim.reading.selection import Selection
-from steinsim.results import Fit
+from steinsim.results import Fit, FittedGroups
 
 MAX_GROUPS = 1000
 _Result = TypeVar("_Result")
@@ -111,7 +111,11 @@ def for_each_group(
     return found, failed
 
 
-def fit(
+@overload
+def fit(counts: Any, *, by: None = None, **options: Any) -> Fit: ...
+@overload
+def fit(counts: Any, *, by: str | Sequence[str], **options: Any) -> FittedGroups: ...
+def fit(  # type: ignore[misc]  # the overloads leave it to this signature to name the options
     counts: Any,
     *,
     n: Any = None,
@@ -133,7 +137,7 @@ def fit(
     trend: bool = False,
     covariate: Any = None,
     on_progress: Callable[[float], None] | None = None,
-) -> Any:
+) -> Fit | FittedGroups:
     """Fit models with and without dependence by maximum likelihood, and choose by BIC.
 
     With an exposure, a column of n, a season, a trend or a covariate, they are regressions.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, overload
 
 import xarray as xr
 
@@ -61,7 +61,13 @@ def _of_groups(
     }
 
 
+@overload
+def monitor(counts: Any, model: Any = None, *, by: None = None, **options: Any) -> xr.Dataset: ...
+@overload
 def monitor(
+    counts: Any, model: Any = None, *, by: str | Sequence[str], **options: Any
+) -> MonitoredGroups: ...
+def monitor(  # type: ignore[misc]  # the overloads leave it to this signature to name the options
     counts: Any,
     model: str | Fit | None = None,
     *,
@@ -90,7 +96,7 @@ def monitor(
     trend: bool = False,
     covariate: Any = None,
     on_progress: Callable[[float], None] | None = None,
-) -> Any:
+) -> xr.Dataset | MonitoredGroups:
     """Run charts over counts, and say whether, when and how they have changed.
 
     Give the in-control `model`, or `phase1`: those rows are then passed to `fit`, and the later
