@@ -17,7 +17,8 @@ from steinsim.fitting.terms import Terms
 from steinsim.processes.rows import RowLaw, RowLaws, with_mean
 from steinsim.reading.counts import Series
 
-TAIL = 0.00135  # on each side, as beyond three standard deviations of a normal law
+_MOST_TAIL = 0.00135  # on each side, as beyond three standard deviations of a normal law
+_ANY_BY_CHANCE = 0.05  # so a longer baseline gets wider limits
 _FAR = 3.0
 _MOST_LEFT_OUT = 0.25
 _NORMAL_MAD = 0.6745
@@ -59,10 +60,11 @@ def chart_baseline(series: Series, terms: Terms, n: int | None) -> Baseline:
             if (far == left_out).all() or not _may_leave_out(series, n, far):
                 break
             left_out = far
+    tail = min(_MOST_TAIL, _ANY_BY_CHANCE / 2 / len(left_out))
     for _ in range(5):
         law = _law_without(models, series, left_out)
         distinct = RowLaws(law).part(slice(1)).law if RowLaws(law).is_constant else law
-        lcl, ucl = (np.resize(each, len(left_out)) for each in distinct.limits(TAIL, TAIL))
+        lcl, ucl = (np.resize(each, len(left_out)) for each in distinct.limits(tail, tail))
         is_special = (series.counts < lcl) | (series.counts > ucl)
         if (is_special == left_out).all() or not _may_leave_out(series, n, is_special):
             break
@@ -71,9 +73,8 @@ def chart_baseline(series: Series, terms: Terms, n: int | None) -> Baseline:
 
 
 def special_cause_note(series: Series, charted: Baseline) -> list[str]:
-    """Nothing where a long baseline has no more of them than chance gives."""
-    rows, by_chance = np.flatnonzero(charted.is_special), 2 * TAIL * len(series.rows)
-    if not len(rows) or (by_chance > 1 and len(rows) < by_chance + 3 * by_chance**0.5):
+    rows = np.flatnonzero(charted.is_special)
+    if not len(rows):
         return []
     named = [f"{series.place(at)} with {series.counts[at]}" for at in rows[:_MOST_NAMED]]
     more = f" and {len(rows) - _MOST_NAMED:,} more" if len(rows) > _MOST_NAMED else ""

@@ -154,3 +154,10 @@ def test_special_causes_are_seldom_found_in_control(index):
         for each in random.poisson(rates)
     ]
     assert sum(flagged) < 0.01 * rates.size
+
+
+def test_a_long_clean_baseline_is_flagged_no_more_often_than_a_short_one():
+    """At three standard deviations, four in five of these would be."""
+    baselines = np.random.default_rng(8).poisson(100, (40, 700))
+    flagged = [steinsim.fit(each, family="poi(rho=0)")["special_causes"] for each in baselines]
+    assert sum(map(bool, flagged)) <= 6
