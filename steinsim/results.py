@@ -248,14 +248,14 @@ class Reproduction(Agreement):
 
 
 class Update(TypedDict):
-    """From `Monitor.update`."""
+    """From `Monitor.update`. The last three are there where limits are set row by row."""
 
     row: int
     statistics: dict[str, float]
     alarms: list[str]
-    expected: float
-    lcl: dict[str, float | None]
-    ucl: dict[str, float | None]
+    expected: NotRequired[float]
+    lcl: NotRequired[dict[str, float | None]]
+    ucl: NotRequired[dict[str, float | None]]
 
 
 class JointArl0(TypedDict):

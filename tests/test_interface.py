@@ -54,7 +54,6 @@ def assert_typed(function, *found):
 
 def test_a_result_that_differs_from_its_type_is_noticed():
     wrong = {"row": 1.0, "statistics": {"ewma": None}, "other": 1}
-    wrong |= {"expected": 2.0, "lcl": {}, "ucl": {}}
     assert len(list(mismatches(wrong, results.Update))) == 4
 
 
@@ -82,8 +81,9 @@ def test_the_types_of_fits_and_monitors():
     watched = steinsim.monitor(table, "poi(mu=2)", chart="shewhart", by="ward")
     assert set(watched) == results.MonitoredGroups.__required_keys__
     given = steinsim.Monitor("poi(mu=2)", "ewma", 0.3)
+    by_row = steinsim.Monitor("poi(mu=2)", "shewhart").update(5, exposure=3)
     calibrated = steinsim.Monitor("poi(mu=2)", "shewhart")
-    assert_typed(steinsim.Monitor.update, given.update(2), given.update(9))
+    assert_typed(steinsim.Monitor.update, given.update(2), given.update(9), by_row)
     assert_typed(steinsim.Monitor.joint_arl0.fget, given.joint_arl0, calibrated.joint_arl0)
 
 

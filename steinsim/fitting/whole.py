@@ -14,6 +14,7 @@ from steinsim.fitting.terms import Terms, checked_seasons
 from steinsim.notation import number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import parse_process
+from steinsim.processes.records import MAX_INDEX
 from steinsim.processes.spec import MAX_MEAN, MAX_N
 from steinsim.reading.counts import MAX_COUNT, Series
 from steinsim.reading.groups import Group, read_groups
@@ -22,6 +23,7 @@ from steinsim.reading.selection import Selection
 from steinsim.results import Fit, FittedGroups
 
 MAX_GROUPS = 1000
+_ALMOST_ALL = 0.99
 _Result = TypeVar("_Result")
 _Advance = Callable[[float], None]
 
@@ -60,13 +62,24 @@ class FittedBaseline(NamedTuple):
     charted: Baseline
 
 
+def _is_beyond_tables(counts: np.ndarray, wanted: Wanted) -> bool:
+    """By their size or their dispersion, and not by one wild count alone."""
+    if wanted.n is not None and wanted.n > MAX_N:
+        return True
+    if counts.max() >= _ALMOST_ALL * counts.sum():
+        return False
+    others = np.delete(counts, counts.argmax())
+    is_too_dispersed = min(np.median(counts), others.var() / others.mean()) > MAX_INDEX
+    may_be_nb = wanted.n is None and wanted.family in (None, "nb")
+    return bool(counts.mean() > MAX_MEAN or (is_too_dispersed and may_be_nb))
+
+
 def fit_baseline(baseline: Series, wanted: Wanted, whole: Series) -> FittedBaseline:
     """`whole` is the series that it is part of, in which a season may show better."""
     if (length := len(baseline.counts)) < MIN_COUNTS:
         raise InputError(f"a fit needs at least {MIN_COUNTS} counts, and there are {length}")
     baseline.check_bound(wanted.n if baseline.n is None else baseline.n)
-    is_large = baseline.counts.mean() > MAX_MEAN or (wanted.n or 0) > MAX_N
-    if wanted.moves(baseline) or is_large:
+    if wanted.moves(baseline) or _is_beyond_tables(baseline.counts, wanted):
         terms = Terms.of(baseline, wanted.seasons, wanted.trend)
         fields, model = fit_regression(baseline, terms, wanted.n, wanted.family)
         terms, n = model.terms, model.n

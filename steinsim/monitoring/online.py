@@ -16,6 +16,7 @@ from steinsim.charts.spec import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_f
 from steinsim.errors import InputError
 from steinsim.evaluation.cells import Number
 from steinsim.monitoring.models import charts_for, model_of
+from steinsim.monitoring.moving import MovingCharts
 from steinsim.monitoring.watching import Settings, ignore_progress
 from steinsim.notation import as_list, finite_or_none, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
@@ -202,14 +203,20 @@ class Monitor:
         self._previous, self.row = int(series.counts[0]), self.row + 1
         alarms = [label for label, on in zip(self.charts, watched.alarms[:, 0], strict=True) if on]
         self._first_alarms = dict.fromkeys(alarms, self.row) | self._first_alarms
-        return {
+        found: Update = {
             "row": self.row,
             "statistics": dict(zip(self.charts, watched.statistics[:, 0].tolist(), strict=True)),
             "alarms": alarms,
-            "expected": float(watched.expected[0]),
-            "lcl": dict(zip(self.charts, map(finite_or_none, watched.lcl[:, 0]), strict=True)),
-            "ucl": dict(zip(self.charts, map(finite_or_none, watched.ucl[:, 0]), strict=True)),
         }
+        if isinstance(charts, MovingCharts):
+            found["expected"] = float(watched.expected[0])
+            found["lcl"] = dict(
+                zip(self.charts, map(finite_or_none, watched.lcl[:, 0]), strict=True)
+            )
+            found["ucl"] = dict(
+                zip(self.charts, map(finite_or_none, watched.ucl[:, 0]), strict=True)
+            )
+        return found
 
     def skip(self) -> None:
         """Pass over a missing count: the row advances, and the statistics stay."""

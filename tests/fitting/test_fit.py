@@ -84,10 +84,9 @@ def test_fit_warns(counts, n, words):
 
 
 def test_fit_rarely_warns_without_cause():
-    assert (
-        sum(bool(steinsim.fit(simulated("poi(mu=3)", 300, at))["warnings"]) for at in range(40))
-        <= 4
-    )
+    """Special causes have a stated rate of their own, and their own test."""
+    fits = [steinsim.fit(simulated("poi(mu=3)", 300, at)) for at in range(40)]
+    assert sum(len(each["warnings"]) > bool(each["special_causes"]) for each in fits) <= 4
 
 
 @pytest.mark.parametrize(

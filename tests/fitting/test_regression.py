@@ -134,6 +134,13 @@ def test_a_season_is_pointed_out_where_there_is_one():
     assert "--season year" in hints(dated.poi)
 
 
+def test_dispersion_beyond_a_table_is_fitted_at_a_mean_within_one():
+    counts = np.random.default_rng(5).negative_binomial(1500 / 299, 1 / 300, 200)
+    found = steinsim.fit(counts)
+    assert found["at_edge"] == []
+    assert abs(found["estimates"]["index"] - 300) < 3 * found["se"]["index"]
+
+
 def test_special_causes_cannot_hide_each_other():
     counts = np.random.default_rng(6).poisson(20, 30)
     counts[[3, 4, 17]] = 60, 55, 2

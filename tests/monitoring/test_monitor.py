@@ -97,7 +97,7 @@ def test_saved_monitors_are_checked(tmp_path):
             steinsim.Monitor.load(file, charts)
     for text, cause in (
         ("[1", "not a saved monitor"),
-        (json.dumps(json.loads(file.read_text()) | {"format_version": 2}), "upgrade"),
+        (json.dumps(json.loads(file.read_text()) | {"format_version": 3}), "upgrade"),
         (json.dumps(json.loads(file.read_text()) | {"format_version": 1.5}), "upgrade"),
     ):
         file.write_text(text)
@@ -165,6 +165,7 @@ def test_extreme_series_stay_finite(label, counts, lam):
         ("good(mu=5, index=0.4)", "underdispersion"),
     ],
 )
+@pytest.mark.slow
 def test_the_diagnosis_is_mostly_right(change, expected):
     limits = steinsim.Monitor("poi(mu=5)").limits
     series = (simulated("poi(mu=5)", 30, at) + simulated(change, 150, at) for at in range(12))
@@ -212,9 +213,8 @@ def test_the_chance_of_a_false_alarm_against_the_chain(rows):
     found = steinsim.monitor([2] * rows, model, chart="shewhart", limit=3.9)
     assert abs(found.false_alarm_chance - truth) < 4 * found.false_alarm_chance_se < 0.005
     stated = "more than 99.9%" if truth > 0.999 else f"roughly {found.false_alarm_chance:.1%}"
-    assert f"{rows:,} rows would give a false alarm with a chance of {stated}" in false_alarms(
-        found
-    )
+    counted = "1 row" if rows == 1 else f"{rows:,} rows"
+    assert f"{counted} would give a false alarm with a chance of {stated}" in false_alarms(found)
 
 
 def test_an_ewma_that_cannot_yet_signal_has_no_chance_of_a_false_alarm():
