@@ -74,7 +74,7 @@ def test_the_types_of_cells_and_designs():
 
 def test_the_types_of_fits_and_monitors():
     table = pd.DataFrame({"ward": "A", "count": [2, 1, 3, 2, 2, 4, 1, 2, 3, 2]})
-    one, several = typing.get_overloads(steinsim.fit)
+    one, several, _ = typing.get_overloads(steinsim.fit)
     by_ward = steinsim.fit(table, by="ward", trend=True)
     assert_typed(one, steinsim.fit(table["count"].tolist()), *by_ward["groups"])
     assert_typed(several, by_ward)

@@ -113,7 +113,7 @@ def fit(
     from steinsim.cli.progress import progress_if_long
 
     with progress_if_long("fit") as advance:
-        found = steinsim.fit(
+        found: Any = steinsim.fit(
             file,
             column=column,
             label=label,
@@ -188,7 +188,7 @@ def monitor(
     if plot is not None:
         _check_plot(plot, file)
     with progress_if_long("monitor") as advance:
-        found = steinsim.monitor(
+        found: Any = steinsim.monitor(
             file,
             model,
             phase1=phase1,

@@ -123,10 +123,11 @@ def false_alarms(result: xr.Dataset) -> str:
     )
     if "false_alarm_chance" not in result.attrs:  # a result kept from release 0.1.0
         return f"Joint ARL₀: {stated}."
+    proviso = ", if the fitted model is true" if "baseline_row" in result.coords else ""
     return (
         f"Joint ARL₀: {stated}. In control, {counted(result.false_alarm_rows, 'row')} would give a"
         " false alarm with a chance of"
-        f" {_percent(result.false_alarm_chance, result.false_alarm_chance_se)}."
+        f" {_percent(result.false_alarm_chance, result.false_alarm_chance_se)}{proviso}."
     )
 
 

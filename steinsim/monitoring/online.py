@@ -187,8 +187,8 @@ class Monitor:
 
         Returns
         -------
-        Its `row` and `expected` count; `statistics`, `lcl` and `ucl` by chart; and which charts
-        have `alarms`.
+        Its `row`, the `statistics` by chart, and which charts have `alarms`. Where limits are set
+        row by row, also the `expected` count, and `lcl` and `ucl` by chart.
         """
         series, charts = (
             _one_row(self.row + 1, count, exposure, n, covariate or {}, date),

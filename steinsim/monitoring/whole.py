@@ -67,6 +67,10 @@ def monitor(counts: Any, model: Any = None, *, by: None = None, **options: Any) 
 def monitor(
     counts: Any, model: Any = None, *, by: str | Sequence[str], **options: Any
 ) -> MonitoredGroups: ...
+@overload
+def monitor(
+    counts: Any, model: Any = None, *, by: str | Sequence[str] | None, **options: Any
+) -> Any: ...
 def monitor(  # type: ignore[misc]  # the overloads leave it to this signature to name the options
     counts: Any,
     model: str | Fit | None = None,

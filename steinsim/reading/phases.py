@@ -20,6 +20,8 @@ def _check_number(end: object, axis: Axis, last_row: int) -> None:
     elif not 1 <= row <= last_row:
         is_a_day = axis.times is not None and len(str(row)) == 8
         if not (is_a_day or all(side.any() for side in axis.between([row], last_row))):
+            if row > last_row:
+                raise InputError(f"phase1 is {row}, but the series ends at row {last_row}")
             whole_number(end, "phase1", 1, last_row)
 
 

@@ -112,8 +112,10 @@ def test_two_wards_in_one_file():
 
 def test_growth_in_exposure_is_no_change():
     assert warns(monitored("05", 24), "--exposure bed_days")
-    found = monitored("05", 24, "--exposure", "bed_days", *ONE_CHART)
+    found = monitored("05", 24, "--exposure", "bed_days")
     assert (found["diagnosis"], found["change"], found["charts"][0]["alarms"]) == ([], None, 0)
+    # The baseline's rate is low by chance, which an EWMA notices and the verdict allows for.
+    assert "a fit to so short a baseline could be that far off" in found["verdict"]
     table = pd.read_csv(case("05"))
     rate = table["count"][:24].sum() / table.bed_days[:24].sum()
     assert found["expected"] == pytest.approx(rate * table.bed_days[24:].to_numpy())

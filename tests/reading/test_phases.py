@@ -45,7 +45,8 @@ def test_years_and_labels(saved):
 @pytest.mark.parametrize(
     ("number", "phase1", "cause"),
     [
-        *(("03a", wrong, "whole number from 1 to 36") for wrong in (0, 37, 1.5, "5..99")),
+        *(("03a", wrong, "whole number from 1 to 36") for wrong in (0, 1.5)),
+        *(("03a", wrong, "the series ends at row 36") for wrong in (37, "5..99")),
         ("03a", "20..5", "holds no row"),
         ("03a", "2023-12-31", r"holds no row; the counts go from row 1 \(01/01/2024\)"),
         ("03a", "5..", "both its ends"),

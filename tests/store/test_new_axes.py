@@ -44,6 +44,7 @@ def test_cells_with_a_drift_are_those_of_arl_and_merge_with_others(run, tmp_path
     assert run.last["tasks"] == 0
 
 
+@pytest.mark.slow
 def test_tables_and_figures_know_the_drift(run):
     store = run(study(drift=[0, 0.02, 0.1], chart=["ewma", "stein(linear)"]))
     grid = steinsim.open_store(store)
