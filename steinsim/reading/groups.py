@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from steinsim.errors import InputError
 from steinsim.reading.arrays import array_observations
-from steinsim.reading.cells import cell_text
+from steinsim.reading.cells import cell_text, listed
 from steinsim.reading.checks import (
     checked_series,
     numbered,
@@ -76,6 +77,20 @@ class _Exclusions:
             raise InputError(f"exclude: {cause}")
 
 
+def _early_end_notes(groups: list[Group]) -> Iterator[str]:
+    ends = {
+        group.name: group.series.times.max()
+        for group in groups
+        if group.series is not None and group.series.times is not None
+    }
+    latest = max(ends.values(), default=None)
+    if early := [name for name, end in ends.items() if end < latest]:
+        yield (
+            f"the rows of {listed(early, 5)} end before those of the other groups; a group's"
+            " latest row is its own last one"
+        )
+
+
 def _groups(
     found: Observations, names: np.ndarray | None, selection: Selection
 ) -> tuple[list[Group], list[str]]:
@@ -116,6 +131,7 @@ def _groups(
             groups.append(Group(name, None, str(error)))
     if any(group.series for group in groups):
         exclusions.check_all_met()
+    notes += _early_end_notes(groups)
     notes += sorted(orders - {""})[:1]
     return groups, [] if names is None else notes
 

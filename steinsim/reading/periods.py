@@ -9,7 +9,7 @@ from steinsim.errors import InputError
 from steinsim.reading.cells import MISSING, plain
 from steinsim.reading.counts import MAX_ROWS, fault
 from steinsim.reading.observations import Observations
-from steinsim.reading.spacing import DAY, MONTH, spacing_of
+from steinsim.reading.spacing import DAY, MONTH, gaps_in, spacing_of
 from steinsim.reading.times import Times, times_at
 from steinsim.reading.values import Values, checked, exposure_fault, faultless
 
@@ -75,9 +75,10 @@ def periods_of(found: Observations, unit: str, groups: int, notes: list[str]) ->
         raise InputError(f"per needs to be sure of the dates, but {found.times.note}")
     if found.rows is not None and (np.diff(found.rows) != 1).any():
         raise InputError("rows that were left out would count as zeros; give per to read_counts")
-    times = found.times.part(~found.times.unread)
-    if not len(times.starts):
+    if found.times.unread.all():
         raise InputError("per needs dates, and none of these rows has one")
+    times = found.covered or found.times
+    times = times.part(~times.unread)
     if _SECONDS.get(times.unit, 0) > _SECONDS[unit]:
         raise InputError(f"the rows are {times.unit}s, which cannot be split into {unit}s")
     first, last = times.starts.argmin(), times.starts.argmax()
@@ -106,6 +107,15 @@ def _dated(found: Observations, times: Times, skip_missing: bool, notes: list[st
     return ~times.unread
 
 
+def _gap_notes(found: Observations, unit: str) -> Iterator[str]:
+    """Rows that are absent within a period lower its sum."""
+    assert found.times is not None
+    if not found.are_events and 0 < spacing_of(found.times.starts).step < _SECONDS[unit]:
+        _, gaps = gaps_in(found.times.starts, found.times.dates)
+        if gaps:
+            yield f"{gaps}; they add nothing to their {unit}s"
+
+
 def _total(values: Values, into: np.ndarray, size: int) -> np.ndarray:
     order = np.lexsort([values.values, into])  # so that rounding does not depend on the rows' order
     return np.bincount(into[order], values.values[order], size)
@@ -131,6 +141,7 @@ def summed(
     dated = _dated(found, found.times, skip_missing, notes)
     into = np.searchsorted(periods.edges, found.times.starts[dated], "right") - 1
     found, size = found.part(dated), len(periods.labels)
+    notes += _gap_notes(found, periods.unit)
 
     def with_faults(total: Values, values: Values) -> Values:
         for at in np.flatnonzero(values.faults != "")[::-1]:

@@ -6,6 +6,7 @@ import pandas as pd
 from steinsim.errors import InputError
 from steinsim.reading.cells import cell_text, listed, natural_key, number_in, plain
 from steinsim.reading.table import Table
+from steinsim.reading.times import Times
 
 _BLANK = "(blank)"
 
@@ -38,6 +39,23 @@ def picked(table: Table, conditions: list[tuple[str, object]]) -> Table:
     if not keep.any():
         raise InputError("no row meets all the conditions of where at once")
     return table.part(keep)
+
+
+def covered(table: Table, conditions: list[tuple[str, object]], times: Times) -> Times:
+    """The dates of all rows in the span that the conditions leave.
+
+    One that picks a ward leaves the file's span, as `by` does, and one that picks a year cuts it.
+    """
+    keep = np.zeros(len(times.starts), bool)
+    keep[table.positions] = True
+    dated = keep & ~times.unread
+    for at in {table.find(column) for column, _ in conditions}:
+        own = np.zeros_like(keep)
+        own[picked(table, [c for c in conditions if table.find(c[0]) == at]).positions] = True
+        starts, others = times.starts[own & dated], times.starts[dated & ~own]
+        if len(starts) and not ((others >= starts.min()) & (others <= starts.max())).any():
+            keep &= own
+    return times.part(keep)
 
 
 def _unified(table: Table, at: int, notes: list[str]) -> np.ndarray:

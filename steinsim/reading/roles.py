@@ -12,7 +12,7 @@ from steinsim.reading.columns import Columns
 from steinsim.reading.header import lacks_a_date
 from steinsim.reading.hints import exposure_notes, grouping_notes, is_line_list
 from steinsim.reading.observations import Observations
-from steinsim.reading.picking import group_names, picked
+from steinsim.reading.picking import covered, group_names, picked
 from steinsim.reading.selection import Selection, several
 from steinsim.reading.table import Table
 from steinsim.reading.timeline import Timeline, find_timeline, in_time_order
@@ -134,7 +134,7 @@ def table_observations(
 ) -> tuple[Observations, np.ndarray | None]:
     """The rows that were picked; and with `by`, the name of each one's group."""
     named = _named(table, selection)
-    table = picked(table, selection.conditions())
+    whole, table = table, picked(table, selection.conditions())
     not_dates = {named.counts, named.exposure, named.n}
     timeline = find_timeline(table, named.label, {at for at in not_dates if at is not None}, notes)
     if timeline and not selection.keep_order:
@@ -182,6 +182,8 @@ def table_observations(
         column=_ROWS,
         are_events=counts is None,
     )
+    if timeline and named.where and selection.per:
+        found = found._replace(covered=covered(whole, selection.conditions(), timeline.times))
     if counts is not None:
         column = heading(counts) if len(table.names) > 1 else table.names[counts]
         found = found._replace(counts=counts_in("the count", table.cells(counts)), column=column)

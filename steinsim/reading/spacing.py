@@ -66,17 +66,28 @@ def spacing_notes(times: np.ndarray, dates: np.ndarray) -> Iterator[str]:
             " week or month makes one count of each period"
         )
     spacing = spacing_of(distinct)
-    absent, name = spacing.absent, spacing.name
     if not spacing.step and len(distinct) > 2 and not repeated:
         yield "the times are unevenly spaced; --per day, week or month counts by period"
-    if name == "day" and _lacks_only_weekends(distinct):
+    if spacing.name == "day" and _lacks_only_weekends(distinct):
         yield "no row falls on a weekend; each Monday was taken to follow its Friday"
+    name, gaps = gaps_in(times, dates)
+    if gaps:
+        remedy = f"; if nothing happened then, --per {name} counts them as zeros"
+        yield gaps + (remedy if name in ("day", "week", "month") else "")
+
+
+def gaps_in(times: np.ndarray, dates: np.ndarray) -> tuple[str, str]:
+    """The name of the step, and the gaps in words, if there are any."""
+    distinct, first = np.unique(times, return_index=True)
+    spacing = spacing_of(distinct)
+    absent, name = spacing.absent, spacing.name
+    if name == "day" and _lacks_only_weekends(distinct):
         days = distinct.astype("datetime64[D]")
         absent, name = np.busday_count(days[:-1], days[1:]) - 1, "working day"
-    if len(gaps := np.flatnonzero(absent > 0)):
-        places = [f"{absent[at]:,} after {dates[first[at]]}" for at in gaps[:4]]
-        remedy = f"; if nothing happened then, --per {name} counts them as zeros"
-        yield (
-            f"the dates have {len(gaps):,} gap(s): {absent[gaps].sum():,} {name}(s) have no row"
-            f" ({listed(places, 3)}){remedy if name in ('day', 'week', 'month') else ''}"
-        )
+    if not len(gaps := np.flatnonzero(absent > 0)):
+        return name, ""
+    places = [f"{absent[at]:,} after {dates[first[at]]}" for at in gaps[:4]]
+    return name, (
+        f"the dates have {len(gaps):,} gap(s): {absent[gaps].sum():,} {name}(s) have no row"
+        f" ({listed(places, 3)})"
+    )

@@ -38,12 +38,12 @@ def _joined(table: Table, year: int, parts: dict[str, int]) -> np.ndarray:
     return dates
 
 
-def _wraps_within_a_year(times: Times) -> bool:
+def _wraps_within_a_year(times: Times, least_days: int = 270) -> bool:
     """Whether the rows run on from December to January under one year, as financial years do."""
     starts = pd.unique(times.starts[~times.unread])
     days = np.diff(starts) / np.timedelta64(1, "D")
     back = days[days < 0]
-    return 0 < 3 * len(back) < len(days) and bool(((back >= -371) & (back <= -270)).all())
+    return 0 < 3 * len(back) < len(days) and bool(((back >= -371) & (back <= -least_days)).all())
 
 
 def _from_parts(table: Table, free: list[int]) -> Iterator[Timeline]:
@@ -83,6 +83,9 @@ def _from_one_column(table: Table, at: int, is_named: bool) -> Timeline | None:
     if not look_like_dates(sample, unit):
         return None
     times = read_times(table.whole_column(at), unit)
+    if times and times.unit == "week" and _wraps_within_a_year(times, least_days=350):
+        cause = f"at New Year, column {table.describe(at)} seems to give a week the wrong year"
+        times = undated(times, cause)
     return Timeline((at,), times) if times else None
 
 
