@@ -37,7 +37,7 @@ def days_of(series: Series, purpose: str) -> np.ndarray:
     if series.times is None:
         raise InputError(
             f"{purpose} needs the date of each row, and none is known; name their column with"
-            " --label, or give a season as a number of rows"
+            " --label (for Monitor.update, give date), or give a season as a number of rows"
         )
     return np.asarray(series.times.astype("datetime64[s]").astype(np.int64) / 86400)
 
@@ -118,6 +118,12 @@ class Terms(NamedTuple):
         seasons = [f"season {season}" for season in self.seasons]
         trend = [] if self.trend_origin is None else ["trend"]
         return [*seasons, *trend, *(name for name, _ in self.covariates)]
+
+    @property
+    def go_by_row(self) -> bool:
+        """Whether a row's number, and not its date, sets its mean."""
+        has_trend_by_row = self.trend_origin is not None and not self.by_date
+        return has_trend_by_row or not set(self.seasons) <= {"year", "week"}
 
     def _time(self, series: Series) -> np.ndarray:
         return days_of(series, "the trend") / DAYS_IN_YEAR if self.by_date else series.rows * 1.0

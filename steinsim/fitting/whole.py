@@ -20,6 +20,7 @@ from steinsim.reading.counts import MAX_COUNT, Series
 from steinsim.reading.groups import Group, read_groups
 from steinsim.reading.phases import split_phases
 from steinsim.reading.selection import Selection
+from steinsim.reading.spacing import spacing_of
 from steinsim.results import Fit, FittedGroups
 
 MAX_GROUPS = 1000
@@ -88,6 +89,10 @@ def fit_baseline(baseline: Series, wanted: Wanted, whole: Series) -> FittedBasel
         n = parse_process(fields["model"]).n
     charted = chart_baseline(baseline, terms, n)
     hints = season_hints(baseline, wanted.seasons) or season_hints(whole, wanted.seasons)
+    if terms.go_by_row and whole.times is not None and spacing_of(whole.times).absent.any():
+        hints.append(
+            "a season in rows slips at each gap in the dates; --season year and week go by date"
+        )
     fields["column"] = baseline.column
     fields["special_causes"] = baseline.rows[charted.is_special].tolist()
     fields["warnings"] = [*hints, *special_cause_note(baseline, charted), *fields["warnings"]]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from steinsim.errors import InputError
+from steinsim.monitoring.baseline import plain_numbers
 from steinsim.notation import finite_or_none
 from steinsim.results import MonitoredGroups
 
@@ -31,7 +32,7 @@ def _completed(result: object) -> xr.Dataset:
         verdict = f"The pattern of alarms suggests: {', or else '.join(diagnosis)}."
     in_alarm = bool(result.alarm.isel(row=-1).any())
     return result.assign_attrs(
-        source="", column="", verdict=verdict, change=None, in_alarm=in_alarm
+        source="", column="", verdict=verdict, change=None, in_alarm=in_alarm, baseline=None
     )
 
 
@@ -41,14 +42,10 @@ def checked_result(result: Any) -> Result:
     return _completed(result)
 
 
-def _numbers(values: xr.DataArray) -> list[float | None]:
-    return [finite_or_none(value) for value in values.values.tolist()]
-
-
-def _labels(result: xr.Dataset, prefix: str = "") -> list[str | None]:
-    if prefix + "label" not in result.coords:
-        return [None] * result.sizes[prefix + "row"]
-    return result[prefix + "label"].values.tolist()
+def _labels(result: xr.Dataset) -> list[str | None]:
+    if "label" not in result.coords:
+        return [None] * result.sizes["row"]
+    return result.label.values.tolist()
 
 
 def _chart_fields(chart: xr.Dataset) -> dict[str, Any]:
@@ -62,26 +59,10 @@ def _chart_fields(chart: xr.Dataset) -> dict[str, Any]:
         "alarms": len(rows),
         "alarm_rows": rows,
         "suggests": chart.suggests.item() or None,
-        **{name: _numbers(chart[name]) for name in ("statistic", "lcl_by_row", "ucl_by_row")},
-    }
-
-
-def _row_fields(result: xr.Dataset, prefix: str = "") -> dict[str, Any]:
-    return {
-        "rows": result[prefix + "row"].values.tolist(),
-        "labels": _labels(result, prefix),
-        "counts": result[prefix + "count"].values.tolist(),
-        "expected": _numbers(result[prefix + "expected"]),
-    }
-
-
-def _baseline_fields(result: xr.Dataset) -> dict[str, Any] | None:
-    if "baseline_row" not in result.coords:
-        return None
-    return _row_fields(result, "baseline_") | {
-        "lcl_by_row": _numbers(result.baseline_lcl),
-        "ucl_by_row": _numbers(result.baseline_ucl),
-        "special_causes": result.baseline_row.values[result.baseline_is_special.values].tolist(),
+        **{
+            name: plain_numbers(chart[name].values)
+            for name in ("statistic", "lcl_by_row", "ucl_by_row")
+        },
     }
 
 
@@ -95,6 +76,8 @@ def json_fields(result: Result) -> dict[str, Any]:
     return {
         **result.attrs,
         "charts": [_chart_fields(chart) for chart in each_chart(result)],
-        **_row_fields(result),
-        "baseline": _baseline_fields(result),
+        "rows": result.row.values.tolist(),
+        "labels": _labels(result),
+        "counts": result["count"].values.tolist(),
+        "expected": plain_numbers(result.expected.values),
     }

@@ -1,10 +1,13 @@
 """What the text and the figures both say about a result of `monitor`."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
 from steinsim.display.blocks import Block, printable
 from steinsim.display.prose import counted
+from steinsim.monitoring.baseline import baseline_of
 from steinsim.monitoring.fields import each_chart
 from steinsim.notation import limit_text, number_label
 from steinsim.results import MonitoredGroups
@@ -12,32 +15,30 @@ from steinsim.results import MonitoredGroups
 MOST_STRETCHES = 200  # a longer list gives only the latest
 
 
-def stretch(result: xr.Dataset, first: int, last: int, prefix: str = "") -> str:
+def stretch(result: xr.Dataset, first: int, last: int) -> str:
     """The rows between two positions, with their labels."""
-    numbers = result[prefix + "row"].values
+    numbers = result.row.values
     ends = [first] if numbers[first] == numbers[last] else [first, last]
     rows = [str(row) for row in numbers[ends]]
     text = f"row {rows[0]}" if len(rows) == 1 else f"rows {rows[0]}–{rows[1]}"
-    labels = [
-        str(each) for each in result.get(prefix + "label", result[prefix + "row"]).values[ends]
-    ]
+    labels = [str(each) for each in result.get("label", result.row).values[ends]]
     return text if labels == rows else printable(f"{text} ({' to '.join(labels)})")
 
 
-def _stretches(result: xr.Dataset, flags: np.ndarray, prefix: str = "") -> str:
+def _stretches(result: xr.Dataset, flags: np.ndarray) -> str:
     at = np.flatnonzero(flags)
     if not len(at):
         return "none"
-    breaks = np.flatnonzero(np.diff(result[prefix + "row"].values[at]) > 1)
+    breaks = np.flatnonzero(np.diff(result.row.values[at]) > 1)
     ends = np.column_stack([at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]])
-    named = [stretch(result, first, last, prefix) for first, last in ends[-MOST_STRETCHES:]]
+    named = [stretch(result, first, last) for first, last in ends[-MOST_STRETCHES:]]
     if len(named) == 1:
         return named[0]
     text = "rows " + ", ".join(each.partition(" ")[2] for each in named)
     if len(ends) <= MOST_STRETCHES:
         return text
     earlier = counted(len(ends) - MOST_STRETCHES, "run")
-    return f"{earlier} from {stretch(result, at[0], at[0], prefix)} on (see --json), then {text}"
+    return f"{earlier} from {stretch(result, at[0], at[0])} on (see --json), then {text}"
 
 
 def subject(result: xr.Dataset) -> str:
@@ -62,19 +63,28 @@ def chart_alarms(result: xr.Dataset) -> list[tuple[str, str]]:
 
 def special_causes(result: xr.Dataset) -> str:
     """Empty if there are none, or there is no baseline."""
-    if "baseline_row" not in result.coords or not result.baseline_is_special.any():
+    baseline = baseline_of(result)
+    if baseline is None or not baseline.is_special.any():
         return ""
-    return _stretches(result, result.baseline_is_special.values, "baseline_")
+    return _stretches(baseline, baseline.is_special.values)
 
 
 def facts(result: xr.Dataset) -> list[tuple[str, str]]:
     found = [("Charted", subject(result))]
-    if "baseline_row" in result.coords:
+    if (baseline := baseline_of(result)) is not None:
         causes = special_causes(result)
         remark = f"special causes at {causes}" if causes else "no special cause"
-        found.append(("Baseline", f"{stretch(result, 0, -1, 'baseline_')}; {remark}"))
+        found.append(("Baseline", f"{stretch(baseline, 0, -1)}; {remark}"))
     model = f"{result.model}, for each unit of exposure" if "exposure" in result else result.model
     return [*found, ("Monitored", stretch(result, 0, -1)), ("Model", printable(model))]
+
+
+def _rounded(limit: float) -> str:
+    """At large means a Stein chart's limits are close to 1, and need more digits."""
+    if abs(limit) >= 1000:
+        return f"{limit:,.0f}"
+    zeros = -math.floor(math.log10(abs(limit - 1) or 1))
+    return f"{limit:.{max(4, zeros + 2)}g}"
 
 
 def limit_words(values: np.ndarray) -> str:
@@ -82,8 +92,7 @@ def limit_words(values: np.ndarray) -> str:
     finite = values[np.isfinite(values)]
     if not len(finite):
         return "none"
-    ends = (f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}" for x in (finite.min(), finite.max()))
-    return " to ".join(dict.fromkeys(ends))
+    return " to ".join(dict.fromkeys(map(_rounded, (finite.min(), finite.max()))))
 
 
 def alarm_table(result: xr.Dataset) -> Block:
@@ -123,7 +132,7 @@ def false_alarms(result: xr.Dataset) -> str:
     )
     if "false_alarm_chance" not in result.attrs:  # a result kept from release 0.1.0
         return f"Joint ARL₀: {stated}."
-    proviso = ", if the fitted model is true" if "baseline_row" in result.coords else ""
+    proviso = ", if the fitted model is true" if result.attrs.get("baseline") else ""
     return (
         f"Joint ARL₀: {stated}. In control, {counted(result.false_alarm_rows, 'row')} would give a"
         " false alarm with a chance of"

@@ -40,7 +40,9 @@ def _one_row(
         raise InputError(f"row {row}: the count {count} {problem}")
     with at(f"row {row}"):
         if exposure is not None and not 0 < number(exposure, "the exposure") < math.inf:
-            raise InputError(f"the exposure must be above 0, not {exposure}")
+            raise InputError(
+                f"the exposure must be above 0, not {exposure}; skip() passes over a row"
+            )
         return Series(
             np.array([row]),
             np.array([int(value)]),
@@ -130,6 +132,7 @@ class Monitor:
         )
         self._first_alarms: dict[str, int | None] = {}
         self._has_counts = False
+        self._last_date: np.datetime64 | None = None
 
     @property
     def model(self) -> str:
@@ -183,23 +186,22 @@ class Monitor:
         covariate
             The row's value of each covariate, by its name.
         date
-            Needed where a season or a trend was fitted to dates.
+            Needed where a season or a trend was fitted to dates. It must be later than the last.
 
         Returns
         -------
         Its `row`, the `statistics` by chart, and which charts have `alarms`. Where limits are set
         row by row, also the `expected` count, and `lcl` and `ucl` by chart.
         """
-        series, charts = (
-            _one_row(self.row + 1, count, exposure, n, covariate or {}, date),
-            self._charts,
-        )
+        series = _one_row(self.row + 1, count, exposure, n, covariate or {}, date)
+        last_date = self._last_date if series.times is None else self._later(series.times[0])
+        charts = self._charts
         has_size = exposure is not None or n is not None
         if has_size and not self._has_counts and isinstance(charts.model, Process):
             model = model_of(self.model, exposure is not None, n_by_row=n is not None)
             charts = charts_for(model, charts.settings)
         watched = charts.take(series, np.array([self._previous]), ignore_progress)
-        self._charts, self._has_counts = charts, True
+        self._charts, self._has_counts, self._last_date = charts, True, last_date
         self._previous, self.row = int(series.counts[0]), self.row + 1
         alarms = [label for label, on in zip(self.charts, watched.alarms[:, 0], strict=True) if on]
         self._first_alarms = dict.fromkeys(alarms, self.row) | self._first_alarms
@@ -217,6 +219,13 @@ class Monitor:
                 zip(self.charts, map(finite_or_none, watched.ucl[:, 0]), strict=True)
             )
         return found
+
+    def _later(self, date: np.datetime64) -> np.datetime64:
+        """So that a daily job that is run twice does not count a row twice."""
+        if self._last_date is not None and date <= self._last_date:
+            last, given = np.datetime_as_string([self._last_date, date], "auto")
+            raise InputError(f"row {self.row + 1}: {given} is not after the last date, {last}")
+        return date
 
     def skip(self) -> None:
         """Pass over a missing count: the row advances, and the statistics stay."""
@@ -248,6 +257,8 @@ class Monitor:
             "previous": self._previous,
             **self._charts.saved(),
         }
+        if self._last_date is not None:
+            fields["last_date"] = str(self._last_date)
         write_text(file, json.dumps(fields, indent=1, allow_nan=False) + "\n")
 
     @classmethod
@@ -306,6 +317,8 @@ class Monitor:
         self._charts.warnings = list(fields["warnings"])
         self._previous, self.row = int(fields["previous"]), int(fields["row"])
         self._has_counts = self.row > 0
+        if "last_date" in fields:
+            self._last_date = np.datetime64(fields["last_date"], "s")
         first_alarms = {label: fields["first_alarms"][label] for label in self.charts}
         self._first_alarms = {label: row for label, row in first_alarms.items() if row is not None}
         return self

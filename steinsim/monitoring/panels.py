@@ -20,6 +20,7 @@ from steinsim.display.panel import (
     spread,
 )
 from steinsim.display.style import GREY
+from steinsim.monitoring.baseline import baseline_of
 from steinsim.monitoring.fields import each_chart
 from steinsim.monitoring.findings import limit_words
 
@@ -33,12 +34,12 @@ _PALE, _BASELINE_SHADE, _CHANGE_SHADE = "#AAAAAA", "#F0F0F0", "#FCF1DC"
 class _Rows:
     """The baseline's rows or the monitored ones, and marks on them."""
 
-    def __init__(self, result: xr.Dataset, prefix: str = "") -> None:
-        self.rows = result[prefix + "row"].values
-        self.counts = result[prefix + "count"].values
-        self.expected = result[prefix + "expected"].values
-        names = [name for name in ("label", "time", "exposure", "n") if prefix + name in result]
-        self.known = {name: result[prefix + name].values for name in names}
+    def __init__(self, result: xr.Dataset) -> None:
+        self.rows = result.row.values
+        self.counts = result["count"].values
+        self.expected = result.expected.values
+        names = [name for name in ("label", "time", "exposure", "n") if name in result]
+        self.known = {name: result[name].values for name in names}
 
     def line(self, name: str, values: np.ndarray) -> Line:
         """Broken where rows are missing, unless the series is too long to show each row."""
@@ -140,9 +141,9 @@ def _is_shewhart(chart: xr.Dataset) -> bool:
     return bool(chart.is_on_counts) and chart.chart.item().partition("(")[0] == "shewhart"
 
 
-def _baseline_marks(result: xr.Dataset, baseline: _Rows) -> tuple[list[Line], list[Points]]:
-    lcl, ucl = result.baseline_lcl.values, result.baseline_ucl.values
-    is_special, more = result.baseline_is_special.values, {"expected": baseline.expected}
+def _baseline_marks(charted: xr.Dataset, baseline: _Rows) -> tuple[list[Line], list[Points]]:
+    lcl, ucl = charted.lcl_by_row.values, charted.ucl_by_row.values
+    is_special, more = charted.is_special.values, {"expected": baseline.expected}
     lines = [
         baseline.line("count", baseline.counts),
         *baseline.level("expected", baseline.expected, _BLUE, "solid"),
@@ -162,9 +163,9 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
     """Its limits after the baseline are those of the Shewhart chart, if there is one."""
     watched = _Rows(result)
     parts, lines, points, bands = [watched], list[Line](), list[Points](), list[Band]()
-    if "baseline_row" in result.coords:
-        parts.insert(0, _Rows(result, "baseline_"))
-        lines, points = _baseline_marks(result, parts[0])
+    if (baseline := baseline_of(result)) is not None:
+        parts.insert(0, _Rows(baseline))
+        lines, points = _baseline_marks(baseline, parts[0])
         bands.append(Band(parts[0].rows[0] - 0.5, parts[0].rows[-1] + 0.5, _BASELINE_SHADE))
     ends = [("expected", x) for x in watched.level("expected", watched.expected, _BLUE, "solid")]
     is_beyond = np.zeros(len(watched.rows), bool)

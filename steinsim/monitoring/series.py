@@ -10,6 +10,7 @@ from steinsim.fitting.row_model import RowModel
 from steinsim.fitting.season_hint import season_hints
 from steinsim.fitting.special_causes import Baseline
 from steinsim.fitting.whole import Wanted, fit_baseline
+from steinsim.monitoring.baseline import baseline_fields
 from steinsim.monitoring.diagnosis import meaning
 from steinsim.monitoring.models import Charts, charts_for, model_of
 from steinsim.monitoring.moving import MovingCharts
@@ -45,13 +46,24 @@ def plan(series: Series, given: object, phase1: object, wanted: Wanted) -> Plan:
     if phase1 is None:
         model = model_of(given, series.exposure is not None, wanted.n, series.n is not None)
         known = model.terms.seasons if isinstance(model, RowModel) else ()
-        return Plan(model, series, None, None, series.notes + season_hints(series, known))
+        warnings = series.notes + season_hints(series, known)
+        if isinstance(model, RowModel) and model.terms.go_by_row and series.rows[0] == 1:
+            warnings.append(
+                "the model's season or trend goes by row number, and these rows are numbered from"
+                " 1; if they follow the fitted ones, give all rows and phase1, or use Monitor"
+            )
+        return Plan(model, series, None, None, warnings)
     in_baseline, is_later = split_phases(series, phase1)
     if not is_later.any():
         raise InputError(
             f"phase1 takes all {series.rows[-1]} rows and leaves none to monitor; lower it"
         )
     baseline = series.part(in_baseline)
+    if not baseline.counts.any() and (later := int(series.counts[is_later].sum())):
+        raise InputError(
+            f"no model can be fitted to the baseline, whose counts all are 0, but the later ones"
+            f" add up to {later:,}; look at those, and lengthen the baseline or give a model"
+        )
     found = fit_baseline(baseline, wanted, series)
     warnings = series.notes + found.fields["warnings"]
     return Plan(model_of(found.fields), series.part(is_later), baseline, found.charted, warnings)
@@ -85,14 +97,8 @@ def _by_chart(charts: Charts, watched: Watched, rows: np.ndarray) -> dict[str, A
     return {name: ("chart", values) for name, values in found.items()}
 
 
-def _along(series: Series, prefix: str, **more: np.ndarray) -> dict[str, Any]:
-    found = {"count": series.counts, "exposure": series.exposure, "n": series.n} | more
-    return {prefix + name: (prefix + "row", x) for name, x in found.items() if x is not None}
-
-
-def _places(series: Series, prefix: str) -> dict[str, Any]:
-    found = {"row": series.rows, "label": series.labels, "time": series.times}
-    return {prefix + name: (prefix + "row", x) for name, x in found.items() if x is not None}
+def _along(**values: np.ndarray | None) -> dict[str, Any]:
+    return {name: ("row", each) for name, each in values.items() if each is not None}
 
 
 def watched_dataset(planned: Plan, settings: Settings, advance: Advance) -> xr.Dataset:
@@ -108,14 +114,17 @@ def watched_dataset(planned: Plan, settings: Settings, advance: Advance) -> xr.D
         "centre_by_row": watched.centre,
     }
     variables = {
-        **_along(series, "", expected=watched.expected),
+        **_along(
+            count=series.counts, exposure=series.exposure, n=series.n, expected=watched.expected
+        ),
         **{name: (("chart", "row"), values) for name, values in by_chart_and_row.items()},
         **_by_chart(charts, watched, series.rows),
     }
-    coords = _places(series, "") | {"chart": np.array([c.label for c in charts.scheme], object)}
+    coords = _along(row=series.rows, label=series.labels, time=series.times)
+    coords["chart"] = np.array([chart.label for chart in charts.scheme], object)
+    baseline = None
     if planned.baseline is not None and planned.charted is not None:
-        variables |= _along(planned.baseline, "baseline_", **planned.charted._asdict())
-        coords |= _places(planned.baseline, "baseline_")
+        baseline = baseline_fields(planned.baseline, planned.charted)
     in_alarm = np.asarray(watched.alarms.any(axis=0))
     found = verdict(series, planned.model, planned.baseline, series.rows[in_alarm])
     joint, (chance, chance_se) = charts.joint_arl0(), charts.false_alarm_chance(len(series.rows))
@@ -135,5 +144,6 @@ def watched_dataset(planned: Plan, settings: Settings, advance: Advance) -> xr.D
         "verdict": found.sentence,
         "in_alarm": bool(in_alarm[-1]),
         "warnings": planned.warnings + charts.warnings,
+        "baseline": baseline,
     }
     return xr.Dataset(variables, coords, attributes)

@@ -131,9 +131,8 @@ def monitor(  # type: ignore[misc]  # the overloads leave it to this signature t
     A Dataset over `chart` and `row`. By row it has `count` and `expected`; by both `statistic`,
     `alarm`, `lcl_by_row`, `ucl_by_row` and `centre_by_row`; and by chart `first_alarm` (NaN if
     none), what that alarm `suggests`, and `limit`, `lcl`, `ucl` and `centre` where they are fixed.
-    Over `baseline_row` are `baseline_count`, `baseline_expected`, `baseline_lcl`, `baseline_ucl`
-    and `baseline_is_special`. Its attributes are the fields of ``steinsim monitor --json``, among
-    them `verdict`, `diagnosis`, `change`, `in_alarm`, `false_alarm_chance` and `warnings`.
+    Its attributes are the fields of ``steinsim monitor --json``, among them `verdict`,
+    `diagnosis`, `change`, `in_alarm`, `false_alarm_chance`, `baseline` and `warnings`.
 
     With `by`, a dict: `groups` has such a Dataset for each name, those in alarm first, and
     `failed` the reason for each that could not be monitored.

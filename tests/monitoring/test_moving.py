@@ -244,3 +244,42 @@ def test_groups_are_monitored_apart_and_those_in_alarm_lead():
         "calm",
         "rising",
     ]
+
+
+def test_the_baseline_adds_no_dimension():
+    found = steinsim.monitor([2, 1, 3, 0, 2, 4] * 5, phase1=20, chart=["ewma"], limit=[0.1])
+    assert set(found.dims) == {"chart", "row"}
+    assert found.to_dataframe().alarm.sum() == found.alarm.sum() > 0
+    assert found.baseline["rows"] == [*range(1, 21)]
+
+
+def test_a_season_in_rows_warns_where_rows_and_time_part():
+    months = pd.date_range("2020-01-01", periods=48, freq="MS")
+    counts = pd.Series([3, 9, 20, 9] * 12, months)
+    fitted = steinsim.fit(counts[:42], season=4)
+    assert not any("slips" in text for text in fitted["warnings"])
+    later = steinsim.monitor(counts[42:], fitted, chart="shewhart")
+    assert any("goes by row number" in text for text in later.warnings)
+    with_gap = steinsim.monitor(counts.drop(months[44]), phase1=42, season=4, chart="shewhart")
+    assert any("slips" in text for text in with_gap.warnings)
+
+
+def test_counts_after_a_baseline_of_zeros_are_pointed_out():
+    with pytest.raises(steinsim.InputError, match="baseline.*later ones add up to 6"):
+        steinsim.monitor([0] * 20 + [3, 3], phase1=20)
+
+
+def test_a_date_is_not_taken_twice(tmp_path):
+    watch = steinsim.Monitor("poi(mu=2)", "ewma", 1)
+    watch.update(2, date="2025-01-06")
+    watch.save(tmp_path / "a.json")
+    watch = steinsim.Monitor.load(tmp_path / "a.json")
+    for date in ("2025-01-06", "2021-01-07"):
+        with pytest.raises(steinsim.InputError, match="not after the last date, 2025-01-06"):
+            watch.update(2, date=date)
+    assert watch.update(2, date="2025-01-07")["row"] == 2
+
+
+def test_limits_close_to_1_are_printed_apart_from_it():
+    found = steinsim.monitor([10**7], "poi(mu=1e7)", chart="stein(linear)", limit=2.5e-8)
+    assert " 0.999999975  1.000000025 " in " ".join(steinsim.monitor_summary(found).split(" "))

@@ -123,7 +123,7 @@ def test_the_counts_come_first_with_their_baseline_limits_and_alarms(result):
     counts, *charts = panels_of(result)
     assert (counts.is_large, counts.y_label, len(charts)) == (True, ODD, 2)
     baseline, later = marks(counts, "count")
-    assert baseline.y.tolist() == result.baseline_count.values.tolist()
+    assert baseline.y.tolist() == result.baseline["counts"]
     np.testing.assert_array_equal(later.y, [3, 30, 28, 4, np.nan, 3, 2, 4, 3, 26])
     steps = [marks(counts, "expected")[1], *marks(counts, "limits")]
     values = [result.expected, result.lcl_by_row[0], result.ucl_by_row[0]]
