@@ -7,6 +7,7 @@ import numpy as np
 
 from steinsim.errors import InputError, PluginError
 from steinsim.fitting.choice import MIN_COUNTS, fit_series
+from steinsim.fitting.progress import Advance, ignore_progress
 from steinsim.fitting.regression_fields import fit_regression
 from steinsim.fitting.season_hint import season_hints
 from steinsim.fitting.special_causes import Baseline, chart_baseline, special_cause_note
@@ -26,7 +27,6 @@ from steinsim.results import Fit, FittedGroups
 MAX_GROUPS = 1000
 _ALMOST_ALL = 0.99
 _Result = TypeVar("_Result")
-_Advance = Callable[[float], None]
 
 
 def _fixed_items(n: object) -> int | None:
@@ -100,7 +100,7 @@ def fit_baseline(baseline: Series, wanted: Wanted, whole: Series) -> FittedBasel
 
 
 def for_each_group(
-    groups: list[Group], work: Callable[[Series, _Advance], _Result], advance: _Advance
+    groups: list[Group], work: Callable[[Series, Advance], _Result], advance: Advance
 ) -> tuple[dict[str, _Result], dict[str, str]]:
     """The results, and the reason for each group that has none."""
     if len(groups) > MAX_GROUPS:
@@ -236,6 +236,6 @@ def fit(  # type: ignore[misc]  # the overloads leave it to this signature to na
     if not by:
         assert groups[0].series is not None
         return work(groups[0].series)
-    found, failed = for_each_group(groups, work, on_progress or (lambda _: None))
+    found, failed = for_each_group(groups, work, on_progress or ignore_progress)
     fits = [each | {"group": name} for name, each in found.items()]
     return {"groups": fits, "failed": failed, "warnings": notes}

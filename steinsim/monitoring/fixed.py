@@ -12,8 +12,9 @@ from steinsim.charts.recursion import recursion, signal_bounds
 from steinsim.charts.spec import Chart, Scheme, checked_limits
 from steinsim.errors import InputError, PluginError
 from steinsim.evaluation.cells import arl
+from steinsim.fitting.progress import Advance
 from steinsim.monitoring.false_alarms import false_alarm_chance
-from steinsim.monitoring.watching import Advance, Settings, Watched, restored_states
+from steinsim.monitoring.watching import Settings, Watched, restored_states
 from steinsim.processes.spec import Process
 from steinsim.reading.counts import Series
 from steinsim.results import Arl, JointArl0

@@ -9,15 +9,10 @@ from steinsim.calibration.by_row import FalseAlarms, RowLimits, false_alarms
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.charts.row_rules import RowRule, nearest_process, row_rule
 from steinsim.errors import InputError, PluginError
+from steinsim.fitting.progress import Advance, ignore_progress
 from steinsim.fitting.row_model import RowModel
 from steinsim.monitoring.false_alarms import share_error
-from steinsim.monitoring.watching import (
-    Advance,
-    Settings,
-    Watched,
-    ignore_progress,
-    restored_states,
-)
+from steinsim.monitoring.watching import Settings, Watched, restored_states
 from steinsim.processes.rows import Row
 from steinsim.processes.spec import Process
 from steinsim.reading.counts import Series

@@ -15,9 +15,10 @@ from steinsim.charts.labels import parse_scheme
 from steinsim.charts.spec import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_fingerprints
 from steinsim.errors import InputError
 from steinsim.evaluation.cells import Number
+from steinsim.fitting.progress import ignore_progress
 from steinsim.monitoring.models import charts_for, model_of
 from steinsim.monitoring.moving import MovingCharts
-from steinsim.monitoring.watching import Settings, ignore_progress
+from steinsim.monitoring.watching import Settings
 from steinsim.notation import as_list, finite_or_none, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.spec import Process

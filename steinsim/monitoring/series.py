@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from steinsim.errors import InputError
+from steinsim.fitting.progress import Advance
 from steinsim.fitting.row_model import RowModel
 from steinsim.fitting.season_hint import season_hints
 from steinsim.fitting.special_causes import Baseline
@@ -15,7 +16,7 @@ from steinsim.monitoring.diagnosis import meaning
 from steinsim.monitoring.models import Charts, charts_for, model_of
 from steinsim.monitoring.moving import MovingCharts
 from steinsim.monitoring.verdict import verdict
-from steinsim.monitoring.watching import Advance, Settings, Watched
+from steinsim.monitoring.watching import Settings, Watched
 from steinsim.processes.spec import Process
 from steinsim.reading.counts import Series
 from steinsim.reading.phases import split_phases

@@ -1,6 +1,6 @@
 """What charts with fixed limits and charts with limits by row have in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,6 @@ from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme
 from steinsim.charts.spec import Scheme, checked_lam, checked_limits
 from steinsim.errors import InputError
 from steinsim.runlength.cell import checked_arl0, checked_seed
-
-Advance = Callable[[float], None]  # is told the share of some work that is done
-
-
-def ignore_progress(share: float) -> None:
-    return None
 
 
 class Settings(NamedTuple):

@@ -10,10 +10,11 @@ from steinsim.calibration.limits import DEFAULT_ARL0
 from steinsim.charts.spec import DEFAULT_LAM, ChartLike
 from steinsim.errors import InputError
 from steinsim.evaluation.cells import Number
+from steinsim.fitting.progress import Advance, ignore_progress
 from steinsim.fitting.row_model import RowModel
 from steinsim.fitting.whole import Wanted, for_each_group
 from steinsim.monitoring.series import Plan, check_choice, plan, watched_dataset
-from steinsim.monitoring.watching import Advance, Settings, ignore_progress
+from steinsim.monitoring.watching import Settings
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.reading.counts import Series
 from steinsim.reading.groups import Group, read_groups
