@@ -143,6 +143,18 @@ def test_jobs_that_keep_failing_end_the_run(site, state):
     assert all(listed.state is State.ENDED for listed in site.queue.values())
 
 
+def test_failures_count_only_since_the_last_result(site):
+    site.go(1)
+    for _ in range(10):
+        site.queue[str(len(site.queue))] = Listed(State.ENDED)  # before it gave a result
+        site.go(100)
+        replacement = str(len(site.queue))
+        site.go(100, **{f"job{replacement}": True})
+        site.queue[replacement] = Listed(State.ENDED)
+        site.go(3)
+    assert len(site.queue) == 21
+
+
 def test_many_jobs_that_end_together_are_one_setback(site):
     site.go(5, tasks=512)
     site.cancel(list(site.queue))
