@@ -48,8 +48,9 @@ class Bucket:
         self._s3.rm_file(f"{self.root}/{key}")
 
     def delete(self, key: str) -> None:
-        with suppress(FileNotFoundError):
-            self._s3.rm(f"{self.root}/{key}", recursive=True)
+        # s3fs's `rm` would take [ * and ? in the path as a pattern, and drop the errors.
+        for path in self._s3.find(f"{self.root}/{key}"):
+            self._s3.rm_file(path)
 
 
 class ListedBucket(Bucket):
@@ -92,8 +93,5 @@ class ListedBucket(Bucket):
             del self._tags[key]
 
     def delete(self, key: str) -> None:
-        self.delete_file(key)
-        if below := self._below(key):
-            super().delete(key)
-            for path in below:
-                del self._tags[f"{key}/{path}"]
+        for path in [key, *(f"{key}/{below}" for below in self._below(key))]:
+            self.delete_file(path)
