@@ -228,9 +228,10 @@ class CellCounts(TypedDict):
 
 
 class GridStatus(CellCounts):
-    """With the length of each axis."""
+    """With the length of each axis, and the wrong results of 0.1.0 that count as missing."""
 
     axes: dict[str, int]
+    withdrawn: int
 
 
 class Status(TypedDict):

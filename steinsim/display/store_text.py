@@ -21,6 +21,10 @@ _NOTES = {
     "impossible": "Some cells are impossible; `steinsim export` gives each one's reason.",
     "censored": "The ARLs of censored cells are lower bounds: runs reached the cap.",
     "damaged_chunks": "Some chunks are damaged; run the study again to compute them anew.",
+    "withdrawn": (
+        "Some results of release 0.1.0 are wrong, and count as missing; run the study again to"
+        " compute them anew."
+    ),
 }
 
 
@@ -32,7 +36,9 @@ def _counts(found: Run | Status) -> Parts:
         if name not in _ONLY_IF_ANY or any(counts[name] for counts in grids.values())
     ]
     rows = [[grid, *(f"{counts[name]:,}" for name in names)] for grid, counts in grids.items()]
-    notes = [note for name, note in _NOTES.items() if any(each[name] for each in grids.values())]
+    notes = [
+        note for name, note in _NOTES.items() if any(each.get(name) for each in grids.values())
+    ]
     return [Verbatim(found["store"]), Block("", ["grid", *names], rows), *notes]
 
 

@@ -108,6 +108,8 @@ def is_near_a_jump(cell: Cell) -> bool:
 def differs_from_first_release(cell: Cell) -> bool:
     """Whether a cell's runs may differ from those of release 0.1.0, or it is now refused."""
     try:
+        if not may_tie(cell):
+            return False
         cell.check()
         ties = ties_of(cell)
     except InputError:  # it had no runs then either

@@ -11,6 +11,8 @@ _TALLIES = f"{_FOLDER}/tallies"
 
 
 class Format1Ledger(ledger.Ledger):
+    is_current = False
+
     def _array(self) -> ChunkedArray:
         width = self.manifest.width
         return ledger.tally_array(self.location, f"{self.name}/{_TALLIES}", self.manifest, width)

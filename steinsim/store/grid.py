@@ -80,6 +80,14 @@ class StoredGrid:
         """A tally for each cell, in C order."""
         return self.inspect_chunk(key).tallies
 
+    def withdrawn_cells(self) -> int:
+        """How many stored results are read as missing, because they are known to be wrong."""
+        count = 0
+        for key in () if self.ledger.is_current else self.stored_chunks():
+            with suppress(DamagedChunk):
+                count += self.inspect_chunk(key).withdrawn
+        return count
+
     def _read_what_is_sound(self, key: ChunkKey) -> np.ndarray:
         with suppress(DamagedChunk):
             return self.read_chunk(key)

@@ -25,6 +25,7 @@ class Chunk(NamedTuple):
     tallies: np.ndarray  # a row for each cell, in C order
     foreign: np.ndarray | bool = False  # where the stored tally was another cell's
     is_pure: bool = True  # False if any stored tally is left out, as those are
+    withdrawn: int = 0  # how many results are left out because they are known to be wrong
 
 
 def empty_chunk(manifest: Manifest) -> Chunk:
@@ -54,6 +55,8 @@ def read_manifest(
 
 
 class Ledger:
+    is_current = True  # if not, a writer first copies its tallies to a ledger that is
+
     def __init__(self, location: Location, name: str, manifest: Manifest) -> None:
         self.location = location
         self.name = name

@@ -12,12 +12,14 @@ from typing import Any
 from steinsim.errors import InputError, StoreError, unknown
 from steinsim.release import VERSION
 from steinsim.store import format1
+from steinsim.store.corrections import CorrectedLedger
 from steinsim.store.grid import StoredGrid
 from steinsim.store.header import FORMAT_VERSION, Header, joined_header, read_header
 from steinsim.store.ledger import Ledger, read_manifest
 from steinsim.store.location import Location, StoreLike
 from steinsim.store.lock import Lock
 from steinsim.store.manifest import Manifest, grown
+from steinsim.store.meanings import Meanings
 from steinsim.textfile import at
 
 _PACKAGES = ("numpy", "scipy", "numba", "xarray", "zarr", "distributed")
@@ -56,8 +58,11 @@ class Store:
             ) from None
         return Ledger(self.location, name, manifest)
 
-    def grid(self, name: str) -> StoredGrid:
-        return StoredGrid(self._ledger(name), reopen=partial(_current_grid, self.location, name))
+    def grid(self, name: str, meanings: Meanings | None = None) -> StoredGrid:
+        ledger = self._ledger(name)
+        if ledger.manifest.unchecked:
+            ledger = CorrectedLedger(ledger, meanings or Meanings({}, {}))
+        return StoredGrid(ledger, reopen=partial(_current_grid, self.location, name))
 
 
 def _current_grid(location: Location, name: str) -> StoredGrid:
@@ -74,7 +79,9 @@ def _planned(
     with at(f"grid {name}"):
         manifest = grown(stored.manifest if stored else None, manifest, keep_asked)
     ledger = Ledger(location, name, manifest)
-    if stored and stored.ledger.array.folder != ledger.array.folder:
+    if stored and not (
+        stored.ledger.is_current and stored.ledger.array.folder == ledger.array.folder
+    ):
         return StoredGrid(ledger, source=stored)
     return StoredGrid(ledger)
 
@@ -88,6 +95,7 @@ class Growth:
     grids: dict[str, StoredGrid]
     migrated: list[StoredGrid]  # the other grids of a store of an earlier format
     is_new: bool
+    withdrawn: dict[str, int]  # by grid, the stored results that are dropped as wrong
 
     @classmethod
     def plan(
@@ -96,6 +104,7 @@ class Growth:
         header: Header,
         manifests: Mapping[str, Manifest],
         keep_asked: bool = False,
+        meanings: Mapping[str, Meanings] | None = None,
     ) -> "Growth":
         old = read_header(location)
         versions = {"steinsim": VERSION, "python": platform.python_version()}
@@ -107,13 +116,16 @@ class Growth:
         if old:
             is_current = old.format_version == FORMAT_VERSION
             names = [name for name in old.grids if name in manifests or not is_current]
-            stored = dict(zip(names, location.map(Store(location, old).grid, names), strict=True))
+            store, known = Store(location, old), meanings or {}
+            found = location.map(lambda name: store.grid(name, known.get(name)), names)
+            stored = dict(zip(names, found, strict=True))
+        withdrawn = {name: grid.withdrawn_cells() for name, grid in stored.items()}
         grids = {
             name: _planned(location, name, stored.pop(name, None), manifest, keep_asked)
             for name, manifest in manifests.items()
         }
         others = [_planned(location, n, each, each.manifest, True) for n, each in stored.items()]
-        return cls(location, header, grids, others, old is None)
+        return cls(location, header, grids, others, old is None, withdrawn)
 
     def commit(self) -> None:
         """The header lists a grid, or names a new format, only once the ledgers are whole."""
@@ -138,12 +150,16 @@ class Growth:
 
 @contextmanager
 def writing(
-    path: StoreLike, header: Header, manifests: Mapping[str, Manifest], keep_asked: bool = False
+    path: StoreLike,
+    header: Header,
+    manifests: Mapping[str, Manifest],
+    keep_asked: bool = False,
+    meanings: Mapping[str, Meanings] | None = None,
 ) -> Iterator[Growth]:
     """Lock a store, and grow it to hold these grids."""
     location = Location(path)
     read_header(location)  # so that not even a lock goes into a foreign folder
     with Lock(location) as held:
-        growth = Growth.plan(held.location.listed(), header, manifests, keep_asked)
+        growth = Growth.plan(held.location.listed(), header, manifests, keep_asked, meanings)
         growth.commit()
         yield growth

@@ -125,7 +125,7 @@ def status(store: StoreLike) -> Status:
     for name in opened.grid_names():
         grid = opened.grid(name)
         axes = {axis: len(labels) for axis, labels in grid.manifest.axes.items()}
-        grids[name] = {**survey(grid).counts(), "axes": axes}
+        grids[name] = {**survey(grid).counts(), "axes": axes, "withdrawn": grid.withdrawn_cells()}
     return {
         "store": opened.location.name,
         "format_version": opened.header.format_version,

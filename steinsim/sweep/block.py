@@ -2,25 +2,33 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
 from typing import Any
 
-from steinsim.errors import InputError
+from steinsim.calibration.limits import Target
+from steinsim.charts.spec import DEFAULT_LAM
 from steinsim.estimation.samples import Baseline, SampledCell
 from steinsim.notation import number
-from steinsim.processes.spec import Process, Template
 from steinsim.runlength.cell import Cell
 from steinsim.store.axes import IMPLIED, SCENARIO_AXES, Axes
 from steinsim.store.manifest import DesignKey, StoredDesign
-from steinsim.sweep.meanings import Meanings
-
-_number = lru_cache(maxsize=4096)(number)
+from steinsim.store.meanings import Meanings
 
 
-@lru_cache(maxsize=4096)
-def _process(written: Template, model: Process, shift: str) -> Process:
-    return written.under(model, number(shift))
+def design_target(
+    meanings: Meanings, labels: Mapping[str, str], settings: Mapping[str, Any], seed: int
+) -> Target:
+    """What the limits of the design with these labels are calibrated to."""
+    scheme = meanings.scheme(labels["chart"])
+    return Target(
+        meanings.model(labels),
+        scheme,
+        number(labels["lam"]) if any(chart.uses_lam for chart in scheme) else DEFAULT_LAM,
+        number(labels["arl0"]),
+        settings["joint"] and len(scheme) > 1,
+        seed,
+        settings["design_replications"],
+    )
 
 
 @dataclass(frozen=True)
@@ -48,30 +56,20 @@ class Block:
 
     def cell(self, index: int) -> Cell:
         labels = self.labels_at(index)
-        model, scheme = self.meanings.model(labels), self.meanings.scheme(labels["chart"])
-        if self.designs is None:
-            limits: tuple[float, ...] = (_number(labels["limit"]),)
-        else:
-            limits, ratios, _, _, reason = self.designs[self.design_key(labels)]
-            if reason:
-                raise InputError(reason)
-            scheme = tuple(
-                replace(chart, side="both", ratio=ratio) if chart.side == "unbiased" else chart
-                for chart, ratio in zip(scheme, ratios, strict=True)
-            )
-        process = _process(self.meanings.process(labels["process"]), model, labels["shift"])
-        lam, tau, drift = (_number(labels[axis]) for axis in ("lam", "tau", "drift"))
-        return Cell(model, scheme, lam, limits, process, tau, drift)
+        design = None if self.designs is None else self.designs[self.design_key(labels)]
+        return self.meanings.cell(labels, design)
 
     def sampled(self, index: int) -> SampledCell | None:
         """None where the parameters are known."""
         if "phase1" not in self.axes:
             return None
         labels = self.labels_at(index)
-        if math.isinf(rows := _number(labels["phase1"])):
+        if math.isinf(rows := number(labels["phase1"])):
             return None
         cell, settings = self.cell(index), self.settings
         baseline = Baseline(cell.model, int(rows), settings["family"] == "chosen", self.seed)
-        target = self.meanings.target(labels, settings, self.seed) if "arl0" in labels else None
-        guarantee = _number(labels["guarantee"])
+        target = None
+        if "arl0" in labels:
+            target = design_target(self.meanings, labels, settings, self.seed)
+        guarantee = number(labels["guarantee"])
         return SampledCell(cell, baseline, target, guarantee, settings["sample_runs"], self.cap)

@@ -11,6 +11,7 @@ from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
 from steinsim.store.manifest import DesignKey, StoredDesign
 from steinsim.sweep import batches
+from steinsim.sweep.block import design_target
 from steinsim.sweep.events import Progress
 from steinsim.sweep.pace import Speedometer
 from steinsim.sweep.pool import Sizer, Task
@@ -24,7 +25,7 @@ _Place = tuple[StoredGrid, DesignKey, ChunkKey]  # with its chunks' key along th
 def target_at(study: Study, name: str, key: DesignKey) -> Target:
     grid = study.grids[name]
     labels = dict(zip(grid.manifest.design_axes, key, strict=True))
-    return grid.meanings.target(labels, grid.manifest.settings, study.header.seed)
+    return design_target(grid.meanings, labels, grid.manifest.settings, study.header.seed)
 
 
 def _part(grid: StoredGrid, key: ChunkKey) -> ChunkKey:

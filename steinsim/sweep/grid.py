@@ -24,8 +24,8 @@ from steinsim.runlength.goal import (
 )
 from steinsim.store.axes import AXES, check_size, code_names
 from steinsim.store.manifest import Box, Manifest, positions_in
+from steinsim.store.meanings import Meanings
 from steinsim.sweep.fixed_limits import fixed_designs
-from steinsim.sweep.meanings import Meanings
 from steinsim.sweep.values import expanded_labels, number_labels, schemes_by_label
 from steinsim.textfile import Table, at
 

@@ -23,7 +23,6 @@ from steinsim.store.saver import Saver
 from steinsim.store.survey import Survey, survey
 from steinsim.sweep.cells import CellQueue, Lacking
 from steinsim.sweep.clusters import ClusterLike, Connect, connector
-from steinsim.sweep.corrections import drop_wrong_results
 from steinsim.sweep.cost import CostSample
 from steinsim.sweep.designs import DESIGN_SECONDS, DesignQueue
 from steinsim.sweep.events import Listener, Notice, Planned
@@ -126,7 +125,6 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
         else:
             after[grid.name].count(sums, asked, wanted)
 
-    dropped = {name: drop_wrong_results(study, grid) for name, grid in growth.grids.items()}
     plan = {
         name: survey(grid, partial(note, grid), mend=True).counts()
         for name, grid in growth.grids.items()
@@ -135,7 +133,7 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
         for count, what in (
             (counts["damaged_chunks"], "damaged chunk(s)"),
             (counts["foreign"], "cell(s) that held results of another store or moment"),
-            (dropped[name], "cell(s) that release 0.1.0 may have got wrong"),
+            (growth.withdrawn.get(name, 0), "cell(s) that release 0.1.0 may have got wrong"),
         ):
             if count:
                 listener(Notice(f"grid {name}: {count:,} {what} are computed anew"))
@@ -164,10 +162,8 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
 
 
 def _rehearse(study: Study, store: StoreLike, listener: Listener) -> Work:
-    grids, sample = (
-        Growth.plan(Location(store), study.header, study.manifests).grids,
-        CostSample(study),
-    )
+    growth = Growth.plan(Location(store), study.header, study.manifests, meanings=study.meanings)
+    grids, sample = growth.grids, CostSample(study)
     plan = {
         name: survey(grid, partial(sample.visit, grid)).counts() for name, grid in grids.items()
     }
@@ -242,6 +238,6 @@ def run(
     if dry_run:
         outcome = _rehearse(loaded, store, listener)
     else:
-        with writing(store, loaded.header, loaded.manifests) as growth:
+        with writing(store, loaded.header, loaded.manifests, meanings=loaded.meanings) as growth:
             outcome = _fill(loaded, growth, connect, listener)
     return {"store": Location(store).name, **outcome, "seconds": time.monotonic() - began}

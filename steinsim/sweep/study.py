@@ -25,8 +25,8 @@ from steinsim.runlength.goal import Goal
 from steinsim.store.axes import GRID_NAME, coordinates
 from steinsim.store.header import Header
 from steinsim.store.manifest import Manifest
+from steinsim.store.meanings import Meanings
 from steinsim.sweep.grid import GoalKeys, Goals, Grid, GridTable, build_grid
-from steinsim.sweep.meanings import Meanings
 from steinsim.textfile import at, parse_toml, read_text, validated
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -49,6 +49,10 @@ class Study(NamedTuple):
         return {
             name: grid.manifest.based_on(self.header.basis) for name, grid in self.grids.items()
         }
+
+    @property
+    def meanings(self) -> dict[str, Meanings]:
+        return {name: grid.meanings for name, grid in self.grids.items()}
 
 
 def _find(study: str | os.PathLike[str]) -> Path:

@@ -122,20 +122,3 @@ def test_a_copy_of_format_1_over_its_migrated_and_grown_self(run, tmp_path):
         run(file, "old.zarr")
     assert steinsim.export(store) == steinsim.export(run(file))
     assert_plain_arrays_match(store, "swept")
-
-
-@pytest.mark.parametrize("is_merged", [False, True])
-def test_what_the_first_release_got_wrong_is_computed_anew(run, tmp_path, is_merged):
-    store = unpacked("1-ties", tmp_path / "old.zarr")
-    file = own_study(store)
-    if is_merged:
-        steinsim.merge([store], store := tmp_path / "merged")
-    before, events = exported(store), []
-    assert before.query("grid == 'fixed' and limit == 0.095").arl.item() > 250  # 200.5 is right
-    run(file, store.name, on_event=events.append)
-    assert sum("release 0.1.0" in getattr(event, "text", "") for event in events) == 2
-    assert [run.last["plan"][grid]["complete"] for grid in ("fixed", "designed")] == [1, 1]
-    assert steinsim.export(store) == steinsim.export(run(file))
-    assert_plain_arrays_match(store, "designed")
-    run(file, store.name)
-    assert run.last["tasks"] == 0

@@ -1,17 +1,27 @@
 """From a grid's labels to what they stand for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from steinsim.calibration.limits import Target
 from steinsim.charts.labels import stored_scheme
-from steinsim.charts.spec import DEFAULT_LAM, Scheme
+from steinsim.charts.spec import Scheme
+from steinsim.errors import InputError
 from steinsim.notation import number
 from steinsim.processes.labels import stored_process
 from steinsim.processes.spec import Process, Template
 from steinsim.registry import Code
+from steinsim.runlength.cell import Cell
 from steinsim.store.axes import Axes
+from steinsim.store.manifest import StoredDesign
+
+_number = lru_cache(maxsize=4096)(number)
+
+
+@lru_cache(maxsize=4096)
+def _process(written: Template, model: Process, shift: str) -> Process:
+    return written.under(model, number(shift))
 
 
 @lru_cache(maxsize=4096)
@@ -34,17 +44,22 @@ class Meanings(NamedTuple):
     def model(self, labels: Mapping[str, str]) -> Process:
         return _model(self.process(labels["model"]), labels["mu0"], labels["rho"])
 
-    def target(self, labels: Mapping[str, str], settings: Mapping[str, Any], seed: int) -> Target:
-        scheme = self.scheme(labels["chart"])
-        return Target(
-            self.model(labels),
-            scheme,
-            number(labels["lam"]) if any(chart.uses_lam for chart in scheme) else DEFAULT_LAM,
-            number(labels["arl0"]),
-            settings["joint"] and len(scheme) > 1,
-            seed,
-            settings["design_replications"],
-        )
+    def cell(self, labels: Mapping[str, str], design: StoredDesign | None) -> Cell:
+        """The cell with these labels. It has no `design` if the limit is one of them."""
+        model, scheme = self.model(labels), self.scheme(labels["chart"])
+        if design is None:
+            limits: tuple[float, ...] = (_number(labels["limit"]),)
+        elif design.reason:
+            raise InputError(design.reason)
+        else:
+            limits = design.limits
+            scheme = tuple(
+                replace(chart, side="both", ratio=ratio) if chart.side == "unbiased" else chart
+                for chart, ratio in zip(scheme, design.ratios, strict=True)
+            )
+        process = _process(self.process(labels["process"]), model, labels["shift"])
+        lam, tau, drift = (_number(labels[axis]) for axis in ("lam", "tau", "drift"))
+        return Cell(model, scheme, lam, limits, process, tau, drift)
 
     def within(self, axes: Axes) -> "Meanings":
         labels = [*axes["model"], *axes["process"]]
