@@ -49,7 +49,8 @@ class CorrectedLedger(Ledger):
         except InputError:
             return False
         known = [at for at, chart in enumerate(cell.scheme) if self._can_run(labels, str(chart))]
-        scheme, limits = (tuple(each[at] for at in known) for each in (cell.scheme, cell.limits))
+        scheme = tuple(cell.scheme[at] for at in known)
+        limits = tuple(cell.limits[at] for at in known)
         return differs_from_first_release(replace(cell, scheme=scheme, limits=limits))
 
     def _can_run(self, labels: dict[str, str], chart: str) -> bool:

@@ -11,7 +11,7 @@ import pytest
 
 import steinsim
 from steinsim import bundled
-from tests.support import ROOT, files_in, unwrapped
+from tests.support import ROOT, files_in, study, unwrapped, write_study
 
 pytestmark = pytest.mark.system
 OURS_ONLY = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
@@ -88,3 +88,16 @@ def test_installed_copies(tmp_path):
         (empty := tmp_path / name / "empty").mkdir()
         follow_the_readme(tmp_path / "env", empty, tmp_path / "numba")
         move(tmp_path / "env", installed.result())
+
+
+def test_a_study_runs_with_every_library_at_its_lower_bound(run, tmp_path):
+    uv, python = (sys.executable, "-m", "uv"), tmp_path / "env/bin/python"
+    output_of(*uv, "venv", "--python", sys.executable, tmp_path / "env")
+    oldest = "--resolution=lowest-direct", "--refresh-package=steinsim", f"{ROOT}[cluster,s3]"
+    output_of(*uv, "pip", "install", "--python", python, *oldest)
+    fields = study(limit=None, arl0=50, design_replications=2000, shift=[0, 1], tau=[1, 5])
+    file, store = write_study(tmp_path / "study.toml", fields), tmp_path / "oldest.zarr"
+    command = python, "-m", "steinsim"
+    output_of(*command, "run", file, "--store", store, "--workers=1", cwd=tmp_path)
+    output_of(*command, "report", store, "--out", tmp_path / "report.html", cwd=tmp_path)
+    assert output_of(*command, "export", store, cwd=tmp_path) == steinsim.export(run(fields))
