@@ -8,10 +8,11 @@ VERSION = "0.2.0"
 
 
 @cache
-def source_digest(*layers: str) -> str:
-    """A short hash of the code of some subpackages, whatever its line ends."""
+def source_digest(package: Path = Path(__file__).parent) -> str:
+    """A short hash of every module's name and code, whatever its line ends."""
     digest = hashlib.blake2b(digest_size=4)
-    for layer in layers:
-        for file in sorted((Path(__file__).parent / layer).rglob("*.py")):
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    for name in sorted(file.relative_to(package).as_posix() for file in package.rglob("*.py")):
+        # The examples are there only in an installed copy, which must agree with a checkout.
+        if not name.startswith("files/"):
+            digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()

@@ -89,7 +89,7 @@ def cache_name(name: str) -> str:
     numba would not notice a change to a helper in another file, and numbers the files of one name
     without a lock, so that two nodes on one disk could load each other's machine code.
     """
-    parts = name, source_digest("charts", "runlength"), _processor_digest()
+    parts = name, source_digest(), _processor_digest()
     return "_".join(parts).replace(".", "_")
 
 

@@ -7,21 +7,9 @@ from typing import Any
 from steinsim.errors import ClusterError
 from steinsim.release import VERSION, source_digest
 
-_ON_WORKERS = (
-    "processes",
-    "charts",
-    "runlength",
-    "plugins",
-    "calibration",
-    "fitting",
-    "estimation",
-    "sweep",
-)
-
 
 def release() -> str:
-    code = source_digest(*_ON_WORKERS)
-    return f"{VERSION} (code {code})"
+    return f"{VERSION} (code {source_digest()})"
 
 
 def execute(expected_release: str, payload: bytes) -> Any:
