@@ -9,6 +9,8 @@ from typing import NamedTuple
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "–", "—", ".", "?"}
 )
+UNSAVED_FORMULA = "=(no saved value)"  # stands in for a formula that was never calculated
+_MARKED_NUMBER = re.compile(r"'?[+-]?[\d ']*([.,]\d+)+")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf", re.ASCII)
 
 
@@ -29,6 +31,11 @@ def plain(text: str) -> str:
 def number_in(cell: str) -> float | None:
     text = plain(cell).removeprefix("'")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def is_marked_number(value: object) -> bool:
+    """Whether it is a number kept as text, with a point or a comma that could mean thousands."""
+    return isinstance(value, str) and bool(_MARKED_NUMBER.fullmatch(plain(value)))
 
 
 def cell_at(row: Row, column: int) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from steinsim.errors import InputError
-from steinsim.reading.cells import MISSING, number_in, plain
+from steinsim.reading.cells import MISSING, UNSAVED_FORMULA, number_in, plain
 from steinsim.reading.names import COUNT_NAMES, TIME_NAMES, suggests
 from steinsim.reading.table import Table
 
@@ -53,7 +53,8 @@ class Columns:
 
     def is_numeric(self, at: int) -> bool:
         suppressed = sum(bool(_SUPPRESSED.fullmatch(cell)) for cell in self.cells[at])
-        return 2 * (len(self.numbers[at]) + suppressed) > len(self.cells[at])
+        unsaved = self.cells[at].count(UNSAVED_FORMULA)
+        return 2 * (len(self.numbers[at]) + suppressed + unsaved) > len(self.cells[at])
 
     def runs_with_time(self, at: int) -> bool:
         return self._is_time(at) or self._is_rising(at)
@@ -81,6 +82,7 @@ class Columns:
                 2 * sum(value % 1 == 0 for value in self.numbers[at]) >= len(self.numbers[at])
             ),
             lambda at: at not in self.dated and not self._numbers_rows(at),
+            lambda at: set(self.cells[at]) != {UNSAVED_FORMULA},
         ):
             candidates = [at for at in candidates if could_be_counts(at)] or candidates
         return candidates

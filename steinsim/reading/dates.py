@@ -41,6 +41,7 @@ DAY_AND_MONTH = re.compile(r"(?<![\d./-])(\d\d?) ?([-/.]) ?(\d\d?) ?\2 ?(\d{4}|\
 _LAST_SHORT_YEAR = 44  # 44 is 2044, and 45 is 1945
 _YEARS = range(1500, 2300)
 _SPREADSHEET_DAYS = range(25_569, 60_000)  # from 1970; 20241 may be a week
+DAY_ZERO = datetime.datetime(1899, 12, 30)  # from which most spreadsheets count their days
 _LENGTHS = {
     "second": (1, "s"),
     "day": (1, "D"),
@@ -57,6 +58,7 @@ class Style(NamedTuple):
     order: str = "dmy"
     unit: str = ""  # what the heading names: under "week", 2024-05 and 202405 are weeks
     sunday_weeks: bool = False  # the weeks of the US CDC, not those of ISO 8601
+    day_zero: datetime.datetime = DAY_ZERO
 
 
 class Moment(NamedTuple):
@@ -122,7 +124,7 @@ def _from_digits(digits: str, style: Style) -> Moment | None:
     if len(digits) == 4 and style.unit in ("year", "day"):
         return _day(digits, 1, unit="year")
     if style.unit and len(digits) == 5 and int(digits) in _SPREADSHEET_DAYS:
-        return Moment(datetime.datetime(1899, 12, 30) + datetime.timedelta(int(digits)), "day")
+        return Moment(style.day_zero + datetime.timedelta(int(digits)), "day")
     return None
 
 

@@ -1,13 +1,13 @@
 """From a table to observations: each column gets its job."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from steinsim.errors import InputError
-from steinsim.reading.cells import number_in, plain
+from steinsim.reading.cells import UNSAVED_FORMULA, number_in, plain
 from steinsim.reading.columns import Columns
 from steinsim.reading.header import lacks_a_date
 from steinsim.reading.hints import exposure_notes, grouping_notes, is_line_list
@@ -88,6 +88,24 @@ def _check_last_row(table: Table, named: _Named, counts: int | None, labels: int
         )
 
 
+def _check_formulas(table: Table, used: Iterable[int | None]) -> None:
+    if table.lines is None:
+        return
+    for at in used:
+        if at is not None and (unsaved := table.cells(at) == UNSAVED_FORMULA).any():
+            raise InputError(
+                f"the formulas in column {table.describe(at)} have no saved values, from line"
+                f" {table.lines[table.positions[unsaved]].min()}; open the workbook in a"
+                " spreadsheet program, recalculate it and save it"
+            )
+
+
+def _formula_notes(table: Table, columns: Columns) -> Iterator[str]:
+    for at, cells in enumerate(columns.cells):
+        if UNSAVED_FORMULA in cells:
+            yield f"column {table.describe(at)} was not used, as its formulas have no saved values"
+
+
 def _doubts(table: Table, columns: Columns, counts: int) -> Iterator[str]:
     if table.header_line and (name := table.names[counts])[:1].isdigit():
         yield f"{name!r} in line {table.header_line} was taken as a heading, not as a count"
@@ -134,6 +152,7 @@ def table_observations(
 ) -> tuple[Observations, np.ndarray | None]:
     """The rows that were picked; and with `by`, the name of each one's group."""
     named = _named(table, selection)
+    _check_formulas(table, named.where)
     whole, table = table, picked(table, selection.conditions())
     not_dates = {named.counts, named.exposure, named.n}
     timeline = find_timeline(table, named.label, {at for at in not_dates if at is not None}, notes)
@@ -149,6 +168,8 @@ def table_observations(
     if counts is None:
         counts = _counts_column(table, columns, selection, keys, notes)
     labels_at = _labels_column(columns, named, counts, timeline)
+    _check_formulas(table, [counts, *named.measured(), *named.by, labels_at, *dated])
+    notes += _formula_notes(table, columns)
     _check_last_row(table, named, counts, labels_at)
     labels = None if labels_at is None else table.cells(labels_at)
     if times and named.label is None and labels_at in dated:
@@ -167,7 +188,6 @@ def table_observations(
     def heading(at: int) -> str:
         return table.names[at] or f"column {at + 1}"
 
-    typed = table.has_typed_numbers
     found = Observations(
         faultless("the count", np.ones(len(table.positions))),
         table.positions,
@@ -175,7 +195,7 @@ def table_observations(
         labels,
         times,
         covariates={
-            heading(at): covariate_in(heading(at), table.cells(at), typed, notes)
+            heading(at): covariate_in(heading(at), table.cells(at), table.is_typed(at), notes)
             for at in named.covariates
         },
         lines=None if table.lines is None else table.lines[table.positions],
@@ -186,11 +206,12 @@ def table_observations(
         found = found._replace(covered=covered(whole, selection.conditions(), timeline.times))
     if counts is not None:
         column = heading(counts) if len(table.names) > 1 else table.names[counts]
-        found = found._replace(counts=counts_in("the count", table.cells(counts)), column=column)
+        cells = table.unmerged_cells(counts)
+        found = found._replace(counts=counts_in("the count", cells), column=column)
     if named.exposure is not None:
-        cells = table.cells(named.exposure)
-        exposure = amounts_in("the exposure", cells, exposure_fault, typed, notes)
+        cells, is_typed = table.unmerged_cells(named.exposure), table.is_typed(named.exposure)
+        exposure = amounts_in("the exposure", cells, exposure_fault, is_typed, notes)
         found = found._replace(exposure=exposure)
     if named.n is not None:
-        found = found._replace(n=counts_in("n", table.cells(named.n)))
+        found = found._replace(n=counts_in("n", table.unmerged_cells(named.n)))
     return found, groups

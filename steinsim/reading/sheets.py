@@ -16,7 +16,8 @@ from steinsim.reading.layouts import (
     with_tabbed_header,
     without_markdown,
 )
-from steinsim.reading.workbooks import is_workbook, workbook_rows
+from steinsim.reading.workbook_formats import is_workbook
+from steinsim.reading.workbooks import Sheet, workbook_sheet
 from steinsim.textfile import decode_unicode
 
 MAX_BYTES = 200 * 2**20
@@ -132,9 +133,9 @@ def _text_rows(text: str, notes: list[str]) -> Iterator[Row]:
         raise InputError(f"it is not a readable table: {error}; look for a stray quote") from None
 
 
-def read_rows(data: bytes, encoding: str | None, sheet: str | None, notes: list[str]) -> list[Row]:
+def read_sheet(data: bytes, encoding: str | None, sheet: str | None, notes: list[str]) -> Sheet:
     if is_workbook(data):
-        return workbook_rows(data, sheet, notes)
+        return workbook_sheet(data, sheet, notes)
     if sheet is not None:
         raise InputError("it is not a workbook, so it has no sheets")
-    return list(_text_rows(_decode(data, encoding, notes), notes))
+    return Sheet(list(_text_rows(_decode(data, encoding, notes), notes)))

@@ -1,24 +1,26 @@
 """A table of text cells, from a file or a DataFrame."""
 
+import datetime
 import os
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from steinsim.errors import InputError
-from steinsim.reading.cells import Row, cell_at, cell_text, number_in, plain
+from steinsim.reading.cells import Row, cell_at, cell_text, is_marked_number, number_in, plain
 from steinsim.reading.counts import MAX_ROWS
+from steinsim.reading.dates import DAY_ZERO
 from steinsim.reading.header import header_position, is_the_true_header, is_units_row
 from steinsim.reading.names import words_of
 from steinsim.reading.selection import Selection
-from steinsim.reading.sheets import MAX_BYTES, read_rows
-from steinsim.reading.workbooks import is_workbook
+from steinsim.reading.sheets import MAX_BYTES, read_sheet
 from steinsim.textfile import read_bytes
 
 _SAMPLE_ROWS = 2000
@@ -30,10 +32,19 @@ class Table(NamedTuple):
     positions: np.ndarray  # of the rows that are in use, in their order
     lines: np.ndarray | None = None  # of all rows, in a file
     header_line: int | None = None
-    has_typed_numbers: bool = False  # so that 1.200 cannot mean thousands
+    is_typed: Callable[[int], bool] = lambda at: False  # so that 1.200 cannot mean thousands
+    merged_lines: Mapping[int, list[int]] = MappingProxyType({})  # as in `Sheet`
+    day_zero: datetime.datetime = DAY_ZERO
 
     def cells(self, at: int) -> np.ndarray:
         return self.whole_column(at)[self.positions]
+
+    def unmerged_cells(self, at: int) -> np.ndarray:
+        """For amounts, which would count twice if a merged cell were repeated like a label."""
+        if self.lines is None or at not in self.merged_lines:
+            return self.cells(at)
+        is_repeat = np.isin(self.lines[self.positions], self.merged_lines[at])
+        return np.where(is_repeat, "", self.cells(at))
 
     def part(self, keep: np.ndarray) -> "Table":
         return self._replace(positions=self.positions[keep])
@@ -109,8 +120,8 @@ def file_bytes(file: str | os.PathLike[str]) -> bytes:
 
 
 def table_of_file(data: bytes, selection: Selection, notes: list[str]) -> Table:
-    rows = read_rows(data, selection.encoding, selection.sheet, notes)
-    filled = [row for row in rows if any(row.cells)]
+    sheet = read_sheet(data, selection.encoding, selection.sheet, notes)
+    filled = [row for row in sheet.rows if any(row.cells)]
     position = header_position(filled, None if selection.column is None else str(selection.column))
     header = None if position is None else filled[position]
     below = filled if position is None else filled[position + 1 :]
@@ -132,17 +143,27 @@ def table_of_file(data: bytes, selection: Selection, notes: list[str]) -> Table:
         np.arange(len(body)),
         np.array([row.line for row in body]),
         header.line if header else None,
-        is_workbook(data),
+        lambda at: at in sheet.typed_columns,
+        sheet.merged_lines,
+        sheet.day_zero,
     )
 
 
-def texts_of(values: pd.Series | pd.Index) -> np.ndarray:
+def _distinct(values: pd.Series | pd.Index) -> tuple[np.ndarray, pd.Index]:
     try:
-        codes, distinct = pd.factorize(values)
+        return pd.factorize(values)
     except TypeError:  # such as lists, which cannot be hashed
-        codes, distinct = pd.factorize(values.astype(str))
+        return pd.factorize(values.astype(str))
+
+
+def texts_of(values: pd.Series | pd.Index) -> np.ndarray:
+    codes, distinct = _distinct(values)
     texts = [cell_text(each) for each in distinct]
     return np.array([*texts, ""], object)[codes]
+
+
+def _is_typed(values: pd.Series | pd.Index) -> bool:
+    return values.dtype.kind != "O" or not any(map(is_marked_number, _distinct(values)[1]))
 
 
 def table_of_frame(frame: pd.DataFrame) -> Table:
@@ -155,7 +176,7 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
         [cell_text(each.name) for each in columns],
         cache(lambda at: texts_of(columns[at])),
         np.arange(len(frame)),
-        has_typed_numbers=True,
+        is_typed=lambda at: _is_typed(columns[at]),
     )
 
 

@@ -82,7 +82,7 @@ def _from_one_column(table: Table, at: int, is_named: bool) -> Timeline | None:
         unit = ""
     if not look_like_dates(sample, unit):
         return None
-    times = read_times(table.whole_column(at), unit)
+    times = read_times(table.whole_column(at), unit, table.day_zero)
     if times and times.unit == "week" and _wraps_within_a_year(times, least_days=350):
         cause = f"at New Year, column {table.describe(at)} seems to give a week the wrong year"
         times = undated(times, cause)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from steinsim.reading.dates import DAY_AND_MONTH, Style, read_date
+from steinsim.reading.dates import DAY_AND_MONTH, DAY_ZERO, Style, read_date
 from steinsim.reading.spacing import spacing_of
 
 _SAMPLE = 200
@@ -148,10 +148,12 @@ def look_like_dates(cells: np.ndarray, unit: str) -> bool:
     return 2 * read > len(sample)
 
 
-def read_times(cells: np.ndarray, unit: str) -> Times | None:
+def read_times(
+    cells: np.ndarray, unit: str, day_zero: datetime.datetime = DAY_ZERO
+) -> Times | None:
     """None if most cells are no dates. `unit` is the one in the heading."""
     if not look_like_dates(cells, unit):
         return None
     codes, dates = pd.factorize(cells)
-    times = _distinct_times(np.asarray(dates, object), Style(unit=unit))
+    times = _distinct_times(np.asarray(dates, object), Style(unit=unit, day_zero=day_zero))
     return None if times is None else times.part(codes)

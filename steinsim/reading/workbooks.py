@@ -1,80 +1,105 @@
-"""The rows of an xlsx, xls or ods workbook."""
+"""One sheet of a workbook, as the rows that its CSV would have."""
 
-import io
+import datetime
 import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from typing import Any
+from bisect import bisect_left
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
 
 from steinsim.errors import InputError, unknown
-from steinsim.reading.cells import Row, cell_text
+from steinsim.reading.cells import UNSAVED_FORMULA, Row, cell_text, is_marked_number, plain
+from steinsim.reading.dates import DAY_ZERO
+from steinsim.reading.workbook_formats import Cells, Worksheet, worksheets
 
-_ZIP = b"PK\x03\x04"
-_XLS = b"\xd0\xcf\x11\xe0"
-_MAX_UNPACKED_BYTES = 500 * 2**20
-
-_Sheets = dict[str, Callable[[], Iterable[Sequence[object]]]]
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _XLS))
+_WIDEST_GAP = 20  # empty columns in a row that still count in the columns' numbers
+_ALWAYS_READ = 10**6  # cells, however few of them hold values
+_MOST_CELLS_PER_VALUE = 50
 
 
-def _xlsx_sheets(data: bytes) -> _Sheets:
-    import openpyxl
+class Sheet(NamedTuple):
+    """Rows of text, and what a workbook knows about them that a text file does not."""
 
-    def values(sheet: Any) -> Iterable[Sequence[object]]:
-        sheet.reset_dimensions()  # some programs state them wrongly
-        return sheet.iter_rows(values_only=True)
-
-    with warnings.catch_warnings(action="ignore"):  # of styles, which are not read
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    return {sheet.title: partial(values, sheet) for sheet in book.worksheets}
+    rows: list[Row]
+    typed_columns: frozenset[int] = frozenset()  # in which 1.200 cannot mean thousands
+    merged_lines: Mapping[int, list[int]] = MappingProxyType({})  # by column: repeats from above
+    day_zero: datetime.datetime = DAY_ZERO
 
 
-def _xls_or_ods_sheets(data: bytes) -> _Sheets:
-    from python_calamine import CalamineWorkbook
+def _column_positions(used: set[int], notes: list[str]) -> dict[int, int]:
+    """Where each column goes, so that a stray cell far to the right does not widen every row."""
+    positions, last, dropped = {}, -1, 0
+    for column in sorted(used):
+        if (gap := column - last - 1) > _WIDEST_GAP:
+            dropped += gap
+        positions[column], last = column - dropped, column
+    if dropped:
+        notes.append(f"{dropped:,} empty columns were passed over, and have no numbers")
+    return positions
 
-    def values(name: str) -> Iterable[Sequence[object]]:
-        return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    return {name: partial(values, name) for name in book.sheet_names}
+def _fill_merged(
+    rows: list[Row], areas: list[tuple[int, range]], positions: dict[int, int]
+) -> dict[int, list[int]]:
+    """Repeats a merged cell in the rows that it spans, and gives their lines by column."""
+    lines, filled = [row.line for row in rows], dict[int, list[int]]()
+    for column, span in areas:
+        spanned = rows[bisect_left(lines, span.start) : bisect_left(lines, span.stop)]
+        if column in positions and spanned and spanned[0].line == span.start:
+            at = positions[column]
+            for row in spanned[1:]:
+                if not row.cells[at]:
+                    row.cells[at] = spanned[0].cells[at]
+                    filled.setdefault(at, []).append(row.line)
+    return filled
 
 
-def _sheets(data: bytes) -> _Sheets:
-    if data.startswith(_XLS):
-        return _xls_or_ods_sheets(data)
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED_BYTES:
+def _sheet(cells: Cells, day_zero: datetime.datetime, notes: list[str]) -> Sheet:
+    positions = _column_positions({at for row in cells.values.values() for at in row}, notes)
+    width, values = max(positions.values()) + 1, sum(map(len, cells.values.values()))
+    if len(cells.values) * width > max(_ALWAYS_READ, _MOST_CELLS_PER_VALUE * values):
         raise InputError(
-            f"it unpacks to more than {_MAX_UNPACKED_BYTES // 2**20} MB, the most that is read"
+            f"its {values:,} values are scattered over {len(cells.values):,} rows and {width:,}"
+            " columns; copy the table of counts to a sheet of its own"
         )
-    return _xls_or_ods_sheets(data) if "content.xml" in archive.namelist() else _xlsx_sheets(data)
+    rows, typed = [], set(range(width))
+    for line in sorted(cells.values):
+        texts = [""] * width
+        for column, value in cells.values[line].items():
+            texts[positions[column]] = cell_text(value)
+            if is_marked_number(value):
+                typed.discard(positions[column])
+        if any(texts):
+            rows.append(Row(line, texts))
+    return Sheet(rows, frozenset(typed), _fill_merged(rows, cells.merged, positions), day_zero)
 
 
-def _chosen_rows(sheets: _Sheets, sheet: str | None, notes: list[str]) -> list[Row]:
-    titles = [*sheets]
-    if sheet is not None:
-        titles = [each for each in sheets if each.strip().casefold() == sheet.strip().casefold()]
-        if not titles:
-            raise unknown("sheet", sheet, sheets)
-    for title in titles:
-        rows = [
-            Row(line, [*map(cell_text, cells)]) for line, cells in enumerate(sheets[title](), 1)
-        ]
-        if any(cell[:1].isdigit() for row in rows for cell in row.cells):
-            if len(titles) > 1:
-                notes.append(f"the sheet {title!r} was read; the workbook has {', '.join(sheets)}")
-            return rows
-    return []
+def _has_numbers(cells: Cells) -> bool:
+    texts = (cell_text(value) for row in cells.values.values() for value in row.values())
+    return any(text[:1].isdigit() or text == UNSAVED_FORMULA for text in texts)
 
 
-def workbook_rows(data: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
-    """Those of the named sheet, or of the first one with numbers."""
+def _chosen_sheet(sheets: list[Worksheet], name: str | None, notes: list[str]) -> Sheet:
+    if name is None:
+        candidates = [each for each in sheets if not each.is_hidden]
+    elif not (candidates := [each for each in sheets if plain(each.name) == plain(name)]):
+        raise unknown("sheet", name, [each.name for each in sheets])
+    names = ", ".join(f"{each.name} (hidden)" if each.is_hidden else each.name for each in sheets)
+    for sheet in candidates:
+        if _has_numbers(cells := sheet.cells()):
+            if name is None and len(sheets) > 1:
+                notes.append(f"the sheet {sheet.name!r} was read; the workbook has {names}")
+            return _sheet(cells, sheet.day_zero, notes)
+    if name is None and len(candidates) < len(sheets):
+        raise InputError(f"no visible sheet has numbers; --sheet names one of {names}")
+    return Sheet([])
+
+
+def workbook_sheet(data: bytes, name: str | None, notes: list[str]) -> Sheet:
+    """The named sheet, or the first visible one with numbers."""
     try:
-        return _chosen_rows(_sheets(data), sheet, notes)
+        with warnings.catch_warnings(action="ignore"):  # openpyxl's, of styles that are not read
+            return _chosen_sheet(worksheets(data), name, notes)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine's Rust code is no Exception
