@@ -9,6 +9,12 @@ from typing import NamedTuple
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "–", "—", ".", "?"}
 )
+BOUND = re.compile(r"[<>≤≥]=? ?\d+")
+# What publishers write for a count that they withhold, such as <5, 1-4 or *.
+SUPPRESSED = re.compile(
+    rf"{BOUND.pattern}|[01] ?(-|–|to) ?\d\d?|(less than|fewer than|under) \d+|\*+|\[c\]"
+    r"|supp(ressed)?|masked|redacted"
+)
 UNSAVED_FORMULA = "=(no saved value)"  # stands in for a formula that was never calculated
 _MARKED_NUMBER = re.compile(r"'?[+-]?[\d ']*([.,]\d+)+")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf", re.ASCII)

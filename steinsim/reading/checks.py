@@ -11,7 +11,8 @@ from steinsim.reading.observations import Observations
 from steinsim.reading.spacing import spacing_notes
 from steinsim.reading.timeline import is_in_order
 
-_SURELY_A_TOTAL = 12  # rows that never fall, with five values or more
+_SURELY_A_TOTAL = 12  # rows that hardly ever fall, with five values or more
+SUPPRESSION_BIAS = "counts are suppressed for their size, so leaving them out biases the mean"
 
 
 def numbered(found: Observations, notes: list[str]) -> Observations:
@@ -94,6 +95,13 @@ def checked_series(found: Observations, skip_missing: bool, notes: list[str]) ->
             else f"row {series.rows[at]} ({found.place(at)})"
         )
 
+    if (suppressed := found.counts.suppressed).any():
+        at = int(suppressed.argmax())
+        raise InputError(
+            f"{place(at)}: {found.counts.faults[at]} ({suppressed.sum():,} of {len(suppressed):,}"
+            f" rows are); {SUPPRESSION_BIAS}. Ask for the true counts, or for sums over longer"
+            " periods or larger areas"
+        )
     problems = [
         (at, f"{fault}; correct it, or pass over the row with --exclude {series.rows[at]}")
         for at, fault in _faults(found)
@@ -131,9 +139,19 @@ def checked_series(found: Observations, skip_missing: bool, notes: list[str]) ->
 
 
 def running_total_notes(counts: np.ndarray) -> Iterator[str]:
-    steps = np.diff(counts[~np.isnan(counts)])
-    if len(steps) + 1 >= _SURELY_A_TOTAL and (steps >= 0).all() and (steps > 0).sum() >= 4:
+    """A total may fall now and then: a little when it is corrected, or far when it restarts."""
+    counts = counts[~np.isnan(counts)]
+    steps = np.diff(counts)
+    rises, falls = steps[steps > 0], -steps[steps < 0]
+    are_corrections = (
+        4 * len(falls) <= len(rises)
+        and 4 * falls.sum() <= rises.sum()
+        and (4 * falls <= counts[:-1][steps < 0]).all()
+    )
+    are_rare = 10 * len(falls) <= len(rises)
+    if len(counts) >= _SURELY_A_TOTAL and len(rises) >= 4 and (are_corrections or are_rare):
+        but = f", but for {len(falls):,} fall(s)" if len(falls) else ""
         yield (
-            "the count only rises, like a running total; if it is one, monitor the differences"
-            " between its rows instead"
+            f"the count only rises{but}, like a running total; if it is one, monitor the"
+            " differences between its rows instead"
         )

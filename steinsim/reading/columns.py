@@ -1,15 +1,13 @@
 """Which columns of a table hold the counts and their labels."""
 
-import re
 from collections.abc import Collection
 from itertools import pairwise
 
 from steinsim.errors import InputError
-from steinsim.reading.cells import MISSING, UNSAVED_FORMULA, number_in, plain
+from steinsim.reading.cells import BOUND, MISSING, UNSAVED_FORMULA, number_in, plain
 from steinsim.reading.names import COUNT_NAMES, TIME_NAMES, suggests
 from steinsim.reading.table import Table
 
-_SUPPRESSED = re.compile(r"[<>≤≥]=? ?\d+")
 _SURELY_RISING = 12  # distinct values in order; no series of counts does that by chance
 
 
@@ -52,7 +50,7 @@ class Columns:
         return bool(TIME_NAMES.fullmatch(plain(self.names[at])))
 
     def is_numeric(self, at: int) -> bool:
-        suppressed = sum(bool(_SUPPRESSED.fullmatch(cell)) for cell in self.cells[at])
+        suppressed = sum(bool(BOUND.fullmatch(cell)) for cell in self.cells[at])
         unsaved = self.cells[at].count(UNSAVED_FORMULA)
         return 2 * (len(self.numbers[at]) + suppressed + unsaved) > len(self.cells[at])
 

@@ -13,6 +13,7 @@ from steinsim.errors import InputError
 from steinsim.reading.arrays import array_observations
 from steinsim.reading.cells import cell_text, listed
 from steinsim.reading.checks import (
+    SUPPRESSION_BIAS,
     checked_series,
     numbered,
     order_note,
@@ -69,6 +70,8 @@ class _Exclusions:
             raise InputError("exclude leaves no row")
         if excluded.any():
             notes.append(f"{excluded.sum():,} row(s) excluded: {rows_text(found.rows[excluded])}")
+        if suppressed := (excluded & found.counts.suppressed).sum():
+            notes.append(f"{suppressed:,} suppressed count(s) were excluded; {SUPPRESSION_BIAS}")
         return found.part(~excluded)
 
     def check_all_met(self) -> None:

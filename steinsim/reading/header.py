@@ -3,22 +3,26 @@
 import re
 from collections.abc import Sequence
 
-from steinsim.reading.cells import MISSING, Row, cell_at, number_in, plain
+from steinsim.reading.cells import MISSING, SUPPRESSED, Row, cell_at, number_in, plain
+from steinsim.reading.dates import Style, read_date
 from steinsim.reading.names import COUNT_NAMES, TIME_NAMES
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[n#%]|no\.|number|counts?|units?|persons|cases|per .*")
 _MAX_TITLE_ROWS = 60
 
 
-def _is_names(row: Row) -> bool:
+def _is_name(cell: str) -> bool:
     """Words only: no number, no date, and nothing that marks a missing value."""
-    cells = [plain(cell) for cell in row.cells if cell]
-    return all(
+    cell = plain(cell)
+    return bool(
         cell not in MISSING
         and re.search(r"[^\W\d_]", cell)
         and not re.search(r"\d\W\d|\d{4}\b.*\b\d|\d\b.*\d{4}", cell)
-        for cell in cells
     )
+
+
+def _is_names(row: Row) -> bool:
+    return all(_is_name(cell) for cell in row.cells if cell)
 
 
 def lacks_a_date(label: str, others: Sequence[str]) -> bool:
@@ -40,17 +44,43 @@ def _header_with_numbers(top: Sequence[Row], first: int, width: int) -> int | No
         labels = [row.cells[0] for row in top[at:]]
         if width > 1 and labels and lacks_a_date(labels[0], labels[1:]):
             return at
-    has_one = first and not any(plain(cell) in MISSING for cell in top[first - 1].cells)
-    return first - 1 if has_one else None
+    above = [plain(cell) for cell in top[first - 1].cells] if first else []
+    lacks_a_count = any(cell in MISSING for cell in above) or (
+        any(map(SUPPRESSED.fullmatch, above)) and not any(map(_is_name, above))
+    )
+    return first - 1 if above and not lacks_a_count else None
 
 
-def header_position(rows: Sequence[Row], column: str | None) -> int | None:
-    """Among rows that are not empty. Whatever is above the header is a title."""
-    top, wanted = rows[:_MAX_TITLE_ROWS], {*COUNT_NAMES, plain(column or "count")}
+def _filled(row: Row) -> list[int]:
+    return [at for at, cell in enumerate(row.cells) if cell]
+
+
+def _heads(row: Row, below: Sequence[Row]) -> bool:
+    """Whether it has a word above a column of numbers or dates, and no date in such a place."""
+    cells = [
+        cell
+        for at, cell in enumerate(row.cells)
+        if below and all(re.search(r"\d", cell_at(each, at)) for each in below)
+    ]
+    has_word = any(_is_name(cell) and not re.search(r"\d", cell) for cell in cells)
+    return has_word and not any(read_date(cell, Style()) for cell in cells[:1])
+
+
+def _past_a_title(top: Sequence[Row], at: int, width: int) -> int:
+    """A title has words only, and so looks more like a header than "year,age 0-64,2024" does."""
+    title = _filled(top[at])
+    for lower, row in enumerate(top[at + 1 :], at + 1):
+        if 2 * len(filled := _filled(row)) > width:
+            is_wider = len(filled) > len(title) and filled[-1] > title[-1]
+            return lower if is_wider and _heads(row, top[lower + 1 : lower + 6]) else at
+    return at
+
+
+def _first_guess(top: Sequence[Row], column: str | None, width: int) -> int | None:
+    wanted = {*COUNT_NAMES, plain(column or "count")}
     for at, row in enumerate(top):
         if any(plain(cell) in wanted and number_in(cell) is None for cell in row.cells):
             return at
-    width = max((sum(map(bool, row.cells)) for row in rows[-5:]), default=0)
     is_data = (
         any(number_in(cell) is not None for cell in row.cells)
         and (2 * sum(map(bool, row.cells)) > width)
@@ -68,6 +98,14 @@ def header_position(rows: Sequence[Row], column: str | None) -> int | None:
         return _header_with_numbers(top, first, width)
     # Of several, the fullest; a row of units may stand below it.
     return max(names, key=lambda at: (sum(map(bool, top[at].cells)), at if width == 1 else -at))
+
+
+def header_position(rows: Sequence[Row], column: str | None) -> int | None:
+    """Among rows that are not empty. Whatever is above the header is a title."""
+    top = rows[:_MAX_TITLE_ROWS]
+    width = max((len(_filled(row)) for row in rows[-5:]), default=0)
+    at = _first_guess(top, column, width)
+    return None if at is None else _past_a_title(top, at, width)
 
 
 def is_the_true_header(taken: Row, row: Row) -> bool:

@@ -26,14 +26,14 @@ class Observations(NamedTuple):
     column: str = ""
     source: str = ""
     are_events: bool = False  # a line list, in which each row counts as 1
-    covered: Times | None = None  # where rows were picked: also those of others in the same span
+    covered: "Observations | None" = None  # where rows were picked: all rows in the same span
 
     def part(self, keep: np.ndarray) -> "Observations":
         kept: dict[str, Any] = {}
         for name, each in self._asdict().items():
             if isinstance(each, np.ndarray):
                 kept[name] = each[keep]
-            elif isinstance(each, Values | Times) and name != "covered":
+            elif isinstance(each, Values | Times):
                 kept[name] = each.part(keep)
         covariates = {name: each.part(keep) for name, each in self.covariates.items()}
         return self._replace(**kept, covariates=covariates)

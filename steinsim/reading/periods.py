@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from steinsim.errors import InputError
-from steinsim.reading.cells import MISSING, plain
+from steinsim.reading.cells import MISSING, listed, plain
 from steinsim.reading.counts import MAX_ROWS, fault
 from steinsim.reading.observations import Observations
-from steinsim.reading.spacing import DAY, MONTH, gaps_in, spacing_of
+from steinsim.reading.spacing import DAY, MONTH, gaps_in, spacing_of, strays_in
 from steinsim.reading.times import Times, times_at
 from steinsim.reading.values import Values, checked, exposure_fault, faultless
 
 _SECONDS = {"day": DAY, "week": 7 * DAY, "month": MONTH, "quarter": 3 * MONTH, "year": 12 * MONTH}
+_SURELY_MISTYPED = 5 * _SECONDS["year"]  # the time that stray dates add
 
 
 class Periods(NamedTuple):
@@ -64,6 +65,23 @@ def _coverage_notes(periods: Periods, times: Times, are_events: bool) -> Iterato
             )
 
 
+def _check_strays(found: Observations, times: Times, unit: str, notes: list[str]) -> None:
+    """A stray date adds periods of 0. It is refused if it adds years, and most of the periods."""
+    if not (is_stray := strays_in(times.starts)).any():
+        return
+    rest = times.part(~is_stray)
+    strays = [f"{times.dates[at]} ({found.place(at)})" for at in np.flatnonzero(is_stray)[:4]]
+    first, last = rest.dates[rest.starts.argmin()], rest.dates[rest.starts.argmax()]
+    cause = (
+        f"the date(s) {listed(strays, 3)} lie far from the others, which run from {first} to"
+        f" {last}, and the {unit}s in between have no rows"
+    )
+    span = np.ptp(rest.instants)
+    if np.ptp(times.instants) - span > max(span, _SURELY_MISTYPED):
+        raise InputError(f"{cause}; correct the year, or remove the row")
+    notes.append(f"{cause}; check the year")
+
+
 def periods_of(found: Observations, unit: str, groups: int, notes: list[str]) -> Periods:
     """The span that all groups share."""
     if found.times is None:
@@ -77,8 +95,11 @@ def periods_of(found: Observations, unit: str, groups: int, notes: list[str]) ->
         raise InputError("rows that were left out would count as zeros; give per to read_counts")
     if found.times.unread.all():
         raise InputError("per needs dates, and none of these rows has one")
-    times = found.covered or found.times
-    times = times.part(~times.unread)
+    span = found.covered or found
+    assert span.times is not None
+    is_dated = ~span.times.unread
+    times = span.times.part(is_dated)
+    _check_strays(span.part(is_dated), times, unit, notes)
     if _SECONDS.get(times.unit, 0) > _SECONDS[unit]:
         raise InputError(f"the rows are {times.unit}s, which cannot be split into {unit}s")
     first, last = times.starts.argmin(), times.starts.argmax()

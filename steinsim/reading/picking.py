@@ -41,8 +41,8 @@ def picked(table: Table, conditions: list[tuple[str, object]]) -> Table:
     return table.part(keep)
 
 
-def covered(table: Table, conditions: list[tuple[str, object]], times: Times) -> Times:
-    """The dates of all rows in the span that the conditions leave.
+def covered(table: Table, conditions: list[tuple[str, object]], times: Times) -> np.ndarray:
+    """The positions of all rows in the span that the conditions leave.
 
     One that picks a ward leaves the file's span, as `by` does, and one that picks a year cuts it.
     """
@@ -55,7 +55,7 @@ def covered(table: Table, conditions: list[tuple[str, object]], times: Times) ->
         starts, others = times.starts[own & dated], times.starts[dated & ~own]
         if len(starts) and not ((others >= starts.min()) & (others <= starts.max())).any():
             keep &= own
-    return times.part(keep)
+    return np.flatnonzero(keep)
 
 
 def _unified(table: Table, at: int, notes: list[str]) -> np.ndarray:

@@ -203,7 +203,11 @@ def table_observations(
         are_events=counts is None,
     )
     if timeline and named.where and selection.per:
-        found = found._replace(covered=covered(whole, selection.conditions(), timeline.times))
+        span = covered(whole, selection.conditions(), timeline.times)
+        lines = None if whole.lines is None else whole.lines[span]
+        ones = faultless("the count", np.ones(len(span)))
+        rows = Observations(ones, span, [], times=timeline.times.part(span), lines=lines)
+        found = found._replace(covered=rows)
     if counts is not None:
         column = heading(counts) if len(table.names) > 1 else table.names[counts]
         cells = table.unmerged_cells(counts)

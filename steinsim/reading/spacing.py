@@ -51,6 +51,23 @@ def spacing_of(times: np.ndarray) -> Spacing:
     return Spacing(step, np.maximum(np.rint(steps / step).astype(np.int64) - 1, 0))
 
 
+def strays_in(times: np.ndarray) -> np.ndarray:
+    """A mask of the few first or last dates that lie far from the rest, as a mistyped year does.
+
+    They are among the outer tenth of the dates, beyond a gap of more than two months that is
+    over ten times the longest among the others.
+    """
+    distinct = np.unique(times)
+    outer = -(-len(distinct) // 10)
+    if len(distinct) < 2 * outer + 4:
+        return np.zeros(len(times), bool)
+    gaps = np.diff(distinct).astype(np.int64)
+    wide = np.flatnonzero(gaps > max(2 * MONTH, 10 * gaps[outer:-outer].max()))
+    first = distinct[max(wide[wide < outer] + 1, default=0)]
+    last = distinct[min(wide[wide >= outer], default=-1)]
+    return np.asarray((times < first) | (times > last))
+
+
 def _lacks_only_weekends(distinct: np.ndarray) -> bool:
     days = distinct.astype("datetime64[D]")
     return len(days) > 10 and bool(np.is_busday(days).all())

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from steinsim.errors import InputError
-from steinsim.reading.cells import MISSING, number_in, plain
+from steinsim.reading.cells import MISSING, SUPPRESSED, number_in, plain
 from steinsim.reading.counts import MAX_COUNT, fault
 
 THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_IS_SUPPRESSED = "is suppressed"
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
@@ -31,6 +32,12 @@ class Values(NamedTuple):
     @property
     def missing(self) -> np.ndarray:
         return self.values == "" if self.are_text else np.isnan(self.values)
+
+    @property
+    def suppressed(self) -> np.ndarray:
+        found = self.faults != ""
+        found[found] = [fault.endswith(_IS_SUPPRESSED) for fault in self.faults[found]]
+        return np.asarray(found)
 
 
 def faultless(what: str, values: np.ndarray) -> Values:
@@ -86,6 +93,8 @@ def counts_in(what: str, cells: np.ndarray) -> Values:
     )
 
     def read(cell: str) -> float:
+        if SUPPRESSED.fullmatch(plain(cell)):
+            raise InputError(f"{cell!r} {_IS_SUPPRESSED}")
         if THOUSANDS.fullmatch(cell) and not (three_decimals_are_usual and cell.endswith("000")):
             raise _unclear(cell, "as a plain whole number")
         return _valid(cell, number_in(cell), fault)

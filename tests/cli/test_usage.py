@@ -60,6 +60,38 @@ def test_bad_flags_give_2_and_a_message_that_fits():
     assert max(map(len, done.stderr.splitlines())) <= 80
 
 
+def parsed(command, option, *words):
+    """What the command would be called with."""
+    required = [each for each in command.params if each.required and each is not option]
+    others = [f"{each.opts[0]}=1" if each.param_type_name == "option" else "1" for each in required]
+    return command.make_context(command.name, [*others, *words]).params
+
+
+def test_an_option_that_drops_a_value_names_it(capsys):
+    for name, command in get_command(app).commands.items():
+        for option in command.params:
+            if option.param_type_name != "option" or option.is_flag:
+                continue
+            flag, alias = option.opts[0], option.opts[-1]
+            alone = parsed(command, option, flag, "2")
+            parsed(command, option, flag, "2", flag, "2")
+            assert capsys.readouterr().err == "", (name, flag)
+            both = parsed(command, option, f"{alias}=1", flag, "2")
+            said = unwrapped(capsys.readouterr().err).strip()
+            if option.multiple:
+                assert (len(both[option.name]), said) == (2, ""), (name, flag)
+            else:
+                warning = f"warning: {flag} takes one value, so '2' is used, and not '1'"
+                assert (both, said) == (alone, warning), (name, flag)
+
+
+def test_the_warning_of_a_dropped_value_comes_before_the_work():
+    file = ROOT / "tests" / "fixtures" / "faults" / "title_row.csv"
+    done = cli("fit", file, "--sheet", "a", "--sheet", "b")
+    assert "'b' is used, and not 'a'" in unwrapped(done.stderr)
+    assert "it is not a workbook" in unwrapped(done.stderr)
+
+
 def with_status(body, **options):
     """The real entry point, where `status` does something else."""
     code = f"""

@@ -175,7 +175,7 @@ def test_missing_counts_are_skipped_only_when_asked(read):
         ("day,cases\n" + "".join(f"d{t},{t * t // 9}\n" for t in range(20)), "a running total"),
         (table() + ",21\n", "row 7 .* looks like a total"),
         (table() + "\nMinistry of Health, 2021\n", "row 7 .* or a footnote"),
-        (table(counts=["<5"] * 5 + [7], header=("date", "cases")), "'<5' is not a number"),
+        (table(counts=["<5"] * 5 + [7], header=("date", "cases")), "'<5' is suppressed"),
         ("cases,staff\n" + "<5,3\n<5,2\n7,3\n", "'cases' or 'staff'"),
         (table(counts=["3,", '0,"ill', "1,", '2,ill"', "3,", "1,"]), "quote in line 3 swallows"),
         (table(counts=["3,", '0,"ill', "1,", "2,", "3,", "1,"]), "quote in line 3 swallows"),
