@@ -96,6 +96,14 @@ class Guarantee(TypedDict):
     delays: list[DelayCost]
 
 
+class EarlyAlarms(TypedDict):
+    """A chart or a scheme whose in-control median is below half of the ARL₀."""
+
+    chart: str
+    arl0: float
+    median: int
+
+
 class Design(Limits):
     """From `design`."""
 
@@ -109,10 +117,11 @@ class Design(Limits):
     nearest: list[list[Attainable]]
     replications: int
     seed: int
+    early_alarms: list[EarlyAlarms]
+    warnings: list[str]
     # Only with `phase1`:
     phase1: NotRequired[int]
     real_arl0: NotRequired[RealArl0]
-    warnings: NotRequired[list[str]]
     # Only with `guarantee`:
     guarantee: NotRequired[Guarantee]
     lower_bound: NotRequired[bool]

@@ -103,7 +103,7 @@ def design(
         seed=seed,
         plugin=plugin,
     )
-    for warning in found.get("warnings", ()):
+    for warning in found["warnings"]:
         tell(f"warning: {warning}")
     emit(found, as_json, design_parts)
 

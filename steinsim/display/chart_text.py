@@ -7,7 +7,7 @@ from steinsim.display.guarantees import price_table, promise, real_range
 from steinsim.display.parts import Parts
 from steinsim.display.rounding import rounded, rounded_down, with_error, with_interval
 from steinsim.notation import limit_text, number_label
-from steinsim.results import Arl, Delay, Design, LamChoice, Limits, Tuning
+from steinsim.results import Arl, Delay, Design, EarlyAlarms, LamChoice, Limits, Tuning
 
 
 def _lam(found: Arl | Delay | Design) -> str:
@@ -128,6 +128,11 @@ def _own_arl0(value: float | None, found: Design) -> str:
     return rounded(value, value / math.sqrt(found["replications"]))
 
 
+def early_medians(early: list[EarlyAlarms]) -> str:
+    medians = ", and ".join(f"{each['median']:,} for {each['chart']}" for each in early)
+    return f"False alarms come early: the median run length is only {medians}."
+
+
 def design_parts(found: Design) -> Parts:
     several = len(found["charts"]) > 1
     alone = {}
@@ -138,6 +143,8 @@ def design_parts(found: Design) -> Parts:
         _limits_block(found, found["charts"], title, **alone),
         f"{'joint ARL₀' if several else 'ARL₀'} {_design_arl0(found)}",
     ]
+    if early := found.get("early_alarms"):
+        parts.append(early_medians(early))
     for chart, nearest in zip(found["charts"], found["nearest"], strict=True):
         if nearest:
             designs = " and ".join(

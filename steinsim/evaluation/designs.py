@@ -2,6 +2,7 @@
 
 import math
 
+from steinsim.calibration.early_alarms import early_alarms, early_warning
 from steinsim.calibration.limits import (
     DEFAULT_ARL0,
     DESIGN_REPLICATIONS,
@@ -26,6 +27,7 @@ from steinsim.processes.spec import Process
 from steinsim.results import Design
 from steinsim.runlength.cell import (
     DEFAULT_SEED,
+    Cell,
     checked_arl0,
     checked_guarantee,
     checked_phase1,
@@ -91,8 +93,9 @@ def design(
     -------
     The fields of ``steinsim design --json``: `limits`, one for each chart, and `arl0` and `se`
     of the first signal, from fresh paths. For a discrete chart, `nearest` lists the attainable
-    designs on either side of the target. With `phase1`, `real_arl0` has the likely range of the
-    true in-control ARL, and `guarantee` what the wider limits cost.
+    designs on either side of the target. `early_alarms` and `warnings` name the median run length
+    where it is below half of the ARL₀. With `phase1`, `real_arl0` has the likely range of the true
+    in-control ARL, and `guarantee` what the wider limits cost.
 
     Examples
     --------
@@ -122,9 +125,15 @@ def design(
         ],
         "replications": target.replications,
         "seed": target.seed,
+        "early_alarms": [],
+        "warnings": [],
     }
     if math.isfinite(rows):
         from steinsim.evaluation.estimated import allowing_for_estimates
 
-        return allowing_for_estimates(fields, target, found, int(rows), share)
+        fields = allowing_for_estimates(fields, target, found, int(rows), share)
+    cell = Cell(target.model, found.scheme, target.lam, tuple(fields["limits"]), target.model)
+    alone = () if joint else fields["individual_arl0"]
+    fields["early_alarms"] = early_alarms(cell, target.seed, fields["arl0"], alone)
+    fields["warnings"] += map(early_warning, fields["early_alarms"])
     return fields

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from steinsim.display.blocks import Block, printable
+from steinsim.display.chart_text import early_medians
 from steinsim.display.guarantees import price_table, promise, real_range
 from steinsim.display.prose import counted
 from steinsim.display.rounding import rounded_down, with_error
@@ -130,6 +131,11 @@ def _promise(result: xr.Dataset) -> str:
     return f" {promise(guarantee)}" if guarantee else ""
 
 
+def _early(result: xr.Dataset) -> str:
+    early = result.attrs.get("early_alarms")
+    return f" {early_medians(early)}" if early else ""
+
+
 def false_alarms(result: xr.Dataset) -> str:
     arl0 = result.joint_arl0
     stated = (
@@ -144,10 +150,10 @@ def false_alarms(result: xr.Dataset) -> str:
     alarm = f"In control, {rows} would give a false alarm with a chance of {chance}"
     if (as_fitted := result.attrs.get("false_alarm_chance_as_fitted")) is None:
         proviso = ", if the fitted model is true" if result.attrs.get("baseline") else ""
-        return f"Joint ARL₀: {stated}. {alarm}{proviso}.{_promise(result)}"
+        return f"Joint ARL₀: {stated}.{_early(result)} {alarm}{proviso}.{_promise(result)}"
     real = result.attrs["real_arl0"]
     sentences = [
-        f"Joint ARL₀: {stated}, if the fitted model is exactly true.",
+        f"Joint ARL₀: {stated}, if the fitted model is exactly true.{_early(result)}",
         real_range(real, result.sizes["chart"] > 1) if real else "",
         f"{alarm}, the estimates' error included ({as_fitted:.1%} without it).",
     ]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from steinsim.calibration.early_alarms import alarms_on_ordinary_zeros, early_alarms
 from steinsim.calibration.limits import DESIGN_REPLICATIONS, Design, Target, calibrate, is_on_target
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.charts.lattice import Lattice, lattice_of
@@ -16,7 +17,7 @@ from steinsim.monitoring.false_alarms import false_alarm_chance
 from steinsim.monitoring.watching import Settings, Watched, restored_states
 from steinsim.processes.spec import Process
 from steinsim.reading.counts import Series
-from steinsim.results import JointArl0
+from steinsim.results import EarlyAlarms, JointArl0
 from steinsim.runlength.cell import Cell
 from steinsim.runlength.rough import rough_arl
 from steinsim.runlength.threads import overlapping
@@ -39,14 +40,21 @@ def _lattice_alarms(
     return np.asarray(sides != 0)
 
 
-def _usable_paper_charts(model: Process, lam: float) -> Scheme:
-    """All six, but for those that the model makes trivial."""
-    usable = []
+def _default_charts(model: Process, lam: float) -> tuple[Scheme, list[str]]:
+    """Those of the paper's six that suit the model, and warnings about the others."""
+    usable, warnings = [], []
     for chart in parse_scheme(PAPER_CHARTS):
         with suppress(InputError):
             recursion(chart, model, lam)
             usable.append(chart)
-    return tuple(usable)
+    if len(usable) < len(PAPER_CHARTS):
+        warnings.append(f"the Stein charts that are undefined for {model.label} are left out")
+    if unfit := [chart for chart in usable if alarms_on_ordinary_zeros(chart, model)]:
+        warnings.append(
+            f"{' and '.join(chart.label for chart in unfit)} are left out, as on counts this rare"
+            " an ordinary run of zeros can set them off"
+        )
+    return tuple(chart for chart in usable if chart not in unfit), warnings
 
 
 class FixedCharts:
@@ -59,11 +67,9 @@ class FixedCharts:
         self.designs: list[tuple[Target, Design]] = []  # where the limits were calibrated
         self._joint_arl0: JointArl0 | None = None
         lam = settings.lam
-        self.scheme = settings.scheme or _usable_paper_charts(model, lam)
-        if not settings.scheme and len(self.scheme) < len(PAPER_CHARTS):
-            self.warnings.append(
-                f"the Stein charts that are undefined for {model.label} are left out"
-            )
+        self.scheme = settings.scheme
+        if not self.scheme:
+            self.scheme, self.warnings = _default_charts(model, lam)
         limits = settings.limits or self._calibrate()
         self.limits = list(checked_limits(limits, self.scheme))
         self.cell = Cell(model, self.scheme, lam, tuple(self.limits), model)
@@ -125,6 +131,14 @@ class FixedCharts:
         if self._joint_arl0 is None:
             self._joint_arl0 = rough_arl(self.cell, self.settings.seed)
         return self._joint_arl0.copy()
+
+    def early_alarms(self, is_guaranteed: bool = False) -> list[EarlyAlarms]:
+        """Against the ARL₀s that are known so far: the designs', and the joint one."""
+        given, together = self.settings, self._joint_arl0 and self._joint_arl0["arl0"]
+        alone = [found.members[0].arl0 for _, found in self.designs]
+        if is_guaranteed:
+            alone = [given.arl0] * len(self.scheme)
+        return early_alarms(self.cell, given.seed, together, () if given.joint else alone)
 
     def false_alarm_chance(self, rows: int) -> tuple[float, float]:
         return false_alarm_chance(self.cell, rows, self.settings.seed)

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from steinsim import registry
+from steinsim.calibration.early_alarms import early_warning
 from steinsim.calibration.limits import DEFAULT_ARL0
 from steinsim.charts.labels import parse_scheme
 from steinsim.charts.spec import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_fingerprints
 from steinsim.errors import InputError
 from steinsim.evaluation.cells import Number
 from steinsim.fitting.progress import ignore_progress
+from steinsim.monitoring.fixed import FixedCharts
 from steinsim.monitoring.models import charts_for, model_of
 from steinsim.monitoring.moving import MovingCharts
 from steinsim.monitoring.watching import Settings
@@ -75,7 +77,7 @@ class Monitor:
     model
         The in-control process, or a result of `fit`, whose rows it then goes on from.
     chart
-        By default the paper's six.
+        By default the paper's six, without those that do not suit the model.
     limit
         One for each chart. By default they are calibrated to `arl0`: each chart alone, or with
         `joint` the first signal of any. Charts joined by ``+`` in one label are always joint.
@@ -102,7 +104,8 @@ class Monitor:
     first_alarms
         By chart, the row of its first alarm, or None.
     warnings
-        Where the design misses its target.
+        Which charts are left out, where the design misses its target, and where its false alarms
+        come much earlier than its ARL₀ suggests.
 
     Examples
     --------
@@ -127,6 +130,8 @@ class Monitor:
         load_plugins(plugin)
         settings = Settings.checked(chart, limit, arl0, joint, lam, seed)
         self._charts = charts_for(model_of(model, exposure), settings)
+        if isinstance(self._charts, FixedCharts):
+            self._charts.warnings += map(early_warning, self._charts.early_alarms())
         self._previous = -1
         self.row: int = (
             0 if isinstance(model, str) else model.get("regression", {}).get("last_row", 0)

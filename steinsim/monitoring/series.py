@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import xarray as xr
 
+from steinsim.calibration.early_alarms import early_alarms_by_row, early_warning
 from steinsim.errors import InputError
 from steinsim.fitting.progress import Advance
 from steinsim.fitting.rivals import Rival, rivals_of
@@ -17,6 +18,7 @@ from steinsim.fitting.whole import Wanted, fit_baseline
 from steinsim.monitoring.baseline import baseline_fields
 from steinsim.monitoring.diagnosis import meaning
 from steinsim.monitoring.estimated import FixedEstimate, MovingEstimate
+from steinsim.monitoring.fixed import FixedCharts
 from steinsim.monitoring.models import Charts, charts_for, model_of
 from steinsim.monitoring.moving import MovingCharts
 from steinsim.monitoring.verdict import verdict
@@ -24,7 +26,7 @@ from steinsim.monitoring.watching import Settings, Watched
 from steinsim.processes.spec import Process
 from steinsim.reading.counts import Series
 from steinsim.reading.phases import split_phases
-from steinsim.results import Fit
+from steinsim.results import EarlyAlarms, Fit
 
 
 class Plan(NamedTuple):
@@ -124,6 +126,14 @@ def _estimate(planned: Plan, charts: Charts) -> FixedEstimate | MovingEstimate |
     return FixedEstimate(charts, planned.rivals, planned.baseline or planned.fitted_rows)
 
 
+def _early_alarms(charts: Charts, joint_arl0: float, is_guaranteed: bool) -> list[EarlyAlarms]:
+    if isinstance(charts, FixedCharts):
+        return charts.early_alarms(is_guaranteed)
+    if not charts.limits:  # calibrated by row, so that no row has more than its share of alarms
+        return []
+    return early_alarms_by_row(charts.scheme, *charts.taken(), charts.settings.seed, joint_arl0)
+
+
 def watched_dataset(
     planned: Plan, settings: Settings, share: float, advance: Advance
 ) -> xr.Dataset:
@@ -163,6 +173,7 @@ def watched_dataset(
     in_alarm = np.asarray(watched.alarms.any(axis=0))
     found = verdict(series, planned.model, planned.baseline, series.rows[in_alarm])
     joint, as_fitted = charts.joint_arl0(), charts.false_alarm_chance(len(series.rows))
+    early = _early_alarms(charts, joint["arl0"], share > 0)
     honest = None
     with suppress(InputError):  # a chart or a plug-in is undefined for a model nearby
         honest = estimate.honest(series) if estimate else None
@@ -174,6 +185,7 @@ def watched_dataset(
         "joint_arl0": joint["arl0"],
         "joint_arl0_se": joint["se"],
         "joint_arl0_is_lower_bound": joint["lower_bound"],
+        "early_alarms": early,
         "false_alarm_rows": len(series.rows),
         "false_alarm_chance": honest.chance if honest else as_fitted[0],
         "false_alarm_chance_se": honest.se if honest else as_fitted[1],
@@ -184,7 +196,7 @@ def watched_dataset(
         "change": found.change,
         "verdict": found.sentence,
         "in_alarm": bool(in_alarm[-1]),
-        "warnings": planned.warnings + charts.warnings,
+        "warnings": [*planned.warnings, *charts.warnings, *map(early_warning, early)],
         "baseline": baseline,
     }
     return xr.Dataset(variables, coords, attributes)

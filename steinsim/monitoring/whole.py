@@ -136,8 +136,8 @@ def monitor(  # type: ignore[misc]  # the overloads leave it to this signature t
     `alarm`, `lcl_by_row`, `ucl_by_row` and `centre_by_row`; and by chart `first_alarm` (NaN if
     none), what that alarm `suggests`, and `limit`, `lcl`, `ucl` and `centre` where they are fixed.
     Its attributes are the fields of ``steinsim monitor --json``, among them `verdict`,
-    `diagnosis`, `change`, `in_alarm`, `false_alarm_chance`, `real_arl0`, `guarantee`, `baseline`
-    and `warnings`.
+    `diagnosis`, `change`, `in_alarm`, `false_alarm_chance`, `early_alarms`, `real_arl0`,
+    `guarantee`, `baseline` and `warnings`.
 
     With `by`, a dict: `groups` has such a Dataset for each name, those in alarm first, and
     `failed` the reason for each that could not be monitored.

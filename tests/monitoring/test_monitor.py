@@ -221,3 +221,13 @@ def test_an_ewma_that_cannot_yet_signal_has_no_chance_of_a_false_alarm():
     found = steinsim.monitor([2] * 5, "poi(mu=2)", chart="ewma(side=lower)", limit=0.85)
     assert found.false_alarm_chance == 0  # five zeros leave it at 1.18
     assert "less than 0.1%" in false_alarms(found)
+
+
+def test_the_chance_of_a_false_alarm_in_any_group_takes_them_as_independent():
+    rows = {"a": 10, "b": 20, "c": 40}
+    frame = pd.DataFrame({"ward": np.repeat(list(rows), list(rows.values())), "count": 2})
+    found = steinsim.monitor(frame, "poi(mu=2)", by="ward", chart="shewhart", limit=3.5)
+    quiet = sum(math.exp(-2) * 2**count / math.factorial(count) for count in range(6))
+    assert found["false_alarm_chance"] == pytest.approx(1 - quiet**70, abs=0.003)
+    expected = sum(1 - quiet**each for each in rows.values())
+    assert found["expected_false_alarms"] == pytest.approx(expected, abs=0.004)
