@@ -36,6 +36,7 @@ def share_ended_by(limit, rows, runs=100_000):
     return has_ended.mean()
 
 
+@pytest.mark.slow
 def test_design_names_an_early_median():
     command = ["design", "--model", RARE, "--chart", LINEAR]
     found = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)
