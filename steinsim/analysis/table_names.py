@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from steinsim.analysis.wording import setting, settings, shown
-from steinsim.display.latex import Latex, joined, latex_text
+from steinsim.display.latex import joined
+from steinsim.display.latex_text import Latex, latex_text
 from steinsim.notation import Term, Value, number_label, parse_terms
 from steinsim.store.axes import AXES, TEXT_AXES
 

@@ -14,6 +14,7 @@ from steinsim.analysis.slices import open_grid
 from steinsim.analysis.where import Where, cells_where
 from steinsim.display import blocks, latex
 from steinsim.display.blocks import Block, Table
+from steinsim.display.latex_text import latex_text, warn_of_code_points
 from steinsim.display.prose import wrapped
 from steinsim.display.texts import noted
 from steinsim.errors import InputError, unknown
@@ -30,7 +31,7 @@ _FORMATS = {
     "markdown": (blocks.as_markdown, lambda note: blocks.markdown_text(note) + "\n"),
     "latex": (
         latex.as_latex,
-        lambda note: rf"\noindent{{\footnotesize {latex.latex_text(note)}\par}}" + "\n",
+        lambda note: rf"\noindent{{\footnotesize {latex_text(note)}\par}}" + "\n",
     ),
     "csv": (blocks.as_csv, lambda note: blocks.csv_lines([[note]])),
 }
@@ -162,6 +163,8 @@ def tables(
             if len(names) == 1:
                 raise
             raise InputError(f"grid {name}: {error}") from None
-    if float:
-        return noted(_as_floats(found, label, standalone), "latex")
-    return _as_json(found) if format == "json" else noted(render(found, format, standalone), format)
+    if format == "json":
+        return _as_json(found)
+    text = _as_floats(found, label, standalone) if float else render(found, format, standalone)
+    warn_of_code_points(text)
+    return noted(text, "latex" if float else format)

@@ -4,37 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 
 from steinsim.display.blocks import Best, Block, Group, Strong, Tied, styled
-
-_LATEX: dict[str, str | int | None] = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: f"${character}$" for character in "<>|"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "[": "{[}",
-    "μ": r"$\mu$",
-    "ρ": r"$\rho$",
-    "λ": r"$\lambda$",
-    "τ": r"$\tau$",
-    "ω": r"$\omega$",
-    "σ": r"$\sigma$",
-    "δ": r"$\delta$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "→": r"$\to$",
-    "–": "--",
-    "₁": "$_1$",
-    "₀": "$_0$",
-    "−": "$-$",
-    "×": r"$\times$",
-    "≈": r"$\approx$",
-    "∞": r"$\infty$",
-    "±": r"$\pm$",
-    "†": r"$^\dagger$",
-    "‡": r"$^\ddagger$",
-    "…": r"\dots{}",
-}
-
+from steinsim.display.latex_text import Latex, latex_text
 
 _FLOAT_STYLES: dict[type, str] = {
     Best: r"\textbf{%s}",
@@ -43,16 +13,6 @@ _FLOAT_STYLES: dict[type, str] = {
 }
 _FLOAT_WIDTH = 96  # in digits; a line of the class article holds about 82, and the rest is scaled
 _NUMBER = re.compile(r"([>≈]?-?\d+)(\.\d+)?( \([\d.]+\))?")
-
-
-class Latex(str):
-    """Text that is LaTeX already."""
-
-
-def latex_text(text: str) -> str:
-    if isinstance(text, Latex):
-        return text
-    return re.sub(r"(?<![\w-])-(?=\d)", "−", text).translate(str.maketrans(_LATEX))
 
 
 def joined(separator: str, parts: Iterable[str]) -> str:

@@ -17,6 +17,7 @@ from matplotlib.text import Text
 
 from steinsim.display.axes import colouring, draw_panel, key_of, set_ticks, settings
 from steinsim.display.formats import millimetres
+from steinsim.display.glyphs import one_glyph_warning
 from steinsim.display.mathtext import typeset
 from steinsim.display.panel import Description, Panel, wrapped_title
 from steinsim.errors import unknown
@@ -174,7 +175,7 @@ def as_bytes(
     key, undated = _METADATA[format]
     metadata = {"Title": description.headline(), key: description.caption(), **undated}
     file = io.BytesIO()
-    with _SETTINGS_IN_USE, style.context(["default", _settings()]):
+    with _SETTINGS_IN_USE, style.context(["default", _settings()]), one_glyph_warning():
         figure = as_figure(description, width, title)
         figure.savefig(file, format=format, dpi=PNG_DPI, metadata=metadata)
     return file.getvalue()

@@ -18,6 +18,7 @@ from matplotlib.textpath import text_to_path
 
 from steinsim.display.axes import draw_panel, key_of, settings
 from steinsim.display.blocks import Block, printable
+from steinsim.display.glyphs import one_glyph_warning
 from steinsim.display.page import Section
 from steinsim.display.panel import Panel
 from steinsim.display.style import GREY
@@ -169,7 +170,7 @@ def _figure(strips: Sequence[_Strip], height: float) -> Figure:
 def as_static(title: str, sections: Sequence[Section], format: str) -> bytes:
     """A PDF has A4 pages; a PNG or SVG is one sheet of their width."""
     file = io.BytesIO()
-    with style.context(["default", _settings()]):
+    with style.context(["default", _settings()]), one_glyph_warning():
         strips = list(_strips(title, sections))
         if format == "pdf":
             with PdfPages(file, metadata={"Title": title}) as pdf:

@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 import steinsim
+from steinsim.display.latex_text import latex_text
 from steinsim.display.rounding import rounded
 from tests.support import ROOT, study
 
@@ -59,6 +60,37 @@ def test_latex_tables_compile(rich_store, run, tmp_path):
     assert rounded(cell.arl.item(), cell.se.item()) in output_of(
         "pdftotext", tmp_path / "tables.pdf", "-"
     )
+
+
+def compiled(latex, folder):
+    """The text of the PDF. The second pass reads what the first wrote of the captions."""
+    (folder / "text.tex").write_text(latex, encoding="utf-8")
+    for _ in range(2):
+        command = ["pdflatex", "-interaction=batchmode", "-halt-on-error", "text.tex"]
+        done = subprocess.run(command, cwd=folder, capture_output=True)
+        assert done.returncode == 0, (folder / "text.log").read_text(encoding="latin-1")[-1500:]
+    return output_of("pdftotext", folder / "text.pdf", "-")
+
+
+def test_a_title_of_any_characters_compiles(run, tmp_path):
+    store = run(study(title="α ≠ β₂ at 5% & $3 in Zürich, 東京 \\end{table}"))
+    text = compiled(steinsim.tables(store, float=True, standalone=True), tmp_path)
+    shown = "".join(text.split())
+    assert all(each in shown for each in ("α", "β2", "5%&$3", "[U+6771][U+4EAC]", "end{table}"))
+
+
+def test_every_character_compiles_in_a_caption(tmp_path):
+    codes = [*range(0x3400), *range(0xFB00, 0x10000), *range(0x1D400, 0x1D800), 0x1F600]
+    accented = [base + chr(accent) for base in "a%$\\{α₂ <" for accent in range(0x300, 0x370)]
+    letters = [*map(chr, codes), *accented]
+    captions = ("".join(letters[at : at + 100]) for at in range(0, len(letters), 100))
+    body = "".join(
+        f"\\begin{{table}}\\caption{{{latex_text(each)}}}\\end{{table}}\\clearpage\n"
+        for each in captions
+    )
+    document = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
+    assert "[U+1F600]" in compiled(document, tmp_path)
+    assert "Missing character" not in (tmp_path / "text.log").read_text(encoding="latin-1")
 
 
 @pytest.mark.parametrize(
