@@ -79,6 +79,12 @@ def test_errors_add_in_full_where_random_numbers_are_shared(axes, error):
     assert steinsim.expected_arl(grid).se.item() == pytest.approx(error)
 
 
+def test_the_index_has_the_errors_of_the_chart_and_of_the_best():
+    # The ratio is 2, of ARLs with relative errors of 3% and 4%. The best chart's index is surely 0.
+    _, rmi = both(hand_made([[40], [20]], se=np.array([[1.2], [0.8]])))
+    assert rmi.se.values == pytest.approx([2 * 0.05, 0], rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
