@@ -135,8 +135,11 @@ def stored_replications(store):
         return 0
 
 
-def hand_made(arls, se=0.1, censored=0, impossible=0, **axes):
-    """A grid with these ARLs: a row for each chart, by default over the shifts 1, 2, …"""
+def hand_made(arls, se=0.1, censored=0, impossible=0, attained=None, **axes):
+    """A grid with these ARLs: a row for each chart, by default over the shifts 1, 2, …
+
+    `attained` has each chart's exact ARL₀. An axis that is None is left out.
+    """
     from steinsim.store.axes import AXES, coordinates
 
     arls = np.array(arls, float)
@@ -151,7 +154,7 @@ def hand_made(arls, se=0.1, censored=0, impossible=0, **axes):
         "shift": range(1, arls.shape[1] + 1),
         "tau": [1],
     } | axes
-    labels = {axis: [*map(str, labels[axis])] for axis in AXES if axis in labels}
+    labels = {axis: [*map(str, labels[axis])] for axis in AXES if labels.get(axis) is not None}
     shape = [*map(len, labels.values())]
 
     def cells(values, kind):
@@ -164,4 +167,6 @@ def hand_made(arls, se=0.1, censored=0, impossible=0, **axes):
         impossible=cells(impossible, bool),
         replications=cells(1000 * (arls > 0), int),
     )
+    if attained is not None:
+        grid = grid.assign(arl0_attained=("chart", attained), arl0_se=("chart", [0] * len(arls)))
     return grid.assign(in_control=grid["shift"] == 0).assign_attrs(grid="g", cap=1000)

@@ -7,6 +7,7 @@ difference more precise than that.
 import numpy as np
 import xarray as xr
 
+from steinsim.analysis.attained import attained
 from steinsim.analysis.slices import check_grid, labels_of, select
 from steinsim.errors import InputError
 
@@ -17,7 +18,9 @@ def _by_chart(grid: xr.Dataset) -> xr.Dataset:
     check_grid(grid)
     if "chart" not in grid.dims:
         raise InputError("charts can be compared only while the chart axis is open")
-    return grid[["arl", "se", "censored", "in_control", "impossible"]].compute()
+    cells = grid[["arl", "se", "censored", "in_control", "impossible"]].compute()
+    designs = attained(grid)[["arl0_attained", "off_target", "too_low"]]
+    return cells.assign({name: each.broadcast_like(cells.arl) for name, each in designs.items()})
 
 
 def best_chart(grid: xr.Dataset, z: float = Z) -> xr.Dataset:
@@ -36,20 +39,22 @@ def best_chart(grid: xr.Dataset, z: float = Z) -> xr.Dataset:
     `se` and `censored`, and three flags. `too_close`: the two are within `z` standard errors, or
     the best ARL is only a lower bound. `incomplete`: some chart is not computed yet.
     `in_control`: there is no change to find, so no chart is named.
+
+    Nor is one named where the smallest ARL is that of a chart whose ARL₀ is too low: below the
+    target or, at given limits, below another chart's. `passed_over` then has its label.
+    `arl0_attained` is the ARL₀ of the chart with the smallest ARL, and `off_target` says that some
+    chart's is off target. At given limits these need the grid's cells in control at τ = 1.
     """
     data = _by_chart(grid)
-    values = data[["arl", "se", "censored"]].transpose(..., "chart")
+    values = data[["arl", "se", "censored", "arl0_attained", "too_low"]].transpose(..., "chart")
     template = values.arl.isel(chart=0, drop=True)
-    arl = np.pad(
-        values.arl.fillna(np.inf).values,
-        [(0, 0)] * template.ndim + [(0, 1)],
-        constant_values=np.inf,
-    )
-    order = np.argsort(arl, axis=-1, kind="stable")[..., :2]
+    one_more = [(0, 0)] * template.ndim + [(0, 1)]
+    arl = np.pad(values.arl.fillna(np.inf).values, one_more, constant_values=np.inf)
+    order = np.lexsort([np.pad(values.too_low.values, one_more), arl])[..., :2]
     known = np.isfinite(np.take_along_axis(arl, order, -1))
     order = np.minimum(order, data.sizes["chart"] - 1)
-    arl, se, censored = (
-        np.take_along_axis(values[name].values, order, -1) for name in ("arl", "se", "censored")
+    arl, se, censored, arl0, too_low = (
+        np.take_along_axis(each.values, order, -1) for each in values.data_vars.values()
     )
     in_control = data.in_control.broadcast_like(template).transpose(*template.dims).values
     named = known & ~in_control[..., None]
@@ -57,19 +62,25 @@ def best_chart(grid: xr.Dataset, z: float = Z) -> xr.Dataset:
     close = (arl[..., 1] - arl[..., 0] <= z * np.hypot(se[..., 0], se[..., 1])) | (
         censored[..., 0] > 0
     )
+    is_fair = ~too_low[..., 0]
     found = {
-        "best": labels[..., 0],
-        "runner_up": labels[..., 1],
+        "best": np.where(is_fair, labels[..., 0], ""),
+        "runner_up": np.where(is_fair, labels[..., 1], ""),
         "arl": arl[..., 0],
         "se": se[..., 0],
         "censored": censored[..., 0],
-        "too_close": close & named[..., 1],
+        "too_close": close & named[..., 1] & is_fair,
         "in_control": in_control,
+        "passed_over": np.where(is_fair, "", labels[..., 0]),
+        "arl0_attained": arl0[..., 0],
     }
     dataset = xr.Dataset(
         {name: (template.dims, value) for name, value in found.items()}, template.coords, grid.attrs
     )
-    return dataset.assign(incomplete=(data.arl.isnull() & ~data.impossible).any("chart"))
+    return dataset.assign(
+        incomplete=(data.arl.isnull() & ~data.impossible).any("chart"),
+        off_target=data.off_target.any("chart"),
+    )
 
 
 def ratio(grid: xr.Dataset, baseline: str = "ewma") -> xr.Dataset:
@@ -86,6 +97,8 @@ def ratio(grid: xr.Dataset, baseline: str = "ewma") -> xr.Dataset:
     -------
     A Dataset with `ratio`, its `se`, and `bound`: empty for an estimate, and "lower" or "upper"
     where capped runs make the ratio a bound. Where both charts have capped runs it is NaN.
+    `arl0_attained` is each chart's ARL₀. `off_target` says that this or the baseline's is off
+    target, so that the ratio does not compare like with like.
     """
     data = _by_chart(grid)
     base = select(data, chart=baseline)
@@ -95,7 +108,13 @@ def ratio(grid: xr.Dataset, baseline: str = "ewma") -> xr.Dataset:
     value = (data.arl / base.arl).where(~(above & below))
     error = value * ((data.se / data.arl) ** 2 + (base.se / base.arl) ** 2) ** 0.5 * ~is_base
     bound = xr.where(above & ~below, "lower", xr.where(below & ~above, "upper", ""))
-    found = {"ratio": value, "se": error, "bound": bound}
+    found = {
+        "ratio": value,
+        "se": error,
+        "bound": bound,
+        "arl0_attained": data.arl0_attained,
+        "off_target": data.off_target | base.off_target,
+    }
     return xr.Dataset(
         {
             name: each.transpose(*data.arl.dims).drop_attrs(deep=False)

@@ -128,26 +128,29 @@ def _entries(value: xr.DataArray, *others: object) -> xr.Dataset:
     return xr.broadcast(found.compute())[0]
 
 
-def _ranks(found: xr.Dataset) -> xr.DataArray:
+def _ranks(found: xr.Dataset, too_low: xr.DataArray) -> xr.DataArray:
     """1 for a chart that is clearly the best, 2 for each of several that may be, and otherwise 0.
 
-    Nothing is known if the smallest value is a lower bound, or a chart is not computed.
+    Nothing is known if the smallest value is a lower bound or comes with an ARL₀ that is
+    `too_low`, or if a chart is not computed.
     """
     value = found.value.fillna(np.inf)
     is_least = value == value.min("chart")
     least_se = found.se.where(is_least).max("chart")
     is_close = value - value.min("chart") <= Z * np.hypot(found.se, least_se)
     is_known = (
-        (is_least & ~found.is_bound).any("chart")
+        (is_least & ~found.is_bound & ~too_low).any("chart")
         & ~(found.value.isnull() & (found.text == MISSING)).any("chart")
         & (found.value.count("chart") > 1)
         & ~found.in_control
     )
-    return xr.where(is_close.sum("chart") > 1, 2, 1).where(is_close & is_known, 0)
+    return xr.where(is_close.sum("chart") > 1, 2, 1).where(is_close & is_known & ~too_low, 0)
 
 
-def entries(found: xr.Dataset, quantity: str, style: Style, ranks: bool = False) -> xr.DataArray:
-    """`ranks` marks the best chart among the entries that differ in nothing else."""
+def entries(
+    found: xr.Dataset, quantity: str, style: Style, designs: xr.Dataset | None = None
+) -> xr.DataArray:
+    """With `designs` from `attained`, marks the best of the entries that differ only in chart."""
     digits = Style(
         style.errors and quantity in WITH_ERRORS,
         is_data=style.is_data and quantity in ("arl", "earl"),
@@ -168,9 +171,8 @@ def entries(found: xr.Dataset, quantity: str, style: Style, ranks: bool = False)
             return kind(text if style.is_float else mark + text)
         return text
 
-    is_ranked = ranks and quantity in RANKED and found.sizes.get("chart", 1) > 1
     found = found.assign(
-        rank=_ranks(found) if is_ranked and not style.is_data else xr.zeros_like(found.value, int)
+        rank=xr.zeros_like(found.value, int) if designs is None else _ranks(found, designs.too_low)
     )
     names = "value", "se", "is_bound", "in_control", "text", "rank"
     arrays = [found[name].transpose(*found.value.dims).values.ravel() for name in names]

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from steinsim.analysis import lines, maps
+from steinsim.analysis.attained import with_arl0
 from steinsim.analysis.slices import check_grid, labels_of, select
 from steinsim.analysis.views import View, cells_of, in_control_arls, resolve
 from steinsim.analysis.where import Where, cells_where, conditions
@@ -31,9 +32,10 @@ def describe(grid: xr.Dataset, view: View, cells: xr.Dataset | None = None) -> D
     cells = cells_of(grid, view) if cells is None else cells
     if view.kind in ("profile", "ced", "phase1"):
         return lines.profile(cells, view, _arl0s_by_panel(grid, view, cells))
+    if view.kind == "best":
+        return maps.best_map(with_arl0(cells, grid), view)
     kinds = {
         "heatmap": maps.heatmap,
-        "best": maps.best_map,
         "diagnosis": maps.diagnosis,
         "distribution": lines.distribution,
     }

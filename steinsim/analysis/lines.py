@@ -7,8 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from steinsim.analysis import marks
+from steinsim.analysis.attained import ALIKE, against_target
 from steinsim.analysis.export import flat
 from steinsim.analysis.marks import ESTIMATE
+from steinsim.analysis.slices import labels_of
 from steinsim.analysis.views import View
 from steinsim.analysis.wording import AXIS_NAMES, setting
 from steinsim.display.panel import Carried, Description, Line, Panel, Ribbon, Signs
@@ -28,6 +30,12 @@ def _series(cells: xr.Dataset, view: View) -> list[tuple[str, Look]]:
         marks.wrapped(setting(view.y, label) if view.y and view.y not in TEXT_AXES else label)
         for label in labels
     ]
+    if view.y:
+        designs = against_target(cells)
+        names = [
+            marks.with_off_target(name, designs, view.y, label)
+            for name, label in zip(names, labels_of(cells, view.y), strict=True)
+        ]
     looks = chart_looks(labels).values() if view.y == "chart" else ordered_looks(len(labels))
     return list(zip(names, looks, strict=True))
 
@@ -50,17 +58,20 @@ def _ribbons(rows: pd.DataFrame) -> list[Ribbon]:
 
 
 def _arl0_levels(arl0s: Sequence[float]) -> tuple[str, list[float]]:
-    if max(arl0s) >= 1.1 * min(arl0s):
+    if max(arl0s) >= (1 + ALIKE) * min(arl0s):
         return "ARL₀ of each design", list(arl0s)
     level = float(np.mean(arl0s))
     return f"ARL₀ {'=' if len(set(arl0s)) == 1 else '≈'} {level:.0f}", [level]
 
 
-def _arl0_lines(arl0s: Sequence[Sequence[float]], rows: pd.DataFrame) -> list[list[Line]]:
+def _arl0_lines(
+    arl0s: Sequence[Sequence[float]], rows: pd.DataFrame, is_missed: bool
+) -> list[list[Line]]:
     """For each panel. They have one name, as they have one look."""
     found = [_arl0_levels(each) if each else ("", []) for each in arl0s]
     names = {name for name, levels in found if levels}
     name = names.pop() if len(names) == 1 else "ARL₀ of each design"
+    name = f"target {name}" if is_missed else name
     left, right = rows.place.min(), rows.place.max()
     return [
         [
@@ -137,7 +148,7 @@ def _for_each(view: View) -> str:
     return f", with a line for each {AXIS_NAMES[view.y]}" if view.y else ""
 
 
-def _words(frame: Panel, view: View, has_arl0: bool) -> tuple[str, list[str]]:
+def _words(frame: Panel, view: View, has_arl0: bool, is_missed: bool) -> tuple[str, list[str]]:
     """The heading, and the sentences of the caption."""
     name, scale = frame.y_label, ", on a log scale," if frame.is_log_y else ""
     heading = name
@@ -153,7 +164,7 @@ def _words(frame: Panel, view: View, has_arl0: bool) -> tuple[str, list[str]]:
         heading = f"{name}, with bands of ±2 standard errors"
         sentences.append("Bands are ±2 standard errors.")
     if has_arl0:
-        sentences.append("A thin grey line is the in-control ARL₀.")
+        sentences.append(f"A thin grey line is the {'target' if is_missed else 'in-control'} ARL₀.")
     if view.x in ("tau", "phase1"):
         sentences.append("The values across stand at equal steps.")
     return heading, sentences
@@ -168,8 +179,9 @@ def profile(cells: xr.Dataset, view: View, arl0s: Sequence[Sequence[float]]) -> 
     # A cell without a value is marked along the foot of the figure.
     low, high = frame.y_range
     foot = low * (high / low) ** 0.025 if frame.is_log_y else 0.025 * high
-    panels = []
-    for part, references in zip(marks.by_panel(rows), _arl0_lines(arl0s, rows), strict=True):
+    panels, is_missed = [], bool(against_target(cells).off_target.any())
+    levels = _arl0_lines(arl0s, rows, is_missed)
+    for part, references in zip(marks.by_panel(rows), levels, strict=True):
         lines = [
             Line(
                 name,
@@ -193,7 +205,7 @@ def profile(cells: xr.Dataset, view: View, arl0s: Sequence[Sequence[float]]) -> 
                 signs=[_estimates(part, view, frame.y_label, is_marked), *states],
             )
         )
-    return marks.described(cells, view, panels, *_words(frame, view, any(arl0s)))
+    return marks.described(cells, view, panels, *_words(frame, view, any(arl0s), is_missed))
 
 
 def _steps(series: tuple[str, Look], times: np.ndarray, cdf: np.ndarray, cell: pd.Series) -> Line:

@@ -19,6 +19,7 @@ from steinsim.display.style import INK, LIGHT_GREY, chart_looks
 
 _MOST_WRITTEN, _MOST_WRITTEN_ACROSS = 100, 12
 _IN_CONTROL, _TOO_CLOSE = "in control: no change to find", "too close to call"
+_UNDECIDED, _MID_GREY = "undecided", "#A0A0A0"
 _PERCENTAGES = [(at / 5, f"{at / 5:.0%}") for at in range(6)]
 
 
@@ -112,8 +113,9 @@ def _best_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
     best = best_chart(cells)
     best["impossible"] = cells.impossible.all("chart")
     best["replications"] = cells.replications.where(cells.arl == best.arl, 0).max("chart")
-    names = ("best", "runner_up", "too_close", "in_control", "incomplete")
+    names = ("best", "runner_up", "too_close", "in_control", "incomplete", "passed_over")
     rows = marks.cell_rows(best, view).assign(**{name: flat(best, name) for name in names})
+    rows.loc[rows.passed_over != "", "best"] = _UNDECIDED
     rows.loc[rows.incomplete, ["state", "best"]] = marks.MISSING, ""
     rows.loc[rows.in_control & ~rows.incomplete, "best"] = _IN_CONTROL
     return rows
@@ -124,13 +126,17 @@ def best_map(cells: xr.Dataset, view: View) -> Description:
     rows, frame, panels = _best_rows(cells, view), _over_axes(cells, view), []
     looks = chart_looks(labels_of(cells, "chart"))
     fillings = {label: (look.colour, look.hatch) for label, look in looks.items()}
-    fillings[_IN_CONTROL] = LIGHT_GREY, ""
+    designs = marks.designs_in(cells, view)
+    names = {x: marks.with_off_target(marks.wrapped(x), designs, "chart", x) for x in looks}
+    fillings[_IN_CONTROL], names[_IN_CONTROL] = (LIGHT_GREY, ""), _IN_CONTROL
     tips, size = [("best", "best"), ("runner-up", "runner_up")], _mark_size(rows)
+    if leaders := sorted(set(rows.passed_over[rows.best == _UNDECIDED])):
+        fillings[_UNDECIDED] = _MID_GREY, ""
+        names[_UNDECIDED] = "undecided: led by " + ",\n".join(names[each] for each in leaders)
+        tips.append(("leads at too low an ARL₀", "passed_over"))
     for part in marks.by_panel(rows):
         tiles = [
-            Tiles(
-                marks.wrapped(label), _corners(won), *filling, None, marks.carried(won, view, tips)
-            )
+            Tiles(names[label], _corners(won), *filling, None, marks.carried(won, view, tips))
             for label, filling in fillings.items()
             if len(won := part[part.best == label])
         ]
@@ -141,6 +147,12 @@ def best_map(cells: xr.Dataset, view: View) -> Description:
         panels.append(frame._replace(tiles=tiles, signs=signs))
     heading = f"the chart with the smallest {marks.quantity_name(cells, view)}"
     sentences = [f"Which chart signals soonest on average, {_over(frame)}."]
+    if leaders:
+        sentences.append(
+            "It is undecided where the leader has too low an ARL₀, which shortens its delays."
+        )
+    if designs.arl0_attained.isnull().all() and "arl0" not in cells.coords:
+        sentences.append("The charts' in-control ARLs may differ.")
     if any(signs.name == _TOO_CLOSE for panel in panels for signs in panel.signs):
         sentences.append("A diamond marks where the next chart is within two standard errors.")
     return marks.described(cells, view, panels, heading, sentences)
@@ -181,8 +193,8 @@ def diagnosis(cells: xr.Dataset, view: View) -> Description:
         scheme = schemes[at if view.by == "chart" else 0]
         rows = _shares(base, scheme, first[base.index], alone[base.index])
         panels.append(_diagnosis_panel(rows, view, up))
-    found = marks.described(
-        cells if view.by == "chart" else cells.drop_vars("chart"),
+    return marks.described(
+        cells,
         view,
         panels,
         "the chance that a chart signals first, ties included",
@@ -191,4 +203,3 @@ def diagnosis(cells: xr.Dataset, view: View) -> Description:
             " the last column has the chance of one."
         ],
     )
-    return found._replace(names={**found.names, **marks.printed_names(schemes)})

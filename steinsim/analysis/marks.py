@@ -8,6 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from steinsim.analysis.attained import (
+    against_target,
+    arl0_text,
+    attained,
+    off_target_phrase,
+    part_of,
+)
 from steinsim.analysis.export import flat
 from steinsim.analysis.slices import labels_of
 from steinsim.analysis.table_names import value_name
@@ -17,7 +24,7 @@ from steinsim.display.panel import Carried, Description, Panel, Signs, abreast_o
 from steinsim.display.rounding import rounded, rounded_down, rounded_error
 from steinsim.display.style import INK, Shape
 from steinsim.notation import parse_terms
-from steinsim.store.axes import AXES, TEXT_AXES
+from steinsim.store.axes import AXES, SCENARIO_AXES, TEXT_AXES
 
 ESTIMATE = "estimate"
 CAPPED, MISSING, IMPOSSIBLE = "capped: a lower bound", "not computed", "impossible"
@@ -151,14 +158,32 @@ def printed_names(labels: Sequence[str]) -> dict[str, str]:
     return names | {wrapped(label): name.replace(" + ", " +\n") for label, name in long.items()}
 
 
+def designs_in(cells: xr.Dataset, view: View) -> xr.Dataset:
+    return attained(cells) if view.kind == "best" else against_target(cells)
+
+
+def with_off_target(
+    name: str, designs: xr.Dataset, axis: str | None, label: str, gap: str = " "
+) -> str:
+    """The name of a line, a region or a panel, with its ARL₀ if that is off target."""
+    if axis not in designs.dims or axis in SCENARIO_AXES:
+        return name
+    own = part_of(designs, {str(axis): label})
+    return f"{name}{gap}({arl0_text(own)})" if own.off_target.any() else name
+
+
 def _setting(cells: xr.Dataset, view: View) -> list[str]:
     fixed = {
         axis: labels_of(cells, axis)[0]
         for axis in AXES
         if axis in cells.coords and not cells[axis].dims
     }
+    if view.kind == "diagnosis":  # whose columns name the scheme's charts
+        fixed.pop("chart", None)
     fixed |= {axis: label for axis, label in view.fixed.items() if axis == "family"}
     phrases = [settings(fixed)]
+    if off_target := off_target_phrase(designs_in(cells, view)):
+        phrases.append(off_target)
     if "unfitted" in cells and (most := int(cells.unfitted.max())):
         phrases.append(f"up to {most:,} samples of a cell gave no chart")
     return phrases
@@ -173,10 +198,12 @@ def described(
 ) -> Description:
     """Titles the panels, and explains the signs that they have."""
     if view.by:
-        titles = [
-            f"({chr(ord('a') + at)}) {wrapped(setting(view.by, label), 28)}"
-            for at, label in enumerate(labels_of(cells, view.by))
+        designs = designs_in(cells, view) if view.by == "chart" else xr.Dataset()
+        names = [
+            with_off_target(wrapped(setting(view.by, label), 28), designs, view.by, label, "\n")
+            for label in labels_of(cells, view.by)
         ]
+        titles = [f"({chr(ord('a') + at)}) {name}" for at, name in enumerate(names)]
         panels = [each._replace(title=text) for each, text in zip(panels, titles, strict=True)]
     in_view = [axis for axis in TEXT_AXES if axis in cells.coords]
     labels = [label for axis in in_view for label in labels_of(cells, axis)]

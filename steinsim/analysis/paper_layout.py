@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from steinsim.analysis.attained import against_target
 from steinsim.analysis.entries import Style, entries, limit_texts, measured
+from steinsim.analysis.slice_tables import with_off_target
 from steinsim.analysis.slices import axes_of, labels_of
-from steinsim.analysis.table_notes import notes
+from steinsim.analysis.table_notes import notes, off_target_notes
 from steinsim.analysis.wording import settings
 from steinsim.display.blocks import Block, Group, Table
 
@@ -62,7 +64,7 @@ def _blocks(
 def paper_table(grid: xr.Dataset, style: Style) -> Table:
     """A variable `mark`, if the grid has one, is appended to each entry."""
     outer = [axis for axis in _OUTER if axis in axes_of(grid)]
-    found = measured(grid, "arl", None)
+    found, designs = measured(grid, "arl", None), against_target(grid)
     texts = entries(found, "arl", style).transpose(*outer, *_INNER).values
     if "mark" in grid:
         marks = grid["mark"].transpose(*outer, *_INNER).values
@@ -78,7 +80,10 @@ def paper_table(grid: xr.Dataset, style: Style) -> Table:
         fixed.pop("limit", None)
         part = f"({string.ascii_lowercase[at[-2]]})" if 1 < len(labels[-2]) <= 26 else ""
         written = [f"L = {limit or 'none'}" for limit in limits[at]]
-        title = f"{grid.attrs['grid']}{part}: {settings(fixed)}"
+        title = with_off_target(
+            f"{grid.attrs['grid']}{part}: {settings(fixed)}", designs, fixed, style
+        )
         blocks += _blocks(title, texts[at], written, grid, 6 if style.errors else MAX_COLUMNS)
     shown = [entry for block in blocks for row in block.rows for entry in row[1:]]
-    return Table(grid.attrs["grid"], blocks, notes(grid, found, shown, "arl", style))
+    explained = notes(grid, found, shown, "arl", style) + off_target_notes(designs, style)
+    return Table(grid.attrs["grid"], blocks, explained)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import xarray as xr
 
+from steinsim.analysis.attained import against_target
 from steinsim.analysis.entries import (
     IMPOSSIBLE,
     MISSING,
@@ -12,10 +13,10 @@ from steinsim.analysis.entries import (
     entries,
     measured,
 )
-from steinsim.analysis.slice_tables import block_title, row_ranges
+from steinsim.analysis.slice_tables import block_title, row_ranges, with_off_target
 from steinsim.analysis.slices import axes_of, labels_of
 from steinsim.analysis.table_names import axis_name, value_name
-from steinsim.analysis.table_notes import notes
+from steinsim.analysis.table_notes import notes, off_target_notes
 from steinsim.display.blocks import Block, Table
 
 _KEYS = ("chart", "phase1")
@@ -60,11 +61,11 @@ def sample_table(grid: xr.Dataset, style: Style, caption: str | None = None) -> 
     ]
     keys = [axis_name(axis, style.is_float) for axis in _KEYS]
     cases = itertools.product(*(labels_of(grid, axis) for axis in outer))
-    blocks = []
+    blocks, designs = [], against_target(grid)
     for case, values in zip(cases, texts.reshape(-1, len(names), len(columns)), strict=True):
-        title = block_title(
-            grid, "conditional ARL", dict(zip(outer, case, strict=True)), style, caption
-        )
+        fixed = dict(zip(outer, case, strict=True))
+        title = block_title(grid, "conditional ARL", fixed, style, caption)
+        title = with_off_target(title, designs, fixed, style)
         filled = (values != "").any(axis=0)
         heads = [*keys, *itertools.compress(columns, filled)]
         for piece in row_ranges([grid.sizes[axis] for axis in _KEYS]):
@@ -82,4 +83,5 @@ def sample_table(grid: xr.Dataset, style: Style, caption: str | None = None) -> 
         explained.append(f"unfitted: samples that gave no chart; {IMPOSSIBLE} if none did.")
     # The errors of the quantiles are not those of the mean, so the note claims none.
     found = measured(grid, "sdarl", None)
-    return Table(grid.attrs["grid"], blocks, explained + notes(grid, found, shown, "sdarl", style))
+    explained += notes(grid, found, shown, "sdarl", style) + off_target_notes(designs, style)
+    return Table(grid.attrs["grid"], blocks, explained)

@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from steinsim.analysis.attained import against_target, attained, off_target_phrase, part_of
 from steinsim.analysis.entries import (
     MISSING,
     QUANTITIES,
+    RANKED,
     SUMMARIES,
     Style,
     entries,
@@ -19,7 +21,7 @@ from steinsim.analysis.entries import (
 from steinsim.analysis.slices import along_index, axes_of, check_grid, labels_of
 from steinsim.analysis.summaries import changes_of
 from steinsim.analysis.table_names import axis_name, setting_name, settings_name, value_name
-from steinsim.analysis.table_notes import notes
+from steinsim.analysis.table_notes import notes, off_target_notes
 from steinsim.display.blocks import Block, Group, Table
 from steinsim.display.latex import joined
 from steinsim.errors import InputError, unknown
@@ -96,6 +98,16 @@ def row_ranges(sizes: Sequence[int]) -> list[range]:
     return [range(first, min(first + step, runs[0])) for first in range(0, runs[0], step)]
 
 
+def with_off_target(title: str, designs: xr.Dataset, fixed: Mapping[str, str], style: Style) -> str:
+    """A block's title, followed by any ARL₀ in it that is off target."""
+    if not (phrase := off_target_phrase(part_of(designs, fixed), style.is_float)):
+        return title
+    if not style.is_float:
+        return f"{title}; {phrase}"
+    stop = "" if title.rstrip().endswith((".", "!", "?")) else "."
+    return joined("", [title, stop, " Note that ", phrase, "."])
+
+
 def block_title(
     grid: xr.Dataset, what: str, fixed: Mapping[str, str], style: Style, caption: str | None
 ) -> str:
@@ -166,7 +178,14 @@ def slice_table(
     axes = axes_of(found)
     rows, columns = _arranged({axis: found.sizes[axis] for axis in axes}, rows, columns)
     outer = [axis for axis in axes if axis not in (*rows, *columns)]
-    texts = entries(found, quantity, style, ranks="chart" not in outer)
+    is_ranked = (
+        quantity in RANKED
+        and found.sizes.get("chart", 1) > 1
+        and "chart" not in outer
+        and not style.is_data
+    )
+    designs = attained(cells) if is_ranked else against_target(cells)
+    texts = entries(found, quantity, style, designs if is_ranked else None)
 
     def arranged(values: xr.DataArray) -> np.ndarray:
         sizes = [math.prod(found.sizes[axis] for axis in each) for each in (outer, rows, columns)]
@@ -195,13 +214,15 @@ def slice_table(
     for case, values, own_limits in zip(cases(outer), arranged(texts), limits, strict=True):
         fixed = constant | dict(zip(outer, case, strict=True))
         fixed = {axis: fixed[axis] for axis in (*AXES, "index") if axis in fixed}
-        title = block_title(cells, what, fixed, style, caption)
+        title = with_off_target(
+            block_title(cells, what, fixed, style, caption), designs, fixed, style
+        )
         heads, groups = _headings(cells, columns, own_limits, is_math) if columns else ([what], [])
         for piece in row_ranges([found.sizes[axis] for axis in rows]):
             body = [[*names[at], *values[at]] for at in piece if (values[at] != MISSING).any()]
             if body:
                 blocks.append(Block(title, [*keys, *heads], body, groups, len(keys)))
     shown = texts.values.ravel().tolist()
-    return Table(
-        cells.attrs.get("grid", ""), blocks, notes(cells, found, shown, quantity, style, over)
-    )
+    explained = notes(cells, found, shown, quantity, style, over)
+    explained += off_target_notes(designs, style, is_ranked)
+    return Table(cells.attrs.get("grid", ""), blocks, explained)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from steinsim.analysis.attained import attained
 from steinsim.analysis.slices import axes_of, check_grid, labels_of
 from steinsim.errors import InputError, unknown
 from steinsim.notation import as_list
@@ -88,6 +89,7 @@ def _cells(grid: xr.Dataset, over: str | Sequence[str] | None) -> tuple[xr.Datas
     cells = grid[["arl", "se", "censored", "impossible", "in_control"]].compute()
     if not cells.arl.size:
         raise InputError("this slice has no cells")
+    cells = cells.assign(attained(grid)[["arl0_attained", "off_target"]])
     return cells.assign(in_control=cells.in_control.broadcast_like(cells.arl)), changes
 
 
@@ -111,6 +113,8 @@ def _mean(
         "missing": (terms.missing & used).sum(over),
         "impossible": (cells.impossible & ~cells.in_control & (weight > 0)).sum(over),
         "in_control": cells.in_control.sum(over),
+        "arl0_attained": cells.arl0_attained.broadcast_like(value),
+        "off_target": cells.off_target.broadcast_like(value),
     }
     order = [axis for axis in axes_of(cells.arl) if axis not in over]
     return xr.Dataset(
@@ -139,6 +143,7 @@ def expected_arl(
     bound. Five counts of cells say what went into it. `changes` were averaged. Of those, `capped`
     have capped runs, and `missing` are not computed, which makes it NaN. Cells `in_control` are
     left out. So are `impossible` ones, unless another chart can meet that change: then it is NaN.
+    `arl0_attained` is the chart's ARL₀, and `off_target` says that it is off target.
     """
     cells, changes = _cells(grid, over)
     terms = {
@@ -191,6 +196,7 @@ def relative_mean_index(
     -------
     A Dataset like that of `expected_arl`, with `rmi`. A change counts as `missing` for every chart
     if one lacks it, and as `capped` also if a rival that may be the best has capped runs.
+    The best is the smallest ARL, even that of a chart which is `off_target`.
     """
     cells, changes = _cells(grid, over)
     if cells.sizes.get("chart", 1) < 2:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from steinsim.analysis.attained import arl0_text, attained
 from steinsim.analysis.compare import Z
 from steinsim.analysis.entries import (
     IMPOSSIBLE,
@@ -15,13 +16,14 @@ from steinsim.analysis.entries import (
     WITH_ERRORS,
     Style,
 )
-from steinsim.analysis.slices import labels_of
+from steinsim.analysis.slices import axes_of, labels_of
 from steinsim.analysis.summaries import changes_of, shares_past
-from steinsim.analysis.table_names import axis_name, value_name
+from steinsim.analysis.table_names import axis_name, setting_name, value_name
 from steinsim.display.blocks import Best, Strong, Tied
 from steinsim.display.latex import joined
 
 _MOST_LISTED = 6
+_MOST_DESIGNS = 12
 
 
 def _span(counts: np.ndarray) -> str:
@@ -109,9 +111,44 @@ def _marks(cells: xr.Dataset, shown: Sequence[str], quantity: str, is_float: boo
     present, characters = set(map(type, shown)), set("".join(shown))
     texts = [text for kind, text in kinds.items() if kind in present]
     is_calibrated = "arl0" in cells.coords and not ("samples" in cells and cells.samples.any())
-    if present & {Best, Tied} and not is_calibrated:
+    if present & {Best, Tied} and not is_calibrated and not attained(cells).off_target.any():
         texts.append("The charts' in-control ARLs may differ.")
     return texts + [f"{sign}: {text}" for sign, text in signs.items() if sign in characters]
+
+
+def _off_target_designs(designs: xr.Dataset, is_math: bool) -> list[str]:
+    """Each design that is off target, named by what tells it from the others."""
+    if "arl0" in designs.coords and "phase1" in designs.dims:  # all share the known parameters
+        designs = designs.max([axis for axis in ("phase1", "guarantee") if axis in designs.dims])
+    designs = designs.squeeze()
+    axes = axes_of(designs)
+    if not set(axes) - {"chart"}:  # the titles have said it all
+        return []
+    places = np.argwhere(designs.off_target.transpose(*axes).values)
+    listed = []
+    for place in places[:_MOST_DESIGNS]:
+        own = designs.isel(dict(zip(axes, place, strict=True)))
+        names = (setting_name(axis, labels_of(own, axis)[0], is_math) for axis in axes)
+        listed.append(joined(" for ", [arl0_text(own, is_math), joined(", ", names)]))
+    if len(places) > _MOST_DESIGNS:
+        listed.append(f"the export has the other {len(places) - _MOST_DESIGNS:,}")
+    return [joined("", ["Attained: ", joined("; ", listed), "."])]
+
+
+def off_target_notes(designs: xr.Dataset, style: Style, is_ranked: bool = False) -> list[str]:
+    """`designs` is what `attained` gives for the table's cells."""
+    if not designs.off_target.any():
+        return []
+    has_target = "arl0" in designs.coords
+    text = (
+        "Not every chart attains the target ARL₀"
+        if has_target
+        else "The charts' in-control ARLs differ"
+    ) + ", and a lower ARL₀ shortens every delay."
+    if is_ranked and designs.too_low.any():
+        bar = "the target" if has_target else "another chart's"
+        text += f" No best chart is marked where the leader's ARL₀ is below {bar}."
+    return [text, *_off_target_designs(designs, style.is_float)]
 
 
 def notes(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from steinsim.analysis.attained import with_arl0
 from steinsim.analysis.entries import Style
 from steinsim.analysis.paper_layout import paper_table
 from steinsim.analysis.sample_tables import sample_table
@@ -153,7 +154,8 @@ def tables(
     names = opened.grid_names(grid)
     for name in names:
         try:
-            cells = cells_where(open_grid(opened, name), where)
+            whole = open_grid(opened, name)
+            cells = with_arl0(cells_where(whole, where), whole)
             if all(each is None for each in (rows, columns, quantity, over)):
                 found.append(build_table(cells, style, caption))
             else:

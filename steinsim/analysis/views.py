@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from steinsim.analysis.attained import in_control_cells
 from steinsim.analysis.slices import axes_of, cut, index_families, labels_of, select
 from steinsim.charts.labels import stored_scheme
 from steinsim.errors import InputError, unknown
@@ -231,19 +232,10 @@ def in_control_arls(grid: xr.Dataset, view: View) -> list[float]:
     )
     if "arl0" in designs.coords:
         return [] if view.x == "arl0" else np.atleast_1d(designs.arl0.values).tolist()
-    if view.x not in (*SCENARIO_AXES, "index") or not designs.in_control.any():
-        return []
-    mask = designs.in_control
-    near = {
-        a: np.flatnonzero(mask.any([d for d in mask.dims if d != a]))
-        for a in SCENARIO_AXES
-        if a in mask.dims
-    }
     if "phase1" in designs.coords:  # each sample has an ARL₀ of its own
         return []
-    if "1" not in labels_of(designs, "tau"):  # a later change point gives a delay, not the ARL₀
+    if view.x not in (*SCENARIO_AXES, "index") or (cells := in_control_cells(designs)) is None:
         return []
-    cells = select(designs[["arl", "censored", "in_control"]].isel(near), tau=1).compute()
     if (cells.in_control & (cells.censored > 0)).any():  # the others' line would be taken for its
         return []
     arls = cells.arl.where(cells.in_control).values

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from steinsim.analysis import views
+from steinsim.analysis.attained import with_arl0
 from steinsim.analysis.explorer.contents import as_figure, as_table
 from steinsim.analysis.explorer.menus import (
     Choices,
@@ -98,7 +99,9 @@ class Explorer:
             }
             cells = views.cells_of(grid, view)
             answer |= (
-                as_table(cells, view) if is_table else as_figure(describe(grid, view, cells), width)
+                as_table(with_arl0(cells, grid), view)
+                if is_table
+                else as_figure(describe(grid, view, cells), width)
             )
             command = plot_command(self.path, name, view)
             return answer | {"command": command, "message": _status(store, cells)}

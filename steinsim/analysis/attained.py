@@ -1,0 +1,128 @@
+"""The ARL₀ that charts really have, and whether it lets them be compared.
+
+A chart with a lower ARL₀ signals sooner at every change, so its lead may be due to that alone.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from steinsim.analysis.slices import axes_of, labels_of, select
+from steinsim.analysis.table_names import axis_name, value_name
+from steinsim.display.latex import joined
+from steinsim.display.rounding import rounded, rounded_down
+from steinsim.runlength.tolerance import is_near
+
+ALIKE = 0.1  # given limits have no target, and their ARL₀s count as alike within this share
+_CHANGE_AXES = ("process", "index", "shift", "drift", "tau")
+
+
+def in_control_cells(grid: xr.Dataset) -> xr.Dataset | None:
+    """The smallest part of a grid that holds its cells in control at τ = 1, if it has any."""
+    mask = grid.in_control
+    # A later change point gives a delay, not the ARL₀.
+    if "tau" not in grid.coords or "1" not in labels_of(grid, "tau") or not mask.any():
+        return None
+    near = {
+        axis: np.flatnonzero(mask.any([other for other in mask.dims if other != axis]))
+        for axis in _CHANGE_AXES
+        if axis in mask.dims
+    }
+    return select(grid[["arl", "se", "censored", "in_control"]].isel(near), tau=1).compute()
+
+
+def with_arl0(cells: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
+    """Given limits get their ARL₀ from the `grid` that the `cells` were cut from."""
+    if "arl0" in cells.coords or "arl0_attained" in cells:
+        return cells
+    designs = {
+        axis: cells[axis].values
+        for axis in axes_of(grid)
+        if axis not in _CHANGE_AXES and axis in cells.coords
+    }
+    if (found := in_control_cells(grid.sel(designs))) is None:
+        return cells
+    found = found.where(found.in_control).reset_coords(drop=True)
+    found = found.max([axis for axis in _CHANGE_AXES if axis in found.dims])
+    return cells.assign(arl0_attained=found.arl, arl0_se=found.se, arl0_is_bound=found.censored > 0)
+
+
+def attained(cells: xr.Dataset) -> xr.Dataset:
+    """Each design's `arl0_attained` (NaN if it is not known), `arl0_se` and `is_bound`.
+
+    It is `off_target` if it misses the target, and `too_low` if it does so from below. At given
+    limits, all charts are off target where any is too low beside another.
+    """
+    cells = with_arl0(cells, cells)
+    arl0, se = (cells.get(name, xr.DataArray(np.nan)) for name in ("arl0_attained", "arl0_se"))
+    se, is_bound = se.fillna(0), cells.get("arl0_is_bound", xr.DataArray(False))
+    if "arl0" in cells.coords:
+        if "phase1" in cells.coords:  # a guarantee widens the limits of every sample
+            arl0 = arl0.where((cells.coords.get("guarantee", 0) == 0) | (cells.phase1 == np.inf))
+        off_target = arl0.notnull() & ~is_near(arl0, se, cells.arl0)
+        too_low = off_target & (arl0 < cells.arl0)
+    elif "chart" in arl0.dims:
+        rival, rival_se = arl0.rename(chart="rival"), se.rename(chart="rival")
+        is_below = (arl0 < rival) & ~is_near(arl0, np.hypot(se, rival_se), rival, ALIKE)
+        too_low = is_below.any("rival") & ~is_bound
+        off_target = too_low.any("chart") & arl0.notnull()
+    else:
+        off_target = too_low = xr.DataArray(False)
+    found = {"arl0_attained": arl0, "arl0_se": se, "is_bound": is_bound}
+    flags = {"off_target": off_target, "too_low": too_low}
+    return xr.broadcast(xr.Dataset(found | flags).drop_attrs())[0]
+
+
+def against_target(cells: xr.Dataset) -> xr.Dataset:
+    """As `attained`, for what names no best chart. There, given limits claim no ARL₀."""
+    if "arl0" in cells.coords:
+        return attained(cells)
+    return xr.Dataset({"off_target": False, "too_low": False})
+
+
+def part_of(designs: xr.Dataset, labels: Mapping[str, str]) -> xr.Dataset:
+    """The designs with these labels. Axes that designs do not have are ignored."""
+    return designs.isel(
+        {
+            axis: labels_of(designs, axis).index(label)
+            for axis, label in labels.items()
+            if axis in designs.dims
+        }
+    )
+
+
+def arl0_text(designs: xr.Dataset, is_math: bool = False) -> str:
+    """The ARL₀ of some designs from `attained`, as in "ARL₀ = 220.6", or its range."""
+    arl0, se, is_bound = (
+        designs[name].values.ravel() for name in ("arl0_attained", "arl0_se", "is_bound")
+    )
+
+    def text(at: int) -> str:
+        if is_bound[at]:
+            return f"{rounded_down(arl0[at], se[at])} or more"
+        return rounded(arl0[at], se[at]) if se[at] > 0 else f"{arl0[at]:.1f}"
+
+    ends = dict.fromkeys(text(int(at)) for at in (np.nanargmin(arl0), np.nanargmax(arl0)))
+    return joined(" = ", [axis_name("arl0", is_math), " to ".join(ends)])
+
+
+def off_target_phrase(designs: xr.Dataset, is_math: bool = False) -> str:
+    """As in "shewhart attains ARL₀ = 220.6"; empty if all are on target."""
+    if not designs.off_target.any():
+        return ""
+    charts = [
+        (value_name("chart", label, is_math), part_of(designs, {"chart": label}))
+        for label in labels_of(designs, "chart")
+    ]
+    phrase = joined(
+        ", ",
+        (
+            joined(" attains ", [name, arl0_text(own, is_math)])
+            for name, own in charts
+            if own.off_target.any()
+        ),
+    )
+    # Each Phase-I sample has a design of its own, and only that for known parameters is stored.
+    is_sampled = "arl0" in designs.coords and np.any(designs.coords.get("phase1", np.inf) < np.inf)
+    return joined(" ", [phrase, "with known parameters" if is_sampled else ""])
