@@ -113,9 +113,12 @@ def _xls_sheets(data: bytes) -> list[Worksheet]:
     def cells(name: str) -> Cells:
         sheet = book.get_sheet_by_name(name)
         values: dict[int, dict[int, object]] = {}
-        for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1):
+        if sheet.start is None:
+            return Cells(values, [])
+        for line, row in enumerate(sheet.iter_rows(), 1):  # from the first row, but not column
             if row.count("") < len(row):
-                values[line] = {at: value for at, value in enumerate(row) if value != ""}
+                columns = enumerate(row, sheet.start[1])
+                values[line] = {at: value for at, value in columns if value != ""}
         areas = sheet.merged_cell_ranges or []
         return Cells(values, [(left, range(top + 1, end + 2)) for (top, left), (end, _) in areas])
 
@@ -140,7 +143,7 @@ def _ods_value(cell: Element) -> object:
     if kind in ("float", "percentage", "currency"):
         return float(cell.attrib[f"{_OFFICE}value"])
     if kind == "date":
-        return datetime.datetime.fromisoformat(cell.attrib[f"{_OFFICE}date-value"])
+        return cell.attrib[f"{_OFFICE}date-value"].replace("T", " ").removesuffix(" 00:00:00")
     if kind == "boolean":
         return cell.get(f"{_OFFICE}boolean-value") == "true"
     if kind == "time":

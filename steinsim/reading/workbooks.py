@@ -12,7 +12,7 @@ from steinsim.reading.cells import UNSAVED_FORMULA, Row, cell_text, is_marked_nu
 from steinsim.reading.dates import DAY_ZERO
 from steinsim.reading.workbook_formats import Cells, Worksheet, worksheets
 
-_WIDEST_GAP = 20  # empty columns in a row that still count in the columns' numbers
+_WIDEST_GAP = 20  # adjacent empty columns that still count in the columns' numbers
 _ALWAYS_READ = 10**6  # cells, however few of them hold values
 _MOST_CELLS_PER_VALUE = 50
 
