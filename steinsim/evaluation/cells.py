@@ -1,5 +1,6 @@
 """`arl`: the run length of one cell."""
 
+import logging
 import math
 from collections.abc import Sequence
 from typing import Any, cast
@@ -18,7 +19,7 @@ from steinsim.errors import InputError
 from steinsim.notation import finite_or_none
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
-from steinsim.processes.spec import Process
+from steinsim.processes.spec import Process, at_first_observation
 from steinsim.results import Arl, Limits, RunLength, Scenario
 from steinsim.runlength import estimates
 from steinsim.runlength.cell import (
@@ -26,12 +27,14 @@ from steinsim.runlength.cell import (
     DEFAULT_REPLICATIONS,
     DEFAULT_SEED,
     Cell,
+    check_drift,
     checked_arl0,
     checked_cap,
     checked_change,
     checked_replications,
     checked_seed,
     checked_tau,
+    is_held_at_once,
 )
 from steinsim.runlength.exact import MAX_ARL, exact_run_length
 from steinsim.runlength.simulate import Simulation
@@ -64,9 +67,17 @@ def cell_of(
     in_control, true = model_and_process(model, process, checked_change(shift, "shift"))
     scheme = parse_scheme(chart)
     settings = checked_lam(lam), checked_limits(limit, scheme)
-    return Cell(
+    cell = Cell(
         in_control, scheme, *settings, true, checked_tau(tau), checked_change(drift, "drift")
     )
+    if is_held_at_once(true, cell.drift):
+        check_drift(true, cell.drift)
+        logging.getLogger("steinsim").warning(
+            "the mean is held at its bound of %g from the first observation, so this drift is a"
+            " single shift",
+            at_first_observation(true, cell.drift).mu,
+        )
+    return cell
 
 
 def scenario_fields(cell: Cell) -> Scenario:
@@ -188,9 +199,9 @@ def arl(
     design: dict[str, Any] = {}
     if arl0 is not None:
         # Whatever is wrong with the scenario is said before the long work.
-        in_control, _ = model_and_process(model, process, checked_change(shift, "shift"))
+        in_control, true = model_and_process(model, process, checked_change(shift, "shift"))
         checked_tau(tau)
-        checked_change(drift, "drift")
+        check_drift(true, checked_change(drift, "drift"))
         wanted = parse_scheme(chart), checked_lam(lam), checked_arl0(arl0)
         target = Target(in_control, *wanted, True, settings[0], DESIGN_REPLICATIONS)
         designed = calibrate(target)

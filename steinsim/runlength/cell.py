@@ -9,6 +9,7 @@ from steinsim.charts.spec import Scheme
 from steinsim.errors import InputError
 from steinsim.notation import number, whole_number
 from steinsim.processes.chain import check_process
+from steinsim.processes.moments import variance
 from steinsim.processes.spec import Process, at_first_observation
 
 DEFAULT_SEED = 1
@@ -19,6 +20,7 @@ MAX_REPLICATIONS = MAX_CAP = 10**9
 MIN_CAP = 50
 MIN_PHASE1, MAX_PHASE1 = 5, 10**7
 MIN_ARL0, MAX_ARL0 = 2, 10**6
+_LEAST_MOVE = 0.01  # standard deviations; a mean that is held nearer has not changed to speak of
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Cell:
     def check(self) -> None:
         """Refuse a cell that has no run length, or whose tables would be too large."""
         check_process(self.model)
-        check_process(at_first_observation(self.process, self.drift))
+        check_drift(self.process, self.drift)
         n = self.model.n
         exceeds_n = n is not None and (self.process.n is None or self.process.n > n)
         for chart in self.scheme:
@@ -71,6 +73,22 @@ class Cell:
                 f"{self.process.label} cannot go on from a count above n={self.process.n}, which "
                 f"{self.model.label} can give before the change; use tau=1 or rho=0"
             )
+
+
+def is_held_at_once(process: Process, drift: float) -> bool:
+    """Whether the first step of a drift already passes the bound of the mean."""
+    return at_first_observation(process, drift).mu != process.mu + drift
+
+
+def check_drift(process: Process, drift: float) -> None:
+    """Refuse one that would give the run lengths of no drift."""
+    check_process(first := at_first_observation(process, drift))
+    moved = abs(first.mu - process.mu)
+    if is_held_at_once(process, drift) and moved <= _LEAST_MOVE * math.sqrt(variance(first)):
+        raise InputError(
+            f"the mean of {process.label} cannot drift by {drift:g}, as it is held at its bound of"
+            f" {first.mu:g} from the first observation; use a mean further from that bound"
+        )
 
 
 def checked_arl0(value: object) -> float:
