@@ -1,16 +1,18 @@
 """A function of a user's: it travels to workers by value, and its faults name its file and line."""
 
+import copy
 import inspect
 import io
 import marshal
 import pickle
+import random
 import site
 import sys
 import sysconfig
 import threading
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from types import CodeType, FunctionType, ModuleType
@@ -26,7 +28,11 @@ _LIBRARIES = (
     site.getusersitepackages(),
     "<frozen",
 )
-_pickling = threading.Lock()
+_GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
+_RANDOM_NAMES = {"random", "rvs", "default_rng", "RandomState", "secrets"}
+_FIRST_REPEATS = 20  # a count that is drawn at random may well come twice
+_pickling, _repeating = threading.Lock(), threading.RLock()
+_repeated: set["UserFunction"] = set()
 
 
 def is_library(file: str | None) -> bool:
@@ -69,6 +75,40 @@ def outer_values(function: FunctionType) -> dict[str, Any]:
         except ValueError:  # not yet assigned
             continue
     return found
+
+
+def _generators_in(value: Any, user: FunctionType, seen: set[int]) -> Iterator[Any]:
+    """The random generators that a function may reach through `value`.
+
+    NumPy's module stands for its global generator, and for any that the function makes itself.
+    """
+    if id(value) in seen:
+        return
+    seen.add(id(value))
+    inner: Iterable[Any] = ()
+    if value is random or value is np.random or isinstance(value, _GENERATORS):
+        yield value
+    elif helper := helper_of(user, value):
+        if _RANDOM_NAMES.intersection(names_in(helper.__code__)):
+            yield np.random
+        user, inner = helper, [*outer_values(helper).values(), *(helper.__defaults__ or ())]
+    elif isinstance(value, ModuleType):
+        used = names_in(user.__code__) if is_users_module(value) else []
+        inner = [vars(value)[name] for name in used if name in vars(value)]
+    elif isinstance(owner := getattr(value, "__self__", None), _GENERATORS):
+        yield owner
+    elif str(getattr(value, "__module__", "")).startswith(("numpy.random", "random")):
+        yield np.random
+    for each in inner:
+        yield from _generators_in(each, user, seen)
+
+
+def _state_of(generator: Any) -> bytes:
+    if isinstance(generator, random.SystemRandom):  # it has none, and never repeats itself
+        return generator.randbytes(16)
+    if generator is np.random:
+        return pickle.dumps(generator.get_state())
+    return pickle.dumps(random.getstate() if generator is random else generator)
 
 
 def _own_modules(function: FunctionType) -> set[ModuleType]:
@@ -148,6 +188,33 @@ class UserFunction:
             raise
         except (Exception, SystemExit) as error:
             raise self.failure(error, when) from error
+
+    @cached_property
+    def generators(self) -> list[Any]:
+        """Empty if nothing suggests that it draws random numbers."""
+        return list(_generators_in(self.function, self.function, set()))
+
+    def evaluate(self, when: str, *values: Any, **named: Any) -> Any:
+        """Call a function whose result serves all runs, and so must not be random.
+
+        One that sets its own seed at each call passes, as it repeats itself.
+        """
+        if not self.generators:
+            return self.call(when, *values, **named)
+        with _repeating:
+            outcomes = set()
+            for _ in range(2 if self in _repeated else _FIRST_REPEATS):
+                result = self.call(when, *copy.deepcopy(values), **named)
+                with suppress(TypeError, ValueError):  # the caller says that it is no number
+                    numbers = np.asarray(result, float).tobytes()
+                    outcomes.add((numbers, *map(_state_of, self.generators)))
+                if len(outcomes) > 1:
+                    raise self.fault(
+                        "draws random numbers, but what it gives is computed once and serves every"
+                        " run; only a chart's step and a process's update may draw"
+                    )
+            _repeated.add(self)
+        return result
 
     def call_strictly(self, when: str, *values: Any) -> Any:
         """NumPy's arithmetic fails too, on the line where it first gives no finite number."""

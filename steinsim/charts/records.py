@@ -48,6 +48,9 @@ class Recursion(NamedTuple):
     pair_states: int = 0  # if the count before matters: the most counts that are worth a table
     forgets: bool = False  # whether the state decays geometrically
     smoothing: Smoothing | None = None
+    # The name of a plug-in that draws random numbers. The last part of the state is then its
+    # position in that stream, which the step does not see.
+    stream: str = ""
 
 
 class ByRow(NamedTuple):

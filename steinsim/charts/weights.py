@@ -148,6 +148,13 @@ def function_weight(function: Callable[[int], float], name: str | None) -> Funct
             f"starting with a letter, and none of {', '.join(NAMES)}"
         )
     with np.errstate(all="ignore"):
-        values = " ".join(f"{_probe(function, count):.9g}" for count in _PROBED_COUNTS)
+        values, again = (
+            " ".join(f"{_probe(function, count):.9g}" for count in _PROBED_COUNTS) for _ in range(2)
+        )
+    if values != again:
+        raise InputError(
+            "a weight must give the same value whenever it is given the same count, and this one"
+            " does not; only the step of a plug-in chart may draw random numbers"
+        )
     fingerprint = hashlib.blake2b(values.encode(), digest_size=8).hexdigest()
     return FunctionWeight(Term(name or f"f_{fingerprint[:8]}"), fingerprint, function)

@@ -14,7 +14,13 @@ from steinsim.charts.spec import Chart, Scheme, checked_limits
 from steinsim.errors import InputError, PluginError
 from steinsim.fitting.progress import Advance
 from steinsim.monitoring.false_alarms import false_alarm_chance
-from steinsim.monitoring.watching import Settings, Watched, restored_states
+from steinsim.monitoring.watching import (
+    Settings,
+    Watched,
+    first_states,
+    restored_chart_states,
+    restored_states,
+)
 from steinsim.processes.spec import Process
 from steinsim.reading.counts import Series
 from steinsim.results import EarlyAlarms, JointArl0
@@ -78,7 +84,7 @@ class FixedCharts:
             self.warnings.append(refusal)  # not an error, so that saved monitors keep opening
         self._bounds = signal_bounds(self.scheme, model, self.limits)
         self._recursions = [recursion(each, model, lam) for each in self.scheme]
-        self._states = [np.array(each.start, float) for each in self._recursions]
+        self._states = first_states(self._recursions, settings.seed)
         self._lattices = {
             position: lattice
             for position, each in enumerate(self.scheme)
@@ -175,7 +181,7 @@ class FixedCharts:
         }
 
     def restore(self, fields: dict[str, Any]) -> None:
-        self._states = restored_states(fields["states"], self._states)
+        self._states = restored_chart_states(fields["states"], self._recursions, self.settings.seed)
         split = self._split_states()  # all that release 0.1.0 saved
         (self._lattice_states,) = restored_states([fields.get("lattice_states", split)], [split])
         self._joint_arl0 = fields["joint_arl0"]

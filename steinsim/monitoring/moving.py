@@ -13,7 +13,7 @@ from steinsim.errors import InputError, PluginError
 from steinsim.estimation.by_row import Widening
 from steinsim.fitting.progress import Advance, ignore_progress
 from steinsim.fitting.row_model import RowModel
-from steinsim.monitoring.watching import Settings, Watched, restored_states
+from steinsim.monitoring.watching import Settings, Watched, first_states, restored_chart_states
 from steinsim.processes.rows import Row
 from steinsim.processes.spec import Process
 from steinsim.reading.counts import Series
@@ -65,7 +65,7 @@ class MovingCharts:
                     raise
                 self.warnings.append(f"{chart} is left out, as {str(error).partition(';')[0]}")
         self.scheme, self._rules = tuple(rules), list(rules.values())
-        self._states = [np.array(rule.recursion.start, float) for rule in self._rules]
+        self._states = first_states([rule.recursion for rule in self._rules], self.settings.seed)
 
     def begin(self, series: Series) -> None:
         """Settle which charts there are, for a series that is yet to be taken."""
@@ -188,4 +188,5 @@ class MovingCharts:
             rows = self._following(means, [n if n is None else int(n) for n in fields["items"]])
             self._begin(rows[0])
             self._rows = list(zip(rows, map(bool, fields["follows"]), strict=True))
-            self._states = restored_states(fields["states"], self._states)
+            recursions = [rule.recursion for rule in self._rules]
+            self._states = restored_chart_states(fields["states"], recursions, self.settings.seed)

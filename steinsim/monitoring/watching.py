@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme
+from steinsim.charts.records import Recursion
 from steinsim.charts.spec import Scheme, checked_lam, checked_limits
 from steinsim.errors import InputError
 from steinsim.runlength.cell import checked_arl0, checked_seed
+from steinsim.runlength.plugin_streams import seeded
+from steinsim.runlength.streams import stream_key
 
 
 class Settings(NamedTuple):
@@ -44,6 +47,23 @@ class Watched(NamedTuple):
     ucl: np.ndarray
     centre: np.ndarray
     expected: np.ndarray
+
+
+def first_states(rules: Sequence[Recursion], seed: int) -> list[np.ndarray]:
+    key, address = stream_key(seed, "monitor"), np.zeros(1, np.uint64)
+    return [seeded([rule], np.array([rule.start], float), key, address)[0] for rule in rules]
+
+
+def restored_chart_states(
+    saved: Sequence[Any], rules: Sequence[Recursion], seed: int
+) -> list[np.ndarray]:
+    """Release 0.2.0 saved no position for a chart that draws, so its stream begins at the load."""
+    first = first_states(rules, seed)
+    whole = [
+        [*each, own[-1]] if rule.stream and len(each) == len(own) - 1 else each
+        for each, own, rule in zip(saved, first, rules, strict=True)
+    ]
+    return restored_states(whole, first)
 
 
 def restored_states(saved: Sequence[Any], like: Sequence[np.ndarray]) -> list[np.ndarray]:

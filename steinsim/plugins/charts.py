@@ -34,7 +34,7 @@ class Model:
 
 
 def _weight_at(user: UserFunction, values: dict[str, float], count: int) -> float:
-    given = user.call(f"at x = {count}", count, **values)
+    given = user.evaluate(f"at x = {count}", count, **values)
     try:
         value = float(given)
     except (TypeError, ValueError):
@@ -81,15 +81,21 @@ def weight(function: Function) -> Function:
 
 def _for_model(user: UserFunction, values: dict[str, float], model: Process) -> tuple[float, ...]:
     when = f"for {model.label}"
-    return numbers_from(user, user.call(when, Model(model), **user.picked(values, 1)), when)
+    return numbers_from(user, user.evaluate(when, Model(model), **user.picked(values, 1)), when)
 
 
 def _recursion(
     users: dict[str, UserFunction], chart: Chart, model: Process, lam: float
 ) -> Recursion:
+    from steinsim.runlength.compiler import compiled_step
+    from steinsim.runlength.plugin_streams import draws
+
     values = chart.values | {"lam": lam}
     parameters = tuple(users[""].picked(values, 2).values())
-    return Recursion(users[""], _for_model(users["start"], values, model), parameters)
+    start = _for_model(users["start"], values, model)
+    if draws(compiled_step(users[""])):
+        return Recursion(users[""], (*start, 0.0), parameters, stream=chart.kind.name)
+    return Recursion(users[""], start, parameters)
 
 
 def _centre(user: UserFunction, chart: Chart, model: Process) -> float:
@@ -109,7 +115,8 @@ def chart(
 
     The function, ``step(state, x, …)``, changes the array `state` to take in the count x, and
     returns the statistic. It is compiled by numba. A parameter `lam` is the smoothing parameter,
-    and the others are the label's. The label also takes ``side`` and ``ratio``.
+    and the others are the label's. The label also takes ``side`` and ``ratio``. It may call the
+    functions of `np.random` and `random`, which then follow the seed.
 
     Parameters
     ----------

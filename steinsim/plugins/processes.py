@@ -46,7 +46,7 @@ def _register(definition: Definition, parameters: dict[str, Parameter], parts: _
 
 def _independent_law(user: UserFunction, process: Process) -> Law:
     when = f"for {process.label}"
-    evaluate = partial(user.call, when, **user.picked(process.values, 1))
+    evaluate = partial(user.evaluate, when, **user.picked(process.values, 1))
     pmf = tabulated(user, evaluate, process.mu, process.n, when)
     check_moments(user, process, pmf)
     return ByTable(pmf, process.label, process.n)
@@ -98,7 +98,7 @@ class _UsersChain(SerialLaw):
         values = self.user.picked(process.values, 2)
 
         def evaluate(x: np.ndarray) -> object:
-            return self.user.call(when, x, last, **values)
+            return self.user.evaluate(when, x, last, **values)
 
         return tabulated(self.user, evaluate, max(process.mu, last), process.n, when)
 
@@ -148,7 +148,7 @@ def markov(transition: Function) -> Function:
 
 def _start_of(user: UserFunction, process: Process) -> tuple[float, ...]:
     when = f"for {process.label}"
-    return numbers_from(user, user.call(when, SimpleNamespace(**process.values)), when)
+    return numbers_from(user, user.evaluate(when, SimpleNamespace(**process.values)), when)
 
 
 def process(
@@ -164,7 +164,8 @@ def process(
     start
         From an object with the parameters as attributes to a first state: a list of numbers.
     update
-        ``update(state, last, …)`` changes the array `state` to take in the last count.
+        ``update(state, last, …)`` changes the array `state` to take in the last count. It may
+        call the functions of `np.random` and `random`, which then follow the seed.
 
     Raises
     ------

@@ -18,9 +18,10 @@ from numba import carray, int64, types
 from steinsim.charts.records import PARTS, Recursion
 from steinsim.charts.steps import maximum, minimum
 from steinsim.runlength import jit, lanes
-from steinsim.runlength.compiler import compile_user, unpacker, with_tuple
+from steinsim.runlength.compiler import compiled_step, unpacker, with_tuple
 from steinsim.runlength.drawing import Drawing, Drawn, Stored
 from steinsim.runlength.machine_code import address_of_block
+from steinsim.runlength.plugin_streams import addressed, draws, next_position
 from steinsim.runlength.vectors import I64, LANES, REAL, REALS, Code, Value, Variable, joined
 from steinsim.usercode import UserFunction
 
@@ -141,12 +142,21 @@ def _on_vectors(step: Callable[..., Any], has_pairs: bool, drawing: Drawing | No
     return address_of_block(partial(vector_code, step, has_pairs, drawing), name)
 
 
+def _with_stream(statistic: Any) -> Any:
+    """For a state whose last part is its position in a random stream."""
+    statistic_at = addressed(statistic)
+
+    @numba.njit(forceinline=True)
+    def with_stream(state: np.ndarray, count: int, values: tuple[float, ...]) -> Any:
+        state[-1] = position = next_position(state[-1], count)
+        return statistic_at(state[:-1], count, values, position)
+
+    return with_stream
+
+
 @cache
 def _scalar_loop(step: Callable[..., Any] | UserFunction, size: int, parameters: int) -> Any:
-    if isinstance(step, UserFunction):
-        compiled = compile_user(step, (types.float64[:], int64))
-    else:
-        compiled = jit.helper(step)
+    compiled = compiled_step(step) if isinstance(step, UserFunction) else jit.helper(step)
     call, unpack = with_tuple(compiled), unpacker(parameters)
 
     @numba.njit(forceinline=True)
@@ -155,6 +165,9 @@ def _scalar_loop(step: Callable[..., Any] | UserFunction, size: int, parameters:
             return float(call(state, count, values))
         except Exception:  # the run is followed again in Python, which says why
             return np.nan
+
+    if isinstance(step, UserFunction) and draws(compiled):
+        statistic = _with_stream(statistic)
 
     def loop(counts: Any, rows: int, parts: Any, stride: int, out: Any, own: Any) -> int:
         state, values = carray(parts, (size, stride)), unpack(own, 0)

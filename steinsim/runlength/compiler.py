@@ -1,6 +1,7 @@
 """Compiling users' functions, with every index checked."""
 
 import re
+from functools import cache
 from pathlib import PurePath
 from types import CellType, FunctionType, ModuleType
 from typing import Any
@@ -9,7 +10,8 @@ import numba
 from numba import types
 from numba.extending import intrinsic
 
-from steinsim.runlength.jit import require_compiler
+from steinsim.runlength.jit import compiling, require_compiler
+from steinsim.runlength.plugin_streams import sets_seed
 from steinsim.usercode import UserFunction, helper_of, is_users_module, names_in, outer_values
 
 _CHECKED = {"boundscheck": True, "error_model": "python", "nogil": True, "forceinline": True}
@@ -60,9 +62,14 @@ def _refusal(user: UserFunction, error: Exception, files: set[str]) -> Exception
     lines = [line for line in map(str.strip, text.splitlines()) if line]
     causes = [line for line in lines if not line.startswith("Failed in")] or [type(error).__name__]
     cause = " ".join(causes[:2]) if causes[0].endswith(":") else causes[0]
+    advice = "Keep to numbers, arrays, math and numpy"
+    if user.generators:
+        advice += (
+            ". For random numbers, call functions such as np.random.binomial or random.random,"
+            " which follow the seed; a Generator or scipy.stats cannot be used here"
+        )
     return user.fault(
-        f"cannot be compiled by numba: {cause[:300]}. Keep to numbers, arrays, math and numpy",
-        places[0] if places else None,
+        f"cannot be compiled by numba: {cause[:300]}. {advice}", places[0] if places else None
     )
 
 
@@ -80,7 +87,19 @@ def compile_user(user: UserFunction, leading: tuple[Any, ...], gives_number: boo
     returned = compiled.nopython_signatures[0].return_type
     if gives_number and not isinstance(returned, types.Float | types.Integer | types.Boolean):
         raise user.fault(f"must always return one number, but returns {returned}")
+    if sets_seed(compiled):
+        raise user.fault(
+            "sets a seed, so its runs would repeat each other's random numbers; remove that call,"
+            " as each run is given a stream of its own"
+        )
     return compiled
+
+
+@cache
+def compiled_step(user: UserFunction) -> Any:
+    """A chart's ``step(state, x, …)``."""
+    with compiling():
+        return compile_user(user, (types.float64[:], types.int64))
 
 
 def with_tuple(compiled: Any) -> Any:

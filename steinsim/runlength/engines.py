@@ -19,10 +19,12 @@ from steinsim.runlength.drawing import Drawing
 from steinsim.runlength.drift import DriftSource
 from steinsim.runlength.faults import chart_fault
 from steinsim.runlength.memory import Followed, MemorySource
+from steinsim.runlength.plugin_streams import seeded
 from steinsim.runlength.runs import NO_COUNT, Outcomes, Starts, new_outcomes, run_kernel
 from steinsim.runlength.sampler import Sampler, build_sampler, sampler_for
 from steinsim.runlength.tables import ChartTables, start_of, tables_for_counts, tables_for_rows
 from steinsim.runlength.walks import Source, TableSource, Walk
+from steinsim.usercode import UserFunction
 
 Rules = tuple[Recursion, ...]
 _IDLE_SAMPLER = build_sampler(Chain(np.ones(1), None))
@@ -46,6 +48,15 @@ class Engine:
     def chart_width(self) -> int:
         return len(self.start) - len(self.source.start)
 
+    def part_name(self, part: int) -> str:
+        """For messages."""
+        for rule in self.rules:
+            if part < len(rule.start):
+                owner = rule.step.title if isinstance(rule.step, UserFunction) else "a chart"
+                return f"state[{part}] of {owner}"
+            part -= len(rule.start)
+        return "the state of the process"
+
     def zero_state(self, key: np.ndarray, addresses: np.ndarray) -> Starts:
         """Runs that begin with the charts' start values and a count from the stationary law."""
         return Starts(key, addresses, np.array([NO_COUNT]), self.start[None])
@@ -68,6 +79,9 @@ class Engine:
 
         Every record high or low on the way that is beyond `watch[chart]` is returned too.
         """
+        if any(rule.stream for rule in self.rules):
+            each = starts.of(np.arange(len(starts.addresses)))
+            starts = each._replace(states=seeded(self.rules, each.states, each.key, each.addresses))
         out = self._run(starts, stop, cap, watch, keep_states)
         run, chart, time = out.fault.tolist()
         if time:

@@ -48,6 +48,7 @@ class _Functions:
         self.process = process
         self.law = law
         self.loops: Loops = compiled_loops(law.update, law.pmf)
+        self.streams = int(self.loops.update_draws)  # that it needs after a source's own
         self.start = np.array(law.start(process), float)
         self.end = pmfs.MAX_SUPPORT if process.n is None else min(pmfs.MAX_SUPPORT, process.n + 1)
         self._names = [
@@ -79,6 +80,11 @@ class _Functions:
                     break
         except InputError as error:
             return error
+        if self.streams and abs(total - 1) <= SUM_TOLERANCE:  # Python drew other numbers
+            return update.fault(
+                f"fails, or leaves a state that has no pmf, for {self.process.label} at the count"
+                f" {last} for some of its random numbers"
+            )
         return pmf.fault(
             f"gives chances that sum to {total:.10g}, not 1, {when}; if the counts have grown"
             " without end, the process is not stationary"
@@ -92,10 +98,12 @@ class _Functions:
         memory: np.ndarray,
         visited: np.ndarray | None = None,
     ) -> np.ndarray:
-        counts, before = np.empty(uniforms.shape, np.int64), np.empty(len(self.start) + 1)
+        """Of the `uniforms`, the first stream is for the counts and the last for the update."""
+        counts, before = np.empty(uniforms.shape[1:], np.int64), np.empty(len(self.start) + 1)
         visited = np.empty((0, len(self.start))) if visited is None else visited
+        arguments = self.arguments(means)
         step = self.loops.draw(
-            uniforms, self.arguments(means), self.end, last, memory, counts, before, visited
+            uniforms[0], uniforms[-1], arguments, self.end, last, memory, counts, before, visited
         )
         if step >= 0:
             raise self.fault(before[1:], int(before[0]), float(means[step]))
@@ -115,10 +123,9 @@ class _LongPath(NamedTuple):
 
 
 class _Pilot:
-    streams = 1
-
     def __init__(self, functions: _Functions, steps: int) -> None:
         self.functions = functions
+        self.streams = 1 + functions.streams
         self.start = functions.start
         self.states = np.empty((steps, len(self.start)))
 
@@ -126,7 +133,7 @@ class _Pilot:
         self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray
     ) -> np.ndarray:
         means = np.full(uniforms.shape[2], self.functions.process.mu)
-        return self.functions.draw(uniforms[0], means, last, memory, self.states)
+        return self.functions.draw(uniforms, means, last, memory, self.states)
 
 
 def _mean_law(functions: _Functions, states: np.ndarray) -> np.ndarray:
@@ -160,12 +167,12 @@ def _long_path(process: Process) -> _LongPath:
 
 
 class MemorySource:
-    streams = 2  # the second picks where on the long path a run without a past begins
-
     def __init__(self, process: Process, drift: float) -> None:
         self.process = process
         self.drift = drift
         self._functions = _Functions(process)
+        # The second picks where on the long path a run without a past begins.
+        self.streams = 2 + self._functions.streams
         self.start = self._functions.start
 
     def draw(
@@ -176,7 +183,7 @@ class MemorySource:
             places = uniforms[1, :, 0] >> (PRECISION_BITS - PILOT_BITS)
             last, memory[:] = path.counts[places], path.states[places]
         means = drifted_means(self.process, self.drift, time + 1, uniforms.shape[2])
-        return self._functions.draw(uniforms[0], means, last, memory)
+        return self._functions.draw(uniforms, means, last, memory)
 
 
 class Followed:
@@ -184,8 +191,8 @@ class Followed:
 
     def __init__(self, source: Source, follower: Process) -> None:
         self.source = source
-        self.streams = source.streams
         self._functions = _Functions(follower)
+        self.streams = source.streams + self._functions.streams
         self._width = len(self._functions.start)
         self.start = np.concatenate([self._functions.start, source.start])
 
@@ -194,10 +201,11 @@ class Followed:
     ) -> np.ndarray:
         functions, mean = self._functions, self._functions.process.mu
         followers, own = (part.copy() for part in np.hsplit(memory, [self._width]))
-        counts = self.source.draw(uniforms, time, last, own)
+        counts = self.source.draw(uniforms[: self.source.streams], time, last, own)
         lasts, before = np.column_stack([last, counts])[:, :-1], np.empty(self._width + 1)
         arguments = functions.arguments(np.array([mean]))
-        if not functions.loops.follow(np.ascontiguousarray(lasts), arguments, followers, before):
+        lasts = np.ascontiguousarray(lasts)
+        if not functions.loops.follow(lasts, uniforms[-1], arguments, followers, before):
             raise functions.fault(before[1:], int(before[0]), mean)
         memory[:] = np.hstack([followers, own])
         return counts

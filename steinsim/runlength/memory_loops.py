@@ -12,6 +12,7 @@ from numba import types
 
 from steinsim.runlength import jit
 from steinsim.runlength.compiler import compile_user, unpacker, with_tuple
+from steinsim.runlength.plugin_streams import addressed, draws
 from steinsim.runlength.streams import PRECISION_BITS
 from steinsim.usercode import UserFunction
 
@@ -26,26 +27,43 @@ class Loops(NamedTuple):
     draw: Any
     add_laws: Any
     follow: Any
+    update_draws: bool
 
 
-def _guarded(update_code: UserFunction, pmf_code: UserFunction) -> tuple[Any, Any]:
+def _guarded(update_code: UserFunction, pmf_code: UserFunction) -> tuple[Any, Any, bool]:
     state_type = types.float64[::1]
-    update = with_tuple(compile_user(update_code, (state_type, types.int64), gives_number=False))
-    pmf = with_tuple(compile_user(pmf_code, (types.int64, state_type.copy(readonly=True))))
+    compiled_update = compile_user(update_code, (state_type, types.int64), gives_number=False)
+    compiled_pmf = compile_user(pmf_code, (types.int64, state_type.copy(readonly=True)))
+    if draws(compiled_pmf):
+        raise pmf_code.fault(
+            "draws random numbers, but a state must have one pmf; draw them in its update, and keep"
+            " them in the state"
+        )
+    update, pmf = with_tuple(compiled_update), with_tuple(compiled_pmf)
     skipped = len(update_code.arguments) - 2
     for_update, for_pmf = unpacker(skipped), unpacker(len(pmf_code.arguments) - 2)
 
     @numba.njit(forceinline=True)
-    def take_in(state: Any, last: int, arguments: Any, at: int, before: Any) -> bool:
-        before[0] = last
-        for part in range(len(state)):
-            before[1 + part] = state[part]
+    def updates(state: Any, last: int, values: Any) -> bool:
         try:
-            if last >= 0:
-                update(state, last, for_update(arguments, at))
+            update(state, last, values)
         except Exception:
             return False
         return True
+
+    @numba.njit(forceinline=True)
+    def without_stream(state: Any, last: int, values: Any, position: Any) -> Any:
+        return updates(state, last, values)
+
+    update_draws = draws(compiled_update)
+    updates_at = addressed(updates) if update_draws else without_stream
+
+    @numba.njit(forceinline=True)
+    def take_in(state: Any, last: int, arguments: Any, at: int, position: int, before: Any) -> Any:
+        before[0] = last
+        for part in range(len(state)):
+            before[1 + part] = state[part]
+        return last < 0 or updates_at(state, last, for_update(arguments, at), np.uint64(position))
 
     @numba.njit(forceinline=True)
     def chance(x: int, state: Any, arguments: Any, at: int) -> float:
@@ -54,7 +72,7 @@ def _guarded(update_code: UserFunction, pmf_code: UserFunction) -> tuple[Any, An
         except Exception:
             return np.nan
 
-    return take_in, chance
+    return take_in, chance, update_draws
 
 
 @numba.njit(forceinline=True)
@@ -75,9 +93,10 @@ def _slot_of(state: Any, law: float, keys: Any, lengths: Any) -> Any:
     return slot
 
 
-def _loops(take_in: Any, chance: Any) -> Loops:
+def _loops(take_in: Any, chance: Any, update_draws: bool) -> Loops:
     def draw(
         uniforms: Any,
+        positions: Any,
         arguments: Any,
         end: int,
         lasts: Any,
@@ -86,7 +105,10 @@ def _loops(take_in: Any, chance: Any) -> Loops:
         before: Any,
         visited: Any,
     ) -> int:
-        """Fill `counts` by inversion. Gives the step of a fault, or -1."""
+        """Fill `counts` by inversion. Gives the step of a fault, or -1.
+
+        An update that draws random numbers takes those of its run's and step's position.
+        """
         keys = np.zeros((1 << _SLOT_BITS, 1 + memory.shape[1]))
         sums, lengths = np.empty((len(keys), _KEPT_COUNTS)), np.zeros(len(keys), np.int64)
         is_drifting = len(arguments) > 0 and (arguments[0] != arguments[-1]).any()
@@ -94,7 +116,7 @@ def _loops(take_in: Any, chance: Any) -> Loops:
             state, last = memory[run], lasts[run]
             for step in range(counts.shape[1]):
                 at = step * arguments.shape[1]
-                if not take_in(state, last, arguments, at, before):
+                if not take_in(state, last, arguments, at, positions[run, step], before):
                     return step
                 slot = _slot_of(state, step if is_drifting else 0, keys, lengths)
                 # As the tables round their cumulative chances.
@@ -136,14 +158,14 @@ def _loops(take_in: Any, chance: Any) -> Loops:
                 return row
         return -1
 
-    def follow(lasts: Any, arguments: Any, memory: Any, before: Any) -> bool:
+    def follow(lasts: Any, positions: Any, arguments: Any, memory: Any, before: Any) -> bool:
         for run in range(len(lasts)):
-            for last in lasts[run]:
-                if not take_in(memory[run], last, arguments, 0, before):
+            for step, last in enumerate(lasts[run]):
+                if not take_in(memory[run], last, arguments, 0, positions[run, step], before):
                     return False
         return True
 
-    return Loops(*map(numba.njit(nogil=True), (draw, add_laws, follow)))
+    return Loops(*map(numba.njit(nogil=True), (draw, add_laws, follow)), update_draws)
 
 
 @cache

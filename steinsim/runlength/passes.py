@@ -122,6 +122,8 @@ class Pass:
             rule, size = recursion(cell.scheme[0], cell.model, cell.lam), sampler_for(process).size
             if rows_of_table(rule, size) > _MOST_TABLE_ROWS or 0 < rule.pair_states < size:
                 return False
+            if rule.stream:  # its runs begin in different states
+                return False
             tables_for_counts([rule], size)  # which may refuse its weight
             self._ladders[name] = rule, may_tie(cell), []
         _, is_in_doubt, rungs = self._ladders[name]

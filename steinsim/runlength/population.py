@@ -9,6 +9,7 @@ from steinsim.charts.records import Recursion
 from steinsim.runlength.faults import chart_fault
 from steinsim.runlength.jit import Kernel
 from steinsim.runlength.lanes import STRIDE, TERMS, address_of, advance, new_lanes
+from steinsim.runlength.plugin_streams import seeded
 from steinsim.runlength.sampler import OFFSET_BITS
 from steinsim.runlength.tables import tables_for_rows
 from steinsim.runlength.updates import keep_in_range
@@ -46,6 +47,12 @@ class Population:
         self._tables = tables_for_rows([rule], np.zeros(0, int), np.zeros(0, int))
         self._time = 0
         self._period = 1 if keep_in_range else self._tables.safe_steps
+
+    def seed(self, key: np.ndarray) -> None:
+        """Give each run a random stream of its own, if the chart draws."""
+        if self.rule.stream:
+            runs = np.arange(self.states.shape[1], dtype=np.uint64)
+            self.states[:] = seeded([self.rule], self.states.T, key, runs).T
 
     def advance(self, terms: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Each run takes its row of `terms`, which is [row, part]. Gives the statistics."""

@@ -65,6 +65,8 @@ class RowPaths:
         self.size = size
         self._random = np.random.Generator(np.random.SFC64(key))
         self._charts = {chart: Population(rule.recursion, size) for chart, rule in rules.items()}
+        for population in self._charts.values():
+            population.seed(key)
         self._last: np.ndarray | None = None  # kept only where it matters
 
     def _unseen_steps(self, row: Row) -> None:
