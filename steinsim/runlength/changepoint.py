@@ -6,6 +6,7 @@ there by replacing each signalling run with a copy of a surviving one. Past a ho
 surviving states' law no longer changes, and a later change point is simulated as that one.
 """
 
+import logging
 import math
 from dataclasses import replace
 from functools import lru_cache
@@ -34,6 +35,9 @@ SETTLED_Z = 4.0
 MAX_HORIZON = 2**18
 _LEAST_SURVIVAL = 0.1  # of the part that is repeated
 _ATTEMPT_BITS = 32
+_SCOUT_POOL_SIZE = 32
+_LONG_HORIZON = 2**13  # from here on, the search is worth a word
+_ROUNDING = 1e-3  # a constant that drifts by less than this share has not changed
 
 
 class _Pool(NamedTuple):
@@ -102,12 +106,30 @@ def _same_law(first: _Pool, second: _Pool) -> bool:
     both = [np.column_stack([p.counts, p.states]) for p in (first, second)]
     # Cut at quantiles: the parts of a state can have very heavy tails.
     cuts = np.quantile(np.concatenate(both), [0.1, 0.5, 0.9], axis=0)[:, None]
-    cuts += 1e-3 * np.abs(cuts)  # a constant that drifts by rounding is not a change
+    cuts += _ROUNDING * np.abs(cuts)
     below, later = ((values <= cuts).mean(axis=1) for values in both)
     pooled = (below + later) / 2
     # Copies share their past, which at most doubles the variance.
     error = np.sqrt(4 * pooled * (1 - pooled) / len(first.counts))
     return bool((np.abs(below - later) <= SETTLED_Z * error).all())
+
+
+def _moved_parts(first: _Pool, second: _Pool) -> np.ndarray:
+    """Whether all the values of a part lie beyond all its earlier ones, as a counter's do."""
+    earlier, later = first.states, second.states
+    gap = np.maximum(later.min(0) - earlier.max(0), earlier.min(0) - later.max(0))
+    return np.asarray(gap > _ROUNDING * np.abs(later).max(0))
+
+
+def _refuse_endless_growth(carrier: _Carrier, parts: np.ndarray, horizon: int) -> None:
+    """A few runs show quickly if these parts still move at the last horizon that would be tried."""
+    scout = _Carrier(carrier.in_control, carrier.stop, carrier.key, _SCOUT_POOL_SIZE)
+    first, second = scout.advance_to(horizon // 2), scout.advance_to(horizon)
+    for part in np.flatnonzero(parts & _moved_parts(first, second)):
+        raise InputError(
+            f"{carrier.in_control.part_name(part)} never settles, so there is no steady state; use"
+            " a finite tau, such as 500, or let a counter stop, as in min(t + 1, 500)"
+        )
 
 
 def _memory(chart: Chart, lam: float) -> float:
@@ -118,14 +140,25 @@ def _memory(chart: Chart, lam: float) -> float:
 def _horizon(carrier: _Carrier, memory: float, forgotten: float, needed: float) -> int:
     """The number of in-control observations to simulate when `needed` precede the change."""
     horizon = max(8, math.ceil(math.log(forgotten) / math.log(max(memory, 0.1))))
+    last = horizon << max(0, (MAX_HORIZON // horizon).bit_length() - 1)
+    should_scout = needed > 2 * last  # an earlier change needs no steady state
     while needed > horizon:
         if horizon > MAX_HORIZON:
             raise InputError(
                 f"the charts do not reach a steady state within {MAX_HORIZON:,} observations; "
                 f"use a larger lam, or a tau of at most {MAX_HORIZON // 2:,}"
             )
-        if _same_law(carrier.advance_to(horizon // 2), carrier.advance_to(horizon)):
+        pools = carrier.advance_to(horizon // 2), carrier.advance_to(horizon)
+        if _same_law(*pools):
             return horizon
+        if should_scout and (moved := _moved_parts(*pools)).any():
+            _refuse_endless_growth(carrier, moved, last)
+            should_scout = False
+        if horizon >= _LONG_HORIZON:
+            logging.getLogger("steinsim").info(
+                "the states have not settled after %d observations; a smaller tau is quicker",
+                horizon,
+            )
         horizon *= 2
     return int(needed)
 
