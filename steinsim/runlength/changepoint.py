@@ -125,9 +125,10 @@ def _refuse_endless_growth(carrier: _Carrier, parts: np.ndarray, horizon: int) -
     """A few runs show quickly if these parts still move at the last horizon that would be tried."""
     scout = _Carrier(carrier.in_control, carrier.stop, carrier.key, _SCOUT_POOL_SIZE)
     first, second = scout.advance_to(horizon // 2), scout.advance_to(horizon)
-    for part in np.flatnonzero(parts & _moved_parts(first, second)):
+    if (moving := parts & _moved_parts(first, second)).any():
+        name = carrier.in_control.part_name(int(moving.argmax()))
         raise InputError(
-            f"{carrier.in_control.part_name(part)} never settles, so there is no steady state; use"
+            f"{name} never settles, so there is no steady state; use"
             " a finite tau, such as 500, or let a counter stop, as in min(t + 1, 500)"
         )
 

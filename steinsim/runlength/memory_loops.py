@@ -165,7 +165,8 @@ def _loops(take_in: Any, chance: Any, update_draws: bool) -> Loops:
                     return False
         return True
 
-    return Loops(*map(numba.njit(nogil=True), (draw, add_laws, follow)), update_draws)
+    compiled = numba.njit(nogil=True)
+    return Loops(compiled(draw), compiled(add_laws), compiled(follow), update_draws)
 
 
 @cache

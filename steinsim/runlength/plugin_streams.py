@@ -115,7 +115,7 @@ def replayed(position: int) -> Iterator[None]:
     for_numpy, for_python = (_word(np.uint64(position), which, numbers) for which in range(2))
     with _replaying:
         before = np.random.get_state(), random.getstate()  # noqa: NPY002
-        np.random.set_state(("MT19937", for_numpy.astype(np.uint32), 0))  # noqa: NPY002
+        np.random.set_state(("MT19937", for_numpy.astype(np.uint32), 0, 0, 0.0))  # noqa: NPY002
         random.setstate((3, (*for_python.tolist(), 0), None))
         try:
             yield
