@@ -7,6 +7,8 @@ import numpy as np
 
 from steinsim.fitting.likelihood import marginal_logs
 from steinsim.fitting.search import Estimate
+from steinsim.fitting.special_causes import chart_baseline
+from steinsim.fitting.terms import Terms
 from steinsim.processes.families import FAMILIES
 from steinsim.processes.moments import autocorrelation, dispersion_index, variance
 from steinsim.processes.records import Family
@@ -46,18 +48,35 @@ def _about_estimates(found: Estimate) -> Iterator[str]:
             yield f"these counts do not determine {name}, which has no standard error"
 
 
-def _about_dispersion(model: Process, rho: float, summary: CountsSummary) -> Iterator[str]:
-    seen, index = summary["index"], dispersion_index(model)
-    error = math.sqrt(2 / summary["counts"] * (1 + rho**2) / (1 - rho**2))
+def _excess_dispersion(model: Process, rho: float, seen: float, length: int) -> float:
+    """Of a seen index over the model's. Beyond ±1 it is more than chance."""
+    index = dispersion_index(model)
+    error = math.sqrt(2 / length * (1 + rho**2) / (1 - rho**2))
     # Wilson and Hilferty's cube root makes a variance nearly normal.
     excess = 3 * ((seen / index) ** (1 / 3) - 1 + error**2 / 9) / error
-    threshold = _ONE_IN_100 * math.sqrt(1 + max(index - 1, 0) / model.mu)
-    if excess < -threshold and seen < 1 and not _can_be_underdispersed(model.family):
+    return float(excess / (_ONE_IN_100 * math.sqrt(1 + max(index - 1, 0) / model.mu)))
+
+
+def _is_from_special_causes(series: Series, model: Process, rho: float) -> bool:
+    """Whether the other rows show no excess dispersion. They then give no false alarms."""
+    is_special = chart_baseline(series, Terms(), model.n).is_special
+    others = series.counts[~is_special]
+    plain_variance = others.mean() * (1 - others.mean() / (model.n or math.inf))
+    seen = others.var(ddof=1) / plain_variance if plain_variance else 0.0
+    return bool(is_special.any() and _excess_dispersion(model, rho, seen, len(others)) <= 1)
+
+
+def _about_dispersion(
+    series: Series, model: Process, rho: float, summary: CountsSummary
+) -> Iterator[str]:
+    seen = summary["index"]
+    excess = _excess_dispersion(model, rho, seen, summary["counts"])
+    if excess < -1 and seen < 1 and not _can_be_underdispersed(model.family):
         advice = _advice(model, _can_be_underdispersed)
         yield f"the counts are underdispersed (index {seen:.3g}); {advice}"
-    elif excess < -threshold:
+    elif excess < -1:
         yield f"the counts are less dispersed (index {seen:.3g}) than {model.label} implies"
-    elif excess > threshold:
+    elif excess > 1 and not _is_from_special_causes(series, model, rho):
         advice = _advice(model, lambda family: family.has_index and not family.inflates_zeros)
         yield (
             f"the counts are more dispersed (index {seen:.3g}) than {model.label} allows, so expect"
@@ -95,7 +114,7 @@ def doubts(series: Series, found: Estimate, summary: CountsSummary) -> Iterator[
     rho = autocorrelation(model)
     inflation = _inflation(rho)
     yield from _about_estimates(found)
-    yield from _about_dispersion(model, rho, summary)
+    yield from _about_dispersion(series, model, rho, summary)
     seen_rho = summary["autocorrelation"]
     if (seen_rho - min(rho, 0) + 1 / length) * math.sqrt(length) < -_ONE_IN_100:
         yield f"no built-in model fits: the autocorrelation is negative ({seen_rho:.2f})"

@@ -5,14 +5,14 @@ dependence on the last count is then estimated around the fitted means.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from steinsim.errors import InputError
+from steinsim.fitting.glm import NOT_CONVERGED, fit_coefficients
 from steinsim.fitting.row_model import BOUNDED, DISPERSED, RowModel
 from steinsim.fitting.terms import Terms, cycles_of, has_harmonics
 from steinsim.processes.rows import RowLaws
@@ -22,11 +22,13 @@ from steinsim.reading.counts import Series
 MAX_HARMONICS = 3
 _ROWS_FOR_A_TERM = 3
 _LEAST_EXCESS = 1e-4  # of the dispersion index over 1
+_LEAST_TURNS, _MOST_TURNS = 4, 200  # of estimates that are found in turn
+_SETTLED = 1e-4  # the gain of log-likelihood in a turn
 
 
 class Regression(NamedTuple):
     model: RowModel
-    errors: tuple[float, ...]  # of the coefficients
+    errors: tuple[float, ...]  # of the coefficients; infinite for one with no finite estimate
     loglik: float
     bic: float
     autoregressive: bool
@@ -46,39 +48,12 @@ def _sizes(model: RowModel, series: Series) -> np.ndarray:
     return np.full(len(series.rows), float(model.n or 1)) if given is None else given * 1.0
 
 
-def _by_statsmodels(model: RowModel, series: Series, design: np.ndarray) -> Any:
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    sizes = _sizes(model, series)
-    if model.family in BOUNDED:
-        weights = sizes / (1 + (sizes - 1) * model.dispersion)  # Williams's, for a beta-binomial
-        problem = GLM(series.counts / sizes, design, families.Binomial(), var_weights=weights)
-    else:
-        is_poisson = not model.dispersion
-        family = (
-            families.Poisson() if is_poisson else families.NegativeBinomial(alpha=model.dispersion)
-        )
-        problem = GLM(series.counts, design, family, exposure=sizes)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a level with nothing but zeros has no finite estimate
-        try:
-            return problem.fit(maxiter=50, tol=1e-10)
-        except (ValueError, np.linalg.LinAlgError):
-            raise InputError(
-                "the regression does not converge; use fewer terms, or a longer baseline"
-            ) from None
-
-
 def _with_means(model: RowModel, series: Series) -> tuple[RowModel, np.ndarray]:
     """The coefficients at the model's dispersion, and their standard errors."""
     design, sizes = np.column_stack([*model.terms.columns(series).values()]), _sizes(model, series)
     if design.shape[1] > 1 or np.ptp(sizes) > 0:
-        scales = np.abs(design).max(axis=0)
-        found = _by_statsmodels(model, series, design / scales)
-        return replace(
-            model, coefficients=tuple((found.params / scales).tolist())
-        ), found.bse / scales
+        coefficients, errors = fit_coefficients(model, series.counts, sizes, design)
+        return replace(model, coefficients=tuple(coefficients.tolist())), errors
     share = series.counts.mean() / sizes[0]  # the mean is the estimate, and no library is loaded
     rest = 1 - share if model.family in BOUNDED else 1
     model = replace(model, coefficients=(math.log(share / rest),))
@@ -150,20 +125,33 @@ def independent_fit(model: RowModel, series: Series) -> Regression:
     """`model` says what is to be fitted; its own estimates are ignored."""
     equidispersed = "bin" if model.family in BOUNDED else "poi"
     plain, errors = _with_means(replace(model, family=equidispersed, dispersion=0, rho=0), series)
+    if model.family not in DISPERSED:
+        return _scored(plain, errors, series, False)
     model = replace(plain, family=model.family)
     least = math.exp(dispersion_range(model, plain.laws(series))[0])
-    for _ in range(25 if model.family in DISPERSED else 0):
+    for _ in range(_MOST_TURNS):
         before = model.dispersion
         model, errors = _with_means(_with_dispersion(model, series), series)
         if abs(model.dispersion - before) <= max(1e-5 * before, least):
-            break
-    return _scored(model, errors, series, False)
+            return _scored(model, errors, series, False)
+    raise InputError(NOT_CONVERGED)
+
+
+def _with_rho_and_dispersion(model: RowModel, series: Series) -> RowModel:
+    before = -math.inf
+    for turn in range(1, _MOST_TURNS):
+        model = _with_rho(_with_dispersion(model, series), series)
+        loglik = loglik_of(model.laws(series), series)
+        if turn >= _LEAST_TURNS and loglik - before < _SETTLED:
+            return model
+        before = loglik
+    raise InputError(NOT_CONVERGED)
 
 
 def _dependent_fit(independent: Regression, series: Series) -> Regression:
     model = _with_rho(independent.model, series)
-    for _ in range(4 if model.family in DISPERSED else 0):
-        model = _with_rho(_with_dispersion(model, series), series)
+    if model.family in DISPERSED:
+        model = _with_rho_and_dispersion(model, series)
     # A smooth term is as uncertain as the mean of such counts.
     inflation = math.sqrt((1 + model.rho) / (1 - model.rho))
     return _scored(model, np.array(independent.errors) * inflation, series, True)
@@ -202,10 +190,14 @@ def _check_seasons(terms: Terms, series: Series) -> None:
             )
 
 
-def _term_choices(terms: Terms, series: Series) -> Iterator[Terms]:
+def check_terms(terms: Terms, series: Series) -> None:
     _check_seasons(terms, series)
     if problem := _lacking(terms, series):
         raise InputError(problem)
+
+
+def _term_choices(terms: Terms, series: Series) -> Iterator[Terms]:
+    check_terms(terms, series)
     yield terms
     smooth = [cycles_of(series, season) for season in terms.seasons if has_harmonics(season)]
     step = max((float(np.median(np.diff(cycles))) for cycles in smooth), default=1)

@@ -62,7 +62,10 @@ def chart_baseline(series: Series, terms: Terms, n: int | None) -> Baseline:
             left_out = far
     tail = min(_MOST_TAIL, _ANY_BY_CHANCE / 2 / len(left_out))
     for _ in range(5):
-        law = _law_without(models, series, left_out)
+        try:
+            law = _law_without(models, series, left_out)
+        except InputError:  # what is left cannot be fitted, or says nothing of the other rows
+            law = _law_without(models, series, np.zeros_like(left_out))
         distinct = RowLaws(law).part(slice(1)).law if RowLaws(law).is_constant else law
         lcl, ucl = (np.resize(each, len(left_out)) for each in distinct.limits(tail, tail))
         is_special = (series.counts < lcl) | (series.counts > ucl)
@@ -79,6 +82,6 @@ def special_cause_note(series: Series, charted: Baseline) -> list[str]:
     named = [f"{series.place(at)} with {series.counts[at]}" for at in rows[:_MOST_NAMED]]
     more = f" and {len(rows) - _MOST_NAMED:,} more" if len(rows) > _MOST_NAMED else ""
     return [
-        f"special causes in the baseline widen the limits: {', '.join(named)}{more}. If you know"
-        " why they differ, leave them out with --exclude"
+        f"special causes in the baseline widen the limits: {', '.join(named)}{more}. Expect"
+        " missed alarms; if you know why these rows differ, leave them out with --exclude"
     ]

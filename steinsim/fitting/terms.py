@@ -58,6 +58,7 @@ def cycles_of(series: Series, season: str) -> np.ndarray:
 
 
 def season_columns(series: Series, season: str, harmonics: int) -> Iterator[tuple[str, np.ndarray]]:
+    """Its harmonics, or an indicator for every place in the cycle."""
     cycles = cycles_of(series, season)
     if has_harmonics(season):
         for k in range(1, harmonics + 1):
@@ -66,8 +67,8 @@ def season_columns(series: Series, season: str, harmonics: int) -> Iterator[tupl
         return
     period = 7 if season == "week" else int(number(season))
     places = np.rint(cycles * period) % period
-    for place in range(1, period):
-        name = _WEEKDAYS[place] if season == "week" else f"row {place} of {period}"
+    for place in range(period):
+        name = _WEEKDAYS[place] if season == "week" else f"row {place or period} of {period}"
         yield name, (places == place).astype(float)
 
 
@@ -128,6 +129,25 @@ class Terms(NamedTuple):
     def _time(self, series: Series) -> np.ndarray:
         return days_of(series, "the trend") / DAYS_IN_YEAR if self.by_date else series.rows * 1.0
 
+    def leads(self, series: Series) -> np.ndarray:
+        """How far the trend is carried beyond the baseline at each row; 0 without a trend."""
+        if self.trend_origin is None:
+            return np.zeros(len(series.rows))
+        return self._time(series) - self.trend_origin
+
+    def levels(self, series: Series) -> Iterator[tuple[str, np.ndarray]]:
+        """The sets of rows that have a mean of their own, each with its name."""
+        for season in self.seasons:
+            if not has_harmonics(season):
+                for name, values in season_columns(series, season, 1):
+                    if values.any():
+                        yield name, values > 0
+        for name, levels in self.covariates:
+            values = series.covariates[name].astype(str if levels else float)
+            if len(distinct := np.unique(values)) == 2 or levels:
+                for each in distinct:
+                    yield f"row with {name} = {each if levels else f'{each:g}'}", values == each
+
     def _covariate_columns(self, series: Series) -> Iterator[tuple[str, np.ndarray]]:
         for name, levels in self.covariates:
             if name not in series.covariates:
@@ -150,17 +170,20 @@ class Terms(NamedTuple):
     def columns(self, series: Series) -> dict[str, np.ndarray]:
         found = {"intercept": np.ones(len(series.rows))}
         for season in self.seasons:
+            used = []
             for name, values in season_columns(series, season, self.harmonics):
                 if name not in self.unused:
-                    found[name] = values
+                    used.append((name, values))
                 elif values.any():
                     raise InputError(
                         f"{series.place(int(values.argmax()))} is a {name}, and no row of the"
                         " baseline is; lengthen the baseline, or exclude the row"
                     )
+            # The intercept stands for the first level.
+            found.update(used if has_harmonics(season) else used[1:])
         if self.trend_origin is not None:
             unit = "year" if self.by_date else "row"
-            found[f"trend per {unit}"] = self._time(series) - self.trend_origin
+            found[f"trend per {unit}"] = self.leads(series)
         for name, values in self._covariate_columns(series):
             found[f"covariate {name}" if name in found else name] = values
         return found

@@ -10,7 +10,7 @@ from steinsim.fitting.choice import fit_series
 from steinsim.fitting.doubts import short_baseline, too_short_to_guarantee
 from steinsim.fitting.progress import Advance, ignore_progress
 from steinsim.fitting.quick import unchosen_rivals
-from steinsim.fitting.regression_fields import fit_regression
+from steinsim.fitting.regression_fields import check_regression, fit_regression
 from steinsim.fitting.rivals import Rival, rivals_of
 from steinsim.fitting.season_hint import season_hints
 from steinsim.fitting.special_causes import Baseline, chart_baseline, special_cause_note
@@ -96,6 +96,17 @@ def _about_the_error(baseline: Series, rivals: list[Rival[Any]], wanted: Wanted)
         yield from wider_models(rivals, float(baseline.counts.mean()), n)
 
 
+def _season_hints(baseline: Series, wanted: Wanted, whole: Series) -> list[str]:
+    def check(seasons: tuple[str, ...]) -> None:
+        terms = Terms.of(baseline, seasons, wanted.trend)
+        check_regression(baseline, terms, wanted.n, wanted.family)
+
+    hints = season_hints(baseline, wanted.seasons, check)
+    if hints or len(whole.rows) == len(baseline.rows):
+        return hints
+    return season_hints(whole, wanted.seasons, check)
+
+
 def fit_baseline(baseline: Series, wanted: Wanted, whole: Series) -> FittedBaseline:
     """`whole` is the series that it is part of, in which a season may show better."""
     if (length := len(baseline.counts)) < MIN_PHASE1:
@@ -110,7 +121,7 @@ def fit_baseline(baseline: Series, wanted: Wanted, whole: Series) -> FittedBasel
         fields, terms = fit_series(baseline, wanted.n, wanted.family), Terms()
         rivals = rivals_of(fields) + unchosen_rivals(baseline, wanted.family, wanted.n)
     charted = chart_baseline(baseline, terms, rivals[0].model.n)
-    hints = season_hints(baseline, wanted.seasons) or season_hints(whole, wanted.seasons)
+    hints = _season_hints(baseline, wanted, whole)
     if terms.go_by_row and whole.times is not None and spacing_of(whole.times).absent.any():
         hints.append(
             "a season in rows slips at each gap in the dates; --season year and week go by date"

@@ -6,8 +6,13 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, special, stats
 
 import steinsim
+from steinsim.fitting import regression
+from steinsim.fitting.rivals import Rival, akaike_weights
+from steinsim.fitting.row_model import row_model_of
+from tests.support import ROOT
 
 DAYS = pd.date_range("2021-01-01", periods=730)
 YEARS = (DAYS - pd.Timestamp("1970-01-01")).days.values / 365.2425
@@ -168,3 +173,43 @@ def test_a_long_clean_baseline_is_flagged_no_more_often_than_a_short_one():
     baselines = np.random.default_rng(8).poisson(100, (40, 700))
     flagged = [steinsim.fit(each, family="poi(rho=0)")["special_causes"] for each in baselines]
     assert sum(map(bool, flagged)) <= 6
+
+
+def test_the_maximum_is_reached_where_reweighted_least_squares_circle_it():
+    options = {"column": "count", "covariate": "x", "exposure": "e", "family": "nb(rho=0)"}
+    found = steinsim.fit(ROOT / "tests/fixtures/faults/unconverged.csv", **options)
+    assert found["estimates"]["x"] == pytest.approx(0.374, abs=5e-4)
+    assert found["loglik"] == pytest.approx(-76.43, abs=5e-3)
+
+
+@pytest.mark.slow
+def test_very_overdispersed_fits_are_as_likely_as_those_of_a_general_optimiser():
+    def cost(point, counts, x):
+        nu, means = np.exp(point[2]), np.exp(point[0] + point[1] * x)
+        return -stats.nbinom.logpmf(counts, nu, nu / (nu + means)).sum()
+
+    random = np.random.default_rng(0)
+    for x in random.normal(size=(100, 25)):
+        counts = random.negative_binomial(0.12, 0.12 / (0.12 + np.exp(2 + 0.5 * x)))
+        found = steinsim.fit(counts, covariate={"x": x}, family="nb(rho=0)")
+        best = optimize.minimize(cost, [2, 0, -2], (counts, x), "Nelder-Mead")
+        assert found["loglik"] > -best.fun - 1e-3
+
+
+def test_a_fit_stands_though_its_ordinary_rows_alone_give_none():
+    counts = [0, 0, 0, 85, 0, 0, 0, 15, 2, 0, 0, 0]
+    x = [-2.2, -1.3, -5.2, -0.4, 0.4, -0.3, -0.6, 4.2, 1.9, 0.8, -1.2, 0.9]
+    assert steinsim.fit(counts, covariate={"x": x})["model"] == "nb regression on x"
+
+
+def test_a_regression_that_does_not_settle_is_refused(monkeypatch):
+    monkeypatch.setattr(regression, "_MOST_TURNS", 1)
+    with pytest.raises(steinsim.InputError, match="does not converge"):
+        steinsim.fit(table(), column="nb", exposure="beds")
+
+
+def test_akaike_weights_charge_for_each_parameter():
+    model = row_model_of("poi(mu=2)", False)
+    rivals = [Rival(model, ("mu",), -50.0), Rival(model, ("mu", "index", "rho"), -49.5)]
+    aics = np.array([2 * 1 + 100, 2 * 3 + 99])
+    assert akaike_weights(rivals) == pytest.approx(special.softmax(-aics / 2))
