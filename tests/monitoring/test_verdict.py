@@ -252,3 +252,14 @@ def test_a_trend_that_is_carried_far_is_seldom_a_change(random):
         model = regressions(baseline, Terms.of(baseline, (), True), None, "poi")[0].model
         named += bool(verdict(series.part(series.rows > 40), model, baseline, np.array([])).change)
     assert named <= 10
+
+
+def test_a_second_change_needs_more_evidence_than_a_first():
+    """Each dip is judged in series of one length, with and without an outbreak before it."""
+    dips = [[2] * length for length in range(1, 12)]
+
+    def shortest_named(opening):
+        series = ([*opening, *QUIET * 4][: 55 - len(dip)] + dip for dip in dips)
+        return [MEAN_DOWN in judge(counts, "poi(mu=5)").diagnosis for counts in series].index(True)
+
+    assert shortest_named([*QUIET[:4], *[30] * 8]) > shortest_named(QUIET)
