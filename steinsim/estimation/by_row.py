@@ -1,7 +1,8 @@
 """Limits by row under true models that are not the fitted one: false alarms, and a guarantee.
 
 A guarantee moves each limit outward by a share of its distance from the centre line. That share is
-found on rows that stand for the future, so a limit still depends on no later row.
+found on rows that stand for the future, so a limit still depends on no later row. The error of a
+trend grows as the trend is carried further, and the share grows with it.
 """
 
 import itertools
@@ -67,16 +68,22 @@ def alarms_by_row(
 class Widening(NamedTuple):
     """For each chart."""
 
-    factors: np.ndarray  # of a limit's distance from the centre line
+    factors: np.ndarray  # of a limit's distance from the centre line, just after the baseline
     least: np.ndarray  # what a shorter distance counts as; with rare counts one can be 0 or less
+    leads: np.ndarray  # rising; how far a trend has been carried
+    growth: np.ndarray  # [chart, lead]; of the factors, from 1
+
+    def factors_at(self, lead: float) -> np.ndarray:
+        """After the last of the leads they grow no more."""
+        return np.asarray(self.factors * [np.interp(lead, self.leads, own) for own in self.growth])
 
     def units(self, rules: Sequence[RowRule], step: Step) -> np.ndarray:
         return np.maximum(_distances(rules, step), self.least[:, None]) * [-1, 1]
 
-    def applied(self, rules: Sequence[RowRule], step: Step) -> np.ndarray:
+    def applied(self, rules: Sequence[RowRule], step: Step, lead: float) -> np.ndarray:
         is_watched = np.isfinite(step.bounds)
         units = np.where(is_watched, self.units(rules, step), 0)
-        bounds = step.bounds + (self.factors[:, None] - 1) * units
+        bounds = step.bounds + (self.factors_at(lead)[:, None] - 1) * units
         is_count = np.array([[rule.is_count] for rule in rules])
         return np.where(is_count, np.floor(bounds * [-1, 1]) * [-1, 1] + 0.0, bounds)
 
@@ -92,20 +99,53 @@ def _least_distances(rules: Sequence[RowRule], steps: Sequence[Step]) -> np.ndar
     return np.array([np.quantile(own, 0.05) if len(own) else 1.0 for own in usable])
 
 
+def _excursions(
+    rules: Sequence[RowRule], step: Step, plain: Widening, paths: RowPaths
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """A row on: each chart, its paths that signal, and the least factors with which they do not."""
+    units = plain.units(rules, step)
+    for chart, values in paths.advance(step.row, step.follows).items():
+        (lower, upper), (below, above) = step.bounds[chart], units[chart]
+        beyond = np.flatnonzero((values < lower) | (values > upper))
+        z = values[beyond]
+        yield (
+            chart,
+            beyond,
+            1 + np.where(z > upper, z - upper, z - lower) / np.where(z > upper, above, below),
+        )
+
+
+def _growth(
+    rules: Sequence[RowRule],
+    steps: Sequence[Step],
+    plain: Widening,
+    paths: RowPaths,
+    truths: Truths[RowModel],
+    share: float,
+) -> np.ndarray:
+    """[chart, row]: how the factor grows that holds all paths of this share of the true models."""
+    needed = np.ones((len(rules), len(steps)))
+    for row, step in enumerate(steps):
+        for chart, beyond, sizes in _excursions(rules, step, plain, paths):
+            by_model = np.ones(len(truths.models))
+            np.maximum.at(by_model, beyond // _GUARANTEE_PATHS, sizes)
+            needed[chart, row] = truths.quantile(by_model, share)
+    return np.asarray(np.maximum.accumulate(needed, axis=1) / needed[:, :1])
+
+
 def _record_rows(
-    rules: Sequence[RowRule], steps: Sequence[Step], plain: Widening, paths: RowPaths
+    rules: Sequence[RowRule],
+    steps: Sequence[Step],
+    leads: np.ndarray,
+    plain: Widening,
+    paths: RowPaths,
 ) -> Iterator[np.ndarray]:
-    """Rows of (path, time, chart, the least factor with which it is no signal)."""
+    """Rows of (path, time, chart, the least first factor with which it is no signal)."""
     highest = np.ones((len(rules), paths.size))
-    for time, step in enumerate(steps, 1):
-        units = plain.units(rules, step)
-        for chart, values in paths.advance(step.row, step.follows).items():
-            (lower, upper), (below, above) = step.bounds[chart], units[chart]
-            beyond = np.flatnonzero((values < lower) | (values > upper))
-            z = values[beyond]
-            sizes = 1 + np.where(z > upper, z - upper, z - lower) / np.where(
-                z > upper, above, below
-            )
+    for time, (step, lead) in enumerate(zip(steps, leads, strict=True), 1):
+        growth = plain.factors_at(lead)
+        for chart, beyond, needed in _excursions(rules, step, plain, paths):
+            sizes = needed / growth[chart]
             is_record = sizes > highest[chart, beyond]
             beyond, sizes = beyond[is_record], sizes[is_record]
             highest[chart, beyond] = sizes
@@ -122,11 +162,18 @@ def widening_for(
 ) -> Widening:
     """`steps` has the plain limits on `future`; `aim` the share, the ARL₀ and if that is joint."""
     share, arl0, joint = aim
-    plain = Widening(np.ones(len(rules)), _least_distances(rules, steps))
+    ones, leads = np.ones(len(rules)), truths.models[0].terms.leads(future)
+    plain = Widening(ones, _least_distances(rules, steps), np.zeros(1), ones[:, None])
     true = true_rows(truths.models, future, _GUARANTEE_PATHS)
-    key = stream_key(seed, "rows", "guarantee")
-    paths = RowPaths(dict(enumerate(rules)), len(true.owners), key, true)
-    found = np.concatenate([*_record_rows(rules, steps, plain, paths)])
+
+    def paths(stream: str) -> RowPaths:
+        key = stream_key(seed, "rows", stream)
+        return RowPaths(dict(enumerate(rules)), len(true.owners), key, true)
+
+    if leads.any():  # the growth is only a shape; the factors below are what keeps the promise
+        growth = _growth(rules, steps, plain, paths("growth"), truths, share)
+        plain = plain._replace(leads=np.sort(leads), growth=growth)
+    found = np.concatenate([*_record_rows(rules, steps, leads, plain, paths("guarantee"))])
     found = found[np.argsort(found[:, 0], kind="stable")]
     ends = found[:, 0].searchsorted(np.arange(len(truths.models) + 1) * _GUARANTEE_PATHS)
     lengths, capped = np.full(_GUARANTEE_PATHS, len(steps)), np.ones(_GUARANTEE_PATHS, bool)

@@ -15,7 +15,7 @@ from steinsim.charts.row_rules import RowRule
 from steinsim.charts.spec import scheme_label
 from steinsim.errors import InputError
 from steinsim.estimation import price, real
-from steinsim.estimation.by_row import alarms_by_row, future_rows, true_rows, widening_for
+from steinsim.estimation.by_row import Widening, alarms_by_row, future_rows, true_rows, widening_for
 from steinsim.fitting.plausible import (
     averaged,
     is_cheap,
@@ -33,6 +33,7 @@ from steinsim.results import DelayCost, Guarantee, RealArl0
 _ROW_DRAWS, _ROW_PATHS = 256, 64
 _MOST_ROWS = 5000  # of the monitored ones; later ones are taken to go on at the same rate
 _LARGER = 1.5  # times the mean count that the guarantee was found for
+_MUCH_WIDER = 1.5  # times the first row's widening
 
 
 class Honest(NamedTuple):
@@ -133,7 +134,7 @@ class MovingEstimate:
         truths = self._truths(widest(self.rivals), max(_ROW_DRAWS, draws_for(0, share)))
         aim = share, settings.arl0, settings.joint
         charts.widening = widening_for(rules, plain, self.future, truths, aim, self.seed)
-        wide = [step._replace(bounds=charts.widened(rules, step)) for step in plain]
+        wide = list(charts.widened(rules, plain, charts.model.terms.leads(self.future)))
         every = list(range(len(rules)))
         delays: list[DelayCost] = [
             {
@@ -145,6 +146,7 @@ class MovingEstimate:
             for team in ([every] if settings.joint else [[at] for at in every])
             for change, changed in self._changes()
         ]
+        charts.warnings += self._about_growth(charts.widening, monitored)
         charts.warnings += self._beyond_the_guarantee(monitored)
         return {
             "share": share,
@@ -154,6 +156,16 @@ class MovingEstimate:
             "widening": charts.widening.factors.tolist(),
             "delays": delays,
         }
+
+    def _about_growth(self, widening: Widening, monitored: Series) -> Iterator[str]:
+        last = widening.factors_at(self.charts.model.terms.leads(monitored)[-1])
+        if (last > _MUCH_WIDER * widening.factors).any():
+            yield (
+                "the guaranteed limits widen as the trend is carried further, to as much as"
+                f" {last.max():,.1f} times the plain ones at row {monitored.rows[-1]:,}. The stated"
+                " delays are for a change right after the baseline, and a later one may be missed;"
+                " fit again on more recent rows"
+            )
 
     def _beyond_the_guarantee(self, monitored: Series) -> Iterator[str]:
         model, covered = self.charts.model, int(self.future.rows[-1])

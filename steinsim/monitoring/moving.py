@@ -1,6 +1,6 @@
 """Charts on a model that gives each row a law of its own, with limits that are set row by row."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -45,7 +45,8 @@ class MovingCharts:
                     " leave out ratio and side=unbiased"
                 )
         self._rows: list[tuple[Row, bool]] = []  # each with whether the count before it is known
-        self._bounds: list[np.ndarray] = []
+        self._leads: list[float] = []  # of each row, for a widening that grows with a trend
+        self._bounds: list[np.ndarray] = []  # before any widening
         self._rules: list[RowRule] = []
         self._states: list[np.ndarray] = []
         self._calibration: RowLimits | None = None
@@ -79,18 +80,25 @@ class MovingCharts:
     def rehearsal(self, series: Series) -> tuple[list[RowRule], Iterator[Step]]:
         """The same charts on other rows, with rougher limits, found as they are needed."""
         other = MovingCharts(self.model, self.settings._replace(scheme=self.scheme), PATHS // 4)
-        other.widening = self.widening
         rows = other._rows_of(series)
         other._begin(rows[0])
         steps = (Step(row, at > 0, other._bounds_at(row, at > 0)) for at, row in enumerate(rows))
-        return other._rules, steps
+        return other._rules, self.widened(other._rules, steps, self.model.terms.leads(series))
 
     def taken(self) -> tuple[list[RowRule], Iterator[Step]]:
         bounds = self._bounds_of(self._rows, ignore_progress)
-        return self._rules, (Step(*row, own) for row, own in zip(self._rows, bounds, strict=True))
+        steps = (Step(*row, own) for row, own in zip(self._rows, bounds, strict=True))
+        return self._rules, self.widened(self._rules, steps, self._leads)
 
-    def widened(self, rules: list[RowRule], step: Step) -> np.ndarray:
-        return self.widening.applied(rules, step) if self.widening else step.bounds
+    def widened(
+        self, rules: list[RowRule], steps: Iterable[Step], leads: Iterable[float]
+    ) -> Iterator[Step]:
+        if (widening := self.widening) is None:
+            return iter(steps)
+        return (
+            step._replace(bounds=widening.applied(rules, step, lead))
+            for step, lead in zip(steps, leads, strict=True)
+        )
 
     def _following(self, means: list[float], items: list[Any]) -> list[Row]:
         lam, law = self.settings.lam, self.model.law(0.0, None)
@@ -113,7 +121,7 @@ class MovingCharts:
             self._calibration = RowLimits(
                 self._rules, given.arl0, given.joint, self.model.rho > 0, given.seed, self._paths
             )
-        return self.widened(self._rules, Step(row, follows, self._calibration.next(row, follows)))
+        return self._calibration.next(row, follows)
 
     def _bounds_of(self, rows: list[tuple[Row, bool]], advance: Advance) -> np.ndarray:
         """[row, chart, lower or upper], for all the rows from the first."""
@@ -145,9 +153,13 @@ class MovingCharts:
         if not self._rows:
             self._begin(rows[0])
         statistics, states = self._traced(rows, np.array(series.counts, np.int64), previous)
-        every_row = self._rows + list(zip(rows, (previous >= 0).tolist(), strict=True))
-        lcl, ucl = self._bounds_of(every_row, advance)[len(self._rows) :].T
-        self._rows, self._states, self._false_alarms = every_row, states, None
+        new_rows = list(zip(rows, (previous >= 0).tolist(), strict=True))
+        plain = self._bounds_of(self._rows + new_rows, advance)[len(self._rows) :]
+        steps = (Step(*row, own) for row, own in zip(new_rows, plain, strict=True))
+        leads = self.model.terms.leads(series).tolist()
+        lcl, ucl = np.array([step.bounds for step in self.widened(self._rules, steps, leads)]).T
+        self._rows, self._leads = self._rows + new_rows, self._leads + leads
+        self._states, self._false_alarms = states, None
         centre = np.array([[rule.centre_at(row) for row in rows] for rule in self._rules])
         alarms = (statistics < lcl) | (statistics > ucl)
         return Watched(

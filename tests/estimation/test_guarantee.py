@@ -9,12 +9,17 @@ import pytest
 from scipy import stats
 
 import steinsim
-from steinsim.estimation.by_row import future_rows
+from steinsim.calibration.guarantee import Truths
+from steinsim.estimation.by_row import alarms_by_row, future_rows, true_rows, widening_for
 from steinsim.estimation.samples import Baseline
 from steinsim.fitting.plausible import plausible_processes
 from steinsim.fitting.rivals import Rival
+from steinsim.fitting.row_model import RowModel, row_model_of
+from steinsim.fitting.terms import Terms
+from steinsim.monitoring.moving import MovingCharts
+from steinsim.monitoring.watching import Settings
 from steinsim.processes.serial import inarch
-from steinsim.reading.counts import Series
+from steinsim.reading.counts import Series, as_series
 from tests.estimation.test_samples import exact_ewma, sampled
 from tests.reference import process
 from tests.support import ROOT, cli, unwrapped
@@ -219,3 +224,47 @@ def test_a_monitor_that_cannot_judge_the_error_says_so_and_goes_on():
     found = steinsim.monitor([0, 4, 1, 5, 2, 0, 3, 2], phase1=7, chart=chart, limit=1)
     assert found.model.startswith("poi") and found.real_arl0 is None
     assert "if the fitted model is true" in " ".join(steinsim.monitor_summary(found).split())
+
+
+def test_by_row_the_widening_is_that_of_the_true_model_at_the_guaranteed_share():
+    """For a Shewhart chart, the limit that each true model needs is a Poisson quantile."""
+    rows = future_rows(as_series(np.full(10, 100)), 150)
+    settings = Settings.checked("shewhart(side=upper)", None, 50, False, 0.1, 1)
+    rules, steps = MovingCharts(row_model_of("poi(mu=100)", False), settings).rehearsal(rows)
+    plain = list(steps)
+    models = [row_model_of(f"poi(mu={mean})", False) for mean in range(100, 200, 10)]
+    truths = Truths(models, np.full(10, 0.1))
+    for share, mean in ((0.7, 160), (0.9, 180)):
+        widening = widening_for(rules, plain, rows, truths, (share, 50, False), 1)
+        ucl = widening.applied(rules, plain[0], 0)[0, 1]
+        assert ucl == pytest.approx(stats.poisson.isf(1 / 50, mean), abs=2)
+
+
+@pytest.mark.slow
+def test_under_a_trend_the_guarantee_starts_narrow_and_finds_an_early_doubling():
+    counts = np.random.default_rng(0).poisson(np.repeat([10, 20], [52, 100]))
+    options = {"phase1": 52, "trend": True, "family": "poi(rho=0)", "chart": "ewma", "arl0": 200}
+    plain, wide = (steinsim.monitor(counts, guarantee=g, **options) for g in (0, 0.9))
+    factors = ((wide.ucl_by_row - wide.centre_by_row) / (plain.ucl_by_row - plain.centre_by_row))[0]
+    assert wide.first_alarm.item() <= 52 + 10
+    assert 1 < wide.guarantee["widening"][0] < 1.5
+    assert factors[0] < 1.5 < factors[20] < factors[50] < factors[-1]
+    assert any("widen as the trend is carried further" in text for text in wide.warnings)
+    shorter = steinsim.monitor(counts[:70], guarantee=0.9, **options)
+    assert (shorter.ucl_by_row == wide.ucl_by_row[:, :18]).all()
+
+
+def test_a_growing_widening_gives_the_guaranteed_share_of_true_trends_their_arl0():
+    def trend(slope):
+        return RowModel("poi", (math.log(50), slope), Terms(trend_origin=10.0))
+
+    rows = future_rows(as_series(np.full(10, 50)), 150)
+    charts = MovingCharts(trend(0.0), Settings.checked("ewma", None, 100, False, 0.1, 1))
+    rules, steps = charts.rehearsal(rows)
+    plain, models = list(steps), [trend(slope) for slope in np.arange(10) / 1000]
+    aim = 0.8, 100, False
+    charts.widening = widening_for(rules, plain, rows, Truths(models, np.full(10, 0.1)), aim, 1)
+    wide = charts.widened(rules, plain, trend(0.0).terms.leads(rows))
+    arls = alarms_by_row(rules, wide, true_rows(models, rows, 512), 2, 0)[0].arls
+    assert arls[7] > 0.75 * 100 and (arls[:7] > 100).all() and arls[9] < 100
+    assert charts.widening.factors[0] < 1.5 and charts.widening.factors_at(150)[0] > 10
