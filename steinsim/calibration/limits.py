@@ -19,6 +19,7 @@ from steinsim.runlength.cell import MAX_CAP, Cell
 from steinsim.runlength.exact import exact_run_length
 from steinsim.runlength.simulate import Simulation
 from steinsim.runlength.ties import is_near_a_jump
+from steinsim.runlength.tolerance import is_near
 
 DEFAULT_ARL0 = 370.0
 DESIGN_REPLICATIONS = 200_000
@@ -182,5 +183,5 @@ def calibrate(target: Target, needs_arl0: bool = True) -> Design:
 
 def is_on_target(target: Target, found: Design) -> bool:
     if target.joint or len(target.scheme) == 1:
-        return abs(found.arl0 - target.arl0) <= 0.01 * target.arl0 + 4 * found.se
-    return all(abs(member.arl0 - target.arl0) <= 0.01 * target.arl0 for member in found.members)
+        return bool(is_near(found.arl0, found.se, target.arl0))
+    return all(is_near(member.arl0, 0, target.arl0) for member in found.members)
