@@ -51,20 +51,16 @@ class _Problem(NamedTuple):
         """What each row's n is worth in independent items: Williams's weights."""
         return self.sizes / (1 + (self.sizes - 1) * self.model.dispersion)
 
-    def by_statsmodels(self) -> Any:
+    def for_statsmodels(self) -> Any:
         from statsmodels.genmod import families
         from statsmodels.genmod.generalized_linear_model import GLM
 
         model, counts, sizes, design = self
         if model.family in BOUNDED:
-            glm = GLM(counts / sizes, design, families.Binomial(), var_weights=self.items)
-        elif model.dispersion:
-            glm = GLM(
-                counts, design, families.NegativeBinomial(alpha=model.dispersion), exposure=sizes
-            )
-        else:
-            glm = GLM(counts, design, families.Poisson(), exposure=sizes)
-        return glm.fit(maxiter=50, tol=1e-10)
+            return GLM(counts / sizes, design, families.Binomial(), var_weights=self.items)
+        alpha = model.dispersion
+        family = families.NegativeBinomial(alpha=alpha) if alpha else families.Poisson()
+        return GLM(counts, design, family, exposure=sizes)
 
     def at(self, coefficients: np.ndarray) -> _Point:
         """statsmodels' own derivatives clip the means, and fail where those come near 0."""
@@ -108,15 +104,18 @@ def _logistic(log_odds: np.ndarray, successes: Any, failures: Any) -> tuple[np.n
 
 
 def _maximum(problem: _Problem) -> tuple[np.ndarray, np.ndarray]:
-    with suppress(ValueError, np.linalg.LinAlgError):
-        found = problem.by_statsmodels()
-        if problem.at(found.params).is_maximum:
-            return found.params, found.bse
-    with suppress(ValueError, np.linalg.LinAlgError):
-        coefficients = problem.by_trust_region()
-        if (point := problem.at(coefficients)).is_maximum:
-            root = np.linalg.pinv(problem.design * np.sqrt(point.weights)[:, None])
-            return coefficients, np.linalg.norm(root, axis=1)
+    glm = problem.for_statsmodels()  # first, as importing statsmodels turns its warnings on
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # the result is checked instead
+        with suppress(ValueError, np.linalg.LinAlgError):
+            found = glm.fit(maxiter=50, tol=1e-10)
+            if problem.at(found.params).is_maximum:
+                return found.params, found.bse
+        with suppress(ValueError, np.linalg.LinAlgError):
+            coefficients = problem.by_trust_region()
+            if (point := problem.at(coefficients)).is_maximum:
+                root = np.linalg.pinv(problem.design * np.sqrt(point.weights)[:, None])
+                return coefficients, np.linalg.norm(root, axis=1)
     raise InputError(NOT_CONVERGED)
 
 
@@ -139,9 +138,7 @@ def fit_coefficients(
     scales = np.abs(design).max(axis=0)
     scales[scales == 0] = 1
     problem = _Problem(model, counts, sizes, design / scales)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # the result is checked instead
-        coefficients, errors = _maximum(problem)
+    coefficients, errors = _maximum(problem)
     is_certain = problem.at(coefficients).weights < _VANISHING
     errors = np.where(_undetermined(problem.design, is_certain), np.inf, errors)
     return coefficients / scales, errors / scales

@@ -7,7 +7,7 @@ import pytest
 import steinsim
 from steinsim.fitting.season_hint import season_hints
 from steinsim.reading.counts import as_series
-from tests.support import ROOT
+from tests.support import ROOT, cli
 
 FAULTS = ROOT / "tests" / "fixtures" / "faults"
 WAVE = np.sin(2 * np.pi * np.arange(1, 313) / 52)
@@ -107,3 +107,10 @@ def test_a_season_of_a_single_event_is_fitted_and_said_to_have_no_estimate():
     # At best the two rows at that place in the cycle have the mean 1/2, and all others 0.
     assert found["loglik"] == pytest.approx(np.log(0.5) - 1, abs=1e-3)
     assert said(found, "no finite estimate for intercept, sin(1/26), cos(1/26)")
+
+
+def test_a_perfect_fit_prints_no_warning_of_statsmodels(tmp_path):
+    file = tmp_path / "counts.csv"
+    file.write_text("count,open\n" + "0,0\n3,1\n" * 10)
+    done = cli("fit", file, "--column", "count", "--covariate", "open")
+    assert "open = 0" in " ".join(done.stderr.split()) and "Warning" not in done.stderr
