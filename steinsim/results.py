@@ -237,7 +237,7 @@ class CellCounts(TypedDict):
 
 
 class GridStatus(CellCounts):
-    """With the length of each axis, and the wrong results of 0.1.0 that count as missing."""
+    """With the length of each axis, and how many wrong results of an earlier release it hides."""
 
     axes: dict[str, int]
     withdrawn: int

@@ -22,8 +22,8 @@ _NOTES = {
     "censored": "The ARLs of censored cells are lower bounds: runs reached the cap.",
     "damaged_chunks": "Some chunks are damaged; run the study again to compute them anew.",
     "withdrawn": (
-        "Some results of release 0.1.0 are wrong, and count as missing; run the study again to"
-        " compute them anew."
+        "Some results of an earlier release are wrong, and count as missing; run the study again"
+        " to compute them anew."
     ),
 }
 

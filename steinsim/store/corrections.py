@@ -1,7 +1,7 @@
-"""Results that release 0.1.0 got wrong: those of a limit on a value that a statistic approaches.
+"""Results that an earlier release got wrong. They read as missing until they are computed anew.
 
-They are read as missing, so no table, export or merge passes them on, and the next run computes
-them anew.
+Release 0.1.0 misjudged a limit on a value that the statistic approaches. Release 0.2.0 gave the
+in-control run lengths for a drift that is held at the mean's bound from the start.
 """
 
 import itertools
@@ -10,19 +10,39 @@ from dataclasses import replace
 import numpy as np
 
 from steinsim.errors import InputError
-from steinsim.runlength import tally
+from steinsim.runlength.cell import Cell, check_drift, is_held_at_once
+from steinsim.runlength.tally import REPLICATIONS
 from steinsim.store.arrays import ChunkedArray, ChunkKey
-from steinsim.store.axes import IMPLIED, code_names
+from steinsim.store.axes import IMPLIED, TEXT_AXES, code_names
 from steinsim.store.ledger import Chunk, Ledger
-from steinsim.store.manifest import Manifest
+from steinsim.store.manifest import DesignKey, Manifest
 from steinsim.store.meanings import Meanings
 
 
-class CorrectedLedger(Ledger):
-    """A ledger that may hold results of release 0.1.0, without the wrong ones.
+def _has_held_drift(cell: Cell) -> bool:
+    if not is_held_at_once(cell.process, cell.drift):
+        return False
+    try:
+        check_drift(cell.process, cell.drift)
+    except InputError:
+        return True
+    return False
 
-    A chart with a Python function as its weight can be checked only if `meanings` has it. Until
-    then its results are kept, and the grid stays marked as unchecked.
+
+def _has_misjudged_ties(cell: Cell, charts: list[int]) -> bool:
+    # Imported here because it loads numba, which no other reading of a store needs.
+    from steinsim.runlength.ties import differs_from_first_release
+
+    scheme = tuple(cell.scheme[at] for at in charts)
+    limits = tuple(cell.limits[at] for at in charts)
+    return differs_from_first_release(replace(cell, scheme=scheme, limits=limits))
+
+
+class CorrectedLedger(Ledger):
+    """A ledger that may hold results of an earlier release, without the wrong ones.
+
+    A label that names a user's code can be checked only if `meanings` has that code. Until then
+    its results are kept, and the grid stays marked as unchecked.
     """
 
     is_current = False
@@ -35,26 +55,32 @@ class CorrectedLedger(Ledger):
     def _array(self) -> ChunkedArray:
         return self._stored.array
 
-    def _is_wrong(self, labels: dict[str, str]) -> bool:
-        # Imported here because it loads numba, which no other reading of a store needs.
-        from steinsim.runlength.ties import differs_from_first_release
+    def _is_at_hand(self, axis: str, label: str) -> bool:
+        known = self._meanings.schemes if axis == "chart" else self._meanings.processes
+        return label in known or not code_names(axis, label)
 
-        manifest = self._stored.manifest
-        has_plugin = any(code_names(axis, labels[axis]) for axis in ("model", "process"))
-        if has_plugin or any(labels.get(axis, value) != value for axis, value in IMPLIED.items()):
-            return False  # that release had no such cells
-        design = manifest.designs.get(tuple(labels[axis] for axis in manifest.design_axes))
+    def _design_key(self, labels: dict[str, str]) -> DesignKey:
+        return tuple(labels[axis] for axis in self._stored.manifest.design_axes)
+
+    def _is_wrong(self, labels: dict[str, str]) -> bool:
+        manifest, labels = self._stored.manifest, IMPLIED | labels
+        if not all(self._is_at_hand(axis, labels[axis]) for axis in ("model", "process")):
+            return False
         try:
-            cell = self._meanings.cell(IMPLIED | labels, design)
+            cell = self._meanings.cell(labels, manifest.designs.get(self._design_key(labels)))
         except InputError:
             return False
-        known = [at for at, chart in enumerate(cell.scheme) if self._can_run(labels, str(chart))]
-        scheme = tuple(cell.scheme[at] for at in known)
-        limits = tuple(cell.limits[at] for at in known)
-        return differs_from_first_release(replace(cell, scheme=scheme, limits=limits))
-
-    def _can_run(self, labels: dict[str, str], chart: str) -> bool:
-        return labels["chart"] in self._meanings.schemes or not code_names("chart", chart)
+        if cell.drift:
+            return _has_held_drift(cell)
+        if "0.1.0" not in manifest.unchecked or labels["phase1"] != IMPLIED["phase1"]:
+            return False
+        has_all = self._is_at_hand("chart", labels["chart"])
+        charts = [
+            at
+            for at, chart in enumerate(cell.scheme)
+            if has_all or not code_names("chart", chart.label)
+        ]
+        return _has_misjudged_ties(cell, charts)
 
     def _corrected(self, manifest: Manifest) -> Manifest:
         """Without the designs that were calibrated on wrong runs."""
@@ -63,24 +89,25 @@ class CorrectedLedger(Ledger):
             labels = dict(zip(manifest.design_axes, key, strict=True))
             if self._is_wrong(labels | {"process": labels["model"], "shift": "0", "tau": "1"}):
                 del designs[key]
-        is_checked = all(self._can_run({"chart": each}, each) for each in manifest.axes["chart"])
+        named = [(axis, label) for axis in TEXT_AXES for label in manifest.axes[axis]]
+        is_checked = all(itertools.starmap(self._is_at_hand, named))
         return replace(
             manifest, designs=designs, unchecked=set() if is_checked else manifest.unchecked
         )
+
+    def _lost_its_design(self, labels: dict[str, str]) -> bool:
+        has_designs = self.manifest.limit_source == "arl0"
+        return has_designs and self._design_key(labels) not in self.manifest.designs
 
     def read(self, key: ChunkKey) -> Chunk | None:
         if (chunk := self._stored.read(key)) is None:
             return None
         axes = self.manifest.labels_in(key)
         is_wrong = np.zeros(self.manifest.chunks, bool)
-        has_runs = chunk.tallies[:, tally.REPLICATIONS].reshape(is_wrong.shape) > 0
+        has_runs = chunk.tallies[:, REPLICATIONS].reshape(is_wrong.shape) > 0
         for place in itertools.product(*(range(len(labels)) for labels in axes.values())):
             if has_runs[place]:
                 labels = {axis: axes[axis][at] for axis, at in zip(axes, place, strict=True)}
                 is_wrong[place] = self._lost_its_design(labels) or self._is_wrong(labels)
         chunk.tallies[is_wrong.ravel()] = 0
         return chunk._replace(withdrawn=int(is_wrong.sum()))
-
-    def _lost_its_design(self, labels: dict[str, str]) -> bool:
-        key = tuple(labels[axis] for axis in self.manifest.design_axes)
-        return self.manifest.limit_source == "arl0" and key not in self.manifest.designs

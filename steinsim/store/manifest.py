@@ -185,7 +185,9 @@ class Manifest:
             "title": self.title or "",
             "chunks": self.chunks,
             "basis": self.basis._asdict(),
-            "unchecked": sorted(self.unchecked),
+            "unchecked": sorted(self.unchecked - {"0.2.0"}),
+            # That release drops this field when it writes, and so marks its own results.
+            "drifts_checked": "0.2.0" not in self.unchecked,
             "asked": [{"positions": box.positions, **box.goal._asdict()} for box in self.boxes],
             "limit_source": self.limit_source,
             "settings": self.settings,
@@ -217,6 +219,9 @@ class Manifest:
             )
             for d in fields["designs"]
         }
+        unchecked = set(fields.get("unchecked", ()))
+        if "drift" in axes and not fields.get("drifts_checked"):
+            unchecked.add("0.2.0")
         return cls(
             axes,
             boxes,
@@ -224,7 +229,7 @@ class Manifest:
             fields["settings"],
             designs,
             tuple(fields["chunks"]),
-            unchecked=set(fields.get("unchecked", ())),
+            unchecked=unchecked,
             title=str(fields.get("title") or ""),
         ).based_on(Basis(**fields["basis"]))
 

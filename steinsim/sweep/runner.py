@@ -133,7 +133,7 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
         for count, what in (
             (counts["damaged_chunks"], "damaged chunk(s)"),
             (counts["foreign"], "cell(s) that held results of another store or moment"),
-            (growth.withdrawn.get(name, 0), "cell(s) that release 0.1.0 may have got wrong"),
+            (growth.withdrawn.get(name, 0), "cell(s) that an earlier release got wrong"),
         ):
             if count:
                 listener(Notice(f"grid {name}: {count:,} {what} are computed anew"))

@@ -1,4 +1,4 @@
-"""Results that release 0.1.0 got wrong are never passed on. The stores here were made by it."""
+"""Results that earlier releases got wrong are never passed on. Those releases made these stores."""
 
 import shutil
 
@@ -29,7 +29,7 @@ def test_a_wrong_result_reads_as_missing_and_the_others_stay(old):
 
 
 def test_status_says_why_it_is_missing(old):
-    assert "release 0.1.0 are wrong, and count as missing" in unwrapped(cli("status", old).stdout)
+    assert "earlier release are wrong, and count as missing" in unwrapped(cli("status", old).stdout)
 
 
 @pytest.mark.parametrize("target", ["new", "old", "third"])
@@ -52,9 +52,18 @@ def test_wrong_cells_and_designs_are_computed_anew(run, tmp_path):
     assert exported(store).query("grid == 'designed'").mu0.tolist() == [2]
     file = own_study(store)
     run(file, store.name, on_event=events.append)
-    assert sum("release 0.1.0" in getattr(event, "text", "") for event in events) == 2
+    assert sum("earlier release" in getattr(event, "text", "") for event in events) == 2
     assert [run.last["plan"][grid]["complete"] for grid in ("fixed", "designed")] == [1, 1]
     assert steinsim.export(store) == steinsim.export(run(file))
     assert_plain_arrays_match(store, "designed")
     run(file, store.name)
     assert run.last["tasks"] == 0
+
+
+def test_a_drift_that_never_moved_the_mean_is_withdrawn_and_then_impossible(run, tmp_path):
+    shutil.unpack_archive(FIXTURES / "faults/held_drift-0.2.0.zip", store := tmp_path / "old.zarr")
+    assert exported(store).drift.tolist() == [0.1]
+    run(own_study(store), store.name, replications=150)
+    assert steinsim.open_store(store).impossible.values.ravel().tolist() == [True, False]
+    assert steinsim.export(store) == steinsim.export(run(own_study(store), replications=150))
+    assert steinsim.status(store)["grids"]["g"]["withdrawn"] == 0
