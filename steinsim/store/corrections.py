@@ -12,10 +12,10 @@ import numpy as np
 from steinsim.errors import InputError
 from steinsim.runlength.cell import Cell, check_drift, is_held_at_once
 from steinsim.runlength.tally import REPLICATIONS
-from steinsim.store.arrays import ChunkedArray, ChunkKey
+from steinsim.store.arrays import ChunkedArray
 from steinsim.store.axes import IMPLIED, TEXT_AXES, code_names
 from steinsim.store.ledger import Chunk, Ledger
-from steinsim.store.manifest import DesignKey, Manifest
+from steinsim.store.manifest import ChunkKey, DesignKey, Manifest
 from steinsim.store.meanings import Meanings
 
 

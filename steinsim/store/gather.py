@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.store.arrays import ChunkKey
-from steinsim.store.manifest import Manifest, positions_in
+from steinsim.store.manifest import ChunkKey, Manifest, positions_in
 
 ReadChunk = Callable[[ChunkKey], np.ndarray]
 _READERS = 3

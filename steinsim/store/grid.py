@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from steinsim.errors import InputError, StoreError
-from steinsim.store.arrays import ChunkKey, DamagedChunk
+from steinsim.store.arrays import DamagedChunk
 from steinsim.store.gather import Recut
 from steinsim.store.ledger import Chunk, Ledger, empty_chunk
-from steinsim.store.manifest import check_comparable
+from steinsim.store.manifest import ChunkKey, check_comparable
 from steinsim.store.plain import PlainArrays
 
 
@@ -106,6 +106,6 @@ class StoredGrid:
         if self._source:
             source, recut = self._source
             for key in sorted(self.stored_chunks()):
-                self.ledger.write(key, recut.chunk(source._read_what_is_sound, key), durable=True)
+                self.ledger.write(key, recut.chunk(source._read_what_is_sound, key))
             self._source = None
         self.ledger.save_manifest()

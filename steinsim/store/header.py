@@ -7,9 +7,9 @@ from typing import Any
 from steinsim.errors import InputError, StoreError
 from steinsim.release import VERSION
 from steinsim.store import lock
-from steinsim.store.arrays import group_document
+from steinsim.store.arrays import read_attributes, write_group
 from steinsim.store.axes import GRID_NAME
-from steinsim.store.location import Location, json_bytes
+from steinsim.store.location import Location
 from steinsim.store.manifest import Basis
 
 FORMAT_VERSION = 2
@@ -42,19 +42,18 @@ class Header:
         return {"creator": "steinsim", **asdict(self)}
 
     def write(self, location: Location) -> None:
-        location.mend("zarr.json", json_bytes(group_document(self.attributes())), durable=True)
+        write_group(location.durable(), "", self.attributes())
 
 
 def read_header(location: Location) -> Header | None:
     """None where a store may be created."""
     # Listed first: a writer that begins in between makes zarr.json before anything else.
     is_empty = all(re.fullmatch(_LITTER, name) for name in location.names())
-    document = location.read("zarr.json")
-    if document is None and is_empty:
+    found = read_attributes(location, "")
+    if found is None and is_empty:
         return None
-    found = (document or {}).get("attributes")
-    if not isinstance(found, dict) or found.get("creator") != "steinsim":
-        damage = " (or its zarr.json is damaged)" if document == {} else ""
+    if found is None or found.get("creator") != "steinsim":
+        damage = " (or its zarr.json is damaged)" if found == {} else ""
         raise StoreError(
             f"{location.name} is not a steinsim store{damage} and is left as it is; give another"
             " path"

@@ -11,13 +11,13 @@ import numpy as np
 
 from steinsim.errors import StoreError
 from steinsim.runlength import tally
-from steinsim.store.arrays import ChunkedArray, ChunkKey, array_document, group_document
-from steinsim.store.location import Location, json_bytes
-from steinsim.store.manifest import Manifest
+from steinsim.store.arrays import METADATA, ChunkedArray, read_attributes, write_group
+from steinsim.store.location import Location
+from steinsim.store.manifest import ChunkKey, Manifest
 from steinsim.store.stamps import NO_CELL, stamps
 
 FOLDER = "_ledger2"
-_MANIFESTS = (f"{FOLDER}/zarr.json", f"{FOLDER}/copy/zarr.json")
+_MANIFESTS = FOLDER, f"{FOLDER}/copy"  # the groups whose attributes hold it
 _TALLIES = "tallies-"
 
 
@@ -33,24 +33,23 @@ def empty_chunk(manifest: Manifest) -> Chunk:
 
 
 def tally_array(location: Location, folder: str, manifest: Manifest, width: int) -> ChunkedArray:
-    dims = [*manifest.axes, "field"]
-    document = array_document(dims, [*manifest.shape, width], [*manifest.chunks, width], int, {})
-    return ChunkedArray(location, folder, document, len(manifest.axes))
+    sizes, chunks = manifest.sizes | {"field": width}, (*manifest.chunks, width)
+    return ChunkedArray(location, folder, sizes, chunks, int, {}, len(manifest.axes))
 
 
 def read_manifest(
-    location: Location, name: str, files: tuple[str, ...] = _MANIFESTS, **missing: object
+    location: Location, name: str, folders: tuple[str, ...] = _MANIFESTS, **missing: object
 ) -> Manifest:
-    """From the first sound one of `files`. `missing` has the fields that their format lacks."""
-    for file in files:
-        document = location.read(f"{name}/{file}") or {}
+    """From the first sound one of `folders`. `missing` has the fields that their format lacks."""
+    for folder in folders:
+        attributes = read_attributes(location, f"{name}/{folder}") or {}
         try:
-            return Manifest.from_json(document["attributes"]["manifest"] | missing)
+            return Manifest.from_json(attributes["manifest"] | missing)
         except (KeyError, TypeError, ValueError):
             continue
     raise StoreError(
         f"the description of grid {name} in {location.name} is damaged or missing; restore "
-        f"{name}/{files[0]} from a copy, or run into a new store"
+        f"{name}/{folders[0]}/{METADATA} from a copy, or run into a new store"
     )
 
 
@@ -67,13 +66,13 @@ class Ledger:
         width = self.manifest.width + 1
         shape = "x".join(map(str, [*self.manifest.chunks, width]))
         folder = f"{self.name}/{FOLDER}/{_TALLIES}{shape}"
-        return tally_array(self.location, folder, self.manifest, width)
+        return tally_array(self.location.durable(), folder, self.manifest, width)
 
     def stored_chunks(self) -> set[ChunkKey]:
         return {key for key in self.array.chunk_files().values() if key is not None}
 
     def read(self, key: ChunkKey) -> Chunk | None:
-        if (rows := self.array.read(key)) is None:
+        if not (rows := self.array.read(key)).any():
             return None
         tallies, stamped = rows[:, :-1], rows[:, -1]
         expected = stamps(self.manifest, key)
@@ -81,20 +80,20 @@ class Ledger:
         tallies[is_other] = 0
         return Chunk(tallies, is_other & (expected != NO_CELL), not is_other.any())
 
-    def write(self, key: ChunkKey, tallies: np.ndarray, durable: bool = False) -> None:
+    def write(self, key: ChunkKey, tallies: np.ndarray) -> None:
         is_used = (tallies[:, tally.REPLICATIONS] > 0) | (tallies[:, tally.IMPOSSIBLE] > 0)
         stamped = np.where(is_used, stamps(self.manifest, key), NO_CELL)
-        self.array.write(key, np.column_stack([tallies, stamped]), durable)
+        self.array.write(key, np.column_stack([tallies, stamped]))
 
     def save_manifest(self) -> None:
-        self.array.describe()
-        data = json_bytes(group_document({"manifest": self.manifest.to_json()}))
-        for file in _MANIFESTS:
-            self.location.mend(f"{self.name}/{file}", data, durable=True)
+        self.array.write_metadata()
+        attributes = {"manifest": self.manifest.to_json()}
+        for folder in _MANIFESTS:
+            write_group(self.location.durable(), f"{self.name}/{folder}", attributes)
 
     def is_retired(self) -> bool:
         """Whether a writer has moved the tallies elsewhere."""
-        return not self.location.exists(f"{self.array.folder}/zarr.json")
+        return not self.location.exists(f"{self.array.folder}/{METADATA}")
 
     def retire_others(self) -> None:
         for name in self.location.names(f"{self.name}/{FOLDER}"):
@@ -104,5 +103,5 @@ class Ledger:
 
 
 def retire(location: Location, folder: str) -> None:
-    location.delete(f"{folder}/zarr.json")  # first, as it tells readers to look elsewhere
-    location.delete(folder)
+    location.delete(f"{folder}/{METADATA}")  # first, as it tells readers to look elsewhere
+    location.delete_folder(folder)

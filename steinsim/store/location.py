@@ -1,19 +1,32 @@
-"""Where a store lives, in a folder or on S3: files that are read and replaced whole."""
+"""Where a store lives: in a folder, on S3 or in a zip file. All access goes through zarr."""
 
 import copy
 import itertools
 import json
 import os
-import shutil
-import uuid
-from collections.abc import Callable, Iterable, Iterator
+import zipfile
+from collections.abc import Callable, Coroutine, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from zarr.buffer import cpu
+
+# zarr's stores are asynchronous, and it has no public way to call them from blocking code. This is
+# what its own arrays use. Every test of a store runs through it.
+from zarr.core.sync import sync
+from zarr.storage import StorePath
+
 from steinsim.errors import SteinsimError, StoreError
-from steinsim.store.bucket import Bucket, ListedBucket
+from steinsim.store.backends import (
+    DraftsRemoved,
+    FencedFolder,
+    Folder,
+    open_bucket,
+    open_zip,
+    remove,
+)
 from steinsim.textfile import patiently
 
 StoreLike = str | os.PathLike[str]
@@ -28,42 +41,60 @@ class LostLock(StoreError):
 
 
 class Location:
-    """Only a copy made by `for_writer` can write."""
+    """The files of a store, whose zarr store is `path`. Only a copy from `for_writer` may write."""
 
     def __init__(self, store: StoreLike) -> None:
         if not isinstance(store, str | os.PathLike) or not os.fspath(store):
             raise StoreError(f"a store is a folder's path or an s3:// address, not {store!r}")
         self.name = os.fspath(store)
         self.is_local = "://" not in self.name
-        self._drafts: Path | None = None
+        self._drafts: str | None = None
         self._before_change: Callable[[], None] | None = None
-        if self.is_local:
-            self.root = Path(self.name).expanduser().absolute().as_posix()
-        elif self.name.startswith("s3://"):
-            self.root = self.name.removeprefix("s3://").rstrip("/")
-            self._bucket = Bucket(self.root)
-        else:
+        with self.reporting("read"):
+            if self.is_local:
+                self.root = Path(self.name).expanduser().absolute().as_posix()
+                self.path = self._open_local()
+            elif self.name.startswith("s3://"):
+                self.root = self.name.removeprefix("s3://").rstrip("/")
+                self.path = StorePath(open_bucket(self.root))
+            else:
+                raise StoreError(
+                    f"cannot use {self.name}: a store is a folder's path or an s3:// address"
+                )
+
+    def _open_local(self) -> StorePath:
+        if not os.path.isfile(self.root):
+            return StorePath(Folder(self.root, read_only=True))
+        if not zipfile.is_zipfile(self.root):
             raise StoreError(
-                f"cannot use {self.name}: a store is a folder's path or an s3:// address"
+                f"{self.name} is not a steinsim store and is left as it is: it is neither a folder"
+                " nor a whole zip file; give another path"
+            )
+        return sync(open_zip(self.root))
+
+    def check_writable(self) -> None:
+        is_new_zip = self.root.endswith(".zarr.zip") and not os.path.isdir(self.root)
+        if self.is_local and (os.path.isfile(self.root) or is_new_zip):
+            raise StoreError(
+                f"cannot write {self.name}: a zipped store is only read; unzip it or merge it into"
+                " a folder, and zip the folder when it is complete"
             )
 
-    def for_writer(self, drafts: str, before_change: Callable[[], None] | None) -> "Location":
-        """In a folder, every change is a rename into or out of `drafts`.
-
-        So whoever removes `drafts` stops this writer for good, wherever it was suspended.
-        """
+    def for_writer(
+        self, drafts: str, before_change: Callable[[], None] | None, durable: bool = False
+    ) -> "Location":
+        """A copy that calls `before_change` before each change, and makes it through `drafts`."""
         writer = copy.copy(self)
-        writer._drafts = Path(self.root, drafts)
-        writer._before_change = before_change
+        writer._drafts, writer._before_change = drafts, before_change
+        if self.is_local:
+            writer.path = StorePath(FencedFolder(self.root, drafts, durable))
         return writer
 
-    def listed(self) -> "Location":
-        """For the holder of the lock: a copy that asks S3 only once which files there are."""
-        listed = copy.copy(self)
-        if not self.is_local:
-            with self.reporting("read"):
-                listed._bucket = ListedBucket(self._bucket)
-        return listed
+    def durable(self) -> "Location":
+        """A copy whose writes also survive a power cut."""
+        if self._drafts is None:
+            return self
+        return self.for_writer(self._drafts, self._before_change, durable=True)
 
     def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
         """In a folder one after another; on S3, where most of it is waiting, several at once."""
@@ -91,124 +122,66 @@ class Location:
             yield
         except SteinsimError:
             raise
+        except DraftsRemoved:
+            raise LostLock(self.name) from None
         except Exception as error:
             message = getattr(error, "strerror", None) or str(error) or type(error).__name__
             if action == "write":
                 message += "; what is stored is safe, so mend that and run again"
             raise StoreError(f"cannot {action} {self.name}: {message}") from error
 
-    def names(self, folder: str = "") -> list[str]:
-        with self.reporting("read"), suppress(FileNotFoundError):
-            if self.is_local:
-                return os.listdir(Path(self.root, folder))
-            return self._bucket.names(folder)
-        return []
-
-    def exists(self, key: str) -> bool:
+    def reading(self, read: Callable[[], Coroutine[Any, Any, _Result]]) -> _Result:
+        """Wait for a read of zarr's. It is tried again while Windows says that a file is busy."""
         with self.reporting("read"):
-            if self.is_local:
-                return Path(self.root, key).exists()
-            return self._bucket.exists(key)
+            return patiently(lambda: sync(read()))
 
-    def read_bytes(self, key: str) -> bytes | None:
-        with self.reporting("read"), suppress(FileNotFoundError, IsADirectoryError):
-            if self.is_local:
-                return patiently(Path(self.root, key).read_bytes)
-            return self._bucket.read(key)
-        return None
-
-    def read(self, key: str) -> dict[str, Any] | None:
-        """A JSON document; None if there is none, and empty if it is damaged."""
-        if (data := self.read_bytes(key)) is None:
-            return None
-        try:
-            document = json.loads(data)
-        except ValueError:
-            return {}
-        return document if isinstance(document, dict) else {}
-
-    @contextmanager
-    def _changing(self) -> Iterator[Path]:
-        """Gives a free name among the drafts."""
+    def changing(self, change: Callable[[], Coroutine[Any, Any, object]]) -> None:
+        """Wait for a change of zarr's, if this writer still holds the lock."""
         assert self._drafts is not None
         if self._before_change:
             self._before_change()
         with self.reporting("write"):
-            try:
-                yield self._drafts / uuid.uuid4().hex
-            except OSError:
-                if self.is_local and not self._drafts.exists():
-                    raise LostLock(self.name) from None
-                raise
+            sync(change())
+
+    def names(self, folder: str = "") -> list[str]:
+        async def listed() -> list[str]:
+            below = self.path / folder
+            return [name async for name in below.store.list_dir(below.path) if name]
+
+        return self.reading(listed)
+
+    def exists(self, key: str) -> bool:
+        return self.reading((self.path / key).exists)
+
+    def read_json(self, key: str) -> dict[str, Any] | None:
+        """A JSON document; None if there is none, and empty if it is damaged."""
+        if (data := self.reading((self.path / key).get)) is None:
+            return None
+        try:
+            document = json.loads(data.to_bytes())
+        except ValueError:
+            return {}
+        return document if isinstance(document, dict) else {}
 
     def make_folder(self, key: str) -> None:
         if self.is_local:
             with self.reporting("write"):
                 Path(self.root, key).mkdir(parents=True, exist_ok=True)
 
-    def write_bytes(self, key: str, data: bytes, durable: bool = False) -> None:
-        """Replace a file at once. A durable one also survives a power cut."""
-        with self._changing() as draft:
-            if not self.is_local:
-                self._bucket.write(key, data)
-                return
-            path = Path(self.root, key)
-            try:
-                with draft.open("wb") as file:
-                    file.write(data)
-                    if durable:
-                        file.flush()
-                        os.fsync(file.fileno())
-                path.parent.mkdir(parents=True, exist_ok=True)
-                patiently(lambda: draft.replace(path))
-            finally:
-                draft.unlink(missing_ok=True)
-
-    def holds(self, key: str, data: bytes) -> bool:
-        if self.is_local:
-            return self.read_bytes(key) == data
-        with self.reporting("read"):
-            return self._bucket.holds(key, data)
-
-    def write(self, key: str, document: dict[str, Any], durable: bool = False) -> None:
-        self.write_bytes(key, json_bytes(document), durable)
-
-    def mend(self, key: str, data: bytes, durable: bool = False) -> None:
-        """Write a file unless it is just that."""
-        if not self.holds(key, data):
-            self.write_bytes(key, data, durable)
-
-    def delete_file(self, key: str) -> None:
-        if self.is_local:
-            self.delete(key)
-        else:
-            with self._changing():
-                self._bucket.delete_file(key)
+    def write(self, key: str, data: bytes) -> None:
+        """Replace a file in one step."""
+        self.changing(lambda: (self.path / key).set(cpu.Buffer.from_bytes(data)))
 
     def delete(self, key: str) -> None:
-        """Remove a file, or a folder with all that is in it."""
-        with self._changing() as draft:
-            if not self.is_local:
-                self._bucket.delete(key)
-            elif (path := Path(self.root, key)).exists():
-                patiently(lambda: path.replace(draft))
-                _remove(draft)
+        self.changing((self.path / key).delete)
+
+    def delete_folder(self, key: str) -> None:
+        self.changing((self.path / key).delete_dir)
 
     def discard(self, key: str) -> None:
         """Remove a writer's own lock or drafts, which takes no lock."""
         with self.reporting("write"), suppress(FileNotFoundError):
             if self.is_local:
-                _remove(Path(self.root, key))
+                remove(Path(self.root, key))
             else:
-                self._bucket.delete_file(key)
-
-
-def json_bytes(document: dict[str, Any]) -> bytes:
-    return json.dumps(document, allow_nan=False).encode()
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path, ignore_errors=True)  # NFS keeps a file that a reader has open
-    else:
-        patiently(path.unlink)
+                sync((self.path / key).delete())

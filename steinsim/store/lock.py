@@ -6,6 +6,7 @@ void in a copy of its store, once its process is gone or, seen from another mach
 not been renewed for LEASE seconds.
 """
 
+import json
 import os
 import socket
 import threading
@@ -60,7 +61,7 @@ def _lock_names(location: Location) -> list[str]:
 
 
 def _running(location: Location, names: list[str]) -> dict[str, _Holder]:
-    holders = {name: location.read(name) or {} for name in names if not name.endswith(_DRAFTS)}
+    holders = {name: location.read_json(name) or {} for name in names if not name.endswith(_DRAFTS)}
     return {name: holder for name, holder in holders.items() if _is_running(holder)}
 
 
@@ -95,7 +96,7 @@ class Lock:
             "claim": is_claim,
             "renewed": now,
         }
-        self._unconfirmed.write(self.name, holder)
+        self._unconfirmed.write(self.name, json.dumps(holder).encode())
         self._renewed = now
 
     def _is_rival(self, name: str, holder: _Holder) -> bool:
@@ -105,7 +106,7 @@ class Lock:
             return False
         # Some mounts, such as sshfs, give the same folder another identity. No one renews a copy.
         time.sleep(3 * RENEWAL)
-        return self.location.read(name) not in (holder, None)
+        return self.location.read_json(name) not in (holder, None)
 
     def _refusal(self, writer: str) -> StoreError:
         return StoreError(
@@ -152,7 +153,7 @@ class Lock:
         """Make sure that the lock is still held, as after a long suspension it may not be."""
         with self._renewing:
             if abs(time.time() - self._renewed) > RENEWAL:
-                if self.location.read(self.name) is None:
+                if self.location.read_json(self.name) is None:
                     raise LostLock(self.location.name)
                 self._write()
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,7 @@ from steinsim.store.axes import (
     code_names,
 )
 
-if TYPE_CHECKING:  # workers use manifests, but not zarr
-    from steinsim.store.arrays import ChunkKey
-
+ChunkKey = tuple[int, ...]  # the number of a chunk along each axis
 DesignKey = tuple[str, ...]  # a label for each design axis
 _MOST_CHUNKS_OVER_FRESH = 2  # beyond it, a grid that grows is cut anew
 
@@ -87,6 +85,10 @@ class Manifest:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {axis: len(labels) for axis, labels in self.axes.items()}
 
     @property
     def has_samples(self) -> bool:
@@ -271,7 +273,7 @@ def check_comparable(old: Manifest, new: Manifest) -> None:
 def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Manifest:
     """A grid that holds both, in which every stored label keeps its position."""
     if old is None:
-        return replace(new, chunks=chunk_shape(dict(zip(new.axes, new.shape, strict=True))))
+        return replace(new, chunks=chunk_shape(new.sizes))
     check_comparable(old, new)
     old, new = old.with_axes(new.axes), new.with_axes(old.axes)
     axes = {

@@ -11,12 +11,11 @@ import numpy as np
 from steinsim.errors import InputError, StoreError
 from steinsim.results import Status
 from steinsim.runlength import tally
-from steinsim.store.arrays import ChunkKey
 from steinsim.store.gather import Recut
 from steinsim.store.grid import StoredGrid
 from steinsim.store.header import joined_header
 from steinsim.store.location import Location, StoreLike
-from steinsim.store.manifest import Manifest, grown
+from steinsim.store.manifest import ChunkKey, Manifest, grown
 from steinsim.store.root import Growth, Store, writing
 from steinsim.store.saver import Saver
 from steinsim.store.survey import status

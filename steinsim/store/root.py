@@ -145,7 +145,7 @@ class Growth:
         self.location.for_each(follow, grids)
         for grid in self.migrated:
             for key in grid.stored_chunks():
-                grid.plain.mend(key, grid.read_chunk(key))
+                grid.plain.write(key, grid.read_chunk(key))
 
 
 @contextmanager
@@ -158,8 +158,9 @@ def writing(
 ) -> Iterator[Growth]:
     """Lock a store, and grow it to hold these grids."""
     location = Location(path)
+    location.check_writable()
     read_header(location)  # so that not even a lock goes into a foreign folder
     with Lock(location) as held:
-        growth = Growth.plan(held.location.listed(), header, manifests, keep_asked, meanings)
+        growth = Growth.plan(held.location, header, manifests, keep_asked, meanings)
         growth.commit()
         yield growth

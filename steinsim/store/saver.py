@@ -4,8 +4,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
-from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
+from steinsim.store.manifest import ChunkKey
 
 MAX_WAITING_BYTES = 2**26
 _WRITERS = 4

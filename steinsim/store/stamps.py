@@ -12,9 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from steinsim.store.arrays import ChunkKey
 from steinsim.store.axes import IMPLIED, code_names
-from steinsim.store.manifest import Manifest, StoredDesign
+from steinsim.store.manifest import ChunkKey, Manifest, StoredDesign
 
 NO_CELL = 0
 

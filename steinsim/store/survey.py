@@ -8,11 +8,12 @@ import numpy as np
 
 from steinsim.results import CellCounts, GridStatus, Status
 from steinsim.runlength import tally
-from steinsim.store.arrays import ChunkKey, DamagedChunk
+from steinsim.store.arrays import DamagedChunk
 from steinsim.store.grid import StoredGrid
 from steinsim.store.ledger import Chunk
 from steinsim.store.location import StoreLike
 from steinsim.store.lock import current_writer
+from steinsim.store.manifest import ChunkKey
 from steinsim.store.root import Store
 
 
@@ -92,7 +93,7 @@ def survey(grid: StoredGrid, visit: Visit | None = None, mend: bool = False) -> 
         if mend:
             if not chunk.is_pure:  # or a tally could reappear once its design is made again
                 grid.ledger.write(key, chunk.tallies)
-            grid.plain.mend(key, chunk.tallies)
+            grid.plain.write(key, chunk.tallies)
         return chunk._replace(tallies=chunk.tallies[:, : tally.FIRST].copy()), is_damaged
 
     keys = sorted(stored.union(manifest.asked_chunks()))
@@ -124,8 +125,11 @@ def status(store: StoreLike) -> Status:
     grids: dict[str, GridStatus] = {}
     for name in opened.grid_names():
         grid = opened.grid(name)
-        axes = {axis: len(labels) for axis, labels in grid.manifest.axes.items()}
-        grids[name] = {**survey(grid).counts(), "axes": axes, "withdrawn": grid.withdrawn_cells()}
+        grids[name] = {
+            **survey(grid).counts(),
+            "axes": grid.manifest.sizes,
+            "withdrawn": grid.withdrawn_cells(),
+        }
     return {
         "store": opened.location.name,
         "format_version": opened.header.format_version,

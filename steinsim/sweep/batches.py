@@ -7,8 +7,8 @@ import numpy as np
 from steinsim.calibration.limits import Target
 from steinsim.runlength import tally
 from steinsim.runlength.jit import working_time
-from steinsim.store.codec import Packed
 from steinsim.store.manifest import StoredDesign
+from steinsim.store.packed import Packed
 from steinsim.sweep import tasks
 from steinsim.sweep.block import Block
 

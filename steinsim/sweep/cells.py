@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
+from steinsim.store.manifest import ChunkKey
 from steinsim.store.saver import Saver
 from steinsim.store.survey import Survey
 from steinsim.sweep import batches

@@ -13,10 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from steinsim.runlength import tally
-from steinsim.store.arrays import ChunkKey
-from steinsim.store.codec import Packed
 from steinsim.store.grid import StoredGrid
-from steinsim.store.manifest import next_counts
+from steinsim.store.manifest import ChunkKey, next_counts
+from steinsim.store.packed import Packed
 from steinsim.sweep.batches import Tallied
 from steinsim.sweep.block import Block
 from steinsim.sweep.bundles import bundled_cells

@@ -9,8 +9,8 @@ from steinsim.errors import InputError, PluginError
 from steinsim.estimation.samples import SampledCell
 from steinsim.runlength import estimates, tally
 from steinsim.runlength.simulate import Simulation
-from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
+from steinsim.store.manifest import ChunkKey
 from steinsim.sweep import tasks
 from steinsim.sweep.chunks import block_of
 from steinsim.sweep.designs import DesignQueue, target_at

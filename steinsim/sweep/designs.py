@@ -7,9 +7,8 @@ from functools import partial
 
 from steinsim.calibration.limits import Target
 from steinsim.errors import InputError
-from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
-from steinsim.store.manifest import DesignKey, StoredDesign
+from steinsim.store.manifest import ChunkKey, DesignKey, StoredDesign
 from steinsim.sweep import batches
 from steinsim.sweep.block import design_target
 from steinsim.sweep.events import Progress

@@ -15,9 +15,9 @@ from steinsim.errors import ClusterError
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.results import Run, Work
 from steinsim.runlength import tally
-from steinsim.store.arrays import ChunkKey
 from steinsim.store.grid import StoredGrid
 from steinsim.store.location import Location, StoreLike
+from steinsim.store.manifest import ChunkKey
 from steinsim.store.root import Growth, writing
 from steinsim.store.saver import Saver
 from steinsim.store.survey import Survey, survey

@@ -122,3 +122,16 @@ def test_a_copy_of_format_1_over_its_migrated_and_grown_self(run, tmp_path):
         run(file, "old.zarr")
     assert steinsim.export(store) == steinsim.export(run(file))
     assert_plain_arrays_match(store, "swept")
+
+
+def chunks_in(store):
+    return {
+        path.relative_to(store): data for path, data in files_in(store).items() if path.match("c.*")
+    }
+
+
+def test_a_fresh_run_writes_the_chunks_of_format_2_byte_for_byte(run, tmp_path):
+    old = unpacked(2, tmp_path / "old.zarr")
+    new = run(own_study(old))
+    assert len(chunks_in(old)) > 30
+    assert chunks_in(new) == chunks_in(old)

@@ -257,7 +257,7 @@ def test_a_foreign_folder_is_left_alone(run, tmp_path, name):
     ):
         with pytest.raises(steinsim.StoreError, match="is not a steinsim store"):
             attempt(tmp_path / "mine")
-    with pytest.raises(steinsim.StoreError, match="Not a directory"):
+    with pytest.raises(steinsim.StoreError, match="neither a folder nor a whole zip"):
         run(study(), f"mine/{name}")
     assert files_in(tmp_path / "mine") == before
 

@@ -1,4 +1,4 @@
-"""What a run writes, and how: the same bytes as zarr, in the background, and nothing twice."""
+"""What a run writes, and how: in the background, and nothing twice."""
 
 import threading
 from pathlib import Path
@@ -6,41 +6,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import zarr
-from zarr.storage import MemoryStore, StorePath
 
 import steinsim
-from steinsim.store import codec, saver
-from steinsim.store.arrays import array_document
+from steinsim.store import saver
 from steinsim.store.grid import StoredGrid
 from steinsim.store.ledger import read_manifest
 from steinsim.sweep import cells, pool, runner
 from tests.support import study
-
-
-@pytest.mark.parametrize(
-    "values",
-    [
-        np.arange(6000).reshape(3, -1).T,
-        np.array([[0.0, np.nan], [np.inf, 1 / 3]]),
-        np.zeros((2, 2)),
-        np.arange(500).reshape(2, -1) % 7 == 0,
-        np.array([["", "μ is 0"] * 40], object),
-        *(np.full((2, 2), fill, type(fill)) for fill in (0, np.nan, False)),
-        np.full((2, 2), "", object),
-    ],
-)
-def test_a_chunk_has_the_bytes_that_zarr_gives_it(values):
-    document, files = array_document("ab", values.shape, values.shape, values.dtype, {}), {}
-    zarr.Array.from_dict(StorePath(MemoryStore(files)), document)[...] = values
-    expected = files["c.0.0"].to_bytes() if files else None
-    assert codec.encoded(values, document["data_type"]) == expected
-
-
-@pytest.mark.parametrize("size", [99, 101])
-def test_a_sound_chunk_of_another_size_is_refused(size):
-    with pytest.raises(ValueError, match="another number"):
-        codec.decoded(codec.encoded(np.arange(100), "int64"), "int64", size)
 
 
 def test_a_run_with_nothing_to_compute_replaces_only_its_lock(run, monkeypatch):
