@@ -25,9 +25,9 @@ print([(time.perf_counter() - began - runs) / {SAMPLES}, runs / {SAMPLES}])
 IN_A_STUDY = f"""
 import time, numpy
 from steinsim.calibration.limits import Target
-from steinsim.estimation.samples import Baseline, Sample, SampledCell
-from steinsim.evaluation.cells import cell_of
-from steinsim.runlength.cell import DEFAULT_CAP
+from steinsim.phase1.samples import Baseline, Sample, SampledCell
+from steinsim.api.arl import cell_of
+from steinsim.runlength.scenario import DEFAULT_CAP
 from steinsim.runlength.simulate import Simulation
 from steinsim.runlength.threads import one_thread
 cell = cell_of("{MODEL}", "{CHART}", 1, None, 0.1, 1, 0, 0)

@@ -21,7 +21,7 @@ from benchmarks.measure import finish, seconds, target
 from benchmarks.release import TODAY, environment, first_release
 from steinsim.analysis.explorer.answers import Explorer
 from steinsim.store.grid import StoredGrid
-from steinsim.store.root import Store
+from steinsim.store.store import Store
 
 ROUNDS = 3
 # A menu's key and label, and the value to choose with its name.

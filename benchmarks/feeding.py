@@ -22,14 +22,14 @@ from distributed import Client
 
 import steinsim
 from benchmarks.measure import finish, note, target
-from steinsim.collector import collect_rarely
-from steinsim.runlength import tally
-from steinsim.store.manifest import StoredDesign
-from steinsim.sweep import tasks
-from steinsim.sweep.credentials import Credentials, temporary_credentials
-from steinsim.sweep.local import serve
-from steinsim.sweep.pool import Pool
-from steinsim.sweep.scheduler import DASK_SETTINGS, LOOPBACK, own_scheduler
+from steinsim._utils.runtime import collect_rarely
+from steinsim.runlength.tallies import tally
+from steinsim.store.layout.manifest import StoredDesign
+from steinsim.sweep.cluster.local import serve
+from steinsim.sweep.cluster.pool import Pool
+from steinsim.sweep.cluster.scheduler import DASK_SETTINGS, LOOPBACK, own_scheduler
+from steinsim.sweep.cluster.tls import Credentials, temporary_credentials
+from steinsim.sweep.tasks import compute
 
 WORKERS = 20
 THREADS = 50
@@ -66,14 +66,14 @@ class Sleeper:
         os.write(self.log, np.array([time.time(), seconds, is_design]).tobytes())
         time.sleep(seconds)
 
-    def simulate(self, block: object, ranges: np.ndarray, budget: float) -> tasks.Simulated:
+    def simulate(self, block: object, ranges: np.ndarray, budget: float) -> compute.Simulated:
         each = CELL_SECONDS * self.chance.uniform(0.5, 1.5)
         count = min(len(ranges), int(budget / each) + 1)
         count += int((ranges[count:, 3] == ranges[count - 1, 3]).sum())  # to its bundle's end
         self.sleep(count * each, False)
         first = self.chance.integers(len(self.tallies) - count)
         found = self.tallies[first : first + count]
-        return tasks.Simulated(ranges[:count, 2].copy(), found, count * each, each / RUNS)
+        return compute.Simulated(ranges[:count, 2].copy(), found, count * each, each / RUNS)
 
     def design(self, _: object) -> StoredDesign:
         self.sleep(DESIGN_SECONDS * self.chance.uniform(0.5, 1.5), True)
@@ -83,7 +83,7 @@ class Sleeper:
 def work(address: str, number: str, folder: str, *pem_files: str) -> None:
     sleeper = Sleeper(f"{folder}/sleeps", int(number))
     dask.config.set(DASK_SETTINGS)
-    with patch.multiple(tasks, simulate=sleeper.simulate, design=sleeper.design):
+    with patch.multiple(compute, simulate=sleeper.simulate, design=sleeper.design):
         asyncio.run(serve(address, folder, Credentials(*pem_files), THREADS))
 
 

@@ -13,15 +13,15 @@ import numpy as np
 
 import steinsim
 from benchmarks.measure import finish, note, target
-from steinsim.estimation.by_row import alarms_by_row, true_rows
-from steinsim.estimation.samples import Baseline
-from steinsim.fitting.row_model import RowModel
-from steinsim.fitting.terms import Terms
+from steinsim.data.series import Series
+from steinsim.fitting.regression.design_matrix import Terms
+from steinsim.fitting.regression.model import RowModel
+from steinsim.monitoring.base import Settings
+from steinsim.monitoring.dynamic import MovingCharts
 from steinsim.monitoring.models import model_of
-from steinsim.monitoring.moving import MovingCharts
-from steinsim.monitoring.watching import Settings
+from steinsim.phase1.dynamic import alarms_by_row, true_rows
+from steinsim.phase1.samples import Baseline
 from steinsim.processes.labels import model_and_process
-from steinsim.reading.counts import Series
 
 POISSON, HOSPITAL, NB = "poi(mu=3)", "poi(mu=2.1, rho=0.78)", "nb(mu=5, index=5/3)"
 MODELS = [POISSON, HOSPITAL, NB, "bin(mu=2, n=10)"]

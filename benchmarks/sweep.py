@@ -11,8 +11,8 @@ from unittest.mock import patch
 import steinsim
 from benchmarks.grids import cheap_study, costly_study
 from benchmarks.measure import command, finish, note, target
-from steinsim.sweep import pool
-from steinsim.sweep.events import Progress
+from steinsim.sweep.cluster import pool
+from steinsim.sweep.progress import Progress
 
 
 def cells(folder: Path) -> None:

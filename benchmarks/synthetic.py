@@ -7,9 +7,9 @@ import sys
 
 import numpy as np
 
-from steinsim.runlength import tally
-from steinsim.store.root import writing
-from steinsim.sweep.study import load_study
+from steinsim.runlength.tallies import tally
+from steinsim.store.store import writing
+from steinsim.sweep.study.load import load_study
 
 RUNS = 100
 

@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.measure import fastest, finish, note, target
-from steinsim.fitting.choice import fit_series
-from steinsim.fitting.row_model import RowModel, row_model_of
-from steinsim.monitoring.diagnosis import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
+from steinsim.data.read import as_series
+from steinsim.data.series import Series
+from steinsim.fitting.regression.model import RowModel, row_model_of
+from steinsim.fitting.selection import fit_series
 from steinsim.monitoring.verdict import Verdict, verdict
-from steinsim.processes.chain import build_chain
+from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
 from steinsim.processes.labels import parse_process
-from steinsim.processes.spec import Process
-from steinsim.reading.counts import Series, as_series
+from steinsim.processes.markov import build_chain
+from steinsim.processes.process import Process
 
 BEFORE, AFTER = 30, 100
 MODELS = [f"poi(mu={mu}, rho={rho})" for mu in (2, 5) for rho in (0, 0.5)]

@@ -14,7 +14,7 @@ from findings_beyond import conditioning, delay, errors, other_models, verdicts
 from findings_estimated import guarantee_costs, lengths_needed, quantiles
 
 import steinsim
-from steinsim.display.blocks import Block, as_markdown
+from steinsim.display.tables.model import Block, as_markdown
 
 FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else "results")
 SCENARIO = ["grid", "model", "mu0", "rho", "chart", "process", "shift"]

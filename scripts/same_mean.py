@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import steinsim
-from steinsim.processes.chain import stationary_pmf
 from steinsim.processes.labels import model_and_process
+from steinsim.processes.markov import stationary_pmf
 
 MODEL = "poi(mu=4)"
 RUNS = 100_000

@@ -13,66 +13,66 @@ from steinsim.errors import ClusterError, InputError, SteinsimError, StoreError
 from steinsim.release import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
+    from steinsim._utils.bundled import examples
     from steinsim.analysis.compare import best_chart, ratio
     from steinsim.analysis.explorer.server import explore
     from steinsim.analysis.export import export
-    from steinsim.analysis.figures import plot
+    from steinsim.analysis.plots.plot import plot
     from steinsim.analysis.report import report
-    from steinsim.analysis.slices import open_store, select, surface
+    from steinsim.analysis.select import open_store, select, surface
     from steinsim.analysis.summaries import expected_arl, relative_mean_index
-    from steinsim.analysis.tables import tables
+    from steinsim.analysis.tables.build import tables
+    from steinsim.api.arl import arl
+    from steinsim.api.design import design
+    from steinsim.api.optimise import choose_lam, tune
+    from steinsim.api.run_lengths import paths, run_lengths
     from steinsim.charts.labels import stein
-    from steinsim.copying import examples
-    from steinsim.evaluation.cells import arl
-    from steinsim.evaluation.designs import design
-    from steinsim.evaluation.raw import paths, run_lengths
-    from steinsim.evaluation.searches import choose_lam, tune
-    from steinsim.fitting.whole import fit
-    from steinsim.monitoring.figure import plot_monitor
+    from steinsim.data.read import read_counts
+    from steinsim.fitting.fit import fit
+    from steinsim.monitoring.monitor import monitor
     from steinsim.monitoring.online import Monitor
-    from steinsim.monitoring.summary import monitor_summary
-    from steinsim.monitoring.whole import monitor
+    from steinsim.monitoring.report.figure import plot_monitor
+    from steinsim.monitoring.report.text import monitor_summary
     from steinsim.paper.comparison import compare_with_paper
     from steinsim.paper.figures import plot_comparison, plot_good_pmf
-    from steinsim.paper.reproduction import reproduce
+    from steinsim.paper.reproduce import reproduce
     from steinsim.plugins.charts import chart, weight
     from steinsim.plugins.processes import family, markov, process
-    from steinsim.reading.files import read_counts
     from steinsim.store.merge import merge
-    from steinsim.store.survey import status
+    from steinsim.store.status import status
     from steinsim.sweep.runner import run
-    from steinsim.sweep.study import grids
+    from steinsim.sweep.study.load import grids
 
 _MODULES = {
     "analysis.compare": ("best_chart", "ratio"),
     "analysis.explorer.server": ("explore",),
     "analysis.export": ("export",),
-    "analysis.figures": ("plot",),
+    "analysis.plots.plot": ("plot",),
     "analysis.report": ("report",),
-    "analysis.slices": ("open_store", "select", "surface"),
+    "analysis.select": ("open_store", "select", "surface"),
     "analysis.summaries": ("expected_arl", "relative_mean_index"),
-    "analysis.tables": ("tables",),
+    "analysis.tables.build": ("tables",),
     "charts.labels": ("stein",),
-    "copying": ("examples",),
-    "evaluation.cells": ("arl",),
-    "evaluation.designs": ("design",),
-    "evaluation.raw": ("paths", "run_lengths"),
-    "evaluation.searches": ("choose_lam", "tune"),
-    "fitting.whole": ("fit",),
+    "_utils.bundled": ("examples",),
+    "api.arl": ("arl",),
+    "api.design": ("design",),
+    "api.run_lengths": ("paths", "run_lengths"),
+    "api.optimise": ("choose_lam", "tune"),
+    "fitting.fit": ("fit",),
     "monitoring.online": ("Monitor",),
-    "monitoring.figure": ("plot_monitor",),
-    "reading.files": ("read_counts",),
-    "monitoring.whole": ("monitor",),
-    "monitoring.summary": ("monitor_summary",),
+    "monitoring.report.figure": ("plot_monitor",),
+    "data.read": ("read_counts",),
+    "monitoring.monitor": ("monitor",),
+    "monitoring.report.text": ("monitor_summary",),
     "paper.comparison": ("compare_with_paper",),
     "paper.figures": ("plot_comparison", "plot_good_pmf"),
-    "paper.reproduction": ("reproduce",),
+    "paper.reproduce": ("reproduce",),
     "plugins.charts": ("chart", "weight"),
     "plugins.processes": ("family", "markov", "process"),
     "store.merge": ("merge",),
-    "store.survey": ("status",),
+    "store.status": ("status",),
     "sweep.runner": ("run",),
-    "sweep.study": ("grids",),
+    "sweep.study.load": ("grids",),
 }
 
 __all__ = [

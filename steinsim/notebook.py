@@ -10,13 +10,11 @@ from html import escape
 from typing import Any
 
 from steinsim import results
-from steinsim.display import chart_text, store_text
-from steinsim.display.blocks import Block
-from steinsim.display.examples_text import examples_parts
-from steinsim.display.fit_text import fit_parts
-from steinsim.display.parts import Parts, as_html
-from steinsim.display.prose import group_warnings
-from steinsim.display.texts import format_of
+from steinsim.display.tables.model import Block
+from steinsim.display.text import designs, stores
+from steinsim.display.text.document import Parts, as_html, format_of, group_warnings
+from steinsim.display.text.fits import fit_parts
+from steinsim.display.text.stores import examples_parts
 from steinsim.notation import limit_text, number_label
 
 Bundle = dict[str, str] | None
@@ -41,21 +39,21 @@ def _described(describe: Callable[[Any], Parts], found: dict[str, Any]) -> str:
 
 
 def _monitored_groups(found: Any) -> str:
-    from steinsim.monitoring.summary import monitor_summary
+    from steinsim.monitoring.report.text import monitor_summary
 
     by_group = {name: each.warnings for name, each in found["groups"].items()}
     return _preformatted(monitor_summary(found)) + _warnings(found, by_group)
 
 
 _DICTS: dict[Any, Callable[[Any], str]] = {
-    results.Arl: partial(_described, chart_text.arl_parts),
-    results.Design: partial(_described, chart_text.design_parts),
-    results.LamChoice: partial(_described, chart_text.lam_parts),
-    results.Tuning: partial(_described, chart_text.tuning_parts),
+    results.Arl: partial(_described, designs.arl_parts),
+    results.Design: partial(_described, designs.design_parts),
+    results.LamChoice: partial(_described, designs.lam_parts),
+    results.Tuning: partial(_described, designs.tuning_parts),
     results.Fit: partial(_described, fit_parts),
     results.FittedGroups: partial(_described, fit_parts),
-    results.Run: partial(_described, store_text.run_parts),
-    results.Status: partial(_described, store_text.status_parts),
+    results.Run: partial(_described, stores.run_parts),
+    results.Status: partial(_described, stores.status_parts),
     results.Examples: partial(_described, examples_parts),
     results.MonitoredGroups: _monitored_groups,
     results.Reproduction: lambda found: _preformatted(found["text"]),
@@ -84,7 +82,7 @@ def _of_dataset(found: Any) -> Bundle:
         return None
     if found.sizes.get("row") != found.attrs.get("false_alarm_rows") or "chart" not in found.dims:
         return None
-    from steinsim.monitoring import findings
+    from steinsim.monitoring.report import findings
 
     parts = [
         found.verdict,

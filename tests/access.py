@@ -8,7 +8,7 @@ import psutil
 from distributed import Security
 from distributed.core import rpc
 
-from steinsim.sweep.credentials import Credentials, security
+from steinsim.sweep.cluster.tls import Credentials, security
 
 DASKS_PAGES = ("/health", "/metrics", "/info/main/workers.html", "/json/identity.json", "/status")
 

@@ -3,7 +3,7 @@ import logging
 import pytest
 
 import steinsim
-from steinsim import registry
+from steinsim._utils import registry
 from tests.support import study
 
 

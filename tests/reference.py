@@ -6,9 +6,9 @@ import math
 import numpy as np
 from scipy import stats
 
-from steinsim.processes.chain import build_chain
 from steinsim.processes.labels import parse_process
-from steinsim.runlength.streams import stream_key
+from steinsim.processes.markov import build_chain
+from steinsim.runlength.rng import stream_key
 
 WORD = 2**64
 

@@ -140,7 +140,7 @@ def hand_made(arls, se=0.1, censored=0, impossible=0, attained=None, **axes):
 
     `attained` has each chart's exact ARL₀. An axis that is None is left out.
     """
-    from steinsim.store.axes import AXES, coordinates
+    from steinsim.store.layout.axes import AXES, coordinates
 
     arls = np.array(arls, float)
     labels = {

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 import steinsim
-from steinsim import bundled
+from steinsim._utils import bundled
 from tests.support import ROOT, files_in
 
 

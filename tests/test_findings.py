@@ -7,7 +7,7 @@ import pytest
 
 import steinsim
 from scripts.findings_beyond import conditioning, is_sooner, other_models, pairs
-from steinsim import bundled
+from steinsim._utils import bundled
 from tests.support import ROOT, exported
 
 THINNING = "poi"

@@ -3,8 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from steinsim import InputError
+from steinsim.charts.chart import scheme_label
 from steinsim.charts.labels import in_grid_order, parse_scheme
-from steinsim.charts.spec import scheme_label
 from steinsim.notation import expand, number, number_label
 from steinsim.processes.labels import parse_process
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 import steinsim
 from steinsim import notebook
-from steinsim.display.rounding import with_error
+from steinsim.display.tables.rounding import with_error
 from tests.support import study
 
 formatters = pytest.importorskip("IPython.core.formatters", reason="needs the [dev] extra")

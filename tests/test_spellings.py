@@ -4,13 +4,12 @@ import pytest
 
 import steinsim
 from steinsim import InputError
+from steinsim.charts.chart import scheme_label
 from steinsim.charts.labels import parse_scheme, stored_scheme
-from steinsim.charts.spec import scheme_label
 from steinsim.monitoring.models import model_of
 from steinsim.processes.families import FAMILIES
-from steinsim.processes.labels import family_named, parse_process, stored_process
-from steinsim.processes.spellings import FAMILY_SPELLINGS
-from steinsim.store.axes import code_names
+from steinsim.processes.labels import FAMILY_SPELLINGS, family_named, parse_process, stored_process
+from steinsim.store.layout.axes import code_names
 from tests.support import study
 
 

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from steinsim.analysis.slices import axes_of, labels_of, select
-from steinsim.analysis.table_names import axis_name, value_name
-from steinsim.display.latex import joined
-from steinsim.display.rounding import rounded, rounded_down
-from steinsim.runlength.tolerance import is_near
+from steinsim.analysis.labels import axis_name, value_name
+from steinsim.analysis.select import axes_of, labels_of, select
+from steinsim.display.tables.latex import joined
+from steinsim.display.tables.rounding import rounded, rounded_down
+from steinsim.runlength.tallies.tolerance import is_near
 
 ALIKE = 0.1  # given limits have no target, and their ARL₀s count as alike within this share
 _CHANGE_AXES = ("process", "index", "shift", "drift", "tau")

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from steinsim.analysis.attained import attained
-from steinsim.analysis.slices import check_grid, labels_of, select
+from steinsim.analysis.select import check_grid, labels_of, select
 from steinsim.errors import InputError
 
 Z = 2.0  # standard errors that tell two charts apart

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from steinsim.analysis.slices import axes_of, open_grid
+from steinsim.analysis.select import axes_of, open_grid
 from steinsim.charts.labels import stored_scheme
 from steinsim.errors import InputError, unknown
 from steinsim.notation import number
-from steinsim.runlength.estimates import EARLY, PROBABILITIES
-from steinsim.store.axes import IMPLIED
-from steinsim.store.location import StoreLike
-from steinsim.store.root import Store
+from steinsim.runlength.tallies.estimates import EARLY, PROBABILITIES
+from steinsim.store.io.location import StoreLike
+from steinsim.store.layout.axes import IMPLIED
+from steinsim.store.store import Store
 
 _QUANTILES = [f"q{round(100 * probability):02d}" for probability in PROBABILITIES]
 _EARLY = [f"within{time}" for time in EARLY]

@@ -6,17 +6,17 @@ from typing import Final
 
 import xarray as xr
 
-from steinsim.analysis.figures import describe
-from steinsim.analysis.slices import axes_of, open_grid
-from steinsim.analysis.tables import Table, build_table
-from steinsim.analysis.views import kinds_for, resolve
-from steinsim.analysis.wording import AXIS_NAMES
-from steinsim.display.page import Embedded, Section, write_page
-from steinsim.display.panel import Description
+from steinsim.analysis.labels import AXIS_NAMES
+from steinsim.analysis.plots.plot import describe
+from steinsim.analysis.plots.views import kinds_for, resolve
+from steinsim.analysis.select import axes_of, open_grid
+from steinsim.analysis.tables.build import Table, build_table
+from steinsim.display.figures.html import Embedded, Section, write_page
+from steinsim.display.figures.spec import Description
 from steinsim.results import GridStatus
-from steinsim.store.location import StoreLike
-from steinsim.store.root import Store
-from steinsim.store.survey import status
+from steinsim.store.io.location import StoreLike
+from steinsim.store.status import status
+from steinsim.store.store import Store
 
 MAX_TABULATED_CELLS = 3000
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from steinsim.analysis.attained import attained
-from steinsim.analysis.slices import axes_of, check_grid, labels_of
+from steinsim.analysis.select import axes_of, check_grid, labels_of
 from steinsim.errors import InputError, unknown
 from steinsim.notation import as_list
 from steinsim.processes.labels import stored_process

@@ -11,18 +11,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from steinsim.calibration.by_row import Step, survival
-from steinsim.calibration.curve import Paths
-from steinsim.charts.row_rules import RowRule
-from steinsim.charts.spec import Chart, Scheme, scheme_label
-from steinsim.processes.chain import stationary_pmf, whole_rows
-from steinsim.processes.spec import Process
+from steinsim.calibration.arl_curve import Paths
+from steinsim.calibration.dynamic import Step, survival
+from steinsim.charts.chart import Chart, Scheme, scheme_label
+from steinsim.charts.recursion import RowRule
+from steinsim.processes.markov import stationary_pmf, whole_rows
+from steinsim.processes.process import Process
 from steinsim.results import EarlyAlarms
-from steinsim.runlength import estimates, tally
-from steinsim.runlength.cell import Cell
-from steinsim.runlength.row_paths import RowPaths
+from steinsim.runlength.rng import stream_key
+from steinsim.runlength.scenario import Cell
 from steinsim.runlength.simulate import Simulation
-from steinsim.runlength.streams import stream_key
+from steinsim.runlength.stepwise import RowPaths
+from steinsim.runlength.tallies import estimates, tally
 
 _ZEROS_IN_A_ROW, _ORDINARY_CHANCE = 20, 0.05
 

@@ -10,19 +10,18 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from steinsim.calibration.curve import NO_LIMIT, Paths, arl_curve
+from steinsim.calibration.arl_curve import NO_LIMIT, Paths, arl_curve, margin_for, refined_curve
 from steinsim.calibration.limits import Member, Target
-from steinsim.calibration.single import margin_for, refined_curve
-from steinsim.charts.spec import Scheme, scheme_label
+from steinsim.charts.chart import Scheme, scheme_label
 from steinsim.errors import InputError
-from steinsim.processes.spec import Process
+from steinsim.processes.process import Process
 
 Model = TypeVar("Model")
 _PILOT_CAP = 2  # times the target
 _LOWEST_JOINT_LEVEL = 0.7  # of the limits that the charts need alone
 
 
-class Truths(NamedTuple, Generic[Model]):
+class PosteriorSample(NamedTuple, Generic[Model]):
     models: list[Model]
     weights: np.ndarray  # they add up to 1
 
@@ -45,7 +44,12 @@ def rounded_up(limit: float) -> float:
 
 
 def _level(
-    paths: Paths, truths: Truths[Process], share: float, arl0: float, lowest: float, effort: int
+    paths: Paths,
+    truths: PosteriorSample[Process],
+    share: float,
+    arl0: float,
+    lowest: float,
+    effort: int,
 ) -> float:
     """The guaranteed multiple of the paths' units, from `lowest` on."""
     few, many = max(48, effort // 1000), max(256, effort // 50)
@@ -76,7 +80,7 @@ def guaranteed_limits(
     target: Target,
     scheme: Scheme,
     members: Sequence[Member],
-    truths: Truths[Process],
+    truths: PosteriorSample[Process],
     share: float,
 ) -> tuple[float, ...]:
     """From a plain design; never narrower. A joint scheme's charts are first widened alone."""

@@ -8,10 +8,12 @@ import math
 
 import numpy as np
 
-from steinsim.calibration.curve import Curve, Paths, arl_curve
-from steinsim.calibration.single import (
+from steinsim.calibration.arl_curve import (
     MAIN_CAP,
     PILOT_CAP,
+    Curve,
+    Paths,
+    arl_curve,
     margin_for,
     pilot_curve,
     pilot_runs,

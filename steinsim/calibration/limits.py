@@ -6,20 +6,19 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from steinsim.calibration.curve import Paths
+from steinsim.calibration.arl_curve import LONG_CAP, Paths, curve_around
 from steinsim.calibration.joint import joint_limits
-from steinsim.calibration.single import LONG_CAP, curve_around
 from steinsim.calibration.unbiased import unbiased_chart
-from steinsim.charts.spec import Chart, Scheme, scheme_label
+from steinsim.charts.chart import Chart, Scheme, scheme_label
 from steinsim.errors import InputError
 from steinsim.notation import limit_text, whole_number
-from steinsim.processes.spec import Process
-from steinsim.runlength import estimates
-from steinsim.runlength.cell import MAX_CAP, Cell
-from steinsim.runlength.exact import exact_run_length
+from steinsim.processes.process import Process
+from steinsim.runlength.exact.solver import exact_run_length
+from steinsim.runlength.scenario import MAX_CAP, Cell
 from steinsim.runlength.simulate import Simulation
+from steinsim.runlength.tallies import estimates
+from steinsim.runlength.tallies.tolerance import is_near
 from steinsim.runlength.ties import is_near_a_jump
-from steinsim.runlength.tolerance import is_near
 
 DEFAULT_ARL0 = 370.0
 DESIGN_REPLICATIONS = 200_000

@@ -12,17 +12,16 @@ from functools import partial
 import numpy as np
 from cmaes import CMA
 
-from steinsim.calibration.curve import Paths
-from steinsim.calibration.single import curve_around
+from steinsim.calibration.arl_curve import Paths, curve_around
+from steinsim.charts.chart import Chart
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.charts.recursion import signal_bounds
-from steinsim.charts.spec import Chart
 from steinsim.errors import InputError
-from steinsim.processes.chain import stationary_pmf
-from steinsim.processes.spec import Process
+from steinsim.processes.markov import stationary_pmf
+from steinsim.processes.process import Process
 from steinsim.runlength.engines import engine
-from steinsim.runlength.runs import addresses
-from steinsim.runlength.streams import stream_key
+from steinsim.runlength.kernels.runs import addresses
+from steinsim.runlength.rng import stream_key
 from steinsim.runlength.threads import in_threads
 
 KNOTS = 8

@@ -4,15 +4,14 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from steinsim.calibration.curve import Paths
-from steinsim.calibration.single import MAIN_CAP, curve_around
+from steinsim.calibration.arl_curve import MAIN_CAP, Paths, curve_around
+from steinsim.charts.chart import Chart
 from steinsim.charts.recursion import signal_bounds
-from steinsim.charts.spec import Chart
 from steinsim.errors import InputError
 from steinsim.processes.moments import smoothed_sd
 from steinsim.runlength.engines import engine
-from steinsim.runlength.runs import addresses
-from steinsim.runlength.streams import stream_key
+from steinsim.runlength.kernels.runs import addresses
+from steinsim.runlength.rng import stream_key
 
 _LOG_RATIOS = (0.15, 0.5, 1.2, 2.5)
 _PROBE = 0.2  # standard deviations of the smoothed count, to either side of the mean

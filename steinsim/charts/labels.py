@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from steinsim import registry
+from steinsim._utils import registry
+from steinsim.charts.base import Kind
+from steinsim.charts.chart import MAX_MEMBERS, Chart, Scheme, sides_of
 from steinsim.charts.kinds import KINDS
-from steinsim.charts.records import Kind
-from steinsim.charts.spec import MAX_MEMBERS, Chart, Scheme, sides_of
 from steinsim.charts.weights import (
     Weight,
     function_weight,
@@ -18,9 +18,9 @@ from steinsim.charts.weights import (
 )
 from steinsim.errors import InputError, unknown
 from steinsim.notation import Term, as_list, natural_order, number, parse_terms
+from steinsim.processes.base import Parameter, own_values
 from steinsim.processes.labels import parse_process, stored_process
-from steinsim.processes.records import Parameter, own_values
-from steinsim.processes.spec import Template
+from steinsim.processes.process import Template
 
 PLUGIN_OPTIONS = ("side", "ratio")
 PAPER_CHARTS = (

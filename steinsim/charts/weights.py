@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from steinsim import registry
+from steinsim._utils import registry
+from steinsim._utils.registry import Code
 from steinsim.errors import InputError
 from steinsim.notation import Term, number, whole_number
-from steinsim.processes.rows import RowLaw
-from steinsim.processes.spec import Process
+from steinsim.processes.process import Process
 from steinsim.processes.tails import marginal_law
-from steinsim.registry import Code
+from steinsim.processes.time_varying import RowLaw
 
 NAMES = ("linear", "root", "inverse", "pmf_shift", "power", "knots")
 MAX_POWER = 8

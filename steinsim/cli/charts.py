@@ -22,7 +22,7 @@ from steinsim.cli.options import (
     number_option,
     tell,
 )
-from steinsim.display.chart_text import arl_parts, design_parts, lam_parts, tuning_parts
+from steinsim.display.text.designs import arl_parts, design_parts, lam_parts, tuning_parts
 
 Change = Annotated[
     str, Option("--process", help="The change to be found, such as 'good(index=3/4)'.")

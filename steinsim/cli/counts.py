@@ -19,10 +19,10 @@ from steinsim.cli.options import (
     number_option,
     tell,
 )
-from steinsim.display.blocks import printable
-from steinsim.display.fit_text import fit_parts
-from steinsim.display.formats import figure_format
-from steinsim.display.prose import group_warnings
+from steinsim.display.figures.formats import figure_format
+from steinsim.display.tables.model import printable
+from steinsim.display.text.document import group_warnings
+from steinsim.display.text.fits import fit_parts
 from steinsim.notation import whole_number
 
 IN_ALARM = 3  # the exit status

@@ -6,7 +6,7 @@ from typer import Argument
 
 import steinsim
 from steinsim.cli.options import Json, emit
-from steinsim.display.examples_text import examples_parts
+from steinsim.display.text.stores import examples_parts
 
 
 def examples(

@@ -9,11 +9,10 @@ from typing import Annotated, Any
 import typer
 
 import steinsim
+from steinsim._utils.runtime import collect_rarely, hide_dask
 from steinsim.cli import charts, counts, examples, plot, results, sweeps
 from steinsim.cli.options import tell
 from steinsim.cli.usage import FAILED, Command, drop_output
-from steinsim.collector import collect_rarely
-from steinsim.interpreter import hide_dask
 
 # Typer names no UsageError, and takes it from Click or from its own copy of that.
 UsageError: Any = typer.BadParameter.__base__

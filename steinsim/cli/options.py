@@ -8,8 +8,7 @@ from typing import Annotated, Any, TypeVar
 from typer import Argument, BadParameter, Option
 
 import steinsim
-from steinsim.display.parts import Parts, as_text
-from steinsim.display.prose import WIDTH, wrapped
+from steinsim.display.text.document import WIDTH, Parts, as_text, wrapped
 from steinsim.notation import whole_number
 
 Result = TypeVar("Result")

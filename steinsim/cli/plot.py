@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import steinsim
 from steinsim.cli.options import Store, tell
-from steinsim.display.formats import figure_format, millimetres
+from steinsim.display.figures.formats import figure_format, millimetres
 
 _OF_A_GRID = ("grid", "where", "x", "y", "by")
 _FLAGS = {

@@ -16,8 +16,7 @@ from rich.progress import (
 from rich.table import Column
 
 from steinsim.cli.options import tell
-from steinsim.sweep.events import Event, Notice, Planned
-from steinsim.sweep.reporting import pace_line, plan_line, share_done
+from steinsim.sweep.progress import Event, Notice, Planned, pace_line, plan_line, share_done
 
 _LOG_SECONDS = 5.0
 _LONG_SECONDS = 10.0

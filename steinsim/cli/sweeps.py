@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import steinsim
-from steinsim.bundled import studies
+from steinsim._utils.bundled import studies
 from steinsim.cli.options import Json, Plugins, Store, count_option, emit, tell
-from steinsim.display.store_text import run_parts, status_parts
+from steinsim.display.text.stores import run_parts, status_parts
 
 Workers = Annotated[
     int | None, Option(help="The size of the local cluster; by default one for each core.")

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from steinsim.errors import InputError
 from steinsim.notation import Term, number, parse_terms, whole_number
+from steinsim.processes.base import Parameter
 from steinsim.processes.labels import family_named, parse_process
-from steinsim.processes.records import Parameter
-from steinsim.processes.spec import MAX_MEAN, MAX_N, MAX_RHO, MIN_MEAN, Process, Template
+from steinsim.processes.process import MAX_MEAN, MAX_N, MAX_RHO, MIN_MEAN, Process, Template
 
 DEFAULT_FAMILIES = ("poi", "nb")
 DEFAULT_BOUNDED_FAMILIES = ("bin",)

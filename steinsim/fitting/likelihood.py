@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.processes.chain import build_chain, stationary_pmf
-from steinsim.processes.spec import Process
+from steinsim.data.series import Series
+from steinsim.processes.markov import build_chain, stationary_pmf
+from steinsim.processes.process import Process
 from steinsim.processes.tails import marginal_law, step_logs
-from steinsim.reading.counts import Series
 
 MAX_AR_COUNT = 1500  # the transition matrix reaches the largest count
 _IN_THE_BULK = 1e-6

@@ -5,30 +5,44 @@ from typing import Any
 
 import numpy as np
 
+from steinsim._utils.progress import Advance
 from steinsim.calibration.early_alarms import alarms_on_ordinary_zeros, early_alarms
 from steinsim.calibration.limits import DESIGN_REPLICATIONS, Design, Target, calibrate, is_on_target
+from steinsim.charts.chart import Chart, Scheme, checked_limits
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
-from steinsim.charts.lattice import Lattice, lattice_of
 from steinsim.charts.recursion import recursion, signal_bounds
-from steinsim.charts.spec import Chart, Scheme, checked_limits
+from steinsim.charts.ties import Lattice, lattice_of
+from steinsim.data.series import Series
 from steinsim.errors import InputError, PluginError
-from steinsim.fitting.progress import Advance
-from steinsim.monitoring.false_alarms import false_alarm_chance
-from steinsim.monitoring.watching import (
+from steinsim.monitoring.base import (
     Settings,
     Watched,
     first_states,
     restored_chart_states,
     restored_states,
 )
-from steinsim.processes.spec import Process
-from steinsim.reading.counts import Series
+from steinsim.processes.process import Process
 from steinsim.results import EarlyAlarms, JointArl0
-from steinsim.runlength.cell import Cell
-from steinsim.runlength.rough import rough_arl
+from steinsim.runlength.kernels.updates import trace
+from steinsim.runlength.scenario import Cell
+from steinsim.runlength.simulate import Simulation, rough_arl
+from steinsim.runlength.tallies import tally
+from steinsim.runlength.tallies.estimates import share_error
 from steinsim.runlength.threads import overlapping
 from steinsim.runlength.ties import ties_of
-from steinsim.runlength.updates import trace
+
+_OBSERVATIONS = 5 * 10**7  # about as many are simulated
+_LEAST_RUNS, _MOST_RUNS = 500, 1_000_000
+
+
+def false_alarm_chance(cell: Cell, rows: int, seed: int) -> tuple[float, float]:
+    """The share of simulated runs that signal within `rows`, and its standard error."""
+    simulation = Simulation(cell, seed, rows)
+    length = simulation.runs(0, 32).lengths.mean()
+    runs = int(np.clip(_OBSERVATIONS / length, _LEAST_RUNS, _MOST_RUNS))
+    alarms = runs - int(simulation.tally(0, runs)[tally.CENSORED])
+    return alarms / runs, share_error(alarms, runs)
+
 
 _MOST_UNCOMPILED = 20_000  # rows; Python takes them in less time than compiling does
 

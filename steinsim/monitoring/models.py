@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 from steinsim.errors import InputError
-from steinsim.fitting.row_model import RowModel, is_beyond_tables, row_model_of
+from steinsim.fitting.regression.model import RowModel, is_beyond_tables, row_model_of
+from steinsim.monitoring.base import Settings
+from steinsim.monitoring.dynamic import MovingCharts
 from steinsim.monitoring.fixed import FixedCharts
-from steinsim.monitoring.moving import MovingCharts
-from steinsim.monitoring.watching import Settings
 from steinsim.notation import whole_number
 from steinsim.processes.labels import parse_process
-from steinsim.processes.spec import MAX_N, Process
+from steinsim.processes.process import MAX_N, Process
 
 Charts = FixedCharts | MovingCharts
 

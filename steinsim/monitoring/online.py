@@ -9,27 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from steinsim import registry
+from steinsim._utils import registry
+from steinsim._utils.progress import ignore_progress
+from steinsim._utils.registry import Code
+from steinsim._utils.textfile import at, read_text, write_text
+from steinsim.api.arl import Number
 from steinsim.calibration.early_alarms import early_warning
 from steinsim.calibration.limits import DEFAULT_ARL0
+from steinsim.charts.chart import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_fingerprints
 from steinsim.charts.labels import parse_scheme
-from steinsim.charts.spec import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_fingerprints
+from steinsim.data.series import MAX_COUNT, Series, as_number, fault
+from steinsim.data.time.dates import parse_time
 from steinsim.errors import InputError
-from steinsim.evaluation.cells import Number
-from steinsim.fitting.progress import ignore_progress
+from steinsim.monitoring.base import Settings
+from steinsim.monitoring.dynamic import MovingCharts
 from steinsim.monitoring.fixed import FixedCharts
 from steinsim.monitoring.models import charts_for, model_of
-from steinsim.monitoring.moving import MovingCharts
-from steinsim.monitoring.watching import Settings
 from steinsim.notation import as_list, finite_or_none, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
-from steinsim.processes.spec import Process
-from steinsim.reading.counts import MAX_COUNT, Series, as_number, fault
-from steinsim.reading.dates import parse_time
-from steinsim.registry import Code
+from steinsim.processes.process import Process
 from steinsim.results import Fit, JointArl0, Update
-from steinsim.runlength.cell import DEFAULT_SEED
-from steinsim.textfile import at, read_text, write_text
+from steinsim.runlength.scenario import DEFAULT_SEED
 
 FORMAT_VERSION = 2  # only a monitor whose mean moves needs it
 

@@ -7,25 +7,25 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import xarray as xr
 
+from steinsim._utils.progress import Advance
 from steinsim.calibration.early_alarms import early_alarms_by_row, early_warning
+from steinsim.data.phases import split_phases
+from steinsim.data.series import Series
 from steinsim.errors import InputError
-from steinsim.fitting.progress import Advance
-from steinsim.fitting.rivals import Rival, rivals_of
-from steinsim.fitting.row_model import RowModel
-from steinsim.fitting.season_hint import season_hints
-from steinsim.fitting.special_causes import Baseline
-from steinsim.fitting.whole import Wanted, fit_baseline
-from steinsim.monitoring.baseline import baseline_fields
-from steinsim.monitoring.diagnosis import meaning
-from steinsim.monitoring.estimated import FixedEstimate, MovingEstimate
+from steinsim.fitting.fit import FitOptions, fit_baseline
+from steinsim.fitting.fitted import FittedCandidate, rivals_of
+from steinsim.fitting.outliers import Baseline
+from steinsim.fitting.regression.model import RowModel
+from steinsim.fitting.seasonality import season_hints
+from steinsim.monitoring.base import Settings, Watched
+from steinsim.monitoring.dynamic import MovingCharts
 from steinsim.monitoring.fixed import FixedCharts
 from steinsim.monitoring.models import Charts, charts_for, model_of
-from steinsim.monitoring.moving import MovingCharts
+from steinsim.monitoring.phase1 import FixedEstimate, MovingEstimate
+from steinsim.monitoring.result import baseline_fields
 from steinsim.monitoring.verdict import verdict
-from steinsim.monitoring.watching import Settings, Watched
-from steinsim.processes.spec import Process
-from steinsim.reading.counts import Series
-from steinsim.reading.phases import split_phases
+from steinsim.monitoring.verdict.kinds import meaning
+from steinsim.processes.process import Process
 from steinsim.results import EarlyAlarms, Fit
 
 
@@ -37,11 +37,11 @@ class Plan(NamedTuple):
     baseline: Series | None
     charted: Baseline | None
     warnings: list[str]
-    rivals: list[Rival[Any]]  # the models that were fitted, if that is known
+    rivals: list[FittedCandidate[Any]]  # the models that were fitted, if that is known
     fitted_rows: int
 
 
-def check_choice(model: object, phase1: object, wanted: Wanted, has_covariates: bool) -> None:
+def check_choice(model: object, phase1: object, wanted: FitOptions, has_covariates: bool) -> None:
     if (model is None) == (phase1 is None):
         raise InputError(
             "give either the in-control model, or phase1: the number of rows to fit it to"
@@ -52,7 +52,7 @@ def check_choice(model: object, phase1: object, wanted: Wanted, has_covariates: 
         raise InputError("a season, a trend and covariates are fitted; give phase1, and no model")
 
 
-def plan(series: Series, given: object, phase1: object, wanted: Wanted) -> Plan:
+def plan(series: Series, given: object, phase1: object, wanted: FitOptions) -> Plan:
     if phase1 is None:
         model = model_of(given, series.exposure is not None, wanted.n, series.n is not None)
         known = model.terms.seasons if isinstance(model, RowModel) else ()

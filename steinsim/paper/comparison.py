@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from steinsim import bundled
+from steinsim._utils import bundled
 from steinsim.analysis.export import tidy_parts
-from steinsim.display.blocks import Block
-from steinsim.display.rounding import rounded_down, with_error, with_interval
+from steinsim.display.tables.model import Block
+from steinsim.display.tables.rounding import rounded_down, with_error, with_interval
 from steinsim.errors import InputError
 from steinsim.notation import number_label
 from steinsim.results import Agreement
-from steinsim.store.axes import canonical_label
-from steinsim.store.location import StoreLike
-from steinsim.sweep.study import load_study
+from steinsim.store.io.location import StoreLike
+from steinsim.store.layout.axes import canonical_label
+from steinsim.sweep.study.load import load_study
 
 PRINTED_REPLICATIONS = 10_000
 MAX_Z = 4.0

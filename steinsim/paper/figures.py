@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from steinsim.analysis.marks import arrays, estimate_text, log_ticks, printed_names
-from steinsim.display.panel import Carried, Description, Line, Panel, Points, Tiles
-from steinsim.display.rounding import rounded_error
-from steinsim.display.sheet import deliver
-from steinsim.display.style import GREY, Shape, chart_looks
+from steinsim.analysis.plots.data import arrays, estimate_text, log_ticks, printed_names
+from steinsim.display.figures.save import deliver
+from steinsim.display.figures.spec import Carried, Description, Line, Panel, Points, Tiles
+from steinsim.display.figures.style import GREY, Shape, chart_looks
+from steinsim.display.tables.rounding import rounded_error
 from steinsim.paper.comparison import (
     ABOVE_BOUND,
     AGREES,
@@ -20,10 +20,10 @@ from steinsim.paper.comparison import (
     KNOWN,
     compare_with_paper,
 )
-from steinsim.processes import pmfs
-from steinsim.processes.chain import stationary_pmf
+from steinsim.processes import distributions
 from steinsim.processes.labels import model_and_process
-from steinsim.store.location import StoreLike
+from steinsim.processes.markov import stationary_pmf
+from steinsim.store.io.location import StoreLike
 
 _EXCEPTIONS: dict[str, tuple[Shape, str]] = {
     ABOVE_BOUND: ("triangle", "printed as >10,000"),
@@ -139,7 +139,7 @@ def good_pmf_figure(mu: float, index: float | str = 0.5) -> Description:
         int(np.searchsorted(np.cumsum(stationary_pmf(each)), 0.9995)) for each in processes
     )
     counts = np.arange(size)
-    laws = [pmfs.resized(stationary_pmf(each), size) for each in processes]
+    laws = [distributions.resized(stationary_pmf(each), size) for each in processes]
     bars = [
         Tiles(process.label, np.array([middles - 0.16, 0 * law, middles + 0.16, law]), colour)
         for process, law, middles, colour in zip(

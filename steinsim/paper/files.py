@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from steinsim.analysis.entries import Style
+from steinsim._utils.textfile import write_text
 from steinsim.analysis.report import write_report
-from steinsim.analysis.slices import open_store
-from steinsim.analysis.tables import Table, build_table, render
-from steinsim.display.blocks import as_terminal
-from steinsim.display.page import Section, embedded
-from steinsim.display.prose import wrapped
+from steinsim.analysis.select import open_store
+from steinsim.analysis.tables.build import Table, build_table, render
+from steinsim.analysis.tables.entries import Style
+from steinsim.display.figures.html import Section, embedded
+from steinsim.display.tables.model import as_terminal
+from steinsim.display.text.document import wrapped
 from steinsim.paper.comparison import (
     DIFFERENCES,
     KEYS,
@@ -25,7 +26,6 @@ from steinsim.paper.illustrator import Illustrator
 from steinsim.paper.names import CELLS, REPORT, TABLES, VERDICT
 from steinsim.paper.receipt import Receipt
 from steinsim.results import Agreement
-from steinsim.textfile import write_text
 
 _REASONS = [f"{mark} {reason}" for mark, reason in DIFFERENCES.values()]
 

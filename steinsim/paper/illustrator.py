@@ -12,8 +12,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from steinsim.collector import collect_rarely
-from steinsim.interpreter import hide_dask, start_module
+from steinsim._utils.runtime import collect_rarely, hide_dask, start_module
 
 
 class Illustrator:
@@ -57,10 +56,10 @@ def _serve() -> None:
     collect_rarely()
     hide_dask()
     from steinsim.analysis.report import grid_figures
-    from steinsim.analysis.slices import open_grid
-    from steinsim.display.page import embedded
-    from steinsim.display.style import load_plotting
-    from steinsim.store.root import Store
+    from steinsim.analysis.select import open_grid
+    from steinsim.display.figures.html import embedded
+    from steinsim.display.figures.style import load_plotting
+    from steinsim.store.store import Store
 
     load_plotting()
     store, names = json.load(sys.stdin)

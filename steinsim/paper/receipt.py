@@ -12,9 +12,9 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from steinsim import bundled
+from steinsim._utils import bundled
+from steinsim._utils.textfile import write_text
 from steinsim.results import Agreement
-from steinsim.textfile import write_text
 
 NAME = ".receipt.json"
 _PACKAGE = Path(__file__).parents[1]

@@ -6,19 +6,19 @@ from functools import partial
 
 import numpy as np
 
+from steinsim._utils.usercode import UserFunction
+from steinsim.charts.base import SLOW_MEMORY, Kind, Recursion
+from steinsim.charts.chart import Chart
 from steinsim.charts.labels import PLUGIN_OPTIONS
-from steinsim.charts.records import SLOW_MEMORY, Kind, Recursion
-from steinsim.charts.spec import Chart
 from steinsim.charts.weights import FunctionWeight
 from steinsim.errors import InputError, unknown
 from steinsim.notation import Term, number
 from steinsim.plugins.definitions import Definition, numbers_from
 from steinsim.plugins.processes import Function
 from steinsim.processes import moments
-from steinsim.processes.chain import stationary_pmf
-from steinsim.processes.records import Parameter, defaults, own_values
-from steinsim.processes.spec import Process
-from steinsim.usercode import UserFunction
+from steinsim.processes.base import Parameter, defaults, own_values
+from steinsim.processes.markov import stationary_pmf
+from steinsim.processes.process import Process
 
 _SIDES = ("both", "upper", "lower")
 
@@ -87,8 +87,8 @@ def _for_model(user: UserFunction, values: dict[str, float], model: Process) -> 
 def _recursion(
     users: dict[str, UserFunction], chart: Chart, model: Process, lam: float
 ) -> Recursion:
-    from steinsim.runlength.compiler import compiled_step
-    from steinsim.runlength.plugin_streams import draws
+    from steinsim.runlength.jit.user_code import compiled_step
+    from steinsim.runlength.jit.user_rng import draws
 
     values = chart.values | {"lam": lam}
     parameters = tuple(users[""].picked(values, 2).values())

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from steinsim import registry
+from steinsim._utils import registry
+from steinsim._utils.usercode import UserFunction, plain_function
 from steinsim.charts.kinds import KINDS
 from steinsim.charts.weights import NAMES
 from steinsim.errors import PluginError
 from steinsim.notation import number
 from steinsim.plugins.fingerprints import Description, digest, written
+from steinsim.processes.base import Parameter
 from steinsim.processes.families import FAMILIES
-from steinsim.processes.records import Parameter
-from steinsim.usercode import UserFunction, plain_function
 
 MAX_STATE = 256
 _NAME = r"[a-z][a-z0-9_]{0,39}"

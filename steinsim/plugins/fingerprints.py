@@ -18,7 +18,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from steinsim.usercode import helper_of, is_users_module, names_in, outer_values
+from steinsim._utils.usercode import helper_of, is_users_module, names_in, outer_values
 
 _MOST_DEPTH = 8
 _MOST_SHOWN = 2000  # characters of a value, in the stored source

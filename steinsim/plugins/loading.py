@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
-from steinsim import registry
+from steinsim._utils import registry
+from steinsim._utils.textfile import read_text
 from steinsim.errors import InputError, PluginError
 from steinsim.notation import as_list
-from steinsim.textfile import read_text
 
 PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from steinsim._utils.usercode import UserFunction
 from steinsim.errors import PluginError
-from steinsim.processes import pmfs
-from steinsim.processes.spec import Process
-from steinsim.usercode import UserFunction
+from steinsim.processes import distributions
+from steinsim.processes.process import Process
 
 SUM_TOLERANCE = 1e-9
 _MOMENT_TOLERANCE = 1e-6
-_EMPTY_TAIL = pmfs.LOST_MASS / 100
+_EMPTY_TAIL = distributions.LOST_MASS / 100
 _FURTHER = 8  # times its bulk, a pmf is tried for the Stein factor of rare counts
 
 Evaluate = Callable[[np.ndarray], object]
@@ -43,7 +43,7 @@ def tabulated(
     user: UserFunction, evaluate: Evaluate, around: float, n: int | None, when: str
 ) -> np.ndarray:
     """`around` is a guess at the mean."""
-    most = min(pmfs.MAX_SUPPORT, (n or math.inf) + 1)
+    most = min(distributions.MAX_SUPPORT, (n or math.inf) + 1)
     size = int(min(most, max(64, 2 * around)))
     values = _values(user, evaluate, size, when)
     while size < most and not (_has_ended(values, size) and values.sum() > 1 - SUM_TOLERANCE):
@@ -58,7 +58,7 @@ def tabulated(
     if values.sum() > 1 + SUM_TOLERANCE or (is_whole and values.sum() < 1 - SUM_TOLERANCE):
         raise user.fault(f"gives chances that sum to {values.sum():.10g}, not 1, {when}")
     if not is_whole:
-        raise pmfs.SupportTooLong
+        raise distributions.SupportTooLong
     try:
         longer = _values(user, evaluate, int(min(most, _FURTHER * size)), when)
     except PluginError:
@@ -70,7 +70,7 @@ def tabulated(
 
 def check_moments(user: UserFunction, process: Process, pmf: np.ndarray) -> None:
     """Charts are centred at `mu`, and results are filed under it and under `index`."""
-    mean, variance = pmfs.mean_and_variance(pmf)
+    mean, variance = distributions.mean_and_variance(pmf)
     if abs(mean - process.mu) > _MOMENT_TOLERANCE * process.mu:
         raise user.fault(f"has the mean {mean:.7g} for {process.label}; mu must be the mean")
     index = variance / (process.mu * process.binomial_share())

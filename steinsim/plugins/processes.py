@@ -8,16 +8,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from steinsim._utils.usercode import UserFunction
 from steinsim.plugins.definitions import Definition, numbers_from
 from steinsim.plugins.pmfs import check_moments, tabulated
-from steinsim.processes import pmfs
-from steinsim.processes.laws import Law
-from steinsim.processes.records import Family, Parameter, SerialLaw, detail, index_above
+from steinsim.processes import distributions
+from steinsim.processes.base import Family, Parameter, SerialLaw, detail, index_above
+from steinsim.processes.distributions import Law
+from steinsim.processes.process import Process
 from steinsim.processes.serial.inar import INAR
 from steinsim.processes.serial.stationary import from_rows
-from steinsim.processes.spec import Process
 from steinsim.processes.tails import ByTable
-from steinsim.usercode import UserFunction
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _Parts = Callable[[dict[str, UserFunction]], dict[str, Any]]
@@ -105,7 +105,7 @@ class _UsersChain(SerialLaw):
     def rows(self, process: Process, lasts: np.ndarray, size: int) -> np.ndarray:
         rows = np.zeros((len(lasts), size))
         for at in np.flatnonzero(lasts <= (process.n or np.inf)):
-            rows[at] = pmfs.resized(self._row(process, int(lasts[at])), size)
+            rows[at] = distributions.resized(self._row(process, int(lasts[at])), size)
         return rows
 
     def rare_steps(self, process: Process, last: int, counts: np.ndarray) -> np.ndarray:
@@ -174,7 +174,7 @@ def process(
     """
 
     def parts(users: dict[str, UserFunction]) -> dict[str, Any]:
-        from steinsim.runlength.memory import LongMemory
+        from steinsim.runlength.sources.long_memory import LongMemory
 
         begin = partial(_start_of, users["start"])
         return {"serial": LongMemory("memory", users[""], users["update"], begin)}

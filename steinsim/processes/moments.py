@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from steinsim.processes import pmfs
-from steinsim.processes.chain import stationary_pmf, whole_rows
-from steinsim.processes.spec import THINNING, Process
+from steinsim.processes import distributions
+from steinsim.processes.markov import stationary_pmf, whole_rows
+from steinsim.processes.process import THINNING, Process
 
 
 def dispersion_index(process: Process) -> float:
     """Of the stationary law."""
     if process.family.code or process.canonical.serial != THINNING:
-        found = pmfs.mean_and_variance(stationary_pmf(process))[1]
+        found = distributions.mean_and_variance(stationary_pmf(process))[1]
         return found / (process.mu * process.binomial_share())
     return process.index
 

@@ -5,12 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from steinsim.errors import InputError, PluginError
-from steinsim.processes import pmfs
-from steinsim.processes.chain import stationary_pmf
-from steinsim.processes.laws import Law
-from steinsim.processes.marginals import family_law
+from steinsim.processes import distributions
+from steinsim.processes.distributions import Law
+from steinsim.processes.markov import stationary_pmf
+from steinsim.processes.process import MAX_AR_STATES, Process, family_law
 from steinsim.processes.serial.stationary import open_matrix, settled
-from steinsim.processes.spec import MAX_AR_STATES, Process
 
 _LEAST_TABULATED = 1e-80  # the tables drop terms not far below it
 _VANISHING = 1e-30  # a 0 beside a smaller chance is taken for underflow, and not for a gap
@@ -26,7 +25,7 @@ class ByTable(Law):
         self.n = n
         self.pmf = pmf
         self.label = label
-        self.mean = pmfs.mean_and_variance(pmf)[0]
+        self.mean = distributions.mean_and_variance(pmf)[0]
         self._known = np.flatnonzero(pmf > least)
 
     def table(self, size: int) -> np.ndarray:
@@ -81,7 +80,7 @@ class ByTable(Law):
         last = self._known[-1]
         if not self._ends and counts.max(initial=0) > last:
             x = np.arange(
-                last, min(counts.max(), self.n or np.inf, 4 * pmfs.MAX_SUPPORT), dtype=int
+                last, min(counts.max(), self.n or np.inf, 4 * distributions.MAX_SUPPORT), dtype=int
             )
             further = np.log(self.pmf[last]) + np.cumsum(np.log(self._continued(x) / (x + 1)))
             logs[counts > last] = further[np.minimum(counts[counts > last] - last, len(x)) - 1]
@@ -93,12 +92,12 @@ def marginal_law(model: Process) -> Law:
     if model.has_family_marginal:
         return family_law(model)
     pmf = stationary_pmf(model)
-    near = ByTable(pmf, model.label, model.n, pmfs.LOST_MASS)
+    near = ByTable(pmf, model.label, model.n, distributions.LOST_MASS)
     if not model.has_table:
         return near
     size = int(min(len(pmf) + min(4 * len(pmf) + 32, 1500), (model.n or np.inf) + 1))
     try:
-        far = settled(pmfs.resized(pmf, size), open_matrix(model, size), _LEAST_TABULATED)
+        far = settled(distributions.resized(pmf, size), open_matrix(model, size), _LEAST_TABULATED)
     except PluginError:  # its formula overflows after counts that it never gives
         return near
     if size - 1 != model.n:  # the last counts feel the end of the table

@@ -14,18 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steinsim.charts.chart import Chart
 from steinsim.charts.recursion import signal_bounds
-from steinsim.charts.spec import Chart
 from steinsim.errors import InputError
 from steinsim.processes.moments import autocorrelation
-from steinsim.processes.spec import Process
-from steinsim.runlength.cell import Cell
+from steinsim.processes.process import Process
 from steinsim.runlength.engines import Engine, engine
-from steinsim.runlength.memory import has_same_state
-from steinsim.runlength.runs import Starts, addresses
-from steinsim.runlength.streams import stream_key
+from steinsim.runlength.kernels.runs import Starts, addresses
+from steinsim.runlength.rng import stream_key
+from steinsim.runlength.scenario import Cell
+from steinsim.runlength.sources.base import Walk
+from steinsim.runlength.sources.long_memory import has_same_state
 from steinsim.runlength.ties import Ties
-from steinsim.runlength.walks import Walk
 
 POOL_SIZE = 2**14
 SAMPLE_POOL_SIZE = 2**11  # every Phase-I sample has pools of its own, whose errors average out

@@ -9,22 +9,27 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from steinsim.charts.lattice import Lattice
-from steinsim.charts.records import Recursion
+from steinsim._utils.usercode import UserFunction
+from steinsim.charts.base import Recursion
+from steinsim.charts.chart import Scheme
 from steinsim.charts.recursion import recursion
-from steinsim.charts.spec import Scheme
-from steinsim.processes.chain import Chain, stationary_pmf
-from steinsim.processes.spec import Process
-from steinsim.runlength.drawing import Drawing
-from steinsim.runlength.drift import DriftSource
-from steinsim.runlength.faults import chart_fault
-from steinsim.runlength.memory import Followed, MemorySource
-from steinsim.runlength.plugin_streams import seeded
-from steinsim.runlength.runs import NO_COUNT, Outcomes, Starts, new_outcomes, run_kernel
-from steinsim.runlength.sampler import Sampler, build_sampler, sampler_for
-from steinsim.runlength.tables import ChartTables, start_of, tables_for_counts, tables_for_rows
-from steinsim.runlength.walks import Source, TableSource, Walk
-from steinsim.usercode import UserFunction
+from steinsim.charts.ties import Lattice
+from steinsim.processes.markov import Chain, stationary_pmf
+from steinsim.processes.process import Process
+from steinsim.runlength.jit.faults import chart_fault
+from steinsim.runlength.jit.user_rng import seeded
+from steinsim.runlength.kernels.drawing import Drawing
+from steinsim.runlength.kernels.runs import NO_COUNT, Outcomes, Starts, new_outcomes, run_kernel
+from steinsim.runlength.kernels.sampler import Sampler, build_sampler, sampler_for
+from steinsim.runlength.kernels.tables import (
+    ChartTables,
+    start_of,
+    tables_for_counts,
+    tables_for_rows,
+)
+from steinsim.runlength.sources.base import Source, TableSource, Walk
+from steinsim.runlength.sources.drift import DriftSource
+from steinsim.runlength.sources.long_memory import Followed, MemorySource
 
 Rules = tuple[Recursion, ...]
 _IDLE_SAMPLER = build_sampler(Chain(np.ones(1), None))

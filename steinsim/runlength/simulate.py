@@ -4,14 +4,15 @@ import numpy as np
 
 from steinsim.charts.recursion import signal_bounds
 from steinsim.errors import InputError
-from steinsim.processes.spec import Process
-from steinsim.runlength import tally
-from steinsim.runlength.adding import add_runs, bins
-from steinsim.runlength.cell import Cell
+from steinsim.processes.process import Process
+from steinsim.results import JointArl0
 from steinsim.runlength.changepoint import change_point
 from steinsim.runlength.engines import engine
-from steinsim.runlength.runs import BATCH, Outcomes, Starts, addresses
-from steinsim.runlength.streams import stream_key
+from steinsim.runlength.kernels.accumulate import add_runs, bins
+from steinsim.runlength.kernels.runs import BATCH, Outcomes, Starts, addresses
+from steinsim.runlength.rng import stream_key
+from steinsim.runlength.scenario import DEFAULT_CAP, Cell
+from steinsim.runlength.tallies import estimates, tally
 from steinsim.runlength.threads import in_pieces
 from steinsim.runlength.ties import ties_of
 
@@ -63,3 +64,15 @@ class Simulation:
         may_share = all(each.is_compiled for each in engines)
         pieces = in_pieces(self._tally_of_batch, start, stop, BATCH, may_share)
         return sum(pieces, np.zeros(tally.tally_width(self.cap), np.int64))
+
+
+def rough_arl(cell: Cell, seed: int, observations: float = 4e7) -> JointArl0:
+    simulation = Simulation(cell, seed, DEFAULT_CAP)
+    length = estimates.moments(simulation.tally(0, 100)[None])["arl"][0]
+    row = simulation.tally(0, int(np.clip(observations / length, 500, 100_000)))
+    found = estimates.moments(row[None])
+    return {
+        "arl0": float(found["arl"][0]),
+        "se": float(found["se"][0]),
+        "lower_bound": bool(row[tally.CENSORED]),
+    }

@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.charts.lattice import Lattice, lattice_of
+from steinsim.charts.chart import Chart
 from steinsim.charts.recursion import recursion, signal_bounds
-from steinsim.charts.spec import Chart
-from steinsim.charts.stretches import Lump, lumps_near_limits, stretch_chances
+from steinsim.charts.ties import Lattice, Lump, lattice_of, lumps_near_limits, stretch_chances
 from steinsim.errors import InputError
 from steinsim.notation import limit_text
-from steinsim.processes.spec import Process, at_first_observation
-from steinsim.runlength.cell import Cell
+from steinsim.processes.process import Process, at_first_observation
 from steinsim.runlength.engines import engine
-from steinsim.runlength.runs import addresses
-from steinsim.runlength.streams import stream_key
+from steinsim.runlength.kernels.runs import addresses
+from steinsim.runlength.rng import stream_key
+from steinsim.runlength.scenario import Cell
 
 _FORGOTTEN = 1e-10
 # Distances of a lump from a limit, relative to the limit.

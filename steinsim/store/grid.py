@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from steinsim.errors import InputError, StoreError
-from steinsim.store.arrays import DamagedChunk
-from steinsim.store.gather import Recut
-from steinsim.store.ledger import Chunk, Ledger, empty_chunk
-from steinsim.store.manifest import ChunkKey, check_comparable
+from steinsim.store.io.arrays import DamagedChunk
+from steinsim.store.layout.manifest import ChunkKey, check_comparable
+from steinsim.store.ledgers.gather import Recut
+from steinsim.store.ledgers.ledger import Chunk, Ledger, empty_chunk
 from steinsim.store.plain import PlainArrays
 
 

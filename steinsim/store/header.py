@@ -6,11 +6,11 @@ from typing import Any
 
 from steinsim.errors import InputError, StoreError
 from steinsim.release import VERSION
-from steinsim.store import lock
-from steinsim.store.arrays import read_attributes, write_group
-from steinsim.store.axes import GRID_NAME
-from steinsim.store.location import Location
-from steinsim.store.manifest import Basis
+from steinsim.store.io import lock
+from steinsim.store.io.arrays import read_attributes, write_group
+from steinsim.store.io.location import Location
+from steinsim.store.layout.axes import GRID_NAME
+from steinsim.store.layout.manifest import Basis
 
 FORMAT_VERSION = 2
 # What file managers, editors, git and writers that were killed at once leave in an empty folder.

@@ -8,18 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from steinsim._utils.textfile import at
 from steinsim.errors import InputError, StoreError
 from steinsim.results import Status
-from steinsim.runlength import tally
-from steinsim.store.gather import Recut
+from steinsim.runlength.tallies import tally
 from steinsim.store.grid import StoredGrid
 from steinsim.store.header import joined_header
-from steinsim.store.location import Location, StoreLike
-from steinsim.store.manifest import ChunkKey, Manifest, grown
-from steinsim.store.root import Growth, Store, writing
-from steinsim.store.saver import Saver
-from steinsim.store.survey import status
-from steinsim.textfile import at
+from steinsim.store.io.location import Location, StoreLike
+from steinsim.store.layout.manifest import ChunkKey, Manifest, grown
+from steinsim.store.ledgers.gather import Recut
+from steinsim.store.status import status
+from steinsim.store.store import Growth, Store, writing
+from steinsim.store.writer import Saver
 
 
 def _merged_chunk(

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.store.arrays import ChunkedArray, write_chunks, write_group
-from steinsim.store.axes import AXES
-from steinsim.store.location import Location
-from steinsim.store.manifest import ChunkKey, Manifest
-from steinsim.store.variables import (
+from steinsim.store.io.arrays import ChunkedArray, write_chunks, write_group
+from steinsim.store.io.location import Location
+from steinsim.store.layout.axes import AXES
+from steinsim.store.layout.manifest import ChunkKey, Manifest
+from steinsim.store.layout.variables import (
     DESIGN_VARIABLES,
     EXTRA_CHUNKS,
     WRITTEN_FIRST,

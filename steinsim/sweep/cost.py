@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from steinsim.errors import InputError, PluginError
-from steinsim.estimation.samples import SampledCell
-from steinsim.runlength import estimates, tally
+from steinsim.phase1.samples import SampledCell
 from steinsim.runlength.simulate import Simulation
+from steinsim.runlength.tallies import estimates, tally
 from steinsim.store.grid import StoredGrid
-from steinsim.store.manifest import ChunkKey
-from steinsim.sweep import tasks
-from steinsim.sweep.chunks import block_of
-from steinsim.sweep.designs import DesignQueue, target_at
-from steinsim.sweep.study import Study
+from steinsim.store.layout.manifest import ChunkKey
+from steinsim.sweep.queues.designs import DesignQueue, target_at
+from steinsim.sweep.queues.open_chunk import block_of
+from steinsim.sweep.study.load import Study
+from steinsim.sweep.tasks import compute
 
 SAMPLED_CELLS = 200
 SAMPLED_DESIGNS = 6
@@ -67,7 +67,7 @@ class CostSample:
         try:
             if block.designs is not None and design not in block.designs:
                 rough = replace(target_at(self.study, grid.name, design), replications=1000)
-                block = replace(block, designs={design: tasks.design(rough)})
+                block = replace(block, designs={design: compute.design(rough)})
             if sampled := block.sampled(index):
                 return _sample_seconds(sampled, grid.width) * (goal.replications - have)
             cell = block.cell(index)
@@ -91,13 +91,13 @@ class CostSample:
         return float(fixed + each * max(wanted - have, 0))
 
     def core_seconds(self, designs: DesignQueue) -> float:
-        tasks.compile_kernels()
+        compute.compile_kernels()
         targets, total = list(designs.waiting), 0.0
         sampled = self._random.permutation(len(targets))[:SAMPLED_DESIGNS]
         for target in (targets[at] for at in sampled):
             runs = min(target.replications, max(1000, int(_TIMED_OBSERVATIONS / target.arl0)))
             began = time.perf_counter()
-            tasks.design(replace(target, replications=runs))
+            compute.design(replace(target, replications=runs))
             total += (
                 (time.perf_counter() - began)
                 * target.replications

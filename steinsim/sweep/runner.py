@@ -14,22 +14,21 @@ import numpy as np
 from steinsim.errors import ClusterError
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.results import Run, Work
-from steinsim.runlength import tally
+from steinsim.runlength.tallies import tally
 from steinsim.store.grid import StoredGrid
-from steinsim.store.location import Location, StoreLike
-from steinsim.store.manifest import ChunkKey
-from steinsim.store.root import Growth, writing
-from steinsim.store.saver import Saver
-from steinsim.store.survey import Survey, survey
-from steinsim.sweep.cells import CellQueue, Lacking
-from steinsim.sweep.clusters import ClusterLike, Connect, connector
+from steinsim.store.io.location import Location, StoreLike
+from steinsim.store.layout.manifest import ChunkKey
+from steinsim.store.status import Survey, survey
+from steinsim.store.store import Growth, writing
+from steinsim.store.writer import Saver
+from steinsim.sweep.cluster.connect import ClusterLike, Connect, connector
+from steinsim.sweep.cluster.pool import TASKS_PER_CORE, Load, Pool, Sizer
 from steinsim.sweep.cost import CostSample
-from steinsim.sweep.designs import DESIGN_SECONDS, DesignQueue
-from steinsim.sweep.events import Listener, Notice, Planned
-from steinsim.sweep.pool import TASKS_PER_CORE, Load, Pool, Sizer
-from steinsim.sweep.reporting import default_listener
-from steinsim.sweep.study import Study, StudyLike, load_study
-from steinsim.sweep.trial import try_plugins
+from steinsim.sweep.progress import Listener, Notice, Planned, default_listener
+from steinsim.sweep.queues.cells import CellQueue, PendingChunk
+from steinsim.sweep.queues.designs import DESIGN_SECONDS, DesignQueue
+from steinsim.sweep.study.load import Study, StudyLike, load_study
+from steinsim.sweep.study.preflight import try_plugins
 
 SAVE_SECONDS = 2.0  # at least; saving takes no more than a tenth of the time
 # A closed terminal sends SIGHUP, which Windows lacks.
@@ -114,14 +113,14 @@ def _drain(
 
 
 def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) -> Work:
-    chunks: list[Lacking] = []
+    chunks: list[PendingChunk] = []
     after = {name: Survey() for name in growth.grids}  # counts each chunk once it is complete
 
     def note(
         grid: StoredGrid, key: ChunkKey, sums: np.ndarray, asked: np.ndarray, wanted: np.ndarray
     ) -> None:
         if (wanted > sums[:, tally.REPLICATIONS]).any():
-            chunks.append(Lacking.of(grid, key, wanted - sums[:, tally.REPLICATIONS]))
+            chunks.append(PendingChunk.of(grid, key, wanted - sums[:, tally.REPLICATIONS]))
         else:
             after[grid.name].count(sums, asked, wanted)
 
@@ -161,7 +160,7 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
     }
 
 
-def _rehearse(study: Study, store: StoreLike, listener: Listener) -> Work:
+def _dry_run(study: Study, store: StoreLike, listener: Listener) -> Work:
     growth = Growth.plan(Location(store), study.header, study.manifests, meanings=study.meanings)
     grids, sample = growth.grids, CostSample(study)
     plan = {
@@ -236,7 +235,7 @@ def run(
     connect = connector(cluster, workers, tls, listener)
     try_plugins(loaded)
     if dry_run:
-        outcome = _rehearse(loaded, store, listener)
+        outcome = _dry_run(loaded, store, listener)
     else:
         with writing(store, loaded.header, loaded.manifests, meanings=loaded.meanings) as growth:
             outcome = _fill(loaded, growth, connect, listener)

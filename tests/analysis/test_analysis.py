@@ -10,15 +10,16 @@ import pytest
 import xarray as xr
 
 import steinsim
-from steinsim.analysis import export, views
-from steinsim.analysis.entries import Style, estimate_text
+from steinsim.analysis import export
 from steinsim.analysis.explorer.answers import Explorer
-from steinsim.analysis.figures import draw
-from steinsim.display import blocks, latex
-from steinsim.store import axes
+from steinsim.analysis.plots import views
+from steinsim.analysis.plots.plot import draw
+from steinsim.analysis.tables.entries import Style, estimate_text
+from steinsim.display.tables import latex, model
 from steinsim.store.grid import StoredGrid
-from steinsim.store.root import writing
-from steinsim.sweep.study import load_study
+from steinsim.store.layout import axes
+from steinsim.store.store import writing
+from steinsim.sweep.study.load import load_study
 from tests.support import exported, study
 
 CELL = {"mu0": 2, "chart": "ewma", "process": "nb(index=2)", "shift": 0.5, "tau": 1}
@@ -245,7 +246,7 @@ def test_the_block_layout(run):
 
 def test_special_characters_stay_text():
     assert latex.latex_text(r"a_b & 5% \x {y}") == r"a\_b \& 5\% \textbackslash{}x \{y\}"
-    assert blocks.markdown_text("<script>|a_b") == r"\<script\>\|a\_b"
+    assert model.markdown_text("<script>|a_b") == r"\<script\>\|a\_b"
 
 
 def test_a_label_that_is_not_notation_never_leaves_a_store(run):

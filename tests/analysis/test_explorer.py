@@ -10,7 +10,7 @@ import steinsim
 from steinsim.analysis.explorer import contents
 from steinsim.analysis.explorer.answers import Explorer
 from steinsim.cli.main import app
-from steinsim.display.rounding import rounded
+from steinsim.display.tables.rounding import rounded
 from tests.support import study
 
 PROFILE = {"kind": "profile", "x": "shift", "y": "chart", "mu0": "5", "show": "table"}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import steinsim
-from steinsim.display.rounding import rounded_error
+from steinsim.display.tables.rounding import rounded_error
 from tests.support import study
 
 CELLS = {"mu0": 2, "chart": "ewma", "process": "nb(index=2)", "shift": [0, 0.5], "tau": 1}

@@ -9,9 +9,9 @@ from scipy.stats import poisson
 
 import steinsim
 from steinsim.analysis.explorer.answers import Explorer
-from steinsim.analysis.figures import describe
-from steinsim.analysis.tables import slice_table
-from steinsim.analysis.views import resolve
+from steinsim.analysis.plots.plot import describe
+from steinsim.analysis.plots.views import resolve
+from steinsim.analysis.tables.build import slice_table
 from tests.support import ROOT, hand_made, study, unwrapped
 
 C_CHART_ARL0 = 1 / poisson.sf(6, 2)  # 220.6

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import steinsim
-from steinsim.analysis.entries import Style
-from steinsim.analysis.tables import build_table, slice_table
-from steinsim.display.latex import as_floats
-from steinsim.display.rounding import rounded
-from steinsim.sweep.study import load_study
+from steinsim.analysis.tables.build import build_table, slice_table
+from steinsim.analysis.tables.entries import Style
+from steinsim.display.tables.latex import as_floats
+from steinsim.display.tables.rounding import rounded
+from steinsim.sweep.study.load import load_study
 from tests.support import hand_made
 
 NAN = np.nan

@@ -8,7 +8,7 @@ import re
 import pytest
 
 import steinsim
-from steinsim.display.rounding import rounded, with_error
+from steinsim.display.tables.rounding import rounded, with_error
 from tests.support import exported, study
 
 LIMITS = {"ewma": 0.5, "stein(linear)": 0.3}

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import steinsim
-from steinsim.calibration.curve import Paths, arl_curve
+from steinsim.calibration.arl_curve import Paths, arl_curve
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.processes.labels import parse_process
-from steinsim.runlength.cell import Cell
+from steinsim.runlength.scenario import Cell
 from steinsim.runlength.simulate import Simulation
-from steinsim.sweep.study import load_study
+from steinsim.sweep.study.load import load_study
 from tests.reference import process
 
 HOSPITAL = "poi(mu=2.1, rho=0.78)"

@@ -8,10 +8,10 @@ import pytest
 from scipy import special, stats
 
 import steinsim
-from steinsim.charts.identity import stein_means, stein_terms
 from steinsim.charts.labels import parse_scheme
-from steinsim.processes.chain import build_chain, stationary_pmf
+from steinsim.charts.stein_identity import stein_means, stein_terms
 from steinsim.processes.families import FAMILIES
+from steinsim.processes.markov import build_chain, stationary_pmf
 from steinsim.processes.tails import marginal_law
 from tests import reference
 from tests.reference import process

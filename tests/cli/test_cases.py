@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import steinsim
 from steinsim.cli import progress
 from steinsim.cli.main import app
-from steinsim.display.rounding import with_error
+from steinsim.display.tables.rounding import with_error
 from tests.support import ROOT, cli, unwrapped
 
 CASES = ROOT / "tests" / "fixtures" / "cases"

@@ -4,8 +4,8 @@ from collections import Counter
 
 import pytest
 
-from steinsim.display.blocks import Block, Group, Strong, as_terminal
-from steinsim.display.rounding import rounded_down, with_error
+from steinsim.display.tables.model import Block, Group, Strong, as_terminal
+from steinsim.display.tables.rounding import rounded_down, with_error
 
 LONG = "stein(knots(f1=1, f2=0.123456, f4=0.0123456, f8=0.00123456), side=upper)+ewma(side=lower)"
 

@@ -6,7 +6,7 @@ import pytest
 
 import steinsim
 from steinsim.display.glyphs import one_glyph_warning
-from steinsim.display.latex_text import latex_text
+from steinsim.display.tables.latex_text import latex_text
 from tests.support import hand_made, study
 
 NO_FONT_HAS = "\U00013000\U00013001"  # hieroglyphs, which none of the figures' fonts has
@@ -48,8 +48,8 @@ def test_a_figure_warns_once_of_missing_glyphs(tmp_path, caplog, suffix):
 
 @pytest.mark.filterwarnings("error:Glyph")
 def test_a_sheet_warns_once_of_missing_glyphs(caplog):
-    from steinsim.display.page import Section
-    from steinsim.display.static import as_static
+    from steinsim.display.figures.html import Section
+    from steinsim.display.figures.mpl_page import as_static
 
     as_static(NO_FONT_HAS, [Section(NO_FONT_HAS, ["α"])], "pdf")
     (message,) = caplog.messages

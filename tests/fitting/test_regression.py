@@ -9,9 +9,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import steinsim
-from steinsim.fitting import regression
-from steinsim.fitting.rivals import Rival, akaike_weights
-from steinsim.fitting.row_model import row_model_of
+from steinsim.fitting.fitted import FittedCandidate, akaike_weights
+from steinsim.fitting.regression import fit
+from steinsim.fitting.regression.model import row_model_of
 from tests.support import ROOT
 
 DAYS = pd.date_range("2021-01-01", periods=730)
@@ -203,13 +203,16 @@ def test_a_fit_stands_though_its_ordinary_rows_alone_give_none():
 
 
 def test_a_regression_that_does_not_settle_is_refused(monkeypatch):
-    monkeypatch.setattr(regression, "_MOST_TURNS", 1)
+    monkeypatch.setattr(fit, "_MOST_TURNS", 1)
     with pytest.raises(steinsim.InputError, match="does not converge"):
         steinsim.fit(table(), column="nb", exposure="beds")
 
 
 def test_akaike_weights_charge_for_each_parameter():
     model = row_model_of("poi(mu=2)", False)
-    rivals = [Rival(model, ("mu",), -50.0), Rival(model, ("mu", "index", "rho"), -49.5)]
+    rivals = [
+        FittedCandidate(model, ("mu",), -50.0),
+        FittedCandidate(model, ("mu", "index", "rho"), -49.5),
+    ]
     aics = np.array([2 * 1 + 100, 2 * 3 + 99])
     assert akaike_weights(rivals) == pytest.approx(special.softmax(-aics / 2))

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import steinsim
-from steinsim.fitting.season_hint import season_hints
-from steinsim.reading.counts import as_series
+from steinsim.data.read import as_series
+from steinsim.fitting.seasonality import season_hints
 from tests.support import ROOT, cli
 
 FAULTS = ROOT / "tests" / "fixtures" / "faults"

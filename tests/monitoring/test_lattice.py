@@ -1,6 +1,6 @@
 import numpy as np
 
-from steinsim.charts.lattice import Lattice
+from steinsim.charts.ties import Lattice
 from steinsim.monitoring import fixed
 
 

@@ -8,9 +8,9 @@ import xarray as xr
 
 import steinsim
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
-from steinsim.monitoring.findings import false_alarms
-from steinsim.processes.chain import build_chain
-from steinsim.runlength.cell import Cell
+from steinsim.monitoring.report.findings import false_alarms
+from steinsim.processes.markov import build_chain
+from steinsim.runlength.scenario import Cell
 from steinsim.runlength.simulate import Simulation
 from tests import reference
 from tests.reference import process, simulated

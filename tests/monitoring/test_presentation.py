@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import steinsim
-from steinsim.display.axes import draw_panel
-from steinsim.display.prose import group_warnings
-from steinsim.monitoring import figure, findings, panels
-from steinsim.monitoring.figure import monitor_sheet
+from steinsim.display.figures.mpl_artists import draw_panel
+from steinsim.display.text.document import group_warnings
+from steinsim.monitoring.report import figure, findings, panels
+from steinsim.monitoring.report.figure import monitor_sheet
 
 CHARTS = {"chart": ["shewhart", "ewma(side=upper)"], "limit": [6, 1.5]}
 ODD = "$a_b$ <i> & {c}"

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import steinsim
-from steinsim import bundled
-from steinsim.display.rounding import with_error
+from steinsim._utils import bundled
+from steinsim.display.tables.rounding import with_error
 from steinsim.paper.comparison import exceptions, summary
 
 RUNS = 100

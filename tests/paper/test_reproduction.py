@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import steinsim
-from steinsim import bundled
+from steinsim._utils import bundled
 from steinsim.paper import receipt
 from steinsim.paper.illustrator import Illustrator
 from steinsim.paper.receipt import Receipt

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import steinsim
-from steinsim import registry
+from steinsim._utils import registry
 from steinsim.plugins.loading import load_plugins
 from tests.support import study
 
@@ -48,7 +48,7 @@ CHANGES = {
 }
 CHARTS = ["stein(mine)", "last"]
 SHOW = """
-from steinsim import registry
+from steinsim._utils import registry
 print(registry.record("chart", "last").code.fingerprint)
 print(steinsim.charts.labels.parse_scheme("stein(mine)")[0].weight.code.fingerprint)
 """
@@ -119,7 +119,7 @@ def test_the_fingerprint_is_the_same_in_every_process(write, capsys):
 READER = """
 import steinsim
 from steinsim.analysis.explorer.answers import Explorer
-from steinsim.analysis.views import KINDS
+from steinsim.analysis.plots.views import KINDS
 import holoviews as hv
 
 steinsim.merge(["a", "b"], "both")

@@ -11,7 +11,7 @@ from scipy import stats
 
 import steinsim
 from steinsim.plugins.loading import load_plugins
-from steinsim.runlength.cell import DEFAULT_SEED
+from steinsim.runlength.scenario import DEFAULT_SEED
 from tests.support import ROOT, cli, exported, study, write_study
 
 TEWMA = ROOT / "tests" / "fixtures" / "faults" / "random_chart.py"

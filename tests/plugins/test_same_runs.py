@@ -8,7 +8,7 @@ import steinsim
 from steinsim.processes import moments
 from steinsim.processes.labels import model_and_process
 from steinsim.runlength import changepoint, simulate
-from steinsim.runlength.streams import stream_key
+from steinsim.runlength.rng import stream_key
 
 RUNS = 20_000
 MU, A, B = 2, 0.3, 0.4

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from steinsim import InputError
-from steinsim.processes.chain import stationary_pmf
+from steinsim.processes.markov import stationary_pmf
 from tests.reference import process
 
 X = np.arange(300)

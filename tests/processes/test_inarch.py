@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import steinsim
-from steinsim.processes.chain import build_chain, stationary_pmf
+from steinsim.processes.markov import build_chain, stationary_pmf
 from tests.reference import process
 
 

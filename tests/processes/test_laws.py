@@ -6,13 +6,13 @@ from scipy import optimize, stats
 
 from steinsim import InputError
 from steinsim.charts.labels import parse_scheme
-from steinsim.processes.chain import build_chain, check_process, stationary_pmf
 from steinsim.processes.families import FAMILIES
+from steinsim.processes.markov import build_chain, check_process, stationary_pmf
 from steinsim.processes.moments import variance
-from steinsim.processes.spec import Process
+from steinsim.processes.process import Process
 from steinsim.runlength.engines import engine
-from steinsim.runlength.runs import addresses
-from steinsim.runlength.streams import stream_key
+from steinsim.runlength.kernels.runs import addresses
+from steinsim.runlength.rng import stream_key
 from tests.reference import process
 
 X = np.arange(200)

@@ -5,7 +5,13 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from steinsim.processes.rows import MAX_ROW_MEAN, MIN_ROW_MEAN, FixedIndex, NegativeBinomial, RowLaw
+from steinsim.processes.time_varying import (
+    MAX_ROW_MEAN,
+    MIN_ROW_MEAN,
+    FixedIndex,
+    NegativeBinomial,
+    RowLaw,
+)
 
 MEANS = np.geomspace(MIN_ROW_MEAN, MAX_ROW_MEAN, 300)
 COUNTS = np.append(np.arange(-3, 60), 10 ** np.arange(2, 10))[:, None]

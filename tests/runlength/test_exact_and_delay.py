@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import steinsim
-from steinsim.runlength import exact
+from steinsim.runlength.exact import solver
 from tests import reference
 
 HOSPITAL = "poi(mu=2.1, rho=0.78)"
@@ -51,8 +51,8 @@ def test_the_ewma_chain_against_values_from_spc(arguments, lam, value):
 )
 def test_the_ewma_chain_against_a_much_finer_one(model, limit, lam, monkeypatch):
     found = exactly(model, "ewma", limit, lam=lam)
-    monkeypatch.setattr(exact, "TARGET_ERROR", 0)
-    monkeypatch.setattr(exact, "_MAX_STATES", 2**19)
+    monkeypatch.setattr(solver, "TARGET_ERROR", 0)
+    monkeypatch.setattr(solver, "_MAX_STATES", 2**19)
     assert found["arl"] == pytest.approx(exactly(model, "ewma", limit, lam=lam)["arl"], rel=1e-3)
 
 

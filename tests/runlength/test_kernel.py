@@ -11,13 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import steinsim
-from steinsim.charts.identity import stein_means, stein_terms
 from steinsim.charts.labels import parse_scheme
-from steinsim.processes.chain import stationary_pmf
-from steinsim.runlength import estimates, tally
-from steinsim.runlength.cell import Cell
-from steinsim.runlength.jit import Kernel
+from steinsim.charts.stein_identity import stein_means, stein_terms
+from steinsim.processes.markov import stationary_pmf
+from steinsim.runlength.jit.config import Kernel
+from steinsim.runlength.scenario import Cell
 from steinsim.runlength.simulate import Simulation
+from steinsim.runlength.tallies import estimates, tally
 from tests import reference
 from tests.reference import first_beyond, path, process
 

@@ -32,7 +32,7 @@ def test_a_worker_without_a_compiler_stores_no_verdict(tmp_path):
 def test_processors_share_no_file_of_the_cache(tmp_path):
     script, cache = tmp_path / "double.py", tmp_path / "cache"
     script.write_text(
-        "from steinsim.runlength.jit import Kernel\n"
+        "from steinsim.runlength.jit.config import Kernel\n"
         "@Kernel\n"
         "def double(x):\n"
         "    return 2 * x\n"

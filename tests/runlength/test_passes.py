@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import steinsim
-from steinsim.evaluation.cells import cell_of
-from steinsim.runlength import runs, threads
-from steinsim.runlength.passes import Pass
+from steinsim.api.arl import cell_of
+from steinsim.runlength import threads
+from steinsim.runlength.kernels import runs
+from steinsim.runlength.multi_cell import Pass
 from steinsim.runlength.simulate import Simulation
 from steinsim.sweep import entry
 from tests.support import exported, study

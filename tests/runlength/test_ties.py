@@ -10,8 +10,8 @@ import pytest
 
 import steinsim
 from steinsim.charts.labels import parse_scheme
-from steinsim.monitoring.findings import alarm_table
-from steinsim.runlength.cell import Cell
+from steinsim.monitoring.report.findings import alarm_table
+from steinsim.runlength.scenario import Cell
 from steinsim.runlength.simulate import Simulation
 from steinsim.runlength.ties import differs_from_first_release
 from tests import reference
@@ -119,7 +119,7 @@ def test_a_steady_state_that_hangs_on_the_distant_past():
 
 
 def test_exact_names_a_jump_that_it_cannot_resolve(monkeypatch):
-    monkeypatch.setattr("steinsim.runlength.exact._MAX_PREIMAGE_MOVES", 256)
+    monkeypatch.setattr("steinsim.runlength.exact.solver._MAX_PREIMAGE_MOVES", 256)
     with pytest.raises(steinsim.InputError, match="the ARL jumps near this limit"):
         steinsim.arl(RARE, "ewma", 0.09500000144, exact=True)
 

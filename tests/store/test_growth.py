@@ -9,8 +9,10 @@ import pytest
 import xarray as xr
 
 import steinsim
-from steinsim.store import axes
-from steinsim.sweep import bundles, cells, pool, tasks
+from steinsim.store.layout import axes
+from steinsim.sweep.cluster import pool
+from steinsim.sweep.queues import cells
+from steinsim.sweep.tasks import cell_groups, compute
 from tests.support import assert_plain_arrays_match, exported, files_in, study
 
 AXES = {
@@ -92,8 +94,8 @@ def test_a_cell_is_the_same_alone_and_in_any_grid(run):
 def test_a_costly_cell_is_split_and_adds_up(run, monkeypatch):
     # With no time to spare, the first task does 16 runs and each later one a single run.
     monkeypatch.setattr(pool.Pool, "budget", 1e-12)
-    monkeypatch.setattr(bundles, "_FIRST_SLICE_OBSERVATIONS", 0)
-    monkeypatch.setattr(tasks, "_TIMING_SECONDS", 0)
+    monkeypatch.setattr(cell_groups, "_FIRST_SLICE_OBSERVATIONS", 0)
+    monkeypatch.setattr(compute, "_TIMING_SECONDS", 0)
     row = exported(run(study({"replications": 60}, limit=0.877))).iloc[0]
     assert run.last["tasks"] == 45
     alone = steinsim.arl("poi(mu=2)", "ewma", 0.877, replications=60)

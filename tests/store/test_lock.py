@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import steinsim
-from steinsim.store import lock
-from steinsim.store.location import Location
+from steinsim.store.io import lock
+from steinsim.store.io.location import Location
 from tests.support import assert_plain_arrays_match, files_in, study
 
 

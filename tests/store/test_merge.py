@@ -4,7 +4,7 @@ import pytest
 
 import steinsim
 from steinsim.runlength import simulate
-from steinsim.runlength.streams import stream_key
+from steinsim.runlength.rng import stream_key
 from tests.support import exported, files_in, study
 
 

@@ -8,8 +8,8 @@ import shutil
 import pytest
 
 import steinsim
-from steinsim.store import axes
-from steinsim.store.root import Store
+from steinsim.store.layout import axes
+from steinsim.store.store import Store
 from tests.support import assert_plain_arrays_match, exported, study
 
 CHEAP = {"cap": 2000, "replications": 200}

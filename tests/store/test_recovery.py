@@ -15,11 +15,12 @@ import psutil
 import pytest
 
 import steinsim
-from steinsim import textfile
-from steinsim.store import axes
+from steinsim._utils import textfile
 from steinsim.store.grid import StoredGrid
-from steinsim.sweep import entry, pool, runner
-from steinsim.sweep.events import Progress
+from steinsim.store.layout import axes
+from steinsim.sweep import entry, runner
+from steinsim.sweep.cluster import pool
+from steinsim.sweep.progress import Progress
 from tests.support import (
     STEINSIM,
     assert_plain_arrays_match,

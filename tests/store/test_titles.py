@@ -3,7 +3,7 @@
 import pytest
 
 import steinsim
-from steinsim import bundled
+from steinsim._utils import bundled
 from tests.support import study
 
 

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 import steinsim
-from steinsim.store import saver
+from steinsim.store import writer
 from steinsim.store.grid import StoredGrid
-from steinsim.store.ledger import read_manifest
-from steinsim.sweep import cells, pool, runner
+from steinsim.store.ledgers.ledger import read_manifest
+from steinsim.sweep import runner
+from steinsim.sweep.cluster import pool
+from steinsim.sweep.queues import cells
 from tests.support import study
 
 
@@ -52,7 +54,7 @@ def test_a_chunk_is_saved_unfinished_only_once_it_has_outlasted_the_tasks_in_fli
 
 
 def test_saves_wait_only_for_room_and_keep_their_order(monkeypatch):
-    monkeypatch.setattr(saver, "MAX_WAITING_BYTES", 16)
+    monkeypatch.setattr(writer, "MAX_WAITING_BYTES", 16)
     may_write, written = threading.Event(), []
 
     def write_chunk(key, tallies):
@@ -62,7 +64,7 @@ def test_saves_wait_only_for_room_and_keep_their_order(monkeypatch):
     grid = SimpleNamespace(name="g", write_chunk=write_chunk)
     for keys in ("aa", "abc"):
         may_write.clear()
-        with saver.Saver() as saving:
+        with writer.Saver() as saving:
             for key in keys[:-1]:
                 saving.save(grid, key, np.array([1]))
             last = threading.Thread(target=saving.save, args=(grid, keys[-1], np.array([2])))

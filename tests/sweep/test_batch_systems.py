@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from steinsim.sweep import batch_systems
-from steinsim.sweep.batch_systems import CommandFailed, GridEngine, Pbs, Slurm, State
+from steinsim.sweep.cluster.batch import systems
+from steinsim.sweep.cluster.batch.systems import CommandFailed, GridEngine, Pbs, Slurm, State
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the commands are shell scripts")
 
@@ -99,7 +99,7 @@ def test_a_failed_listing_is_not_an_empty_one(command, system):
 
 
 def test_a_command_that_hangs_is_ended(command, monkeypatch):
-    monkeypatch.setattr(batch_systems, "HURRIED_SECONDS", 0.3)
+    monkeypatch.setattr(systems, "HURRIED_SECONDS", 0.3)
     command("squeue", then="sleep 3600")
     slurm = Slurm()
     slurm.hurry.set()

@@ -5,10 +5,10 @@ import subprocess
 import pytest
 
 import steinsim
-from steinsim.sweep.batch_systems import SYSTEMS
-from steinsim.sweep.cluster_file import ClusterFile
-from steinsim.sweep.credentials import temporary_credentials
-from steinsim.sweep.job_files import JobFiles
+from steinsim.sweep.cluster.batch.job_scripts import JobFiles
+from steinsim.sweep.cluster.batch.systems import SYSTEMS
+from steinsim.sweep.cluster.config import ClusterFile
+from steinsim.sweep.cluster.tls import temporary_credentials
 from tests.support import ROOT, study
 
 SLURM = (ROOT / "cluster" / "slurm.toml").read_text()

@@ -9,10 +9,13 @@ import numpy as np
 import pytest
 
 import steinsim
-from steinsim.runlength import tally
+from steinsim.runlength.tallies import tally
 from steinsim.store.grid import StoredGrid
-from steinsim.store.manifest import StoredDesign
-from steinsim.sweep import batches, cells, pool, runner, tasks
+from steinsim.store.layout.manifest import StoredDesign
+from steinsim.sweep import runner
+from steinsim.sweep.cluster import pool
+from steinsim.sweep.queues import cells
+from steinsim.sweep.tasks import batches, compute
 from tests.support import study
 
 CORES = 1000
@@ -62,7 +65,7 @@ def feed(monkeypatch, tmp_path, client):
             ranges = ranges[: int(budget / each) + 1]
             found = np.zeros((len(ranges), tally.FIRST), np.int64)
             found[:, tally.REPLICATIONS] = ranges[:, 2] - ranges[:, 1]
-            return tasks.Simulated(ranges[:, 2], found, each * len(ranges), each)
+            return compute.Simulated(ranges[:, 2], found, each * len(ranges), each)
 
         def design(target):
             clock.now += design_seconds * chance.uniform(0.5, 1.5)
@@ -70,8 +73,8 @@ def feed(monkeypatch, tmp_path, client):
 
         paper = PaperPool()
         monkeypatch.setattr(runner, "Pool", lambda *_: paper)
-        monkeypatch.setattr(tasks, "simulate", simulate)
-        monkeypatch.setattr(tasks, "design", design)
+        monkeypatch.setattr(compute, "simulate", simulate)
+        monkeypatch.setattr(compute, "design", design)
         monkeypatch.setattr(batches, "working_time", lambda: clock.now)
         monkeypatch.setattr(StoredGrid, "write_chunk", lambda *_: None)
         done = steinsim.run(study({"cap": 50}, **keys), tmp_path / "s", cluster=client)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import steinsim
-from steinsim.evaluation.cells import cell_of
-from steinsim.runlength import estimates, tally
-from steinsim.runlength.goal import Goal
+from steinsim.api.arl import cell_of
 from steinsim.runlength.simulate import Simulation
+from steinsim.runlength.tallies import estimates, tally
+from steinsim.runlength.tallies.stopping import Goal
 from tests.support import exported, study
 
 OUT_OF_REACH = 0.001  # a precision that takes about a million runs

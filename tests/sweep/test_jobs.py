@@ -3,10 +3,10 @@
 import pytest
 
 from steinsim import ClusterError
-from steinsim.sweep.batch_systems import BatchSystem, CommandFailed, Listed, State
-from steinsim.sweep.cluster_file import ClusterFile
-from steinsim.sweep.jobs import Jobs
-from steinsim.sweep.pool import Load
+from steinsim.sweep.cluster.batch.jobs import Jobs
+from steinsim.sweep.cluster.batch.systems import BatchSystem, CommandFailed, Listed, State
+from steinsim.sweep.cluster.config import ClusterFile
+from steinsim.sweep.cluster.pool import Load
 from tests.support import ROOT
 
 LIMIT = "sbatch: error: QOSMaxSubmitJobPerUserLimit"

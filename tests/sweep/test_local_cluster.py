@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import steinsim
-from steinsim.sweep.credentials import security
+from steinsim.sweep.cluster.tls import security
 from tests.access import answers, assert_only_the_key_gives_access, http_statuses, listeners
 from tests.support import STEINSIM, stored_replications, study, wait_for, write_study
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from steinsim import ClusterError
-from steinsim.sweep.pool import Pool, Task
+from steinsim.sweep.cluster.pool import Pool, Task
 from tests.support import threaded_client
 
 CALLS = itertools.count()

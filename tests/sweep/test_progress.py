@@ -7,10 +7,9 @@ import sys
 import pytest
 
 from steinsim.cli.progress import Display
-from steinsim.store import axes
-from steinsim.sweep import cells
-from steinsim.sweep.events import Pace, Progress
-from steinsim.sweep.pace import Backlog, Kind, Speedometer
+from steinsim.store.layout import axes
+from steinsim.sweep.progress import Backlog, Kind, Pace, Progress, Speedometer
+from steinsim.sweep.queues import cells
 from tests.support import study
 
 

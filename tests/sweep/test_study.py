@@ -3,8 +3,8 @@
 import pytest
 
 import steinsim
-from steinsim import bundled
-from steinsim.sweep.study import load_study
+from steinsim._utils import bundled
+from steinsim.sweep.study.load import load_study
 from tests.support import study
 
 TEXT = """\

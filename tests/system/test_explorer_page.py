@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 import steinsim
-from steinsim.display.rounding import rounded
+from steinsim.display.tables.rounding import rounded
 from tests.support import STEINSIM, cli, listening_addresses, study, wait_for
 from tests.system.test_browser import LINES, MODELS
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import steinsim
-from steinsim import bundled
+from steinsim._utils import bundled
 from tests.support import ROOT, files_in, study, unwrapped, write_study
 
 pytestmark = pytest.mark.system

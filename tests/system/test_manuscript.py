@@ -9,7 +9,7 @@ import sysconfig
 import pytest
 
 import steinsim
-from steinsim.display.rounding import with_error
+from steinsim.display.tables.rounding import with_error
 from tests.support import ROOT
 
 pytestmark = pytest.mark.system

@@ -5,8 +5,8 @@ import subprocess
 import pytest
 
 import steinsim
-from steinsim.display.latex_text import latex_text
-from steinsim.display.rounding import rounded
+from steinsim.display.tables.latex_text import latex_text
+from steinsim.display.tables.rounding import rounded
 from tests.support import ROOT, study
 
 pytestmark = pytest.mark.system

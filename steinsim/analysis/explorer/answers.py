@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from steinsim.analysis import views
 from steinsim.analysis.attained import with_arl0
 from steinsim.analysis.explorer.contents import as_figure, as_table
 from steinsim.analysis.explorer.menus import (
@@ -19,12 +18,13 @@ from steinsim.analysis.explorer.menus import (
     nearest_view,
 )
 from steinsim.analysis.export import as_csv, tidy
-from steinsim.analysis.figures import describe, figure_bytes, plot_command
-from steinsim.analysis.slices import open_grid
+from steinsim.analysis.plots import views
+from steinsim.analysis.plots.plot import describe, figure_bytes, plot_command
+from steinsim.analysis.select import open_grid
 from steinsim.errors import InputError, SteinsimError
-from steinsim.store.location import StoreLike
-from steinsim.store.lock import current_writer
-from steinsim.store.root import Store
+from steinsim.store.io.location import StoreLike
+from steinsim.store.io.lock import current_writer
+from steinsim.store.store import Store
 
 
 class _Chosen(NamedTuple):

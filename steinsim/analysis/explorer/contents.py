@@ -8,11 +8,11 @@ import xarray as xr
 from bokeh.embed import json_item
 from bokeh.models.annotations import Legend
 
-from steinsim.analysis.slice_tables import slice_table
-from steinsim.analysis.views import View
-from steinsim.display.blocks import Block, Strong
-from steinsim.display.interactive import interactive
-from steinsim.display.panel import Description
+from steinsim.analysis.plots.views import View
+from steinsim.analysis.tables.slices import slice_table
+from steinsim.display.figures.interactive import interactive
+from steinsim.display.figures.spec import Description
+from steinsim.display.tables.model import Block, Strong
 
 MAX_TABLE_CELLS = 10_000
 _PANEL_WIDTH, _PANEL_HEIGHT = 360, 300  # the least, in pixels

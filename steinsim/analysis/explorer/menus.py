@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from steinsim.analysis import views
-from steinsim.analysis.wording import AXIS_NAMES, shown
+from steinsim.analysis.labels import AXIS_NAMES, shown
+from steinsim.analysis.plots import views
 from steinsim.errors import InputError
 
 Choices = dict[str, str]  # a tab's whole state, and the query of its address

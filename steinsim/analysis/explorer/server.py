@@ -9,11 +9,11 @@ import panel as pn
 from tornado.websocket import WebSocketClosedError
 
 from steinsim.analysis.explorer.tab import Tab
-from steinsim.display.style import load_plotting
+from steinsim.display.figures.style import load_plotting
 from steinsim.errors import InputError
 from steinsim.notation import whole_number
-from steinsim.store.location import StoreLike
-from steinsim.store.root import Store
+from steinsim.store.io.location import StoreLike
+from steinsim.store.store import Store
 
 ADDRESS = "127.0.0.1"
 _LOGGERS = ("asyncio", "bokeh.server.views.ws")

@@ -11,7 +11,7 @@ from typing import Any
 from panel.custom import JSComponent
 
 from steinsim.analysis.explorer.answers import Explorer
-from steinsim.store.location import StoreLike
+from steinsim.store.io.location import StoreLike
 
 
 def _text(name: str) -> str:

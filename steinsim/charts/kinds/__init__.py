@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from steinsim.charts.records import Kind
+from steinsim.charts.base import Kind
 
 _NAMES = (
     "shewhart",

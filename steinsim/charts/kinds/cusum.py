@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from steinsim.charts.records import ByRow, Recursion
-from steinsim.charts.spec import Chart
-from steinsim.charts.sums import sum_kind, sums, sums_by_row
+from steinsim.charts.base import ByRow, Recursion
+from steinsim.charts.chart import Chart
+from steinsim.charts.kinds.sums import sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
-from steinsim.processes.rows import Row, RowLaw
-from steinsim.processes.spec import Process
+from steinsim.processes.process import Process
+from steinsim.processes.time_varying import Row, RowLaw
 
 
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:

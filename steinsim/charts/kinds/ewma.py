@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.charts.identity import is_conditional
-from steinsim.charts.records import ByRow, Kind, Parts, Recursion, Smoothing
-from steinsim.charts.spec import Chart
+from steinsim.charts.base import ByRow, Kind, Parts, Recursion, Smoothing
+from steinsim.charts.chart import Chart
+from steinsim.charts.stein_identity import is_conditional
 from steinsim.errors import InputError
 from steinsim.notation import number
 from steinsim.processes.moments import next_means
-from steinsim.processes.rows import Row, RowLaw
-from steinsim.processes.spec import Process
+from steinsim.processes.process import Process
+from steinsim.processes.time_varying import Row, RowLaw
 
 _PAIR_STATES = 1000
 

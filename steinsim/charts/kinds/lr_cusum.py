@@ -4,16 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from steinsim.charts.records import ByRow, Recursion
-from steinsim.charts.spec import Chart
-from steinsim.charts.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
+from steinsim.charts.base import ByRow, Recursion
+from steinsim.charts.chart import Chart
+from steinsim.charts.kinds.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
-from steinsim.processes import pmfs
-from steinsim.processes.chain import stationary_pmf
-from steinsim.processes.marginals import family_pmf
-from steinsim.processes.rows import Row, RowLaw
+from steinsim.processes import distributions
+from steinsim.processes.markov import stationary_pmf
+from steinsim.processes.process import Process, family_pmf
 from steinsim.processes.serial.stationary import open_matrix
-from steinsim.processes.spec import Process
+from steinsim.processes.time_varying import Row, RowLaw
 
 MAX_PAIR_STATES = 3000
 _LEAST_PROBABILITY = 1e-100
@@ -38,7 +37,7 @@ def _log_ratios(chart: Chart, model: Process) -> np.ndarray:
     logs = []
     for process in processes:
         pmf = family_pmf(process, size) if process.has_family_marginal else stationary_pmf(process)
-        laws = np.tile(pmfs.resized(pmf, size), (1 + size * dependent, 1))
+        laws = np.tile(distributions.resized(pmf, size), (1 + size * dependent, 1))
         if process.is_dependent:
             laws[1:] = open_matrix(process, size)
         logs.append(np.log(np.maximum(laws, _LEAST_PROBABILITY)))

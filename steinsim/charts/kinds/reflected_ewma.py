@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from steinsim.charts.base import ByRow, Kind, Parts, Recursion, maximum, minimum
+from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.ewma import centre, start_value
-from steinsim.charts.records import ByRow, Kind, Parts, Recursion
-from steinsim.charts.spec import Chart
-from steinsim.charts.steps import maximum, minimum
 from steinsim.errors import InputError
-from steinsim.processes.records import Parameter
-from steinsim.processes.rows import RowLaw
-from steinsim.processes.spec import Process
+from steinsim.processes.base import Parameter
+from steinsim.processes.process import Process
+from steinsim.processes.time_varying import RowLaw
 
 
 def _upper_step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:

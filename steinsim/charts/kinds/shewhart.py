@@ -1,10 +1,10 @@
 """The c or np chart: an EWMA that keeps nothing of the past."""
 
+from steinsim.charts.base import ByRow, Kind, Recursion
+from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.ewma import by_row, centre, smoothed_counts
-from steinsim.charts.records import ByRow, Kind, Recursion
-from steinsim.charts.spec import Chart
-from steinsim.processes.rows import RowLaw
-from steinsim.processes.spec import Process
+from steinsim.processes.process import Process
+from steinsim.processes.time_varying import RowLaw
 
 
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.charts import identity
-from steinsim.charts.records import ByRow, Kind, Parts, Recursion, no_terms
-from steinsim.charts.spec import Chart
-from steinsim.processes.rows import Row, RowLaw
-from steinsim.processes.spec import Process
+from steinsim.charts import stein_identity
+from steinsim.charts.base import ByRow, Kind, Parts, Recursion, no_terms
+from steinsim.charts.chart import Chart
+from steinsim.processes.process import Process
+from steinsim.processes.time_varying import Row, RowLaw
 
 
 def _step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
@@ -27,20 +27,20 @@ def _poisson_step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
 
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     def terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
-        return identity.stein_terms(chart, model, counts, previous) * lam
+        return stein_identity.stein_terms(chart, model, counts, previous) * lam
 
-    start = identity.stein_means(chart, model)
-    if identity.is_conditional(chart, model):
-        return Recursion(_step, start, (1 - lam,), terms, identity.PAIR_STATES, forgets=True)
-    step = _poisson_step if identity.has_constant_factor(model) else _step
+    start = stein_identity.stein_means(chart, model)
+    if stein_identity.is_conditional(chart, model):
+        return Recursion(_step, start, (1 - lam,), terms, stein_identity.PAIR_STATES, forgets=True)
+    step = _poisson_step if stein_identity.has_constant_factor(model) else _step
     return Recursion(step, start, (1 - lam,), terms, forgets=True)
 
 
 def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
     def terms(row: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
-        return identity.row_terms(chart, row, counts, previous) * lam
+        return stein_identity.row_terms(chart, row, counts, previous) * lam
 
-    start = identity.row_means(chart, first)
+    start = stein_identity.row_means(chart, first)
     return ByRow(Recursion(_step, start, (1 - lam,), no_terms, forgets=True), terms, 1.0)
 
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from steinsim.charts import identity
-from steinsim.charts.records import ByRow, Recursion, Terms
-from steinsim.charts.spec import Chart
-from steinsim.charts.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
+from steinsim.charts import stein_identity
+from steinsim.charts.base import ByRow, Recursion, Terms
+from steinsim.charts.chart import Chart
+from steinsim.charts.kinds.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
-from steinsim.processes.chain import build_chain, stationary_pmf
-from steinsim.processes.pmfs import MAX_SUPPORT
-from steinsim.processes.rows import Row, RowLaw, with_mean
-from steinsim.processes.spec import Process
+from steinsim.processes.distributions import MAX_SUPPORT
+from steinsim.processes.markov import build_chain, stationary_pmf
+from steinsim.processes.process import Process
+from steinsim.processes.time_varying import Row, RowLaw, with_mean
 
 DEFAULT_K = 0.25
 _SPACING = 0.1  # of the logs of the conditional means at which a deviation is worked out
@@ -21,7 +21,9 @@ _SPACING = 0.1  # of the logs of the conditional means at which a deviation is w
 
 def _moment(chart: Chart, model: Process, process: Process, power: int) -> float:
     pmf = stationary_pmf(process)
-    return math.fsum(identity.stein_residual(chart, model, np.arange(len(pmf))) ** power * pmf)
+    return math.fsum(
+        stein_identity.stein_residual(chart, model, np.arange(len(pmf))) ** power * pmf
+    )
 
 
 def _standardiser(chart: Chart, model: Process, factor: float) -> Terms:
@@ -29,9 +31,11 @@ def _standardiser(chart: Chart, model: Process, factor: float) -> Terms:
 
     def standardised(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
         factors = np.full(len(counts), factor)
-        if identity.is_conditional(chart, model) and (follows := previous >= 0).any():
-            factors[follows] = 1 / identity.conditional_deviations(chart, model, previous[follows])
-        return factors * identity.stein_residual(chart, model, counts, previous)
+        if stein_identity.is_conditional(chart, model) and (follows := previous >= 0).any():
+            factors[follows] = 1 / stein_identity.conditional_deviations(
+                chart, model, previous[follows]
+            )
+        return factors * stein_identity.stein_residual(chart, model, counts, previous)
 
     return standardised
 
@@ -46,7 +50,7 @@ def _mean_of_pairs(standardised: Terms, process: Process) -> float:
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     factor = _moment(chart, model, model, 2) ** -0.5
     standardised = _standardiser(chart, model, factor)
-    is_conditional = identity.is_conditional(chart, model)
+    is_conditional = stein_identity.is_conditional(chart, model)
     if chart.k is not None:
         sign, k = 1.0, chart.k
     else:
@@ -61,7 +65,7 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
         residual = sign * standardised(counts, previous)
         return residual - k, residual + k
 
-    return sums(chart, increments, identity.PAIR_STATES if is_conditional else 0)
+    return sums(chart, increments, stein_identity.PAIR_STATES if is_conditional else 0)
 
 
 def _standardised_at(
@@ -69,14 +73,14 @@ def _standardised_at(
 ) -> np.ndarray:
     def log_deviation(node: int) -> float:
         law = with_mean(row.law, row.law.mean * math.exp(node * _SPACING))
-        variance = law.mean_of(lambda x: identity.row_residual(chart, row.law, law, x) ** 2)
+        variance = law.mean_of(lambda x: stein_identity.row_residual(chart, row.law, law, x) ** 2)
         return math.log(max(variance, 1e-300)) / 2
 
     given = row.given(previous)
     places = np.log(given.mean / row.law.mean) / _SPACING
     nodes = range(math.floor(np.min(places)), math.ceil(np.max(places)) + 1)
     deviations = np.exp(np.interp(places, nodes, [*map(log_deviation, nodes)]))
-    return np.asarray(identity.row_residual(chart, row.law, given, counts) / deviations)
+    return np.asarray(stein_identity.row_residual(chart, row.law, given, counts) / deviations)
 
 
 def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.fitting.row_model import RowModel
+from steinsim.data.series import Series
+from steinsim.fitting.regression.model import RowModel
 from steinsim.monitoring.verdict.alternatives import Expectation
-from steinsim.monitoring.verdict.fit_error import FitError
-from steinsim.monitoring.verdict.rows import RowExpectation
+from steinsim.monitoring.verdict.estimation_error import FitError
 from steinsim.monitoring.verdict.search import Episode, search
-from steinsim.monitoring.verdict.tables import TableExpectation
-from steinsim.monitoring.verdict.wording import Wording, alarm_state
-from steinsim.processes.spec import Process
-from steinsim.reading.counts import Series
+from steinsim.monitoring.verdict.stationary import TableExpectation
+from steinsim.monitoring.verdict.text import Wording, alarm_state
+from steinsim.monitoring.verdict.time_varying import RowExpectation
+from steinsim.processes.process import Process
 from steinsim.results import Change
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from steinsim.monitoring.diagnosis import OVER
+from steinsim.monitoring.verdict.kinds import OVER
 
 WILD_CHANCE = 1e-7  # a count that is rarer weighs no more than one as rare as this
 # The most that one row can give, in logs. A wild count would suit all three, so their order makes

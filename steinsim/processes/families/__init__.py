@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from steinsim.processes.records import Family
+from steinsim.processes.base import Family
 
 _NAMES = (
     "poi",

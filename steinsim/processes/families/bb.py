@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from steinsim.processes.laws import ByRatios, Law
-from steinsim.processes.records import Family, index_above
+from steinsim.processes.base import Family, index_above
+from steinsim.processes.distributions import ByRatios, Law
+from steinsim.processes.process import Process
 from steinsim.processes.serial.binar import DispersedBinar, index_beyond_n
-from steinsim.processes.spec import Process
 
 
 def _beta_binomial(n: int, p: float, intraclass: float) -> Law:

@@ -5,12 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from steinsim.processes.laws import ByLogs, Law
-from steinsim.processes.pmfs import MAX_SUPPORT
-from steinsim.processes.records import Family, Range, index_above
+from steinsim.processes.base import Family, Range, index_above
+from steinsim.processes.distributions import (
+    MAX_SUPPORT,
+    ByLogs,
+    Law,
+    index_of,
+    is_too_narrow,
+    lowest_index,
+    root,
+    tilted_to_mean,
+)
+from steinsim.processes.process import Process
 from steinsim.processes.serial.inar import INAR
-from steinsim.processes.solving import index_of, is_too_narrow, lowest_index, root, tilted_to_mean
-from steinsim.processes.spec import Process
 
 # The slowest decay for which MAX_SUPPORT counts hold the whole distribution.
 _HIGHEST_LOG_Q = -64 / MAX_SUPPORT

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from steinsim.processes.laws import ByRatios, Law
-from steinsim.processes.records import Family, index_above
+from steinsim.processes.base import Family, index_above
+from steinsim.processes.distributions import ByRatios, Law
+from steinsim.processes.process import Process
 from steinsim.processes.serial.iterated import IteratedInar
-from steinsim.processes.spec import Process
 
 
 def negative_binomial(mean: float, index: float) -> Law:

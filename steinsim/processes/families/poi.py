@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from steinsim.processes.laws import ByRatios, Law
-from steinsim.processes.records import Family
+from steinsim.processes.base import Family
+from steinsim.processes.distributions import ByRatios, Law
+from steinsim.processes.process import Process
 from steinsim.processes.serial.inar import ClosedInar
-from steinsim.processes.spec import Process
 
 
 def poisson(rate: float) -> Law:

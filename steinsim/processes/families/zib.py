@@ -1,10 +1,10 @@
 """The binomial distribution with a share ω of extra zeros."""
 
+from steinsim.processes.base import Family, index_above
+from steinsim.processes.distributions import Law, ZeroInflated
 from steinsim.processes.families.bin import binomial
-from steinsim.processes.laws import Law, ZeroInflated
-from steinsim.processes.records import Family, index_above
+from steinsim.processes.process import Process
 from steinsim.processes.serial.binar import DispersedBinar, index_beyond_n
-from steinsim.processes.spec import Process
 
 
 def _law(process: Process) -> Law:

@@ -1,10 +1,10 @@
 """The negative binomial distribution with a share of extra zeros. μ and I are of the whole law."""
 
+from steinsim.processes.base import MAX_INDEX, Family, Parameter, Range, index_above
+from steinsim.processes.distributions import Law, ZeroInflated
 from steinsim.processes.families.nb import negative_binomial
-from steinsim.processes.laws import Law, ZeroInflated
-from steinsim.processes.records import MAX_INDEX, Family, Parameter, Range, index_above
+from steinsim.processes.process import Process
 from steinsim.processes.serial.inar import INAR
-from steinsim.processes.spec import Process
 
 _ZEROS = Parameter("zeros", 0, 0.99, example="0.2", meaning="share of extra zeros")
 

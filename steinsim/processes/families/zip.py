@@ -1,10 +1,10 @@
 """The zero-inflated Poisson distribution, with rate μ + I − 1."""
 
+from steinsim.processes.base import Family, index_above
+from steinsim.processes.distributions import Law, ZeroInflated
 from steinsim.processes.families.poi import poisson
-from steinsim.processes.laws import Law, ZeroInflated
-from steinsim.processes.records import Family, index_above
+from steinsim.processes.process import Process
 from steinsim.processes.serial.inar import INAR
-from steinsim.processes.spec import Process
 
 
 def _law(process: Process) -> Law:

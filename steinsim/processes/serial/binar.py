@@ -3,11 +3,11 @@
 import numpy as np
 
 from steinsim.errors import InputError
-from steinsim.processes import pmfs
-from steinsim.processes.laws import Law
-from steinsim.processes.records import Range, SerialLaw
+from steinsim.processes import distributions
+from steinsim.processes.base import Range, SerialLaw
+from steinsim.processes.distributions import Law
+from steinsim.processes.process import Process
 from steinsim.processes.serial.stationary import open_matrix, solved
-from steinsim.processes.spec import Process
 
 MAX_DISPERSED_N = 2000
 
@@ -40,7 +40,7 @@ class Binar(SerialLaw):
         rows, reach = np.zeros((len(lasts), size)), self._reach(process, size)
         for at, last in enumerate(lasts[lasts <= _items(process)].tolist()):
             staying, joining = self._staying_and_joining(process, last)
-            rows[at] = pmfs.convolve(staying.table(reach), joining.table(reach), size)
+            rows[at] = distributions.convolve(staying.table(reach), joining.table(reach), size)
         return rows
 
     def rare_steps(self, process: Process, last: int, counts: np.ndarray) -> np.ndarray:

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from steinsim.processes import pmfs
-from steinsim.processes.marginals import family_law, family_pmf
-from steinsim.processes.records import Range, SerialLaw
-from steinsim.processes.spec import MAX_AR_STATES, Process
+from steinsim.processes import distributions
+from steinsim.processes.base import Range, SerialLaw
+from steinsim.processes.process import MAX_AR_STATES, Process, family_law, family_pmf
 
 AddUnit = Callable[[np.ndarray], np.ndarray]
 
@@ -27,12 +26,12 @@ class Additive(SerialLaw):
         rows, units = np.empty((len(lasts), len(row))), 0
         for at, last in enumerate(lasts.tolist()):
             for _ in range(last - units):
-                row = pmfs.flushed(add_unit(row))
+                row = distributions.flushed(add_unit(row))
             rows[at], units = row, last
         return rows
 
     def rows(self, process: Process, lasts: np.ndarray, size: int) -> np.ndarray:
-        arrivals = pmfs.resized(family_pmf(self.arrivals(process), size), size)
+        arrivals = distributions.resized(family_pmf(self.arrivals(process), size), size)
         return self._added_to(process, arrivals, lasts)
 
     def survivors(self, process: Process, lasts: np.ndarray, size: int) -> np.ndarray:
@@ -50,7 +49,7 @@ def _thinned(pmf: np.ndarray, survival: float) -> np.ndarray:
     """The law of survival∘X, by Horner's rule on the generating function."""
     result = np.zeros(len(pmf))
     for mass in pmf[::-1]:
-        result = pmfs.flushed(_add_survivor(result, survival))
+        result = distributions.flushed(_add_survivor(result, survival))
         result[0] += mass
     return result
 
@@ -75,12 +74,12 @@ class Inar(Additive):
         """The law of ε₀ + ρ∘ε₁ + ρ²∘ε₂ + …, doubling the number of terms at each step."""
         pmf, survival = family_pmf(self.arrivals(process)), process.rho
         while True:
-            pmf = pmfs.cut_tail(pmf, pmfs.LOST_MASS / 1e4)
-            if len(pmfs.cut_tail(pmf)) > MAX_AR_STATES:
-                raise pmfs.SupportTooLong
-            if survival * process.mu < pmfs.LOST_MASS / 1e4:
-                return pmfs.cut_tail(pmf / pmf.sum())
-            pmf = pmfs.convolve(pmf, _thinned(pmf, survival), 2 * len(pmf))
+            pmf = distributions.cut_tail(pmf, distributions.LOST_MASS / 1e4)
+            if len(distributions.cut_tail(pmf)) > MAX_AR_STATES:
+                raise distributions.SupportTooLong
+            if survival * process.mu < distributions.LOST_MASS / 1e4:
+                return distributions.cut_tail(pmf / pmf.sum())
+            pmf = distributions.convolve(pmf, _thinned(pmf, survival), 2 * len(pmf))
             survival = survival**2
 
     def index_outside(self, process: Process) -> Range | None:

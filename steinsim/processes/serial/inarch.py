@@ -3,11 +3,10 @@
 import numpy as np
 
 from steinsim.errors import InputError
-from steinsim.processes import pmfs
-from steinsim.processes.marginals import family_law
-from steinsim.processes.records import SerialLaw
+from steinsim.processes import distributions
+from steinsim.processes.base import SerialLaw
+from steinsim.processes.process import Process, family_law
 from steinsim.processes.serial.stationary import from_rows
-from steinsim.processes.spec import Process
 
 MOST_ADJUSTED = 0.01  # the share of observations that may have another index than the stated one
 _INSIDE = 1e-4  # how far such an index is from the edge of its range, relatively
@@ -27,7 +26,7 @@ class Inarch(SerialLaw):
     def rows(self, process: Process, lasts: np.ndarray, size: int) -> np.ndarray:
         rows = np.zeros((len(lasts), size))
         for at, last in enumerate(lasts[lasts <= (process.n or np.inf)].tolist()):
-            rows[at] = pmfs.resized(family_law(_next_law(process, last)).whole(size), size)
+            rows[at] = distributions.resized(family_law(_next_law(process, last)).whole(size), size)
         return rows
 
     def rare_steps(self, process: Process, last: int, counts: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ Each counted unit leaves, with probability πρ, a geometric number of units fro
 
 import numpy as np
 
+from steinsim.processes.process import Process
 from steinsim.processes.serial.inar import Additive, AddUnit
-from steinsim.processes.spec import Process
 
 
 class IteratedInar(Additive):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from steinsim.processes import pmfs
-from steinsim.processes.spec import MAX_AR_STATES, Process
+from steinsim.processes import distributions
+from steinsim.processes.process import MAX_AR_STATES, Process
 
 _MOST_STEPS = 20_000
 
@@ -21,7 +21,7 @@ def settled(pmf: np.ndarray, transition: np.ndarray, least: float) -> np.ndarray
     Nothing is subtracted, so the smallest chances come out with all their digits.
     """
     for _ in range(_MOST_STEPS):
-        before, pmf = pmf, pmfs.flushed(pmf @ transition)
+        before, pmf = pmf, distributions.flushed(pmf @ transition)
         pmf /= pmf.sum()
         if (np.abs(pmf - before) <= 1e-11 * (pmf + least)).all():
             break
@@ -48,9 +48,9 @@ def from_rows(process: Process) -> np.ndarray:
         pmf = solved(closed(transition.copy()))
         is_whole = size - 1 == process.n
         if is_whole or pmf[-size // 8 :].sum() < 1e-12:
-            pmf = settled(pmf, transition, pmfs.LOST_MASS)
-            if is_whole or pmf[-size // 8 :].sum() < pmfs.LOST_MASS / 100:
-                return pmfs.cut_tail(pmf)
+            pmf = settled(pmf, transition, distributions.LOST_MASS)
+            if is_whole or pmf[-size // 8 :].sum() < distributions.LOST_MASS / 100:
+                return distributions.cut_tail(pmf)
         if size == most:
-            raise pmfs.SupportTooLong
+            raise distributions.SupportTooLong
         size = min(most, size * 3 // 2)

@@ -1,0 +1,123 @@
+"""How axes and their values are named in tables and figures, as text or as mathematics."""
+
+from collections.abc import Mapping
+
+from steinsim.display.tables.latex import joined
+from steinsim.display.tables.latex_text import Latex, latex_text
+from steinsim.notation import Term, Value, number_label, parse_terms
+from steinsim.store.layout.axes import AXES, TEXT_AXES
+
+AXIS_NAMES = {name: axis.long_name for name, axis in AXES.items()} | {
+    "index": "dispersion index I",
+    "family": "family",
+}
+_SYMBOLS = {name: axis.symbol for name, axis in AXES.items() if axis.symbol} | {"index": "I"}
+_USUAL = {("tau", "1"), ("guarantee", "0")}
+
+
+def shown(label: str) -> str:
+    return "∞" if label == "inf" else label
+
+
+def setting(axis: str, label: str) -> str:
+    return f"{_SYMBOLS[axis]} = {shown(label)}" if axis in _SYMBOLS else f"{axis} {label}"
+
+
+def settings(labels: Mapping[str, str]) -> str:
+    """Leaves out τ = 1, which is the usual ARL, and a guarantee of none."""
+    return ", ".join(
+        setting(axis, label) for axis, label in labels.items() if (axis, label) not in _USUAL
+    )
+
+
+_NAMES = {
+    **{
+        name: name.upper()
+        for name in ("ewma", "cusum", "nb", "bb", "zip", "zib", "zinb", "cmp", "inarch")
+    },
+    **{name: name.capitalize() for name in ("poi", "bin", "good", "shewhart", "stein")},
+    "stein_cusum": "Stein CUSUM",
+    "lr_cusum": "LR CUSUM",
+    "reflected_ewma": "reflected EWMA",
+}
+_WEIGHTS = {"linear": "|x-1|", "root": "|x-1|^{1/4}", "inverse": "1/(x+1)", "pmf_shift": "p_0(x+2)"}
+_MATH_SYMBOLS = {
+    **{name: "\\" + name for name in ("mu", "rho", "tau")},
+    "mu0": r"\mu_0",
+    "lam": r"\lambda",
+    "arl0": r"\mathrm{ARL}_0",
+    "shift": r"\mu-\mu_0",
+    "index": "I",
+    "limit": "L",
+    "phase1": "m",
+    **{name: name for name in "nk"},
+}
+
+
+def _number(label: str) -> str:
+    return r"\infty" if label == "inf" else label.replace("e", r"\mathrm{e}")
+
+
+def _weight(term: Term) -> str | None:
+    if term.name == "power":
+        return f"|x-1|^{{{_value(term.positional[0]).strip('$')}}}"
+    if term.name == "pmf_shift" and term.positional:
+        return f"p_0(x+{_value(term.positional[0]).strip('$')})".replace("+-", "-")
+    return _WEIGHTS.get(term.name)
+
+
+def _value(value: Value) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    return _term(value) if isinstance(value, Term) else f"${_number(number_label(value))}$"
+
+
+def _keyword(key: str, value: Value) -> str:
+    if key in _MATH_SYMBOLS and isinstance(value, float):
+        return f"${_MATH_SYMBOLS[key]}={_number(number_label(value))}$"
+    return f"{latex_text(key)} {_value(value)}"
+
+
+def _term(term: Term) -> str:
+    name, given = _NAMES.get(term.name) or latex_text(term.name), list(term.positional)
+    if (
+        term.name.startswith("stein")
+        and given
+        and isinstance(given[0], Term)
+        and (formula := _weight(given[0]))
+    ):
+        name, given = f"{name} ${formula}$", given[1:]
+    details = [*map(_value, given), *(_keyword(*pair) for pair in term.keywords)]
+    return f"{name}({', '.join(details)})" if details else name
+
+
+def axis_name(axis: str, is_math: bool) -> str:
+    if is_math and axis in _MATH_SYMBOLS:
+        return Latex(f"${_MATH_SYMBOLS[axis]}$")
+    return "I" if axis == "index" else AXES[axis].symbol or axis
+
+
+def value_name(axis: str, label: str, is_math: bool) -> str:
+    """
+    >>> value_name("chart", "ewma+stein(root)", True), value_name("model", "nb(index=2)", True)
+    ('EWMA + Stein $|x-1|^{1/4}$', 'NB($I=2$)')
+    """
+    if not is_math:
+        return shown(label)
+    if axis in TEXT_AXES:
+        return Latex(" + ".join(map(_term, parse_terms(label))))
+    return Latex(f"${_number(label)}$")
+
+
+def setting_name(axis: str, label: str, is_math: bool) -> str:
+    if not is_math:
+        return setting(axis, label)
+    if axis in _MATH_SYMBOLS:
+        return Latex(f"${_MATH_SYMBOLS[axis]}={_number(label)}$")
+    return joined(" ", [axis, value_name(axis, label, is_math)])
+
+
+def settings_name(labels: Mapping[str, str], is_math: bool) -> str:
+    return joined(
+        ", ", (setting_name(*pair, is_math) for pair in labels.items() if settings(dict([pair])))
+    )

@@ -1,0 +1,263 @@
+"""What the figures of a grid share: a row for each cell, hover texts, ticks and titles."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from steinsim.analysis.attained import (
+    against_target,
+    arl0_text,
+    attained,
+    off_target_phrase,
+    part_of,
+)
+from steinsim.analysis.export import flat
+from steinsim.analysis.labels import AXIS_NAMES, setting, settings, shown, value_name
+from steinsim.analysis.plots.views import QUANTITIES, View
+from steinsim.analysis.select import labels_of
+from steinsim.display.figures.spec import Carried, Description, Panel, Signs, column_count
+from steinsim.display.figures.style import INK, Shape
+from steinsim.display.tables.rounding import rounded, rounded_down, rounded_error
+from steinsim.notation import parse_terms
+from steinsim.store.layout.axes import AXES, SCENARIO_AXES, TEXT_AXES
+
+ESTIMATE = "estimate"
+CAPPED, MISSING, IMPOSSIBLE = "capped: a lower bound", "not computed", "impossible"
+STATE_MARKERS: dict[str, Shape] = {CAPPED: "triangle", MISSING: "circle", IMPOSSIBLE: "x"}
+_STATE_SENTENCES = {
+    CAPPED: "A triangle marks a lower bound, as some runs reached the cap.",
+    MISSING: "An open circle marks a cell that is not computed.",
+    IMPOSSIBLE: "A cross marks a cell that is impossible.",
+}
+_MATHTEXT = re.compile(r"(?:[^$\\{}]|\$[^$]+\$)*")  # no command outside a formula
+_BAR = r"\!{\mid}\!"  # the font's own | looks like an l
+_OF_EVERY_CELL = (
+    ("ARL", "arl_text"),
+    ("standard error", "se_text"),
+    ("replications", "runs_text"),
+    ("cell", "state"),
+)
+
+
+def axis_labels(cells: xr.Dataset, axis: str | None) -> list[str]:
+    return [*map(shown, labels_of(cells, axis))] if axis else [""]
+
+
+def _places(cells: xr.Dataset, axis: str | None, count: int) -> np.ndarray:
+    if axis is None:
+        return np.zeros(count, int)
+    return flat(cells.assign(place=(axis, np.arange(cells.sizes[axis]))), "place")
+
+
+def shows_quantiles(view: View) -> bool:
+    return view.kind == "phase1" and view.quantity == "arl"
+
+
+def estimate_text(value: float, error: float, is_bound: bool) -> str:
+    if not value > 0:
+        return ""
+    return f"> {rounded_down(value, error)}" if is_bound else rounded(value, error)
+
+
+def rough_texts(values: pd.Series) -> list[str]:
+    """Two or three digits, for numbers whose errors are not stored."""
+    return [rounded(value, value / 20) if value >= 0 else "" for value in values.tolist()]
+
+
+def value_texts(rows: pd.DataFrame, view: View) -> list[str]:
+    """The median and the SDRL are about as precise as the ARL."""
+    if view.quantity == "replications":
+        return [f"{runs:,}" for runs in rows.replications]
+    if shows_quantiles(view) or view.quantity not in ("arl", "median", "sdrl"):
+        return rough_texts(rows.value)
+    errors = np.maximum(rows.se, 2) if view.quantity == "median" else rows.se  # a whole number
+    return [*map(estimate_text, rows.value, errors, rows.state == CAPPED)]
+
+
+def cell_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
+    """`column` and `row` are positions on the view's x and y axis, and `panel` on its third."""
+    names = [
+        name
+        for name in (*QUANTITIES, "censored", "impossible", "samples", "unfitted")
+        if name in cells
+    ]
+    rows = pd.DataFrame({name: flat(cells, name) for name in names})
+    for axis, place, label in ((view.x, "column", "x_label"), (view.y, "row", "y_label")):
+        rows[place] = _places(cells, axis, len(rows))
+        rows[label] = np.array(axis_labels(cells, axis), object)[rows[place]]
+    rows["panel"] = _places(cells, view.by, len(rows))
+    rows["value"] = rows[view.quantity].where(rows.arl.notna())
+    is_capped, is_void = rows.censored > 0, rows.impossible
+    if "samples" in rows:
+        is_void |= (rows.samples > 0) & (rows.samples == rows.unfitted)
+    if view.quantity == "arl":
+        rows["low"], rows["high"] = np.maximum(rows.arl - 2 * rows.se, 1), rows.arl + 2 * rows.se
+    if shows_quantiles(view):
+        points = cells.sel(probability=[0.1, 0.5, 0.9])
+        rows["low"], median, high = flat(points, "arl_quantiles").T
+        beyond = 10 * cells.attrs["cap"]
+        is_capped = np.isnan(median)
+        rows["value"] = np.where(is_capped, rows.arl, median)
+        rows["high"] = np.nan_to_num(high, nan=beyond)
+    elif view.quantity == "below_target":
+        is_capped = np.zeros(len(rows), bool)
+    rows["state"] = np.select(
+        [is_void, rows.arl.isna(), is_capped],
+        [IMPOSSIBLE, MISSING, CAPPED],
+        ESTIMATE,
+    )
+    arls, errors = rows.arl.tolist(), rows.se.tolist()
+    rows["arl_text"] = [*map(estimate_text, arls, errors, (rows.censored > 0).tolist())]
+    rows["se_text"] = [*map(rounded_error, arls, errors)]
+    rows["runs_text"] = rows.replications.map({x: f"{x:,}" for x in rows.replications.unique()})
+    if "samples" in rows:
+        rows["runs_text"] += [
+            f" in {samples:,} samples, {unfitted:,} unfitted" if samples else ""
+            for samples, unfitted in zip(rows.samples, rows.unfitted, strict=True)
+        ]
+    return rows
+
+
+def by_panel(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    return [part for _, part in rows.groupby("panel")] if rows.panel.any() else [rows]
+
+
+def arrays(rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    """HoloViews draws from these much faster than from a DataFrame with text."""
+    return {
+        str(name): column.to_numpy(str if column.dtype.kind == "O" else None)
+        for name, column in rows.items()
+    }
+
+
+def carried(
+    rows: pd.DataFrame, view: View, extra: Sequence[tuple[str, str]] = (), also: Sequence[str] = ()
+) -> Carried:
+    """The cells, with what the pointer shows of each; `also` names columns that it does not."""
+    labels = ((view.x, "x_label"), (view.y, "y_label"))
+    tips = [*((AXIS_NAMES[axis], name) for axis, name in labels if axis), *extra, *_OF_EVERY_CELL]
+    return Carried(arrays(rows), [*dict.fromkeys([*(name for _, name in tips), *also])], tips)
+
+
+def quantity_name(cells: xr.Dataset, view: View) -> str:
+    is_delay = view.quantity == "arl" and labels_of(cells, "tau") != ["1"]
+    return "CED(τ)" if is_delay else QUANTITIES[view.quantity]
+
+
+def printed_names(labels: Sequence[str]) -> dict[str, str]:
+    """Charts and processes as a manuscript's tables name them, where that needs no LaTeX."""
+    members = [str(term) for label in labels for term in parse_terms(label)]
+    names = {label: str(value_name("chart", label, True)) for label in (*labels, *members)}
+    names = {x: name.replace("|", _BAR) for x, name in names.items() if _MATHTEXT.fullmatch(name)}
+    long = {label: name for label, name in names.items() if wrapped(label) != label}
+    return names | {wrapped(label): name.replace(" + ", " +\n") for label, name in long.items()}
+
+
+def designs_in(cells: xr.Dataset, view: View) -> xr.Dataset:
+    return attained(cells) if view.kind == "best" else against_target(cells)
+
+
+def with_off_target(
+    name: str, designs: xr.Dataset, axis: str | None, label: str, gap: str = " "
+) -> str:
+    """The name of a line, a region or a panel, with its ARL₀ if that is off target."""
+    if axis not in designs.dims or axis in SCENARIO_AXES:
+        return name
+    own = part_of(designs, {str(axis): label})
+    return f"{name}{gap}({arl0_text(own)})" if own.off_target.any() else name
+
+
+def _setting(cells: xr.Dataset, view: View) -> list[str]:
+    fixed = {
+        axis: labels_of(cells, axis)[0]
+        for axis in AXES
+        if axis in cells.coords and not cells[axis].dims
+    }
+    if view.kind == "diagnosis":  # whose columns name the scheme's charts
+        fixed.pop("chart", None)
+    fixed |= {axis: label for axis, label in view.fixed.items() if axis == "family"}
+    phrases = [settings(fixed)]
+    if off_target := off_target_phrase(designs_in(cells, view)):
+        phrases.append(off_target)
+    if "unfitted" in cells and (most := int(cells.unfitted.max())):
+        phrases.append(f"up to {most:,} samples of a cell gave no chart")
+    return phrases
+
+
+def described(
+    cells: xr.Dataset,
+    view: View,
+    panels: Sequence[Panel],
+    heading: str,
+    sentences: Sequence[str],
+) -> Description:
+    """Titles the panels, and explains the signs that they have."""
+    if view.by:
+        designs = designs_in(cells, view) if view.by == "chart" else xr.Dataset()
+        names = [
+            with_off_target(wrapped(setting(view.by, label), 28), designs, view.by, label, "\n")
+            for label in labels_of(cells, view.by)
+        ]
+        titles = [f"({chr(ord('a') + at)}) {name}" for at, name in enumerate(names)]
+        panels = [each._replace(title=text) for each, text in zip(panels, titles, strict=True)]
+    in_view = [axis for axis in TEXT_AXES if axis in cells.coords]
+    labels = [label for axis in in_view for label in labels_of(cells, axis)]
+    signs = {each.name for panel in panels for each in panel.signs}
+    return Description(
+        heading,
+        panels,
+        " ".join([*sentences, *(text for name, text in _STATE_SENTENCES.items() if name in signs)]),
+        _setting(cells, view),
+        cells.attrs.get("grid", "grid"),
+        cells.attrs.get("title", ""),
+        column_count(len(panels)),
+        aspect=0.85 if view.by else 0.64,
+        names=printed_names(labels),
+    )
+
+
+def ticks(labels: Sequence[str], most: int = 11) -> list[tuple[int, str]]:
+    """For an axis whose values stand at 0, 1, 2, …"""
+    return [(at, wrapped(label)) for at, label in enumerate(labels)][
+        :: max(1, -(-len(labels) // most))
+    ]
+
+
+def log_ticks(lowest: float, highest: float) -> list[tuple[float, str]]:
+    decades = np.log10(highest / lowest)
+    steps = (1,) if decades > 3.5 else (1, 2, 5) if decades > 1.2 else (1, 1.5, 2, 3, 4, 5, 7)
+    values = [step * 10.0**power for power in range(-4, 11) for step in steps]
+    inside = [value for value in values if lowest <= value <= highest]
+    if len(inside) < 2:
+        inside = [float(f"{value:.3g}") for value in np.linspace(lowest, highest, 5)[1:-1]]
+    return [(value, f"{value:,.10g}") for value in inside]
+
+
+def wrapped(label: str, width: int = 34) -> str:
+    return (
+        "\n".join(textwrap.wrap(label.replace("+", " + "), width)) if len(label) > width else label
+    )
+
+
+def state_marks(
+    rows: pd.DataFrame, states: Sequence[str], x: str, y: str, view: View, size: float = 9
+) -> list[Signs]:
+    """Signs on the cells that are not plain estimates."""
+    return [
+        Signs(
+            state,
+            part[x].to_numpy(),
+            part[y].to_numpy(),
+            INK,
+            STATE_MARKERS[state],
+            size,
+            is_hollow=True,
+            carried=carried(part, view),
+        )
+        for state in states
+        if len(part := rows[rows.state == state])
+    ]

@@ -1,0 +1,259 @@
+"""Figures of lines: profiles, CED against τ, ARLs against Phase I, and run-length distributions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from steinsim.analysis.attained import ALIKE, against_target
+from steinsim.analysis.export import flat
+from steinsim.analysis.labels import AXIS_NAMES, setting
+from steinsim.analysis.plots import data
+from steinsim.analysis.plots.data import ESTIMATE
+from steinsim.analysis.plots.views import View
+from steinsim.analysis.select import labels_of
+from steinsim.display.figures.spec import Carried, Description, Line, Panel, Ribbon, Signs
+from steinsim.display.figures.style import GREY, SIGN_SIZE, Look, chart_looks, ordered_looks
+from steinsim.errors import InputError
+from steinsim.store.layout.axes import TEXT_AXES
+
+_MOST_MARKED_POINTS = 30
+_WIDTH = 1.8
+_ORDINAL_AXES = (*TEXT_AXES, "tau", "phase1")  # whose values stand at equal steps
+
+
+def _series(cells: xr.Dataset, view: View) -> list[tuple[str, Look]]:
+    """Each line's name and look."""
+    labels = data.axis_labels(cells, view.y)
+    names = [
+        data.wrapped(setting(view.y, label) if view.y and view.y not in TEXT_AXES else label)
+        for label in labels
+    ]
+    if view.y:
+        designs = against_target(cells)
+        names = [
+            data.with_off_target(name, designs, view.y, label)
+            for name, label in zip(names, labels_of(cells, view.y), strict=True)
+        ]
+    looks = chart_looks(labels).values() if view.y == "chart" else ordered_looks(len(labels))
+    return list(zip(names, looks, strict=True))
+
+
+def _has_band(rows: pd.DataFrame) -> pd.Series:
+    """An estimate from a single Phase-I sample has no error."""
+    return (rows.state == ESTIMATE) & rows.low.notna() & rows.high.notna()
+
+
+def _ribbons(rows: pd.DataFrame) -> list[Ribbon]:
+    """Over each unbroken stretch of estimates."""
+    has_band = _has_band(rows)
+    stretches = rows[has_band].groupby(["row", (~has_band).cumsum()[has_band]])
+    return [
+        Ribbon(
+            part.place.to_numpy(), part.low.to_numpy(), part.high.to_numpy(), part.colour.iloc[0]
+        )
+        for _, part in stretches
+    ]
+
+
+def _arl0_levels(arl0s: Sequence[float]) -> tuple[str, list[float]]:
+    if max(arl0s) >= (1 + ALIKE) * min(arl0s):
+        return "ARL₀ of each design", list(arl0s)
+    level = float(np.mean(arl0s))
+    return f"ARL₀ {'=' if len(set(arl0s)) == 1 else '≈'} {level:.0f}", [level]
+
+
+def _arl0_lines(
+    arl0s: Sequence[Sequence[float]], rows: pd.DataFrame, is_missed: bool
+) -> list[list[Line]]:
+    """For each panel. They have one name, as they have one look."""
+    found = [_arl0_levels(each) if each else ("", []) for each in arl0s]
+    names = {name for name, levels in found if levels}
+    name = names.pop() if len(names) == 1 else "ARL₀ of each design"
+    name = f"target {name}" if is_missed else name
+    left, right = rows.place.min(), rows.place.max()
+    return [
+        [
+            Line(
+                name,
+                np.tile([left, right, right], len(levels)),
+                np.outer(levels, [1, 1, np.nan]).ravel(),
+                GREY,
+                width=0.9,
+            )
+        ]
+        if levels
+        else []
+        for _, levels in found
+    ]
+
+
+def _frame(cells: xr.Dataset, view: View, rows: pd.DataFrame, arl0s: Sequence[float]) -> Panel:
+    """An empty panel whose ranges hold every value and band."""
+    assert view.x is not None
+    ends = [rows[_has_band(rows)][end] for end in ("low", "high") if view.quantity == "arl"]
+    values = np.concatenate([rows.value.dropna(), *ends, arl0s])
+    lowest, highest = (values.min(), values.max()) if len(values) else (1.0, 1000.0)
+    left, right = rows.place.min(), rows.place.max()
+    margin = 0.4 if view.x in TEXT_AXES else 0.04 * (right - left) or 0.5
+    frame = Panel(
+        "",
+        AXIS_NAMES[view.x],
+        data.quantity_name(cells, view),
+        (left - margin, right + margin),
+        (0, 1.08 * highest or 1),
+        data.ticks(data.axis_labels(cells, view.x)) if view.x in _ORDINAL_AXES else (),
+        has_grid=True,
+        dimensions=("place", "value"),
+    )
+    if view.kind == "ced" or view.quantity == "below_target":
+        return frame
+    room = max(1.3, (highest / lowest) ** 0.08)
+    span = lowest / room, highest * room
+    return frame._replace(is_log_y=True, y_range=span, y_ticks=data.log_ticks(*span))
+
+
+def _profile_rows(cells: xr.Dataset, view: View, looks: Sequence[Look]) -> pd.DataFrame:
+    rows = data.cell_rows(cells, view).sort_values(["row", "column"])
+    rows["place"] = rows.column if view.x in _ORDINAL_AXES else cells[view.x].values[rows.column]
+    rows["colour"] = np.array([look.colour for look in looks])[rows.row]
+    rows["marker"] = np.array([look.shape for look in looks])[rows.row]
+    if view.quantity != "below_target":
+        rows["value"] = rows.value.where(rows.value > 0)
+    return rows
+
+
+def _estimates(rows: pd.DataFrame, view: View, name: str, is_visible: bool) -> Signs:
+    rows, tips, also = rows[rows.state == ESTIMATE], [], []
+    if data.shows_quantiles(view):
+        points = {"low": "10% point", "value": "median", "high": "90% point"}
+        rows = rows.assign(**{f"{each}_text": data.rough_texts(rows[each]) for each in points})
+        tips, also = [(words, f"{each}_text") for each, words in points.items()], list(points)
+    elif view.quantity != "arl":
+        rows, tips = rows.assign(value_text=data.value_texts(rows, view)), [(name, "value_text")]
+    return Signs(
+        "",
+        rows.place.to_numpy(),
+        rows.value.to_numpy(),
+        rows.colour.to_numpy(str),
+        rows.marker.to_numpy(str),
+        SIGN_SIZE,
+        is_visible=is_visible,
+        carried=data.carried(rows, view, tips, also),
+    )
+
+
+def _for_each(view: View) -> str:
+    return f", with a line for each {AXIS_NAMES[view.y]}" if view.y else ""
+
+
+def _words(frame: Panel, view: View, has_arl0: bool, is_missed: bool) -> tuple[str, list[str]]:
+    """The heading, and the sentences of the caption."""
+    name, scale = frame.y_label, ", on a log scale," if frame.is_log_y else ""
+    heading = name
+    sentences = [f"The {name}{scale} against the {frame.x_label}{_for_each(view)}."]
+    if name == "CED(τ)":
+        sentences.append(
+            "CED(τ) is the expected delay after a change at τ, given no earlier alarm."
+        )
+    if data.shows_quantiles(view):
+        heading = f"{name} over Phase-I samples: the median, and a band from 10 to 90%"
+        sentences.append("Lines are medians over Phase-I samples, and bands hold the middle 80%.")
+    elif view.quantity == "arl":
+        heading = f"{name}, with bands of ±2 standard errors"
+        sentences.append("Bands are ±2 standard errors.")
+    if has_arl0:
+        sentences.append(f"A thin grey line is the {'target' if is_missed else 'in-control'} ARL₀.")
+    if view.x in ("tau", "phase1"):
+        sentences.append("The values across stand at equal steps.")
+    return heading, sentences
+
+
+def profile(cells: xr.Dataset, view: View, arl0s: Sequence[Sequence[float]]) -> Description:
+    """`arl0s` has the in-control ARLs of each panel."""
+    series = _series(cells, view)
+    rows = _profile_rows(cells, view, [look for _, look in series])
+    frame = _frame(cells, view, rows, [arl0 for each in arl0s for arl0 in each])
+    is_marked = cells.sizes[view.x] <= _MOST_MARKED_POINTS
+    # A cell without a value is marked along the foot of the figure.
+    low, high = frame.y_range
+    foot = low * (high / low) ** 0.025 if frame.is_log_y else 0.025 * high
+    panels, is_missed = [], bool(against_target(cells).off_target.any())
+    levels = _arl0_lines(arl0s, rows, is_missed)
+    for part, references in zip(data.by_panel(rows), levels, strict=True):
+        lines = [
+            Line(
+                name,
+                own.place.to_numpy(),
+                own.value.to_numpy(),
+                look.colour,
+                # Between labels there is nothing to interpolate: dots only guide the eye.
+                "dotted" if view.x in TEXT_AXES and is_marked else look.dash,
+                _WIDTH,
+                look.shape if is_marked else None,
+            )
+            for (name, look), (_, own) in zip(series, part.groupby("row"), strict=True)
+        ]
+        states = data.state_marks(
+            part.fillna({"value": foot}), list(data.STATE_MARKERS), "place", "value", view
+        )
+        panels.append(
+            frame._replace(
+                ribbons=_ribbons(part) if view.quantity == "arl" else (),
+                lines=[*references, *lines],
+                signs=[_estimates(part, view, frame.y_label, is_marked), *states],
+            )
+        )
+    return data.described(cells, view, panels, *_words(frame, view, any(arl0s), is_missed))
+
+
+def _steps(series: tuple[str, Look], times: np.ndarray, cdf: np.ndarray, cell: pd.Series) -> Line:
+    name, look = series
+    texts = {"ARL": cell.arl_text, "error": cell.se_text, "replications": cell.runs_text}
+    table = {column: np.full(len(times), text) for column, text in texts.items()}
+    errors = np.sqrt(np.maximum(cdf * (1 - cdf), 0) / max(cell.replications, 1))
+    table["chance_text"] = np.array([*map(data.estimate_text, cdf, errors, [False] * len(cdf))])
+    tips = [("n", "n"), ("chance", "chance_text"), *((column, column) for column in texts)]
+    return Line(
+        name if cell.state == ESTIMATE else f"{name} ({cell.state.split(':')[0]})",
+        times,
+        cdf,
+        look.colour,
+        look.dash,
+        _WIDTH,
+        is_steps=True,
+        carried=Carried(table, list(table), tips),
+    )
+
+
+def distribution(cells: xr.Dataset, view: View) -> Description:
+    if "cdf" not in cells:
+        raise InputError(
+            "this figure needs the grid opened with open_store(..., distribution=True)"
+        )
+    rows, cdfs, series = data.cell_rows(cells, view), flat(cells, "cdf"), _series(cells, view)
+    last = max(10, int(np.nansum(cdfs < 0.9995, axis=1).max()) + 2)
+    times = cells.run_length.values[:last]
+    frame = Panel(
+        "",
+        "observations n",
+        "P(run length ≤ n)",
+        (1, times[-1]),
+        (0, 1.02),
+        data.log_ticks(1, times[-1]),
+        is_log_x=True,
+        has_grid=True,
+        dimensions=("n", "chance"),
+    )
+    panels = [
+        frame._replace(
+            lines=[
+                _steps(series[cell.row], times, cdfs[at, :last], cell)
+                for at, cell in part.iterrows()
+            ]
+        )
+        for part in data.by_panel(rows)
+    ]
+    sentence = f"The chance of a signal within n observations, n on a log scale{_for_each(view)}."
+    return data.described(cells, view, panels, "run-length distribution", [sentence])

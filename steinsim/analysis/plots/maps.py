@@ -1,0 +1,205 @@
+"""Figures of tiles: heat maps, best-chart maps and the diagnosis matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from steinsim.analysis.compare import best_chart
+from steinsim.analysis.export import flat
+from steinsim.analysis.labels import AXIS_NAMES
+from steinsim.analysis.plots import data
+from steinsim.analysis.plots.views import View
+from steinsim.analysis.select import labels_of
+from steinsim.charts.labels import stored_scheme
+from steinsim.display.figures.spec import Description, Panel, Scale, Signs, Tag, Tiles, column_count
+from steinsim.display.figures.style import INK, LIGHT_GREY, chart_looks
+from steinsim.display.tables.rounding import rounded
+
+_MOST_WRITTEN, _MOST_WRITTEN_ACROSS = 100, 12
+_IN_CONTROL, _TOO_CLOSE = "in control: no change to find", "too close to call"
+_UNDECIDED, _MID_GREY = "undecided", "#A0A0A0"
+_PERCENTAGES = [(at / 5, f"{at / 5:.0%}") for at in range(6)]
+
+
+def _corners(rows: pd.DataFrame) -> np.ndarray:
+    return np.array([rows.column - 0.5, rows.row - 0.5, rows.column + 0.5, rows.row + 0.5])
+
+
+def _written(rows: pd.DataFrame, texts: Sequence[str], is_dark: pd.Series) -> list[Tag]:
+    inks = np.where(is_dark, "white", "black").tolist()
+    return [*map(Tag, rows.column, rows.row, texts, inks)]
+
+
+def _frame(across: Sequence[str], up: Sequence[str], x_label: str, y_label: str) -> Panel:
+    return Panel(
+        "",
+        x_label,
+        y_label,
+        (-0.5, len(across) - 0.5),
+        (-0.5, len(up) - 0.5),
+        data.ticks(across),
+        y_ticks=data.ticks(up, 20 if up[0][:1].isalpha() else 11),
+        dimensions=("column", "row"),
+    )
+
+
+def _over_axes(cells: xr.Dataset, view: View) -> Panel:
+    across, up = data.axis_labels(cells, view.x), data.axis_labels(cells, view.y)
+    return _frame(across, up, AXIS_NAMES[str(view.x)], AXIS_NAMES[str(view.y)])
+
+
+def _over(frame: Panel) -> str:
+    return f"over the {frame.x_label} and the {frame.y_label}"
+
+
+def _across(rows: pd.DataFrame) -> int:
+    """The tiles in a row of panels."""
+    return int(1 + rows.column.max()) * column_count(1 + rows.panel.max())
+
+
+def _mark_size(rows: pd.DataFrame) -> float:
+    return float(np.clip(260 / max(_across(rows), 1 + rows.row.max()), 3, 9))
+
+
+def _heat_scale(name: str, values: pd.Series, is_share: bool) -> Scale:
+    if is_share:
+        return Scale(
+            name, "viridis", (0, 1), False, [(x, f"{x:g}") for x, _ in _PERCENTAGES], "value"
+        )
+    ends = (values.min(), values.max() * 1.0001) if len(values) else (1, 10)
+    return Scale(name, "viridis", ends, True, data.log_ticks(*ends), "value")
+
+
+def heatmap(cells: xr.Dataset, view: View) -> Description:
+    rows, name = data.cell_rows(cells, view), data.quantity_name(cells, view)
+    is_arl, is_share = view.quantity == "arl", view.quantity == "below_target"
+    if not is_arl:
+        rows["value_text"] = data.value_texts(rows, view)
+    rows["is_known"] = rows.value >= 0 if is_share else rows.value > 0
+    scale = _heat_scale(name, rows.value[rows.is_known], is_share)
+    lowest, highest = scale.ends
+    dark_below = lowest * (highest / lowest) ** 0.6 if scale.is_log else 0.6
+    frame, panels = _over_axes(cells, view)._replace(scale=scale), []
+    for part in data.by_panel(rows):
+        known, states, written = part[part.is_known], list(data.STATE_MARKERS), []
+        if len(part) <= _MOST_WRITTEN and _across(rows) <= _MOST_WRITTEN_ACROSS:
+            texts = [
+                f">{text.removeprefix('> ')}" if state == data.CAPPED else text
+                for text, state in zip(
+                    known.arl_text if is_arl else known.value_text, known.state, strict=True
+                )
+            ]
+            written = _written(known, texts, known.value < dark_below)
+            states.remove(data.CAPPED)
+        carried = data.carried(known, view, [] if is_arl else [(name, "value_text")])
+        panels.append(
+            frame._replace(
+                tiles=[Tiles("", _corners(known), values=known.value.to_numpy(), carried=carried)],
+                written=written,
+                signs=data.state_marks(part, states, "column", "row", view, _mark_size(rows)),
+            )
+        )
+    sentences = [
+        f"The {name} {_over(frame)}{', in colours on a log scale' if scale.is_log else ''}."
+    ]
+    if any(tag.text.startswith(">") for panel in panels for tag in panel.written):
+        sentences.append("A number after > is a lower bound, as some runs reached the cap.")
+    return data.described(cells, view, panels, name, sentences)
+
+
+def _best_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
+    best = best_chart(cells)
+    best["impossible"] = cells.impossible.all("chart")
+    best["replications"] = cells.replications.where(cells.arl == best.arl, 0).max("chart")
+    names = ("best", "runner_up", "too_close", "in_control", "incomplete", "passed_over")
+    rows = data.cell_rows(best, view).assign(**{name: flat(best, name) for name in names})
+    rows.loc[rows.passed_over != "", "best"] = _UNDECIDED
+    rows.loc[rows.incomplete, ["state", "best"]] = data.MISSING, ""
+    rows.loc[rows.in_control & ~rows.incomplete, "best"] = _IN_CONTROL
+    return rows
+
+
+def best_map(cells: xr.Dataset, view: View) -> Description:
+    view = view._replace(quantity="arl")
+    rows, frame, panels = _best_rows(cells, view), _over_axes(cells, view), []
+    looks = chart_looks(labels_of(cells, "chart"))
+    fillings = {label: (look.colour, look.hatch) for label, look in looks.items()}
+    designs = data.designs_in(cells, view)
+    names = {x: data.with_off_target(data.wrapped(x), designs, "chart", x) for x in looks}
+    fillings[_IN_CONTROL], names[_IN_CONTROL] = (LIGHT_GREY, ""), _IN_CONTROL
+    tips, size = [("best", "best"), ("runner-up", "runner_up")], _mark_size(rows)
+    if leaders := sorted(set(rows.passed_over[rows.best == _UNDECIDED])):
+        fillings[_UNDECIDED] = _MID_GREY, ""
+        names[_UNDECIDED] = "undecided: led by " + ",\n".join(names[each] for each in leaders)
+        tips.append(("leads at too low an ARL₀", "passed_over"))
+    for part in data.by_panel(rows):
+        tiles = [
+            Tiles(names[label], _corners(won), *filling, None, data.carried(won, view, tips))
+            for label, filling in fillings.items()
+            if len(won := part[part.best == label])
+        ]
+        signs = data.state_marks(part, list(data.STATE_MARKERS), "column", "row", view, size)
+        if len(close := part[part.too_close & (part.state == data.ESTIMATE)]):
+            places = close.column.to_numpy(), close.row.to_numpy()
+            signs.insert(0, Signs(_TOO_CLOSE, *places, INK, "diamond", size, is_hollow=True))
+        panels.append(frame._replace(tiles=tiles, signs=signs))
+    heading = f"the chart with the smallest {data.quantity_name(cells, view)}"
+    sentences = [f"Which chart signals soonest on average, {_over(frame)}."]
+    if leaders:
+        sentences.append(
+            "It is undecided where the leader has too low an ARL₀, which shortens its delays."
+        )
+    if designs.arl0_attained.isnull().all() and "arl0" not in cells.coords:
+        sentences.append("The charts' in-control ARLs may differ.")
+    if any(signs.name == _TOO_CLOSE for panel in panels for signs in panel.signs):
+        sentences.append("A diamond marks where the next chart is within two standard errors.")
+    return data.described(cells, view, panels, heading, sentences)
+
+
+def _shares(base: pd.DataFrame, scheme: str, first: np.ndarray, alone: np.ndarray) -> pd.DataFrame:
+    """A row for each cell and chart of the scheme, and one for ties."""
+    members = [chart.label for chart in stored_scheme(scheme)]
+    alone = alone[:, : len(members)].sum(axis=1)
+    tie = np.maximum(1 - alone - base.censored / base.replications, 0)
+    shares = np.column_stack([first[:, : len(members)], tie])
+    return pd.concat(
+        base.assign(column=at, member=name, share=shares[:, at])
+        for at, name in enumerate([*members, "several at once"])
+    )
+
+
+def _diagnosis_panel(rows: pd.DataFrame, view: View, up: Sequence[str]) -> Panel:
+    known = rows[rows.share.notna()]
+    errors = np.sqrt(np.maximum(known.share * (1 - known.share), 0) / known.replications)
+    known = known.assign(share_text=[*map(rounded, known.share.round(12), errors)])
+    carried = data.carried(known, view, [("chart", "member"), ("chance", "share_text")])
+    texts = [f"{share:.0%}" for share in known.share]
+    edge = rows.assign(column=rows.column - 0.38 * (rows.state == data.CAPPED))
+    across = list(rows.member.unique())
+    return _frame(across, up, "chart of the scheme", AXIS_NAMES.get(str(view.y), ""))._replace(
+        scale=Scale("chance", "Blues", (0, 1), False, _PERCENTAGES, "share"),
+        tiles=[Tiles("", _corners(known), values=known.share.to_numpy(), carried=carried)],
+        written=_written(known, texts, known.share > 0.55) if len(up) <= 24 else (),
+        signs=data.state_marks(edge, list(data.STATE_MARKERS), "column", "row", view),
+    )
+
+
+def diagnosis(cells: xr.Dataset, view: View) -> Description:
+    first, alone, up = flat(cells, "first"), flat(cells, "alone"), data.axis_labels(cells, view.y)
+    schemes, panels = labels_of(cells, "chart"), []
+    for at, base in enumerate(data.by_panel(data.cell_rows(cells, view))):
+        scheme = schemes[at if view.by == "chart" else 0]
+        rows = _shares(base, scheme, first[base.index], alone[base.index])
+        panels.append(_diagnosis_panel(rows, view, up))
+    return data.described(
+        cells,
+        view,
+        panels,
+        "the chance that a chart signals first, ties included",
+        [
+            "Which chart of a scheme gives the first signal. A tie counts for each chart in it, and"
+            " the last column has the chance of one."
+        ],
+    )

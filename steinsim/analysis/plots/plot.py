@@ -1,0 +1,139 @@
+"""`plot`: from a grid to a figure."""
+
+import os
+import shlex
+from typing import Any
+
+import xarray as xr
+
+from steinsim.analysis.attained import with_arl0
+from steinsim.analysis.plots import lines, maps
+from steinsim.analysis.plots.views import View, cells_of, in_control_arls, resolve
+from steinsim.analysis.select import Where, cells_where, check_grid, conditions, labels_of, select
+from steinsim.display.figures.interactive import interactive
+from steinsim.display.figures.save import deliver, figure_bytes
+from steinsim.display.figures.spec import Description
+from steinsim.notation import usual_axis
+from steinsim.store.layout.axes import SCENARIO_AXES
+
+__all__ = ["describe", "draw", "figure_bytes", "plot", "plot_command"]
+
+
+def _arl0s_by_panel(grid: xr.Dataset, view: View, cells: xr.Dataset) -> list[list[float]]:
+    chosen = [{view.by: label} for label in labels_of(cells, view.by)] if view.by else [{}]
+    if view.quantity != "arl" or view.kind == "ced":
+        return [[] for _ in chosen]
+    return [in_control_arls(grid, view._replace(fixed=view.fixed | each)) for each in chosen]
+
+
+def describe(grid: xr.Dataset, view: View, cells: xr.Dataset | None = None) -> Description:
+    """What both the interactive and the printed figure are drawn from."""
+    cells = cells_of(grid, view) if cells is None else cells
+    if view.kind in ("profile", "ced", "phase1"):
+        return lines.profile(cells, view, _arl0s_by_panel(grid, view, cells))
+    if view.kind == "best":
+        return maps.best_map(with_arl0(cells, grid), view)
+    kinds = {
+        "heatmap": maps.heatmap,
+        "diagnosis": maps.diagnosis,
+        "distribution": lines.distribution,
+    }
+    return kinds[view.kind](cells, view)
+
+
+def draw(
+    grid: xr.Dataset, view: View, cells: xr.Dataset | None = None, *, stretch: bool = False
+) -> Any:
+    """As a HoloViews object. With `stretch` it takes the size of its container."""
+    return interactive(describe(grid, view, cells), stretch=stretch)
+
+
+def plot_command(store: object, grid_name: str, view: View) -> str:
+    """The command that draws this view, quoted for a POSIX shell."""
+    place = f"./{store}" if str(store).startswith("-") else str(store)
+    is_plain = view.quantity == "arl" or view.kind in ("best", "diagnosis", "distribution")
+    flags = [
+        ("--grid", grid_name),
+        ("--x", view.x),
+        ("--y", view.y),
+        ("--by", view.by),
+        ("--quantity", None if is_plain else view.quantity),
+        *(("--where", f"{axis}={label}") for axis, label in view.fixed.items()),
+        ("--out", f"{grid_name}-{view.kind}.pdf"),
+    ]
+    words = [word for flag, value in flags if value for word in (flag, value)]
+    return shlex.join(["steinsim", "plot", place, view.kind, *words])
+
+
+def _selection(grid: xr.Dataset, where: Where) -> dict[str, Any]:
+    """For `select`: one value fixes its axis, and several leave it open."""
+    found = {}
+    for axis, wanted in conditions(where).items():
+        if len(wanted) == 1 and not isinstance(wanted[0], slice):
+            found[axis] = wanted[0]
+        else:
+            found[axis] = [*dict.fromkeys(labels_of(cells_where(grid, {axis: wanted}), axis))]
+    return found
+
+
+def plot(
+    grid: xr.Dataset,
+    kind: str | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    by: str | None = None,
+    quantity: str = "arl",
+    where: Where = None,
+    out: str | os.PathLike[str] | None = None,
+    width: str | float | None = None,
+    title: bool = True,
+    **fixed: Any,
+) -> Any:
+    """A figure of a grid from `open_store`, as a HoloViews object.
+
+    Parameters
+    ----------
+    grid
+        From `open_store`, or a part of it.
+    kind
+        profile, heatmap, best, ced, phase1, diagnosis or distribution; by default what suits the
+        grid.
+    x, y
+        The axes that it spans; for lines, `y` is the one that tells them apart. ``"index"`` is the
+        dispersion index of the processes.
+    by
+        An axis with a panel for each of its values. They share their scales and their legend.
+    quantity
+        arl, median, sdrl, se or replications; with Phase-I samples also sdarl or below_target.
+    where
+        As for `tables`: conditions such as ``"tau=1"`` or ``"shift=0..1"``, or a mapping.
+    out
+        A file to write it to: .pdf, .svg, .png, or .html, which needs no network.
+    width
+        On paper: single (84 mm), medium (129 mm), double (174 mm), or a length such as "4.5in".
+        By default medium, or double for several panels.
+    title
+        False leaves it out, for a figure that will have a caption.
+    **fixed
+        As for `select`. An axis that is left open gets a default value, which the title states.
+    """
+    check_grid(grid)
+    x, y, by = (axis and usual_axis(axis) for axis in (x, y, by))
+    fixed = _selection(grid, where) | fixed
+    family = fixed.get("family")
+    # The equidispersed process belongs on the index axis of every family.
+    if isinstance(family, str) and "index" in (x, y):
+        select(grid, family=fixed.pop("family"))
+    chosen = select(grid, **fixed)
+    view = resolve(chosen, kind, x, y, quantity, {"family": str(family).strip().lower()}, by)
+    # The ARL₀ line comes from cells that the choice of a process or τ may have left out.
+    designs = select(
+        grid,
+        **{
+            axis: value
+            for axis, value in fixed.items()
+            if axis not in (*SCENARIO_AXES, "family", "index")
+        },
+    )
+    return deliver(describe(designs, view, cells_of(chosen, view)), out, width, title)

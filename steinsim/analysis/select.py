@@ -1,0 +1,301 @@
+"""Opening a grid, and cutting it by labels or by conditions such as ``shift=0..1``."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from steinsim.charts.labels import KIND_SPELLINGS
+from steinsim.errors import InputError, unknown
+from steinsim.notation import as_list, number, number_label, renamed, usual_axis
+from steinsim.processes.labels import FAMILY_SPELLINGS, stored_process
+from steinsim.processes.process import THINNING, Template
+from steinsim.store.dataset import lazy_dataset
+from steinsim.store.io.location import StoreLike
+from steinsim.store.layout.axes import AXES, TEXT_AXES, canonical_label, sorted_positions
+from steinsim.store.store import Store
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+
+
+def _is_like(model: Template, process: Template) -> bool:
+    """Whether they agree in what is not an axis, nor the serial law."""
+    fields = (
+        (each.family, each.index, each.further, each.n or model.n) for each in (model, process)
+    )
+    return len(set(fields)) == 1
+
+
+def _in_control(grid: xr.Dataset) -> xr.DataArray:
+    models, processes = (
+        [stored_process(label) for label in grid[axis].values] for axis in ("model", "process")
+    )
+    same = [[_is_like(model, process) for process in processes] for model in models]
+    # Without dependence, no serial law matters.
+    serial = [
+        [(p.serial or m.serial or THINNING) == (m.serial or THINNING) for p in processes]
+        for m in models
+    ]
+    mu, rho = (
+        xr.DataArray(np.array([getattr(p, name) for p in processes], float), dims="process")
+        for name in ("mu", "rho")
+    )
+    moved = (mu - grid.mu0).fillna(0) + grid["shift"]
+    found = (
+        xr.DataArray(same, dims=("model", "process"))
+        & (xr.DataArray(serial, dims=("model", "process")) | (grid.rho == 0))
+        & (abs(moved) < 1e-12)
+        & (rho.isnull() | (rho == grid.rho))
+    )
+    if "drift" in grid.dims:
+        found = found & (grid.drift == 0)
+    return found.transpose(*axes_of(found)).assign_attrs(long_name="the true process is the model")
+
+
+def open_grid(store: Store, name: str, distribution: bool = False) -> xr.Dataset:
+    grid = store.grid(name)
+    order = {axis: sorted_positions(axis, labels) for axis, labels in grid.manifest.axes.items()}
+    dataset = lazy_dataset(grid, distribution).isel(order)
+    dataset["in_control"] = _in_control(dataset)
+    if grid.manifest.title:
+        dataset.attrs["title"] = grid.manifest.title
+    return dataset.assign_attrs(grid=name, seed=store.header.seed, cap=store.header.cap)
+
+
+def open_store(
+    store: StoreLike, grid: str | None = None, *, distribution: bool = False
+) -> xr.Dataset:
+    """One grid of a store, with sorted axes. Values are read when they are used.
+
+    Parameters
+    ----------
+    store
+        A folder or an ``s3://`` address.
+    grid
+        Needed if the store has several.
+    distribution
+        Add `cdf`, the chance of a signal by each `run_length`: about 270 numbers for a cell.
+
+    Notes
+    -----
+    A cell that is not computed has NaN for `arl` and 0 `replications`. Where `censored` is not 0,
+    `arl` is a lower bound. A grid that has a title has it in ``attrs["title"]``.
+    """
+    opened = Store.open(store)
+    names = opened.grid_names(grid)
+    if len(names) != 1:
+        raise InputError(
+            f"{opened.location.name} has the grids {', '.join(names) or '(none yet)'}; name one"
+        )
+    return open_grid(opened, names[0], distribution)
+
+
+def check_grid(data: object, or_variable: bool = False) -> None:
+    if not (isinstance(data, xr.Dataset) or (or_variable and isinstance(data, xr.DataArray))):
+        raise InputError(
+            f"give a grid from open_store, or a slice of one, not a {type(data).__name__}"
+        )
+
+
+def axes_of(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """The dimensions that tell cells apart, in their usual order."""
+    return [axis for axis in (*AXES, "index") if axis in data.dims]
+
+
+def labels_of(data: xr.Dataset | xr.DataArray, axis: str) -> list[str]:
+    values = np.atleast_1d(data[axis].values).tolist()
+    return values if axis in (*TEXT_AXES, "family") else [*map(number_label, values)]
+
+
+def _label(axis: str, value: object) -> str:
+    return str(value).strip().lower() if axis == "family" else canonical_label(axis, value)
+
+
+def _in_usual_spelling(data: Labelled, axis: str, wanted: Any) -> Any:
+    """A name that the grid has may be a plug-in's, and so stays."""
+    if axis not in (*TEXT_AXES, "family") or axis not in data.coords or isinstance(wanted, slice):
+        return wanted
+    if np.ndim(wanted):
+        return [_in_usual_spelling(data, axis, each) for each in as_list(wanted)]
+    taken = set(re.findall(r"\w+", " ".join(labels_of(data, axis))))
+    spellings = FAMILY_SPELLINGS | KIND_SPELLINGS
+    names = {other: name for other, name in spellings.items() if other not in taken}
+    return renamed(wanted, names) if isinstance(wanted, str) else wanted
+
+
+def _positions(axis: str, labels: list[str], wanted: object) -> list[int]:
+    if isinstance(wanted, slice) and axis not in (*TEXT_AXES, "family") and wanted.step is None:
+        low, high = (
+            None if end is None else number(end, axis) for end in (wanted.start, wanted.stop)
+        )
+        values = enumerate(map(number, labels))
+        return [
+            at
+            for at, value in values
+            if (low is None or low <= value) and (high is None or value <= high)
+        ]
+    positions = []
+    for label in (_label(axis, value) for value in as_list(wanted)):
+        if label not in labels:
+            distinct = list(dict.fromkeys(labels))
+            known = "; ".join(
+                distinct if len(distinct) <= 12 else [*distinct[:6], "…", *distinct[-3:]]
+            )
+            raise InputError(f"there is no {axis} {label} here, only: {known}")
+        positions += [at for at, other in enumerate(labels) if other == label]
+    return positions
+
+
+def select(data: Labelled, **coordinates: Any) -> Labelled:
+    """Like ``data.sel``, but for any spelling of a label or a number.
+
+    A single value drops its axis; a list, or a slice of numbers, keeps it. `family` and `index`
+    choose among the processes, and a `model` may carry its mean and ρ.
+
+    Parameters
+    ----------
+    data
+        A grid, or one of its variables.
+    **coordinates
+        By axis, the values to keep.
+
+    Examples
+    --------
+    >>> from steinsim import grids
+    >>> cut = select(grids("paper")["table2"], process="NB( index = 10/4 )", shift=0.1 + 0.15)
+    >>> cut.process.item(), cut["shift"].item()
+    ('nb(index=2.5)', 0.25)
+    """
+    check_grid(data, or_variable=True)
+    coordinates = {
+        usual_axis(axis): _in_usual_spelling(data, axis, wanted)
+        for axis, wanted in coordinates.items()
+    }
+    if isinstance(coordinates.get("model"), str):
+        model = stored_process(coordinates["model"])
+        inner = {
+            axis: value
+            for axis, value in (("mu0", model.mu), ("rho", model.rho))
+            if value is not None
+        }
+        data = select(data, **inner)
+        coordinates["model"] = model.without_axes().label
+    for axis, wanted in coordinates.items():
+        if axis not in data.coords:
+            raise unknown("axis", axis, map(str, data.coords))
+        positions = _positions(axis, labels_of(data, axis), wanted)
+        is_single = not isinstance(wanted, slice) and np.ndim(wanted) == 0 and axis in data.dims
+        if data[axis].dims:
+            data = data.isel({data[axis].dims[0]: positions[0] if is_single else positions})
+    return data
+
+
+def index_families(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """The families among the processes that have an index of their own."""
+    processes = map(stored_process, labels_of(data, "process"))
+    return list(dict.fromkeys(each.family.name for each in processes if each.family.has_index))
+
+
+def along_index(data: Labelled, family: str | None = None) -> Labelled:
+    """The processes of one family by their index, with poi or bin, if it is there, at index 1."""
+    if "process" not in data.dims:
+        raise InputError("the index runs along the processes, so the process must be left open")
+    families, labels = index_families(data), labels_of(data, "process")
+    if family is None and len(families) != 1:
+        raise InputError(
+            "say which family's index is meant, with family:"
+            f" {', '.join(families) or 'there is none'}"
+        )
+    family = families[0] if family is None else _label("family", family)
+    positions = _positions("family", labels_of(data, "family"), family)
+    plain = "bin" if stored_process(labels[positions[0]]).family.is_bounded else "poi"
+    if plain in labels and 1 not in data["index"].values[positions]:
+        positions.append(labels.index(plain))
+    data = data.isel(process=sorted(positions, key=data["index"].values.__getitem__))
+    if len(set(data["index"].values)) < len(positions):
+        raise InputError(
+            f"several {family} processes have the same index; select a list of processes first"
+        )
+    return data.swap_dims(process="index")
+
+
+def cut(data: Labelled, free: list[str], fixed: dict[str, Any]) -> Labelled:
+    """Keep the `free` axes, in that order. Every other one must be fixed, or have one value."""
+    if len(set(free)) < len(free) or {"index", "process"} <= set(free):
+        raise InputError(f"{' and '.join(free)} are not different axes")
+    if "index" in free and "index" not in data.dims:
+        fixed = dict(fixed)
+        family = fixed.pop("family", None)
+        data = along_index(select(data, **fixed), family)
+    else:
+        data = select(data, **fixed)
+    axes = axes_of(data)
+    for axis in free:
+        if axis not in axes:
+            raise unknown("open axis", axis, axes)
+    if loose := [axis for axis in axes if axis not in free and data.sizes[axis] != 1]:
+        examples = ", ".join(f"{axis}={labels_of(data, axis)[0]!r}" for axis in loose)
+        raise InputError(f"fix {' and '.join(loose)} too, as in {examples}")
+    # Lazy variables are indexed first, so that only these cells are read.
+    return data.isel({axis: 0 for axis in axes if axis not in free}).compute().transpose(*free, ...)
+
+
+def surface(data: Labelled, x: str, y: str, **fixed: Any) -> Labelled:
+    """The cells over two axes, with dimensions (y, x); `fixed` selects on the others.
+
+    Either may be ``"index"``, the dispersion index of the processes; name their `family` if
+    there are several.
+
+    Parameters
+    ----------
+    data
+        A grid, or one of its variables.
+    x
+        The axis across.
+    y
+        The axis down.
+    **fixed
+        As for `select`.
+    """
+    check_grid(data, or_variable=True)
+    return cut(data, [y, x], fixed)
+
+
+Where = Mapping[str, Any] | Sequence[str] | str | None
+
+
+def _wanted(text: str) -> str | slice:
+    low, dots, high = text.partition("..")
+    return slice(low.strip() or None, high.strip() or None) if dots else text
+
+
+def conditions(where: Where) -> dict[str, list[Any]]:
+    """By axis, the values and ranges to keep.
+
+    >>> conditions(["tau=1", "tau=inf", "process=nb(index=2)", "shift=0.."])
+    {'tau': ['1', 'inf'], 'process': ['nb(index=2)'], 'shift': [slice('0', None, None)]}
+    """
+    if isinstance(where, Mapping):
+        return {usual_axis(axis): as_list(wanted) for axis, wanted in where.items()}
+    found: dict[str, list[Any]] = {}
+    for condition in [] if where is None else as_list(where):
+        axis, _, text = map(str.strip, str(condition).partition("="))
+        if not (axis.isidentifier() and text):
+            raise InputError(f"write a condition as AXIS=VALUE, such as tau=1, not {condition!r}")
+        found.setdefault(usual_axis(axis), []).append(_wanted(text))
+    return found
+
+
+def cells_where(grid: xr.Dataset, where: Where) -> xr.Dataset:
+    """Every axis stays, and keeps its order."""
+    for axis, wanted in conditions(where).items():
+        parts = [
+            select(grid, **{axis: each if isinstance(each, slice) else [each]}) for each in wanted
+        ]
+        kept = [value for part in parts for value in part[axis].values.tolist()]
+        if not kept:
+            raise InputError(f"no {axis} is in that range")
+        grid = grid.isel({grid[axis].dims[0]: grid[axis].isin(kept).values})
+    return grid

@@ -1,0 +1,181 @@
+"""What a table says of each cell: a quantity as text, and the marks on it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from steinsim.analysis.compare import Z
+from steinsim.analysis.summaries import expected_arl, relative_mean_index
+from steinsim.display.tables.model import Best, Strong, Tied
+from steinsim.display.tables.rounding import rounded, rounded_down, rounded_error
+from steinsim.errors import InputError, unknown
+from steinsim.notation import number_label
+
+MISSING, IMPOSSIBLE, UNDEFINED = "…", "×", "–"
+OF_SAMPLES = {
+    "sdarl": "SD of the conditional ARL",
+    "below_target": "share of Phase-I samples below the target",
+    "arl_q10": "10% point of the conditional ARL",
+    "arl_q50": "median of the conditional ARL",
+    "arl_q90": "90% point of the conditional ARL",
+}
+QUANTITIES = {
+    "arl": "ARL",
+    "earl": "expected ARL",
+    "rmi": "relative mean index",
+    "median": "median run length",
+    "sdrl": "SDRL",
+    "se": "standard error of the ARL",
+    "replications": "replications",
+    "limit": "limit L",
+    **OF_SAMPLES,
+}
+SUMMARIES = {"earl": expected_arl, "rmi": relative_mean_index}
+RANKED = ("arl", *SUMMARIES)
+WITH_ERRORS = (*RANKED, *OF_SAMPLES)
+
+
+class Style(NamedTuple):
+    errors: bool = False
+    is_float: bool = False  # for a manuscript, with mathematical names and marks by typeface
+    is_data: bool = False  # for a program, with no marks on a number, and ARLs to one decimal
+
+
+def estimate_text(value: float, error: float, is_bound: bool, style: Style) -> str:
+    if is_bound:
+        return f">{value:.0f}" if style.is_data else f">{rounded_down(value, error)}"
+    text, error_text = rounded(value, error), rounded_error(value, error)
+    if style.is_data:
+        text, error_text = f"{value:.1f}", f"{error:.2g}".replace("e+0", "e")
+    return f"{text} ({error_text})" if style.errors and error_text else text
+
+
+def limit_texts(cells: xr.Dataset) -> xr.DataArray:
+    """The limits that the cells ran at. Where each Phase-I sample has its own, their mean."""
+
+    def written(limits: xr.DataArray, rounds: bool = False) -> xr.DataArray:
+        def text(row: np.ndarray) -> str:
+            known = row[~np.isnan(row)]
+            return "+".join(f"≈{each:#.3g}" if rounds else number_label(each) for each in known)
+
+        limits = limits.transpose(..., "member")
+        texts = [text(row) for row in limits.values.reshape(-1, limits.sizes["member"])]
+        first = limits.isel(member=0, drop=True)
+        return first.copy(data=np.array(texts, object).reshape(first.shape))
+
+    given = written(cells.limits if "limits" in cells else cells.limit.expand_dims("member"))
+    if "sample_limits" not in cells or "arl0" not in cells.coords:
+        return given
+    return xr.where(cells.phase1 < np.inf, written(cells.sample_limits, rounds=True), given)
+
+
+def _estimates(cells: xr.Dataset, quantity: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """The values and their errors."""
+    if quantity.startswith("arl_q"):
+        share = int(quantity.removeprefix("arl_q")) / 100
+        point = cells[["arl_quantiles", "arl_quantiles_se"]].sel(probability=share, drop=True)
+        return point.arl_quantiles, point.arl_quantiles_se
+    if quantity in OF_SAMPLES:
+        return cells[quantity], cells[f"{quantity}_se"]
+    # Only the ARL's error is stored. The others are as for a geometric law, and only set digits.
+    if quantity == "se":
+        return cells.se, cells.se / 10
+    return cells[quantity], cells.se * (math.sqrt(2) if quantity == "sdrl" else 1)
+
+
+def measured(cells: xr.Dataset, quantity: str, over: Sequence[str] | None) -> xr.Dataset:
+    """Each entry's `value`, `se`, `is_bound` and `in_control`, and a `text` for lack of one."""
+    if quantity not in QUANTITIES:
+        raise unknown("quantity", quantity, QUANTITIES)
+    if quantity in OF_SAMPLES and "samples" not in cells:
+        raise InputError(f"{quantity} needs a grid with Phase-I samples, which has the axis phase1")
+    if over is not None and quantity not in SUMMARIES:
+        raise InputError(f"over goes with the quantity earl or rmi, not with {quantity}")
+    if quantity == "limit":
+        text = limit_texts(cells)
+        return _entries(
+            xr.full_like(text, np.nan, float), np.nan, False, False, text.where(text != "", MISSING)
+        )
+    if quantity in SUMMARIES:
+        found = SUMMARIES[quantity](cells, over)
+        text = xr.where(
+            found.missing > 0, MISSING, xr.where(found.impossible > 0, IMPOSSIBLE, UNDEFINED)
+        )
+        return _entries(found[quantity], found.se, found.bound != "", False, text).assign(
+            changes=found.changes,
+            left_in_control=found.in_control,
+            left_impossible=found.impossible,
+        )
+    is_refused = cells.impossible | (cells.get("samples", 0) > 0)  # no sample gave a chart
+    text = xr.where(cells.arl.notnull(), UNDEFINED, xr.where(is_refused, IMPOSSIBLE, MISSING))
+    if quantity == "replications":
+        counts = cells.replications.astype(str).astype(object).where(cells.arl.notnull(), text)
+        return _entries(cells.arl * np.nan, np.nan, False, cells.in_control, counts)
+    value, error = _estimates(cells, quantity)
+    is_bound = (cells.censored > 0) & (quantity in ("arl", "sdrl"))
+    if quantity in ("se", "sdarl"):
+        value = value.where(cells.censored == 0)
+    return _entries(value, error, is_bound, cells.in_control, text)
+
+
+def _entries(value: xr.DataArray, *others: object) -> xr.Dataset:
+    found = xr.Dataset(
+        dict(zip(("value", "se", "is_bound", "in_control", "text"), (value, *others), strict=True))
+    )
+    return xr.broadcast(found.compute())[0]
+
+
+def _ranks(found: xr.Dataset, too_low: xr.DataArray) -> xr.DataArray:
+    """1 for a chart that is clearly the best, 2 for each of several that may be, and otherwise 0.
+
+    Nothing is known if the smallest value is a lower bound or comes with an ARL₀ that is
+    `too_low`, or if a chart is not computed.
+    """
+    value = found.value.fillna(np.inf)
+    is_least = value == value.min("chart")
+    least_se = found.se.where(is_least).max("chart")
+    is_close = value - value.min("chart") <= Z * np.hypot(found.se, least_se)
+    is_known = (
+        (is_least & ~found.is_bound & ~too_low).any("chart")
+        & ~(found.value.isnull() & (found.text == MISSING)).any("chart")
+        & (found.value.count("chart") > 1)
+        & ~found.in_control
+    )
+    return xr.where(is_close.sum("chart") > 1, 2, 1).where(is_close & is_known & ~too_low, 0)
+
+
+def entries(
+    found: xr.Dataset, quantity: str, style: Style, designs: xr.Dataset | None = None
+) -> xr.DataArray:
+    """With `designs` from `attained`, marks the best of the entries that differ only in chart."""
+    digits = Style(
+        style.errors and quantity in WITH_ERRORS,
+        is_data=style.is_data and quantity in ("arl", "earl"),
+    )
+
+    def entry(
+        value: float, se: float, is_bound: bool, in_control: bool, text: str, rank: int
+    ) -> str:
+        if math.isnan(value):
+            return text
+        if quantity == "median":
+            se = max(se, 2)  # a whole number
+        text = estimate_text(value, se, is_bound, digits)
+        if in_control:
+            return Strong(text)
+        if rank:
+            kind, mark = (Best, "*") if rank == 1 else (Tied, "=")
+            return kind(text if style.is_float else mark + text)
+        return text
+
+    found = found.assign(
+        rank=xr.zeros_like(found.value, int) if designs is None else _ranks(found, designs.too_low)
+    )
+    names = "value", "se", "is_bound", "in_control", "text", "rank"
+    arrays = [found[name].transpose(*found.value.dims).values.ravel() for name in names]
+    texts = np.empty(found.value.size, object)
+    texts[:] = [*map(entry, *arrays)]
+    return found.value.copy(data=texts.reshape(found.value.shape))

@@ -1,0 +1,168 @@
+"""The notes under a table: what its entries rest on, and what their marks mean."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from steinsim.analysis.attained import arl0_text, attained
+from steinsim.analysis.compare import Z
+from steinsim.analysis.labels import axis_name, setting_name, value_name
+from steinsim.analysis.select import axes_of, labels_of
+from steinsim.analysis.summaries import changes_of, shares_past
+from steinsim.analysis.tables.entries import (
+    IMPOSSIBLE,
+    MISSING,
+    RANKED,
+    SUMMARIES,
+    UNDEFINED,
+    WITH_ERRORS,
+    Style,
+)
+from steinsim.display.tables.latex import joined
+from steinsim.display.tables.model import Best, Strong, Tied
+
+_MOST_LISTED = 6
+_MOST_DESIGNS = 12
+
+
+def _span(counts: np.ndarray) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
+
+
+def _source(cells: xr.Dataset, found: xr.Dataset, quantity: str, style: Style) -> str:
+    runs = cells.replications.values
+    samples = cells.samples.values if "samples" in cells else np.zeros_like(runs)
+    counts = {
+        "Phase-I samples": samples[samples > 0],
+        "replications": runs[(runs > 0) & (samples == 0)],
+    }
+    sources = [f"{_span(each)} {name}" for name, each in counts.items() if len(each)]
+    if not sources:
+        return "No cell has a result."
+    subject = "ARLs" if labels_of(cells, "tau") == ["1"] else "ARLs (for τ above 1, CED(τ))"
+    note = f"{subject if quantity in RANKED else 'Estimates'} from {' or '.join(sources)}."
+    errors = found.se.where(~found.is_bound)
+    if style.errors and quantity in WITH_ERRORS:
+        return f"{note} Standard errors are in brackets."
+    if quantity not in RANKED or errors.isnull().all():
+        return note
+    if quantity == "rmi":
+        return f"{note} Standard errors are at most {float(errors.max()):.2g}."
+    largest = float((errors / found.value).max())
+    return f"{note} Standard errors are at most {largest:.1%} of the value."
+
+
+def _summary(
+    cells: xr.Dataset, found: xr.Dataset, quantity: str, over: Sequence[str] | None, is_math: bool
+) -> list[str]:
+    def listed(axis: str) -> str:
+        names = [value_name(axis, label, is_math) for label in labels_of(cells, axis)]
+        if len(names) > _MOST_LISTED:
+            return joined(" ", [f"{len(names)} from", names[0], "to", names[-1]])
+        return joined(", ", names)
+
+    what = "the ARL" if quantity == "earl" else "(ARL − best) / best"
+    axes = (
+        joined(": ", [axis_name(axis, is_math), listed(axis)]) for axis in changes_of(cells, over)
+    )
+    start = f"Each entry is the plain mean of {what} over {_span(found.changes.values)} changes ("
+    texts = [joined("", [start, joined("; ", axes), ")."])]
+    if quantity == "rmi":
+        texts.append(joined("", ["The best is among ", listed("chart"), "."]))
+    counts = {
+        "in control": found.left_in_control.values,
+        "impossible": found.left_impossible.values,
+    }
+    if left_out := [f"{_span(each)} {name}" for name, each in counts.items() if each.any()]:
+        texts.append(f"Cells left out of each: {', '.join(left_out)}.")
+    if shares_past(cells).any():
+        texts.append("Where the changes share their past, the error given is an upper bound.")
+    return texts
+
+
+def _samples(cells: xr.Dataset, quantity: str) -> list[str]:
+    texts = []
+    if quantity in RANKED:
+        texts.append("With m counts in Phase I, the ARL is the mean over the samples.")
+    if most := int(cells.unfitted.max()):
+        texts.append(f"Up to {most:,} samples of a cell gave no chart, and are left out.")
+    return texts
+
+
+def _marks(cells: xr.Dataset, shown: Sequence[str], quantity: str, is_float: bool) -> list[str]:
+    best, tied = ("Bold", "Underlined") if is_float else ("*", "=")
+    kinds = {
+        Strong: "Italics: in control." if is_float else "In-control entries are set off.",
+        Best: f"{best}: the best chart.",
+        Tied: f"{tied}: the best charts, within {Z:g} standard errors of the smallest value.",
+    }
+    cap = f" of {cells.attrs['cap']:,}" if "cap" in cells.attrs else ""
+    is_summary = quantity in SUMMARIES
+    signs = {
+        ">": f"a lower bound, as runs were stopped at the cap{cap}.",
+        "≈": "the mean of the limits, as each Phase-I sample has its own.",
+        IMPOSSIBLE: "impossible; the export gives the reason.",
+        MISSING: "one of its cells is not computed." if is_summary else "not computed.",
+        UNDEFINED: "no change to average."
+        if is_summary
+        else "not known, as runs were capped or too few.",
+    }
+    present, characters = set(map(type, shown)), set("".join(shown))
+    texts = [text for kind, text in kinds.items() if kind in present]
+    is_calibrated = "arl0" in cells.coords and not ("samples" in cells and cells.samples.any())
+    if present & {Best, Tied} and not is_calibrated and not attained(cells).off_target.any():
+        texts.append("The charts' in-control ARLs may differ.")
+    return texts + [f"{sign}: {text}" for sign, text in signs.items() if sign in characters]
+
+
+def _off_target_designs(designs: xr.Dataset, is_math: bool) -> list[str]:
+    """Each design that is off target, named by what tells it from the others."""
+    if "arl0" in designs.coords and "phase1" in designs.dims:  # all share the known parameters
+        designs = designs.max([axis for axis in ("phase1", "guarantee") if axis in designs.dims])
+    designs = designs.squeeze()
+    axes = axes_of(designs)
+    if not set(axes) - {"chart"}:  # the titles have said it all
+        return []
+    places = np.argwhere(designs.off_target.transpose(*axes).values)
+    listed = []
+    for place in places[:_MOST_DESIGNS]:
+        own = designs.isel(dict(zip(axes, place, strict=True)))
+        names = (setting_name(axis, labels_of(own, axis)[0], is_math) for axis in axes)
+        listed.append(joined(" for ", [arl0_text(own, is_math), joined(", ", names)]))
+    if len(places) > _MOST_DESIGNS:
+        listed.append(f"the export has the other {len(places) - _MOST_DESIGNS:,}")
+    return [joined("", ["Attained: ", joined("; ", listed), "."])]
+
+
+def off_target_notes(designs: xr.Dataset, style: Style, is_ranked: bool = False) -> list[str]:
+    """`designs` is what `attained` gives for the table's cells."""
+    if not designs.off_target.any():
+        return []
+    has_target = "arl0" in designs.coords
+    text = (
+        "Not every chart attains the target ARL₀"
+        if has_target
+        else "The charts' in-control ARLs differ"
+    ) + ", and a lower ARL₀ shortens every delay."
+    if is_ranked and designs.too_low.any():
+        bar = "the target" if has_target else "another chart's"
+        text += f" No best chart is marked where the leader's ARL₀ is below {bar}."
+    return [text, *_off_target_designs(designs, style.is_float)]
+
+
+def notes(
+    cells: xr.Dataset,
+    found: xr.Dataset,
+    shown: Sequence[str],
+    quantity: str,
+    style: Style,
+    over: Sequence[str] | None = None,
+) -> list[str]:
+    """`found` is what `measured` gives for the cells, and `shown` the entries made from it."""
+    texts = [] if quantity == "limit" else [_source(cells, found, quantity, style)]
+    if quantity in SUMMARIES:
+        texts += _summary(cells, found, quantity, over, style.is_float)
+    if "samples" in cells and cells.samples.any():
+        texts += _samples(cells, quantity)
+    return texts + _marks(cells, shown, quantity, style.is_float)

@@ -1,0 +1,89 @@
+"""A grid in the paper's layout: processes down, charts and shifts across, a block a model."""
+
+import itertools
+import string
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from steinsim.analysis.attained import against_target
+from steinsim.analysis.labels import settings
+from steinsim.analysis.select import axes_of, labels_of
+from steinsim.analysis.tables.entries import Style, entries, limit_texts, measured
+from steinsim.analysis.tables.notes import notes, off_target_notes
+from steinsim.analysis.tables.slices import with_off_target
+from steinsim.display.tables.model import Block, Group, Table
+
+MAX_COLUMNS, MAX_ROWS = 9, 40
+_OUTER = ("model", "lam", "limit", "arl0", "drift", "tau", "rho", "mu0")
+_INNER = ("process", "chart", "shift")
+
+
+def _chunked(count: int, size: int) -> list[range]:
+    return [range(first, min(count, first + size)) for first in range(0, count, size)]
+
+
+def _side_by_side(
+    charts: Sequence[str], shifts: int, most: int
+) -> Iterator[list[tuple[int, range]]]:
+    """The (chart, shifts) panels of each block. Long labels count as more columns."""
+    panels: list[tuple[int, range]] = []
+    used = 0.0
+    for chart, columns in itertools.product(range(len(charts)), _chunked(shifts, most)):
+        width = max(len(columns), len(charts[chart]) / 7)
+        if panels and used + width > most:
+            yield panels
+            panels, used = [], 0.0
+        panels.append((chart, columns))
+        used += width
+    yield panels
+
+
+def _blocks(
+    title: str, texts: np.ndarray, limits: list[str], grid: xr.Dataset, most: int
+) -> Iterator[Block]:
+    processes, charts, shifts = (labels_of(grid, axis) for axis in _INNER)
+    filled = [row for row in range(len(processes)) if (texts[row] != "…").any()]
+    for rows in _chunked(len(filled), MAX_ROWS):
+        for panels in _side_by_side(charts, len(shifts), most):
+            yield Block(
+                title,
+                ["process, by shift", *(shifts[at] for _, columns in panels for at in columns)],
+                [
+                    [
+                        processes[row],
+                        *(texts[row, chart, at] for chart, columns in panels for at in columns),
+                    ]
+                    for row in (filled[at] for at in rows)
+                ],
+                [Group(charts[chart], limits[chart], len(columns)) for chart, columns in panels],
+            )
+
+
+def paper_table(grid: xr.Dataset, style: Style) -> Table:
+    """A variable `mark`, if the grid has one, is appended to each entry."""
+    outer = [axis for axis in _OUTER if axis in axes_of(grid)]
+    found, designs = measured(grid, "arl", None), against_target(grid)
+    texts = entries(found, "arl", style).transpose(*outer, *_INNER).values
+    if "mark" in grid:
+        marks = grid["mark"].transpose(*outer, *_INNER).values
+        for at in zip(*np.nonzero(marks), strict=True):
+            texts[at] = type(texts[at])(texts[at] + marks[at])
+    sizes = {axis: grid.sizes[axis] for axis in (*outer, "chart")}
+    limits = limit_texts(grid).variable.set_dims(sizes).values
+    labels, blocks = [labels_of(grid, axis) for axis in outer], list[Block]()
+    for at in np.ndindex(*texts.shape[: len(outer)]):
+        fixed: dict[str, str] = {
+            axis: along[position] for axis, along, position in zip(outer, labels, at, strict=True)
+        }
+        fixed.pop("limit", None)
+        part = f"({string.ascii_lowercase[at[-2]]})" if 1 < len(labels[-2]) <= 26 else ""
+        written = [f"L = {limit or 'none'}" for limit in limits[at]]
+        title = with_off_target(
+            f"{grid.attrs['grid']}{part}: {settings(fixed)}", designs, fixed, style
+        )
+        blocks += _blocks(title, texts[at], written, grid, 6 if style.errors else MAX_COLUMNS)
+    shown = [entry for block in blocks for row in block.rows for entry in row[1:]]
+    explained = notes(grid, found, shown, "arl", style) + off_target_notes(designs, style)
+    return Table(grid.attrs["grid"], blocks, explained)

@@ -1,0 +1,81 @@
+"""A grid with Phase-I samples as tables: the law of the ARL, for each chart and length."""
+
+import itertools
+
+import numpy as np
+import xarray as xr
+
+from steinsim.analysis.attained import against_target
+from steinsim.analysis.labels import axis_name, value_name
+from steinsim.analysis.select import axes_of, labels_of
+from steinsim.analysis.tables.entries import IMPOSSIBLE, MISSING, Style, entries, measured
+from steinsim.analysis.tables.notes import notes, off_target_notes
+from steinsim.analysis.tables.slices import block_title, row_ranges, with_off_target
+from steinsim.display.tables.model import Block, Table
+
+_KEYS = ("chart", "phase1")
+_COLUMNS = {
+    "limit": "L",
+    "arl": "mean",
+    "sdarl": "SD",
+    "arl_q10": "10%",
+    "arl_q50": "50%",
+    "arl_q90": "90%",
+    "below_target": "below",
+}
+
+
+def _columns(grid: xr.Dataset, style: Style) -> dict[str, xr.DataArray]:
+    is_sampled = grid.samples > 0
+    has_law = is_sampled & grid.arl.notnull()
+    found = {}
+    for quantity, name in _COLUMNS.items():
+        values = measured(grid, quantity, None)
+        values["in_control"] = xr.zeros_like(
+            values.in_control
+        )  # the title says what the process is
+        texts = entries(values, quantity, style)
+        found[name] = texts if quantity in ("limit", "arl") else texts.where(has_law, "")
+    found["below"] = found["below"].where(
+        grid.in_control & (grid.tau == 1) & grid.below_target.notnull(), ""
+    )
+    if grid.unfitted.any():
+        found["unfitted"] = grid.unfitted.astype(str).astype(object).where(is_sampled, "")
+    return found
+
+
+def sample_table(grid: xr.Dataset, style: Style, caption: str | None = None) -> Table:
+    outer = [axis for axis in axes_of(grid) if axis not in _KEYS]
+    sizes = {axis: grid.sizes[axis] for axis in (*outer, *_KEYS)}
+    columns = _columns(grid, style)
+    texts = np.stack([each.variable.set_dims(sizes).values for each in columns.values()], axis=-1)
+    names = [
+        [value_name(*pair, style.is_float) for pair in zip(_KEYS, case, strict=True)]
+        for case in itertools.product(*(labels_of(grid, axis) for axis in _KEYS))
+    ]
+    keys = [axis_name(axis, style.is_float) for axis in _KEYS]
+    cases = itertools.product(*(labels_of(grid, axis) for axis in outer))
+    blocks, designs = [], against_target(grid)
+    for case, values in zip(cases, texts.reshape(-1, len(names), len(columns)), strict=True):
+        fixed = dict(zip(outer, case, strict=True))
+        title = block_title(grid, "conditional ARL", fixed, style, caption)
+        title = with_off_target(title, designs, fixed, style)
+        filled = (values != "").any(axis=0)
+        heads = [*keys, *itertools.compress(columns, filled)]
+        for piece in row_ranges([grid.sizes[axis] for axis in _KEYS]):
+            if (values[piece, [*columns].index("mean")] != MISSING).any():
+                rows = [[*names[at], *values[at, filled]] for at in piece]
+                blocks.append(Block(title, heads, rows, (), len(_KEYS)))
+    shown = [entry for block in blocks for row in block.rows for entry in row[len(_KEYS) :]]
+    explained = [
+        "The ARL of a chart that was fitted to m counts: its mean, standard deviation and quantiles"
+        " over the samples; m = ∞ has known parameters."
+    ]
+    if (columns["below"] != "").any():
+        explained.append("below: the share of samples under the target.")
+    if "unfitted" in columns:
+        explained.append(f"unfitted: samples that gave no chart; {IMPOSSIBLE} if none did.")
+    # The errors of the quantiles are not those of the mean, so the note claims none.
+    found = measured(grid, "sdarl", None)
+    explained += notes(grid, found, shown, "sdarl", style) + off_target_notes(designs, style)
+    return Table(grid.attrs["grid"], blocks, explained)

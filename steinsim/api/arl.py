@@ -1,0 +1,222 @@
+"""`arl`: the run length of one cell."""
+
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any, cast
+
+from steinsim.calibration.limits import DESIGN_REPLICATIONS, Target, calibrate, is_on_target
+from steinsim.charts.chart import (
+    DEFAULT_LAM,
+    ChartLike,
+    Scheme,
+    checked_lam,
+    checked_limits,
+    scheme_label,
+)
+from steinsim.charts.labels import parse_scheme
+from steinsim.errors import InputError
+from steinsim.notation import finite_or_none
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.labels import model_and_process
+from steinsim.processes.process import Process, at_first_observation
+from steinsim.results import Arl, Limits, RunLength, Scenario
+from steinsim.runlength.exact.solver import MAX_ARL, exact_run_length
+from steinsim.runlength.scenario import (
+    DEFAULT_CAP,
+    DEFAULT_REPLICATIONS,
+    DEFAULT_SEED,
+    Cell,
+    check_drift,
+    checked_arl0,
+    checked_cap,
+    checked_change,
+    checked_replications,
+    checked_seed,
+    checked_tau,
+    is_held_at_once,
+)
+from steinsim.runlength.simulate import Simulation
+from steinsim.runlength.tallies import estimates
+
+Number = float | str  # "5/3" is a number too
+
+
+def limit_fields(model: Process, scheme: Scheme, limits: Sequence[float]) -> Limits:
+    bounds = [chart.bounds(model, limit) for chart, limit in zip(scheme, limits, strict=True)]
+    return {
+        "model": model.label,
+        "chart": scheme_label(scheme),
+        "charts": [chart.label for chart in scheme],
+        "limits": list(limits),
+        "lcl": [finite_or_none(lower) for lower, _ in bounds],
+        "ucl": [finite_or_none(upper) for _, upper in bounds],
+    }
+
+
+def cell_of(
+    model: object,
+    chart: object,
+    limit: object,
+    process: object,
+    lam: object,
+    tau: object,
+    shift: object,
+    drift: object,
+) -> Cell:
+    in_control, true = model_and_process(model, process, checked_change(shift, "shift"))
+    scheme = parse_scheme(chart)
+    settings = checked_lam(lam), checked_limits(limit, scheme)
+    cell = Cell(
+        in_control, scheme, *settings, true, checked_tau(tau), checked_change(drift, "drift")
+    )
+    if is_held_at_once(true, cell.drift):
+        check_drift(true, cell.drift)
+        logging.getLogger("steinsim").warning(
+            "the mean is held at its bound of %g from the first observation, so this drift is a"
+            " single shift",
+            at_first_observation(true, cell.drift).mu,
+        )
+    return cell
+
+
+def scenario_fields(cell: Cell) -> Scenario:
+    return {
+        "lam": cell.lam,
+        "process": cell.process.label,
+        "drift": cell.drift,
+        "tau": "inf" if math.isinf(cell.tau) else int(cell.tau),
+    }
+
+
+def _exact_fields(cell: Cell) -> RunLength:
+    found = exact_run_length(cell)
+    if math.isinf(found.arl):
+        raise InputError(
+            f"the ARL is above {MAX_ARL:g}, or the chart cannot signal; use a narrower limit"
+        )
+    return {
+        "method": "exact",
+        "se": 0.0,
+        "replications": 0,
+        "censored": 0,
+        "arl": found.arl,
+        "sdrl": found.sdrl,
+        "error": found.error,
+        "states": found.states,
+    }
+
+
+def _simulated_fields(cell: Cell, seed: int, cap: int, replications: int) -> RunLength:
+    tally = Simulation(cell, seed, cap).tally(0, replications)
+    found = {
+        name: values.tolist()[0] for name, values in estimates.summarise(tally[None], cap).items()
+    }
+
+    def by(keys: Sequence[float], name: str) -> dict[str, float | None]:
+        return dict(zip(map(str, keys), map(finite_or_none, found[name]), strict=True))
+
+    return {
+        "method": "simulation",
+        "arl": found["arl"],
+        "se": found["se"],
+        "sdrl": found["sdrl"],
+        "replications": found["replications"],
+        "censored": found["censored"],
+        "lower_bound": found["censored"] > 0,
+        "arl_tail": finite_or_none(found["arl_tail"]),
+        "arl_low": finite_or_none(found["arl_low"]),
+        "arl_high": finite_or_none(found["arl_high"]),
+        "quantiles": by(estimates.PROBABILITIES, "quantiles"),
+        "early": by(estimates.EARLY, "early"),
+        "first": found["first"][: len(cell.scheme)],
+        "alone": found["alone"][: len(cell.scheme)],
+        "seed": seed,
+        "cap": cap,
+    }
+
+
+def arl(
+    model: str,
+    chart: ChartLike,
+    limit: Number | Sequence[Number] | None = None,
+    process: str | None = None,
+    *,
+    arl0: Number | None = None,
+    lam: Number = DEFAULT_LAM,
+    tau: Number = 1,
+    shift: Number = 0,
+    drift: Number = 0,
+    replications: int = DEFAULT_REPLICATIONS,
+    seed: int = DEFAULT_SEED,
+    cap: int = DEFAULT_CAP,
+    exact: bool = False,
+    plugin: PluginFiles | None = None,
+) -> Arl:
+    """The average run length of a chart or a scheme; with `tau`, the conditional expected delay.
+
+    Parameters
+    ----------
+    model, process
+        The in-control and the true process. By default the true one is the model.
+    chart, limit
+        A chart and the distance of its limits from the centre line, or a list of each.
+    arl0
+        Instead of `limit`: the in-control ARL to design the limits for, as `design` does by
+        default. For several charts it is that of their first signal.
+    lam
+        The smoothing parameter λ.
+    tau
+        The first observation of the true process; ``inf`` for the steady state.
+    shift, drift
+        Added to the mean of the true process: the first once, the second at every observation.
+    replications
+        The number of runs to simulate.
+    seed
+        The seed of the random streams.
+    cap
+        Runs end here. If any does, `censored` counts them and `arl` is only a lower bound.
+    exact
+        Use a Markov chain instead of simulation, for one Shewhart or ordinary EWMA chart.
+    plugin
+        A Python file with plug-ins, or several.
+
+    Returns
+    -------
+    The fields of ``steinsim arl --json``, among them `arl`, `se`, `sdrl`, `replications` and
+    `censored`. With `arl0`, also that `target`, the attained `arl0`, its `arl0_se`, and
+    `on_target`. `se` leaves out the error of the limits.
+
+    Examples
+    --------
+    >>> round(arl("poi(mu=2.1, rho=0.78)", "shewhart", 3.9, exact=True)["arl"], 1)
+    326.2
+    """
+    load_plugins(plugin)
+    if (limit is None) == (arl0 is None):
+        raise InputError("give either limit, or arl0 to have the limits designed")
+    settings = checked_seed(seed), checked_cap(cap), checked_replications(replications)
+    design: dict[str, Any] = {}
+    if arl0 is not None:
+        # Whatever is wrong with the scenario is said before the long work.
+        in_control, true = model_and_process(model, process, checked_change(shift, "shift"))
+        checked_tau(tau)
+        check_drift(true, checked_change(drift, "drift"))
+        wanted = parse_scheme(chart), checked_lam(lam), checked_arl0(arl0)
+        target = Target(in_control, *wanted, True, settings[0], DESIGN_REPLICATIONS)
+        designed = calibrate(target)
+        chart, limit = list(designed.scheme), designed.limits
+        design = {
+            "target": target.arl0,
+            "arl0": designed.arl0,
+            "arl0_se": designed.se,
+            "on_target": is_on_target(target, designed),
+        }
+    cell = cell_of(model, chart, limit, process, lam, tau, shift, drift)
+    found = _exact_fields(cell) if exact else _simulated_fields(cell, *settings)
+    fields: Arl = {
+        **limit_fields(cell.model, cell.scheme, cell.limits),
+        **scenario_fields(cell),
+        **found,
+    }
+    return cast(Arl, fields | design)

@@ -1,0 +1,188 @@
+"""`design`: limits for a target in-control ARL, also for a model that was estimated."""
+
+import math
+from dataclasses import replace
+
+from steinsim.api.arl import Number, limit_fields
+from steinsim.calibration import limits
+from steinsim.calibration.early_alarms import early_alarms, early_warning
+from steinsim.calibration.guarantee import draws_for, guaranteed_limits
+from steinsim.calibration.limits import (
+    DEFAULT_ARL0,
+    DESIGN_REPLICATIONS,
+    Target,
+    calibrate,
+    checked_design_replications,
+    is_on_target,
+)
+from steinsim.charts.chart import DEFAULT_LAM, ChartLike, Scheme, checked_lam
+from steinsim.charts.labels import is_joint, parse_scheme
+from steinsim.errors import InputError
+from steinsim.fitting.candidates import candidate_of
+from steinsim.fitting.diagnostics import too_short_to_guarantee
+from steinsim.fitting.fitted import FittedCandidate
+from steinsim.fitting.posterior import plausible_processes
+from steinsim.notation import finite_or_none
+from steinsim.phase1 import conditional_arl
+from steinsim.phase1.detection_delay import delay_costs
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.labels import model_and_process
+from steinsim.processes.moments import autocorrelation
+from steinsim.processes.process import Process
+from steinsim.results import Design
+from steinsim.runlength.scenario import (
+    DEFAULT_SEED,
+    Cell,
+    checked_arl0,
+    checked_guarantee,
+    checked_phase1,
+    checked_seed,
+)
+from steinsim.runlength.simulate import rough_arl
+
+
+def _widened(fields: Design, cell: Cell, share: float, covers: str) -> Design:
+    plain, seed = fields["limits"], fields["seed"]
+    pairs = list(zip(cell.scheme, cell.limits, strict=True))
+    alone = [rough_arl(replace(cell, scheme=(c,), limits=(at,)), seed) for c, at in pairs]
+    found = rough_arl(cell, seed) if len(pairs) > 1 else alone[0]
+    return {
+        **fields,
+        **limit_fields(cell.model, cell.scheme, cell.limits),
+        **found,
+        "individual_arl0": [None if each["lower_bound"] else each["arl0"] for each in alone],
+        "nearest": [[] for _ in pairs],
+        "on_target": True,
+        "guarantee": {
+            "share": share,
+            "arl0": fields["target"],
+            "joint": fields["joint"],
+            "covers": covers,
+            "widening": [wide / own for wide, own in zip(cell.limits, plain, strict=True)],
+            "delays": delay_costs(cell, plain, fields["joint"], seed),
+        },
+    }
+
+
+def allowing_for_estimates(
+    fields: Design, target: limits.Target, plain: limits.Design, rows: int, share: float
+) -> Design:
+    """`share` is that of the guarantee, or 0."""
+    model, seed = target.model, target.seed
+    warnings: list[str] = []
+    rival = FittedCandidate(model, tuple(candidate_of(model).ranges), 0.0)
+    cell = Cell(model, plain.scheme, target.lam, plain.limits, model)
+    if share:
+        truths = plausible_processes(rival, rows, draws_for(target.replications, share), seed)
+        wide = guaranteed_limits(target, plain.scheme, plain.members, truths, share)
+        cell = replace(cell, limits=wide)
+        fields = _widened(fields, cell, share, rival.scope)
+        warnings += too_short_to_guarantee(rows, autocorrelation(model))
+    truths = plausible_processes(rival, rows, 2 * conditional_arl.DRAWS, seed)
+    alarms, _ = conditional_arl.fixed_alarms(cell, truths, 1, plain.arl0, seed)
+    likely = conditional_arl.likely_range(truths, alarms)
+    return {**fields, "phase1": rows, "real_arl0": likely, "warnings": warnings}
+
+
+def target_of(
+    model: Process,
+    scheme: Scheme,
+    lam: object,
+    arl0: object,
+    joint: bool,
+    seed: object,
+    replications: object,
+) -> Target:
+    settings = checked_seed(seed), checked_design_replications(replications)
+    return Target(model, scheme, checked_lam(lam), checked_arl0(arl0), joint, *settings)
+
+
+def design(
+    model: str,
+    chart: ChartLike,
+    arl0: Number = DEFAULT_ARL0,
+    *,
+    lam: Number = DEFAULT_LAM,
+    joint: bool = False,
+    phase1: Number | None = None,
+    guarantee: Number | None = None,
+    replications: int = DESIGN_REPLICATIONS,
+    seed: int = DEFAULT_SEED,
+    plugin: PluginFiles | None = None,
+) -> Design:
+    """Limits that give a chart, or each of several, a target in-control ARL.
+
+    Parameters
+    ----------
+    model
+        The in-control process, such as ``"poi(mu=2, rho=0.5)"``.
+    chart
+        A label such as ``"ewma"`` or ``"stein(linear)"``, a chart from `stein`, or a list of them.
+    arl0
+        The target in-control ARL.
+    lam
+        The smoothing parameter λ.
+    joint
+        Aim at the first signal of any chart instead, with equal ARLs for the charts alone.
+        Charts joined by ``+`` in one label are a scheme, and are always designed so.
+    phase1
+        The number of rows that the model was estimated from. Its family is taken as known, and so
+        is independence if it has no `rho`.
+    guarantee
+        With `phase1`: widen the limits, so that this share of such samples, such as 0.9, gives at
+        least `arl0`.
+    replications
+        The paths that choose the limits; as many others check them.
+    seed
+        The seed of the random streams.
+    plugin
+        A Python file with plug-ins, or several.
+
+    Returns
+    -------
+    The fields of ``steinsim design --json``: `limits`, one for each chart, and `arl0` and `se`
+    of the first signal, from fresh paths. For a discrete chart, `nearest` lists the attainable
+    designs on either side of the target. `early_alarms` and `warnings` name the median run length
+    where it is below half of the ARL₀. With `phase1`, `real_arl0` has the likely range of the true
+    in-control ARL, and `guarantee` what the wider limits cost.
+
+    Examples
+    --------
+    >>> design("poi(mu=2.1, rho=0.78)", "shewhart")["ucl"]
+    [6.0]
+    """
+    load_plugins(plugin)
+    scheme = parse_scheme(chart)
+    joint = is_joint(chart, joint)
+    target = target_of(model_and_process(model)[0], scheme, lam, arl0, joint, seed, replications)
+    rows = math.inf if phase1 is None else checked_phase1(phase1)
+    share = 0.0 if guarantee is None else checked_guarantee(guarantee)
+    if share and phase1 is None:
+        raise InputError("guarantee needs phase1: the number of rows that the model was fitted to")
+    found = calibrate(target)
+    fields: Design = {
+        **limit_fields(target.model, found.scheme, found.limits),
+        "lam": target.lam,
+        "target": target.arl0,
+        "joint": joint,
+        "arl0": found.arl0,
+        "se": found.se,
+        "on_target": is_on_target(target, found),
+        "individual_arl0": [finite_or_none(member.arl0) for member in found.members],
+        "nearest": [
+            [{"limit": at, "arl0": value} for at, value in m.nearest] for m in found.members
+        ],
+        "replications": target.replications,
+        "seed": target.seed,
+        "early_alarms": [],
+        "warnings": [],
+    }
+    if math.isfinite(rows):
+        from steinsim.api.design import allowing_for_estimates
+
+        fields = allowing_for_estimates(fields, target, found, int(rows), share)
+    cell = Cell(target.model, found.scheme, target.lam, tuple(fields["limits"]), target.model)
+    alone = () if joint else fields["individual_arl0"]
+    fields["early_alarms"] = early_alarms(cell, target.seed, fields["arl0"], alone)
+    fields["warnings"] += map(early_warning, fields["early_alarms"])
+    return fields

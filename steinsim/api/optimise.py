@@ -1,0 +1,174 @@
+"""`choose_lam` and `tune`: the design that finds one change soonest."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from steinsim.api.arl import Number, arl
+from steinsim.api.design import design, target_of
+from steinsim.calibration.limits import (
+    DEFAULT_ARL0,
+    DESIGN_REPLICATIONS,
+    calibrate,
+)
+from steinsim.charts.chart import DEFAULT_LAM, ChartLike, checked_lam, scheme_label
+from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
+from steinsim.errors import InputError
+from steinsim.notation import as_list
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.labels import model_and_process
+from steinsim.processes.markov import stationary_pmf
+from steinsim.results import Delay, LamCandidate, LamChoice, Tuning
+from steinsim.runlength.scenario import DEFAULT_SEED, Cell, checked_tau
+from steinsim.runlength.threads import overlapping
+
+CANDIDATE_LAMS = (0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
+
+
+def choose_lam(
+    model: str,
+    chart: ChartLike,
+    process: str,
+    arl0: Number = DEFAULT_ARL0,
+    *,
+    lam: Sequence[Number] | None = None,
+    tau: Number = 1,
+    replications: int = 100_000,
+    seed: int = DEFAULT_SEED,
+    plugin: PluginFiles | None = None,
+) -> LamChoice:
+    """The λ that finds a change soonest, among designs with the same in-control ARL.
+
+    Parameters
+    ----------
+    model
+        The in-control process, such as ``"poi(mu=2, rho=0.5)"``.
+    chart
+        A label such as ``"ewma"`` or ``"stein(linear)"``, a chart from `stein`, or a list of them.
+    process
+        The true process, whose change is to be found.
+    arl0
+        The target in-control ARL.
+    lam
+        The candidates; by default nine, from 0.02 to 0.5.
+    tau
+        The first observation of the true process; ``inf`` for the steady state.
+    replications
+        The runs for each design and each delay.
+    seed
+        The seed of the random streams.
+    plugin
+        A Python file with plug-ins, or several.
+
+    Returns
+    -------
+    The best candidate's `lam`, `limits`, `arl0`, `arl` and `se`, and all `candidates`. In each,
+    `too_close` says that simulation error does not separate it from the best one.
+    """
+    load_plugins(plugin)
+    (in_control, true), scheme = model_and_process(model, process), parse_scheme(chart)
+    if true.canonical == in_control.canonical:
+        raise InputError("the process is the model itself; name the change that is to be found")
+    if not any(member.uses_lam for member in scheme):
+        raise InputError(f"{scheme_label(scheme)} has no lam to choose; use an ewma or stein chart")
+    lams = sorted({checked_lam(each) for each in as_list(CANDIDATE_LAMS if lam is None else lam)})
+    if not lams:
+        raise InputError("give at least one lam")
+    for each in lams:
+        Cell(in_control, scheme, each, (), true, checked_tau(tau)).check()
+
+    def delay_at(each: float) -> Delay:
+        found = calibrate(target_of(in_control, scheme, each, arl0, True, seed, replications))
+        delay = arl(
+            model,
+            found.scheme,
+            found.limits,
+            process,
+            lam=each,
+            tau=tau,
+            replications=replications,
+            seed=seed,
+        )
+        return {
+            "lam": delay["lam"],
+            "chart": delay["chart"],
+            "limits": delay["limits"],
+            "arl": delay["arl"],
+            "se": delay["se"],
+            "censored": delay["censored"],
+            "arl0": found.arl0,
+        }
+
+    delays = list(overlapping(delay_at, lams))
+    best = min(delays, key=lambda candidate: candidate["arl"])
+    candidates: list[LamCandidate] = []
+    for other in delays:
+        close = other["arl"] - best["arl"] < 2 * math.hypot(other["se"], best["se"])
+        candidates.append({**other, "too_close": other is not best and close})
+    return {"model": in_control.label, "process": true.label, **best, "candidates": candidates}
+
+
+def tune(
+    model: str,
+    process: str,
+    arl0: Number = DEFAULT_ARL0,
+    *,
+    lam: Number = DEFAULT_LAM,
+    seed: int = DEFAULT_SEED,
+    on_progress: Callable[[float], None] | None = None,
+    plugin: PluginFiles | None = None,
+) -> Tuning:
+    """The weight with which a Stein EWMA chart finds one change soonest.
+
+    Parameters
+    ----------
+    model
+        The in-control process, such as ``"poi(mu=2, rho=0.5)"``.
+    process
+        The true process, whose change is to be found.
+    arl0
+        The target in-control ARL.
+    lam
+        The smoothing parameter λ.
+    seed
+        The seed of the random streams.
+    on_progress
+        Called with the share of the search that is done.
+    plugin
+        A Python file with plug-ins, or several.
+
+    Returns
+    -------
+    The fields of ``steinsim tune --json``: `chart`, `limits`, `weights` (f(0), f(1), …), and
+    `arl0` and `arl` with their errors `arl0_se` and `se`, from paths that the search did not see.
+    """
+    from steinsim.calibration.tuning import Search
+
+    load_plugins(plugin)
+    (in_control, true), scheme = model_and_process(model, process), parse_scheme(PAPER_CHARTS[2])
+    if true.canonical == in_control.canonical:
+        raise InputError("the process is the model itself; name the change that is to be found")
+    target = target_of(in_control, scheme, lam, arl0, False, seed, DESIGN_REPLICATIONS)
+    Cell(in_control, scheme, target.lam, (), true).check()
+    search = Search(in_control, true, target.lam, target.arl0, target.seed)
+    chart = search.best(on_progress or (lambda _: None))
+    designed = design(model, chart, arl0, lam=lam, seed=seed)
+    delay = arl(model, chart, designed["limits"], process, lam=lam, seed=seed, replications=100_000)
+    assert chart.weight is not None
+    counts = np.arange(len(stationary_pmf(in_control)))
+    return {
+        "model": delay["model"],
+        "process": delay["process"],
+        "chart": delay["chart"],
+        "lam": delay["lam"],
+        "limits": delay["limits"],
+        "lcl": delay["lcl"],
+        "ucl": delay["ucl"],
+        "weights": chart.weight(counts, in_control).tolist(),
+        "arl0": designed["arl0"],
+        "arl0_se": designed["se"],
+        "arl": delay["arl"],
+        "se": delay["se"],
+        "censored": delay["censored"],
+    }

@@ -1,0 +1,151 @@
+"""What a chart is, and the checks on its settings."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from steinsim._utils.registry import Code
+from steinsim.charts.base import Kind
+from steinsim.charts.weights import FunctionWeight, Weight
+from steinsim.errors import InputError
+from steinsim.notation import Term, Value, as_list, number
+from steinsim.processes.base import defaults
+from steinsim.processes.process import Further, Process, Template
+
+DEFAULT_LAM = 0.1
+MIN_LAM = 1e-6
+MAX_MEMBERS = 8
+
+Bounds = tuple[float, float]
+
+
+def sides_of(kind: Kind, change: Template | None) -> tuple[str, ...]:
+    """The default first. A chart that is made for one change looks only that way."""
+    return ("upper",) if change else kind.sides
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A chart without its model, λ and limit. `steinsim.stein` makes one; `str` gives its label."""
+
+    kind: Kind
+    weight: Weight | None = None
+    side: str = "both"
+    ratio: float = 1.0  # of the lower limit's distance from the centre line to the upper one's
+    k: float | None = None  # a CUSUM's reference value
+    change: Template | None = None  # the process that a CUSUM is made for, with its `shift`
+    shift: float = 0.0
+    head_start: float = 0.0
+    given: str = ""  # "past", for a chart on the law of a count given the one before
+    further: Further = ()
+
+    @cached_property
+    def label(self) -> str:
+        positional = [self.weight.term] if self.weight else []
+        options: dict[str, Value] = dict(self.further)
+        if self.change and self.weight:
+            options["change"] = self.change.term
+        elif self.change:
+            positional.append(self.change.term)
+        if self.shift:
+            options["shift"] = self.shift
+        if self.k is not None:
+            options["k"] = self.k
+        if self.side != sides_of(self.kind, self.change)[0]:
+            options["side"] = Term(self.side)
+        if self.ratio != 1:
+            options["ratio"] = self.ratio
+        if self.head_start:
+            options["head_start"] = self.head_start
+        if self.given:
+            options["given"] = Term(self.given)
+        return str(Term(self.kind.name, tuple(positional), tuple(options.items())))
+
+    def __str__(self) -> str:
+        return self.label
+
+    @property
+    def uses_lam(self) -> bool:
+        return self.kind.uses_lam
+
+    @property
+    def is_on_counts(self) -> bool:
+        return self.kind.is_on_counts and not self.given
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The kind's own parameters by their names."""
+        return defaults(self.kind.parameters) | dict(self.further)
+
+    @property
+    def plugins(self) -> list[Code]:
+        owners = self.kind, self.weight, self.change and self.change.family
+        return [owner.code for owner in owners if owner and owner.code]
+
+    def centre(self, model: Process) -> float:
+        assert self.kind.centre is not None
+        return self.kind.centre(self, model)
+
+    def check_designed(self) -> None:
+        if self.side == "unbiased":
+            raise InputError(
+                f"{self} has no limits until it is designed: run `steinsim design` and use the "
+                "chart that it reports, or set arl0 in a study file"
+            )
+
+    @property
+    def reach(self) -> Bounds:
+        """How far below and above the centre line the control limits lie when the limit is 1."""
+        self.check_designed()
+        below = math.inf if self.side == "upper" else self.ratio
+        return below, math.inf if self.side == "lower" else 1.0
+
+    def bounds(self, model: Process, limit: float) -> Bounds:
+        """The lower and the upper control limit; infinite on a side that is not watched."""
+        centre, (below, above) = self.centre(model), self.reach
+        lower = -math.inf if math.isinf(below) else number(centre - below * limit)
+        return lower, math.inf if math.isinf(above) else number(centre + above * limit)
+
+
+Scheme = tuple[Chart, ...]
+ChartLike = str | Chart | Sequence[str | Chart]
+
+
+def scheme_label(scheme: Scheme) -> str:
+    return "+".join(chart.label for chart in scheme)
+
+
+def weight_fingerprints(scheme: Scheme) -> dict[str, str]:
+    """What identifies each weight from `steinsim.stein`, by its name."""
+    weights = [chart.weight for chart in scheme]
+    given = [weight for weight in weights if isinstance(weight, FunctionWeight) and not weight.code]
+    return {weight.term.name: weight.fingerprint for weight in given}
+
+
+def checked_lam(value: object) -> float:
+    lam = number(value, "lam")
+    if not MIN_LAM <= lam <= 1:
+        raise InputError(f"lam must be from {MIN_LAM:g} to 1, not {lam:g}")
+    return lam
+
+
+def checked_limit(value: object) -> float:
+    limit = number(value, "limit")
+    if not 0 < limit < math.inf:
+        raise InputError(
+            f"limit must be positive and finite, not {limit:g}: it is the distance from the centre"
+            " line"
+        )
+    return limit
+
+
+def checked_limits(values: object, scheme: Scheme) -> tuple[float, ...]:
+    """One limit for each chart of a scheme."""
+    limits = tuple(map(checked_limit, as_list(values)))
+    if len(limits) != len(scheme):
+        raise InputError(
+            f"{scheme_label(scheme)} needs {len(scheme)} limit(s), one for each chart, not"
+            f" {len(limits)}"
+        )
+    return limits

@@ -1,0 +1,1 @@
+"""Series of counts, from files and from Python objects."""

@@ -1,0 +1,154 @@
+"""Counts that have no columns: a list, an array, a pandas Series or a DataArray."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from steinsim.data.cells import cell_text
+from steinsim.data.observations import (
+    Observations,
+    Values,
+    checked,
+    covariate_fault,
+    exposure_fault,
+    faultless,
+)
+from steinsim.data.options import Selection, several
+from steinsim.data.series import COVARIATE_PREFIX, MAX_ROWS, as_number, fault
+from steinsim.data.tabular.headings import unit_in
+from steinsim.data.tabular.table import texts_of
+from steinsim.data.tabular.time_columns import is_in_order
+from steinsim.data.time.date_column import Times, read_times, times_at
+from steinsim.errors import InputError
+
+_NEED_A_TABLE = ("column", "label", "sheet", "encoding", "by", "where")
+
+
+def _array(data: Any) -> np.ndarray:
+    if np.ma.isMaskedArray(data):
+        return np.ma.filled(data.astype(float), np.nan)
+    return np.array(data, object if isinstance(data, list | tuple) else None)
+
+
+def _numbers(values: np.ndarray, what: str) -> np.ndarray:
+    if values.dtype.kind in "iufb":
+        return values
+    return np.array([as_number(value, f"row {row}", what) for row, value in enumerate(values, 1)])
+
+
+def _index(data: Any) -> pd.Index | None:
+    if isinstance(data, xr.DataArray):
+        name = "label" if "label" in data.coords else data.dims[0]
+        return data[name].to_index() if name in data.coords and name != "row" else None
+    if isinstance(data, pd.Series) and not data.index.equals(pd.RangeIndex(len(data))):
+        return data.index.to_flat_index()
+    return None
+
+
+def _times(index: pd.Index, labels: np.ndarray) -> Times | None:
+    if isinstance(index, pd.DatetimeIndex) and index.tz is None:
+        return times_at(index.to_numpy(), np.where(index.isna(), "", labels))
+    if isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("Y"):
+        return read_times(texts_of(index), "year")
+    return read_times(texts_of(index), unit_in(cell_text(index.name)))
+
+
+def _beside(data: Any, given: Any, what: str) -> np.ndarray:
+    """Values that go with the counts, one for each: an array, or a coordinate's name."""
+    if isinstance(given, str):
+        if given not in getattr(data, "coords", ()):
+            raise InputError(
+                f"the counts have no column {given!r}; pass the file or a DataFrame, or give {what}"
+                " as an array"
+            )
+        given = data[given]
+    are_indexed = isinstance(given, pd.Series) and isinstance(data, pd.Series)
+    if are_indexed and data.index.is_unique and set(given.index) == set(data.index):
+        given = given.loc[data.index]
+    if (values := _array(given)).shape != (len(data),):
+        raise InputError(
+            f"{what} needs one value for each of the {len(data):,} counts, and has {values.size:,}"
+        )
+    return values
+
+
+def _amounts(data: Any, given: Any, what: str, fault_of: Callable[[float], str]) -> Values | None:
+    if given is None:
+        return None
+    return checked(what, _numbers(_beside(data, given, what), what), fault_of)
+
+
+def _covariate(data: Any, name: str, given: Any) -> Values:
+    what = f"the covariate {name!r}"
+    values = _beside(data, given, what)
+    if values.dtype.kind in "OU" and any(isinstance(value, str) for value in values):
+        return faultless(what, texts_of(pd.Series(values, dtype=object)))
+    return checked(what, _numbers(values, what), covariate_fault)
+
+
+def _covariates(data: Any, given: Any, carried: dict[str, Any]) -> dict[str, Values]:
+    found = {
+        name.removeprefix(COVARIATE_PREFIX): values
+        for name, values in carried.items()
+        if name.startswith(COVARIATE_PREFIX)
+    }
+    if isinstance(given, Mapping | pd.DataFrame):
+        found |= {str(name): values for name, values in given.items()}
+    elif all(isinstance(name, str) for name in several(given)):
+        found = {name: name for name in several(given)} | found
+    else:
+        raise InputError("give each covariate a name: covariate={'temperature': values}")
+    return {name: _covariate(data, name, values) for name, values in found.items()}
+
+
+def _in_time_order(found: Observations) -> Observations:
+    if found.times is None or is_in_order(found.times.instants):
+        return found
+    ties = [pd.factorize(each.values, sort=True)[0] for each in found.measured()]
+    return found.part(np.lexsort([*ties, found.times.instants]))
+
+
+def array_observations(data: Any, selection: Selection) -> Observations:
+    if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
+        data = data.iloc[:, 0]
+    values = _array(data)
+    if values.ndim != 1:
+        raise InputError(
+            "counts are one series: a list, an array, a pandas Series or a DataArray; read_counts"
+            " reads a file"
+        )
+    if not 0 < len(values) <= MAX_ROWS:
+        raise InputError(f"a series has 1 to {MAX_ROWS:,} counts, not {len(values):,}")
+    for name in _NEED_A_TABLE:
+        if several(getattr(selection, name)):
+            raise InputError(
+                f"{name} is for a file or a DataFrame, and these counts are one series"
+            )
+    is_read = isinstance(data, xr.DataArray) and data.dims == ("row",) and "notes" in data.attrs
+    carried = {str(name): each.values for name, each in data.coords.items()} if is_read else {}
+    index = _index(data)
+    labels = None if index is None else index.astype(str).to_numpy(object)
+    times = None
+    if "time" in carried:
+        times = times_at(carried["time"], carried["time"].astype(str) if labels is None else labels)
+    elif index is not None and labels is not None and not is_read:
+        times = _times(index, labels)
+    exposure = carried.get("exposure") if selection.exposure is None else selection.exposure
+    n = carried.get("n") if selection.n is None else selection.varying_n()
+    found = Observations(
+        checked("the count", _numbers(values, "a count"), fault),
+        np.arange(len(values)),
+        list(data.attrs["notes"]) if is_read else [],
+        labels,
+        times,
+        _amounts(data, exposure, "the exposure", exposure_fault),
+        _amounts(data, n, "n", fault),
+        _covariates(data, selection.covariate, carried),
+        rows=data["row"].values if is_read else None,
+        column=data.attrs.get("column", "") if is_read else cell_text(getattr(data, "name", None)),
+        source=data.attrs.get("source", "") if is_read else "",
+    )
+    return found if is_read or selection.keep_order else _in_time_order(found)

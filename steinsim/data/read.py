@@ -1,0 +1,256 @@
+"""From any input to the series that it holds: `read_groups`, and `read_counts` for one."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from steinsim._utils.textfile import at
+from steinsim.data.arrays import array_observations
+from steinsim.data.cells import cell_text, listed
+from steinsim.data.checks import (
+    SUPPRESSION_BIAS,
+    checked_series,
+    numbered,
+    order_note,
+    rows_text,
+    running_total_notes,
+)
+from steinsim.data.observations import Observations
+from steinsim.data.options import Selection, several
+from steinsim.data.resample import Periods, periods_of, summed
+from steinsim.data.roles import table_observations
+from steinsim.data.series import Series
+from steinsim.data.tabular.rows import members
+from steinsim.data.tabular.table import file_bytes, table_of_file, table_of_frame
+from steinsim.data.time.ranges import Axis, ends_of
+from steinsim.errors import InputError
+
+
+class Group(NamedTuple):
+    name: str
+    series: Series | None
+    problem: str  # why there is no series
+
+
+class _Exclusions:
+    """`exclude`, for one group after another. Each item must name a row in one of them."""
+
+    def __init__(self, exclude: Any, last_row: int, periods: Periods | None) -> None:
+        self._items: list[object] = []
+        for item in several(exclude):
+            is_a_list = isinstance(item, str) and re.fullmatch(r"[\d.]+(, ?[\d.]+)+", item)
+            self._items += item.split(",") if is_a_list else [item]
+        self._unmet = dict.fromkeys(range(len(self._items)), "")
+        self._last_row = last_row
+        self._periods = periods
+
+    def applied(self, found: Observations, notes: list[str]) -> Observations:
+        if not self._items:
+            return found
+        assert found.rows is not None
+        ends = None if self._periods is None else self._periods.edges[found.rows]
+        axis = Axis(found.rows, found.labels, found.times.starts if found.times else None, ends)
+        excluded = np.zeros(len(found.rows), bool)
+        for number, item in enumerate(self._items):
+            try:
+                meant = axis.rows_meant(ends_of(item), self._last_row)
+            except InputError as error:
+                if number in self._unmet:
+                    self._unmet[number] = str(error)
+                continue
+            if meant.any():
+                self._unmet.pop(number, None)
+                excluded |= meant
+        if excluded.all():
+            raise InputError("exclude leaves no row")
+        if excluded.any():
+            notes.append(f"{excluded.sum():,} row(s) excluded: {rows_text(found.rows[excluded])}")
+        if suppressed := (excluded & found.counts.suppressed).sum():
+            notes.append(f"{suppressed:,} suppressed count(s) were excluded; {SUPPRESSION_BIAS}")
+        return found.part(~excluded)
+
+    def check_all_met(self) -> None:
+        for number, cause in self._unmet.items():
+            cause = cause or f"no row is {cell_text(self._items[number])}"
+            raise InputError(f"exclude: {cause}")
+
+
+def _early_end_notes(groups: list[Group]) -> Iterator[str]:
+    ends = {
+        group.name: group.series.times.max()
+        for group in groups
+        if group.series is not None and group.series.times is not None
+    }
+    latest = max(ends.values(), default=None)
+    if early := [name for name, end in ends.items() if end < latest]:
+        yield (
+            f"the rows of {listed(early, 5)} end before those of the other groups; a group's"
+            " latest row is its own last one"
+        )
+
+
+def _groups(
+    found: Observations, names: np.ndarray | None, selection: Selection
+) -> tuple[list[Group], list[str]]:
+    notes = list(found.notes)
+    is_new = found.rows is None  # or else it was read before, and has its notes
+    everything = np.arange(len(found.positions))
+    parts = {"": everything} if names is None else members(names)
+    periods = None
+    if unit := selection.period():
+        periods = periods_of(found, unit, len(parts), notes)
+    if found.times and found.times.note:
+        notes.append(found.times.note)
+    last_row = max(map(len, parts.values())) if found.rows is None else int(found.rows.max())
+    exclusions = _Exclusions(
+        selection.exclude, len(periods.labels) if periods else last_row, periods
+    )
+    groups, orders = [], set()
+    for name, positions in parts.items():
+        part = found.part(positions)
+        own = notes if names is None else []
+        try:
+            if is_new and not periods:
+                orders.add(order_note(part, selection.keep_order))
+            if is_new and not found.are_events:
+                own += running_total_notes(part.counts.values)
+            part = (
+                summed(part, periods, selection.skip_missing, own)
+                if periods
+                else numbered(part, own)
+            )
+            part = exclusions.applied(part, own)
+            if names is None:
+                exclusions.check_all_met()
+            groups.append(Group(name, checked_series(part, selection.skip_missing, own), ""))
+        except InputError as error:
+            if names is None:
+                raise
+            groups.append(Group(name, None, str(error)))
+    if any(group.series for group in groups):
+        exclusions.check_all_met()
+    notes += _early_end_notes(groups)
+    notes += sorted(orders - {""})[:1]
+    return groups, [] if names is None else notes
+
+
+def only_series(found: Observations, selection: Selection) -> Series:
+    (group,), _ = _groups(found, None, selection)
+    assert group.series is not None
+    return group.series
+
+
+def _has_columns(data: Any, selection: Selection) -> bool:
+    """A DataFrame of one column is a series, unless columns are asked of it."""
+    if not isinstance(data, pd.DataFrame):
+        return False
+    names = (selection.column, selection.label, selection.by, selection.where)
+    is_line_list = selection.per and not any(map(pd.api.types.is_numeric_dtype, data.dtypes))
+    return data.shape[1] != 1 or any(map(several, names)) or bool(is_line_list)
+
+
+def read_groups(data: Any, selection: Selection) -> tuple[list[Group], list[str]]:
+    """The groups in the order of their names, and the notes that concern them all.
+
+    `data` is a path, "-", a DataFrame or one series of counts. Without `by` there is one group
+    named "", whose series carries all the notes, and a fault raises `InputError`. With it, a fault
+    in the rows of one group is that group's `problem`.
+    """
+    notes: list[str] = []
+    if isinstance(data, str | os.PathLike):
+        content = file_bytes(data)
+        place = "standard input" if data == "-" else str(data)
+        with at(place):
+            table = table_of_file(content, selection, notes)
+            found, names = table_observations(table, selection, notes)
+            return _groups(found._replace(source=Path(place).name), names, selection)
+    if not _has_columns(data, selection):
+        return _groups(array_observations(data, selection), None, selection)
+    if selection.sheet is not None or selection.encoding is not None:
+        raise InputError("sheet and encoding are for a file, not for a DataFrame")
+    return _groups(*table_observations(table_of_frame(data), selection, notes), selection)
+
+
+def read_counts(
+    file: str | os.PathLike[str] | pd.DataFrame,
+    column: str | int | None = None,
+    *,
+    label: str | int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    skip_missing: bool = False,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    per: str | None = None,
+    keep_order: bool = False,
+    exclude: Any = None,
+    exposure: str | int | None = None,
+    n: str | None = None,
+    covariate: str | Sequence[str] | None = None,
+) -> xr.DataArray:
+    """The counts of a text file, a workbook or a DataFrame; ``"-"`` is standard input.
+
+    Parameters
+    ----------
+    file
+        Its path, or a DataFrame.
+    column, label
+        The columns of the counts and of their dates or labels, by name or by number from 1. By
+        default they are found, and an ambiguous count column is an error.
+    sheet
+        The sheet of an xlsx, xls or ods workbook; by default the first with numbers.
+    encoding
+        That of a text file, such as cp1250; by default it is worked out.
+    skip_missing
+        Leave out rows in which a value is missing, instead of refusing them.
+    where
+        Read only some rows: ``{"ward": "A"}``, ``{"ward": ["A", "B"]}`` or ``"ward=A"``.
+    per
+        Sum the counts by ``"day"``, ``"week"`` or ``"month"``, or count the rows of a line list.
+    keep_order
+        Take the rows as they stand, instead of putting them in time order.
+    exclude
+        Leave out rows, by number, date or label, or as ``"FROM..TO"``; one or several.
+    exposure, n, covariate
+        The columns of each row's exposure, of its number of items, and of one or more covariates.
+
+    Returns
+    -------
+    Counts along `row`, from 1 in time order; rows that were left out keep their numbers. Where
+    there are any, `label` (as typed), `time`, `exposure`, `n` and `covariate_NAME` are coordinates.
+    The attribute `notes` lists whatever was skipped or guessed, `column` names what was counted,
+    and `source` the file.
+
+    Raises
+    ------
+    InputError
+        With the row and the line of a value that cannot be used.
+    """
+    selection = Selection(
+        column=column,
+        label=label,
+        sheet=sheet,
+        encoding=encoding,
+        skip_missing=skip_missing,
+        where=where,
+        per=per,
+        keep_order=keep_order,
+        exclude=exclude,
+        exposure=exposure,
+        n=n,
+        covariate=covariate,
+    )
+    (group,), _ = read_groups(file, selection)
+    assert group.series is not None
+    return group.series.labelled()
+
+
+def as_series(data: Any, skip_missing: bool = False) -> Series:
+    """Counts that have no columns to choose from."""
+    selection = Selection(skip_missing=skip_missing)
+    return only_series(array_observations(data, selection), selection)

@@ -1,0 +1,199 @@
+"""`per`: one count for each day, week or month."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.data.cells import MISSING, listed, plain
+from steinsim.data.observations import Observations, Values, checked, exposure_fault, faultless
+from steinsim.data.series import MAX_ROWS, fault
+from steinsim.data.time.date_column import Times, times_at
+from steinsim.data.time.frequency import DAY, MONTH, gaps_in, spacing_of, strays_in
+from steinsim.errors import InputError
+
+_SECONDS = {"day": DAY, "week": 7 * DAY, "month": MONTH, "quarter": 3 * MONTH, "year": 12 * MONTH}
+_SURELY_MISTYPED = 5 * _SECONDS["year"]  # the time that stray dates add
+
+
+class Periods(NamedTuple):
+    unit: str
+    edges: np.ndarray  # when each begins, and when the last one ends
+    labels: np.ndarray
+
+
+def _edges(first: np.datetime64, last: np.datetime64, unit: str) -> np.ndarray:
+    code = "datetime64[M]" if unit == "month" else "datetime64[D]"
+    start, step = first.astype(code), 1
+    if unit == "week":
+        start, step = np.busday_offset(start, 0, "backward", "Mon"), 7
+    return np.arange(start, last.astype(code) + step + 1, step)
+
+
+def _labels(starts: np.ndarray, unit: str) -> np.ndarray:
+    if unit != "week":
+        return starts.astype(str).astype(object)
+    weeks = (day.isocalendar() for day in starts.tolist())
+    return np.array([f"{week.year}-W{week.week:02}" for week in weeks], object)
+
+
+def _coverage_notes(periods: Periods, times: Times, are_events: bool) -> Iterator[str]:
+    unit = periods.unit
+    spacing = spacing_of(times.starts)
+    is_regular = not are_events and spacing.fill >= 0.8 and len(spacing.absent) > 3
+    step = spacing.step if is_regular else _SECONDS.get(times.unit, DAY)
+    if step > _SECONDS[unit]:
+        yield f"the rows are a {spacing.name} apart, so most {unit}s have none and count as 0"
+    elif step == _SECONDS["week"] and unit == "month":
+        yield "each week went to the month of its date, so some months hold four and some five"
+    if step >= _SECONDS[unit]:
+        return
+    first, last = times.starts.argmin(), times.starts.argmax()
+    length = np.timedelta64(step, "s")
+    start, end = (times.starts[at] for at in (first, last))
+    if step >= DAY:
+        start, end = (each.astype("datetime64[D]") for each in (start, end))
+    for is_short, which, at, bound in (
+        (start - length >= periods.edges[0], "first", 0, f"begin with {times.dates[first]}"),
+        (end + length < periods.edges[-1], "last", -1, f"end with {times.dates[last]}"),
+    ):
+        if is_short:
+            yield (
+                f"the {which} {unit} may be cut short, as the rows {bound}; --exclude"
+                f" {periods.labels[at]} leaves it out"
+            )
+
+
+def _check_strays(found: Observations, times: Times, unit: str, notes: list[str]) -> None:
+    """A stray date adds periods of 0. It is refused if it adds years, and most of the periods."""
+    if not (is_stray := strays_in(times.starts)).any():
+        return
+    rest = times.part(~is_stray)
+    strays = [f"{times.dates[at]} ({found.place(at)})" for at in np.flatnonzero(is_stray)[:4]]
+    first, last = rest.dates[rest.starts.argmin()], rest.dates[rest.starts.argmax()]
+    cause = (
+        f"the date(s) {listed(strays, 3)} lie far from the others, which run from {first} to"
+        f" {last}, and the {unit}s in between have no rows"
+    )
+    span = np.ptp(rest.instants)
+    if np.ptp(times.instants) - span > max(span, _SURELY_MISTYPED):
+        raise InputError(f"{cause}; correct the year, or remove the row")
+    notes.append(f"{cause}; check the year")
+
+
+def periods_of(found: Observations, unit: str, groups: int, notes: list[str]) -> Periods:
+    """The span that all groups share."""
+    if found.times is None:
+        raise InputError(
+            "per needs dates, and none were found; name their column with --label, and write them"
+            " like 2024-01-31"
+        )
+    if found.times.is_a_guess:
+        raise InputError(f"per needs to be sure of the dates, but {found.times.note}")
+    if found.rows is not None and (np.diff(found.rows) != 1).any():
+        raise InputError("rows that were left out would count as zeros; give per to read_counts")
+    if found.times.unread.all():
+        raise InputError("per needs dates, and none of these rows has one")
+    span = found.covered or found
+    assert span.times is not None
+    is_dated = ~span.times.unread
+    times = span.times.part(is_dated)
+    _check_strays(span.part(is_dated), times, unit, notes)
+    if _SECONDS.get(times.unit, 0) > _SECONDS[unit]:
+        raise InputError(f"the rows are {times.unit}s, which cannot be split into {unit}s")
+    first, last = times.starts.argmin(), times.starts.argmax()
+    edges = _edges(times.starts[first], times.starts[last], unit)
+    if (len(edges) - 1) * groups > MAX_ROWS:
+        raise InputError(
+            f"the {unit}s from {times.dates[first]} to {times.dates[last]} in {groups:,} group(s)"
+            f" are more than {MAX_ROWS:,} rows; check those dates, or pick rows with --where"
+        )
+    periods = Periods(unit, edges.astype("datetime64[s]"), _labels(edges[:-1], unit))
+    notes += _coverage_notes(periods, times, found.are_events)
+    return periods
+
+
+def _dated(found: Observations, times: Times, skip_missing: bool, notes: list[str]) -> np.ndarray:
+    for at in np.flatnonzero(times.unread).tolist():
+        if plain(times.dates[at]) not in MISSING:
+            raise InputError(f"{found.place(at)}: {times.dates[at]!r} is not a date; correct it")
+        if not skip_missing:
+            raise InputError(
+                f"{found.place(at)}: the date is missing; fill it in, or skip such rows with"
+                " --skip-missing"
+            )
+    if times.unread.any():
+        notes.append(f"{times.unread.sum():,} row(s) without a date skipped")
+    return ~times.unread
+
+
+def _gap_notes(found: Observations, unit: str) -> Iterator[str]:
+    """Rows that are absent within a period lower its sum."""
+    assert found.times is not None
+    if not found.are_events and 0 < spacing_of(found.times.starts).step < _SECONDS[unit]:
+        _, gaps = gaps_in(found.times.starts, found.times.dates)
+        if gaps:
+            yield f"{gaps}; they add nothing to their {unit}s"
+
+
+def _total(values: Values, into: np.ndarray, size: int) -> np.ndarray:
+    order = np.lexsort([values.values, into])  # so that rounding does not depend on the rows' order
+    return np.bincount(into[order], values.values[order], size)
+
+
+def _typical(values: Values, into: np.ndarray, size: int) -> Values:
+    """A covariate's mean in each period, or its one category."""
+    if not values.are_text:
+        rows = np.bincount(into, minlength=size)
+        return faultless(values.what, _total(values, into, size) / np.where(rows, rows, np.nan))
+    found = faultless(values.what, np.full(size, "", object))
+    found.values[into] = values.values
+    mixed = into[found.values[into] != values.values]
+    found.faults[mixed] = f"{values.what} has several values in this period"
+    return found
+
+
+def summed(
+    found: Observations, periods: Periods, skip_missing: bool, notes: list[str]
+) -> Observations:
+    """A period takes on the faults of its rows, and is missing if one of them is."""
+    assert found.times is not None
+    dated = _dated(found, found.times, skip_missing, notes)
+    into = np.searchsorted(periods.edges, found.times.starts[dated], "right") - 1
+    found, size = found.part(dated), len(periods.labels)
+    notes += _gap_notes(found, periods.unit)
+
+    def with_faults(total: Values, values: Values) -> Values:
+        for at in np.flatnonzero(values.faults != "")[::-1]:
+            total.faults[into[at]] = f"in {found.place(at)}, {values.faults[at]}"
+        return total
+
+    def sums(values: Values) -> Values:
+        rule = exposure_fault if values is found.exposure else fault
+        return with_faults(checked(values.what, _total(values, into, size), rule), values)
+
+    result = Observations(
+        sums(found.counts),
+        np.arange(size),
+        found.notes,
+        periods.labels,
+        times_at(periods.edges[:-1], periods.labels),
+        None if found.exposure is None else sums(found.exposure),
+        None if found.n is None else sums(found.n),
+        {
+            name: with_faults(_typical(values, into, size), values)
+            for name, values in found.covariates.items()
+        },
+        rows=np.arange(1, size + 1),
+        column=f"{found.column or 'count'} per {periods.unit}",
+        source=found.source,
+    )
+    has_rows = np.bincount(into, minlength=size) > 0
+    absent = f"{size - has_rows.sum():,} of {size:,} {periods.unit}s have no row"
+    if has_rows.all():
+        return result
+    if len(result.measured()) > 1:
+        notes.append(f"{absent}, and were left out, as {result.measured()[1].what} is not known")
+        return result.part(has_rows)
+    notes.append(f"{absent}, and count as 0")
+    return result

@@ -1,0 +1,221 @@
+"""From a table to observations: each column gets its job."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.data.cells import UNSAVED_FORMULA, number_in, plain
+from steinsim.data.observations import (
+    THOUSANDS,
+    Observations,
+    amounts_in,
+    counts_in,
+    covariate_in,
+    exposure_fault,
+    faultless,
+)
+from steinsim.data.options import Selection, several
+from steinsim.data.tabular.columns import Columns
+from steinsim.data.tabular.header import lacks_a_date
+from steinsim.data.tabular.hints import exposure_notes, grouping_notes, is_line_list
+from steinsim.data.tabular.rows import covered, group_names, picked
+from steinsim.data.tabular.table import Table
+from steinsim.data.tabular.time_columns import Timeline, find_timeline, in_time_order
+from steinsim.errors import InputError
+
+_TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average):?|(source|quelle):.*")
+_ROWS = "rows"  # as the column of the counts: count the rows themselves
+
+
+class _Named(NamedTuple):
+    """The columns that the user has named."""
+
+    counts: int | None
+    label: int | None
+    exposure: int | None
+    n: int | None
+    covariates: list[int]
+    by: list[int]
+    where: list[int]
+
+    def measured(self) -> set[int]:
+        return {at for at in (self.exposure, self.n, *self.covariates) if at is not None}
+
+
+def _asks_for_rows(table: Table, selection: Selection) -> bool:
+    is_a_column = _ROWS in map(plain, table.names)
+    return bool(selection.per) and plain(str(selection.column)) == _ROWS and not is_a_column
+
+
+def _named(table: Table, selection: Selection) -> _Named:
+    def find(column: object) -> int | None:
+        return None if column is None else table.find(column)
+
+    if isinstance(selection.covariate, Mapping):
+        raise InputError("the covariates of a table are columns of it; give their names")
+    named = _Named(
+        None if _asks_for_rows(table, selection) else find(selection.column),
+        find(selection.label),
+        find(selection.exposure),
+        find(selection.varying_n()),
+        [*dict.fromkeys(map(table.find, several(selection.covariate)))],
+        [*dict.fromkeys(map(table.find, several(selection.by)))],
+        [table.find(column) for column, _ in selection.conditions()],
+    )
+    if named.counts is not None and named.counts in (*named.measured(), *named.by):
+        raise InputError(
+            f"column {table.describe(named.counts)} holds the counts, and cannot have a second job"
+        )
+    return named
+
+
+def _check_last_row(table: Table, named: _Named, counts: int | None, labels: int | None) -> None:
+    if table.lines is None:
+        return
+    end = table.part(table.positions.argsort()[-20:])
+    *before, last = [""] if labels is None else end.cells(labels).tolist()
+    has_count = counts is not None and number_in(end.cells(counts)[-1]) is not None
+    # A group may well be called "Total".
+    others = [at for at in range(len(table.names)) if at not in (*named.by, *named.where)]
+    if (has_count and lacks_a_date(last, before)) or any(
+        _TOTAL.fullmatch(plain(end.cells(at)[-1])) for at in others
+    ):
+        raise InputError(
+            f"row {end.positions[-1] + 1} (line {table.lines[end.positions[-1]]}) looks like a"
+            " total or a footnote, not an observation; remove it, or label it like the others"
+        )
+
+
+def _check_formulas(table: Table, used: Iterable[int | None]) -> None:
+    if table.lines is None:
+        return
+    for at in used:
+        if at is not None and (unsaved := table.cells(at) == UNSAVED_FORMULA).any():
+            raise InputError(
+                f"the formulas in column {table.describe(at)} have no saved values, from line"
+                f" {table.lines[table.positions[unsaved]].min()}; open the workbook in a"
+                " spreadsheet program, recalculate it and save it"
+            )
+
+
+def _formula_notes(table: Table, columns: Columns) -> Iterator[str]:
+    for at, cells in enumerate(columns.cells):
+        if UNSAVED_FORMULA in cells:
+            yield f"column {table.describe(at)} was not used, as its formulas have no saved values"
+
+
+def _doubts(table: Table, columns: Columns, counts: int) -> Iterator[str]:
+    if table.header_line and (name := table.names[counts])[:1].isdigit():
+        yield f"{name!r} in line {table.header_line} was taken as a heading, not as a count"
+    lines = table.lines
+    if lines is not None and len(table.names) == 1 and (gaps := np.ptp(lines) + 1 - len(lines)):
+        yield f"{gaps:,} empty line(s) among the counts are not rows; write NA for a missing count"
+    if cell := next(filter(THOUSANDS.fullmatch, columns.cells[counts]), None):
+        yield f"{cell} was read as {cell[:-4]}; if it means thousands, remove the separators"
+
+
+def _counts_column(
+    table: Table, columns: Columns, selection: Selection, keys: list[np.ndarray], notes: list[str]
+) -> int | None:
+    """None for a line list."""
+    if _asks_for_rows(table, selection):
+        return None
+    if selection.per and columns.dated and is_line_list(table, columns, keys):
+        notes.append("each row was counted as one event; --column names a column to sum instead")
+        return None
+    counts = columns.counts()
+    if selection.per:
+        notes.append(
+            f"column {table.describe(counts)} was summed; --column names another, and --column"
+            f" {_ROWS} counts the rows"
+        )
+    elif columns.is_a_guess(counts):
+        name = table.describe(counts)
+        notes.append(f"the counts were taken from column {name}; --column names another")
+    return counts
+
+
+def _labels_column(
+    columns: Columns, named: _Named, counts: int | None, timeline: Timeline | None
+) -> int | None:
+    if named.label is not None:
+        return named.label
+    if timeline and (counts is None or named.by or named.where):
+        return timeline.columns[0]
+    return None if counts is None else columns.labels(counts)
+
+
+def table_observations(
+    table: Table, selection: Selection, notes: list[str]
+) -> tuple[Observations, np.ndarray | None]:
+    """The rows that were picked; and with `by`, the name of each one's group."""
+    named = _named(table, selection)
+    _check_formulas(table, named.where)
+    whole, table = table, picked(table, selection.conditions())
+    not_dates = {named.counts, named.exposure, named.n}
+    timeline = find_timeline(table, named.label, {at for at in not_dates if at is not None}, notes)
+    if timeline and not selection.keep_order:
+        table = in_time_order(table, timeline)
+    times = timeline.times.part(table.positions) if timeline else None
+    groups = group_names(table, named.by, notes) if named.by else None
+    dated = timeline.columns if timeline else ()
+    columns = Columns(table, {*named.measured(), *named.by, *named.where}, dated)
+    keys = [each for each in (times.dates if times else None, groups) if each is not None]
+
+    counts = named.counts
+    if counts is None:
+        counts = _counts_column(table, columns, selection, keys, notes)
+    labels_at = _labels_column(columns, named, counts, timeline)
+    _check_formulas(table, [counts, *named.measured(), *named.by, labels_at, *dated])
+    notes += _formula_notes(table, columns)
+    _check_last_row(table, named, counts, labels_at)
+    labels = None if labels_at is None else table.cells(labels_at)
+    if times and named.label is None and labels_at in dated:
+        labels = times.dates
+
+    spare = [at for at in columns.free() if at not in (counts, *dated)]
+    spare += [at for at in dict.fromkeys(named.where) if at not in (*named.by, *dated)]
+    if counts is not None:
+        notes += _doubts(table, columns, counts)
+        if not times and labels is not None:
+            keys.append(labels)
+        notes += grouping_notes(table, columns, spare, keys)
+        if named.exposure is None and selection.n is None:
+            notes += exposure_notes(table, spare, counts)
+
+    def heading(at: int) -> str:
+        return table.names[at] or f"column {at + 1}"
+
+    found = Observations(
+        faultless("the count", np.ones(len(table.positions))),
+        table.positions,
+        notes,
+        labels,
+        times,
+        covariates={
+            heading(at): covariate_in(heading(at), table.cells(at), table.is_typed(at), notes)
+            for at in named.covariates
+        },
+        lines=None if table.lines is None else table.lines[table.positions],
+        column=_ROWS,
+        are_events=counts is None,
+    )
+    if timeline and named.where and selection.per:
+        span = covered(whole, selection.conditions(), timeline.times)
+        lines = None if whole.lines is None else whole.lines[span]
+        ones = faultless("the count", np.ones(len(span)))
+        rows = Observations(ones, span, [], times=timeline.times.part(span), lines=lines)
+        found = found._replace(covered=rows)
+    if counts is not None:
+        column = heading(counts) if len(table.names) > 1 else table.names[counts]
+        cells = table.unmerged_cells(counts)
+        found = found._replace(counts=counts_in("the count", cells), column=column)
+    if named.exposure is not None:
+        cells, is_typed = table.unmerged_cells(named.exposure), table.is_typed(named.exposure)
+        exposure = amounts_in("the exposure", cells, exposure_fault, is_typed, notes)
+        found = found._replace(exposure=exposure)
+    if named.n is not None:
+        found = found._replace(n=counts_in("n", table.unmerged_cells(named.n)))
+    return found, groups

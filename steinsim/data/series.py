@@ -1,0 +1,89 @@
+"""A series of counts, from whatever holds it. Nothing is dropped or rounded unasked."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from decimal import Decimal
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from steinsim.errors import InputError
+
+if TYPE_CHECKING:  # a sweep's workers use `Series`, but neither xarray nor pandas
+    import xarray as xr
+
+MAX_COUNT = 10**9
+MAX_ROWS = 5 * 10**6
+COVARIATE_PREFIX = "covariate_"
+
+
+class Series(NamedTuple):
+    rows: np.ndarray  # from 1; a skipped count leaves a gap
+    counts: np.ndarray
+    labels: np.ndarray | None
+    notes: list[str]
+    times: np.ndarray | None = None  # datetime64[s]: when each row's period begins
+    exposure: np.ndarray | None = None  # positive floats
+    n: np.ndarray | None = None  # the number of items, where a column gives it
+    covariates: Mapping[str, np.ndarray] = MappingProxyType({})  # floats, or text for categories
+    column: str = ""  # what is counted
+    source: str = ""  # the file's name
+
+    def part(self, keep: np.ndarray) -> "Series":
+        arrays = {
+            name: each for name, each in self._asdict().items() if isinstance(each, np.ndarray)
+        }
+        covariates = {name: values[keep] for name, values in self.covariates.items()}
+        kept: dict[str, Any] = {name: values[keep] for name, values in arrays.items()}
+        return self._replace(**kept, covariates=covariates)
+
+    def previous(self) -> np.ndarray:
+        """Each count's predecessor; -1 at the start and after a gap."""
+        previous = np.full(len(self.counts), -1)
+        np.copyto(previous[1:], self.counts[:-1], where=self.rows[1:] - self.rows[:-1] == 1)
+        return previous
+
+    def place(self, at: int) -> str:
+        row = str(self.rows[at])
+        label = row if self.labels is None else str(self.labels[at])
+        return f"row {row}" if label == row else f"row {row} ({label})"
+
+    def check_bound(self, n: int | np.ndarray | None) -> None:
+        if n is not None and (self.counts > n).any():
+            at = int((self.counts > n).argmax())
+            own = np.broadcast_to(n, self.counts.shape)[at]
+            raise InputError(
+                f"{self.place(at)}: the count {self.counts[at]} is too large for n={own}; correct"
+                " it or n"
+            )
+
+    def labelled(self) -> "xr.DataArray":
+        import xarray as xr
+
+        by_row = {"label": self.labels, "time": self.times, "exposure": self.exposure, "n": self.n}
+        by_row |= {COVARIATE_PREFIX + name: values for name, values in self.covariates.items()}
+        coords = {name: ("row", values) for name, values in by_row.items() if values is not None}
+        attrs = {"notes": self.notes, "column": self.column, "source": self.source}
+        return xr.DataArray(self.counts, {"row": self.rows, **coords}, "row", "count", attrs)
+
+
+def fault(value: float) -> str:
+    """What keeps a number from being a count; empty if nothing does."""
+    if value < 0:
+        return "is negative"
+    if value > MAX_COUNT:
+        return f"is too large; the most is {MAX_COUNT:,}"
+    return "is not a whole number" if value != int(value) else ""
+
+
+def as_number(value: object, place: str, what: str = "a count") -> float:
+    """NaN for a missing value."""
+    import pandas as pd
+
+    if value is None or value is pd.NA or value is np.ma.masked:
+        return math.nan
+    if not isinstance(value, numbers.Real | Decimal | np.bool_):
+        raise InputError(f"{place}: {what} must be a number, not {value!r}")
+    return float(max(-1e300, min(value, 1e300)) if isinstance(value, int) else value)

@@ -1,0 +1,1 @@
+"""Tables: from a file or a DataFrame to cells, a header and columns."""

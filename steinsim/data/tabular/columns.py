@@ -1,0 +1,125 @@
+"""Which columns of a table hold the counts and their labels."""
+
+from collections.abc import Collection
+from itertools import pairwise
+
+from steinsim.data.cells import BOUND, MISSING, UNSAVED_FORMULA, number_in, plain
+from steinsim.data.tabular.headings import COUNT_NAMES, TIME_NAMES, suggests
+from steinsim.data.tabular.table import Table
+from steinsim.errors import InputError
+
+_SURELY_RISING = 12  # distinct values in order; no series of counts does that by chance
+
+
+def _filled_cells(table: Table) -> list[list[str]]:
+    return [
+        [cell for cell in table.cells(at) if plain(cell) not in MISSING]
+        for at in range(len(table.names))
+    ]
+
+
+def _numbers(cells: list[str]) -> list[float]:
+    return [number for cell in cells if (number := number_in(cell)) is not None]
+
+
+class Columns:
+    def __init__(self, table: Table, taken: Collection[int], dated: Collection[int]) -> None:
+        """`taken` are the columns that have another job, and `dated` those that tell the time."""
+        self.names = table.names
+        self.describe = table.describe
+        self.taken = taken
+        self.dated = dated
+        sample = table.sample()
+        self.cells = _filled_cells(sample)
+        self.numbers = [*map(_numbers, self.cells)]
+        as_saved = sample.part(sample.positions.argsort())
+        self._saved_numbers = [*map(_numbers, _filled_cells(as_saved))]
+
+    def _is_rising(self, at: int) -> bool:
+        return any(
+            len(values) >= 5 and all(a < b for a, b in pairwise(values))
+            for values in (self.numbers[at], self._saved_numbers[at])
+        )
+
+    def _numbers_rows(self, at: int) -> bool:
+        """Whether it holds each number of a range once, in whatever order."""
+        values = sorted(self.numbers[at])
+        return len(values) >= _SURELY_RISING and all(b == a + 1 for a, b in pairwise(values))
+
+    def _is_time(self, at: int) -> bool:
+        return bool(TIME_NAMES.fullmatch(plain(self.names[at])))
+
+    def is_numeric(self, at: int) -> bool:
+        suppressed = sum(bool(BOUND.fullmatch(cell)) for cell in self.cells[at])
+        unsaved = self.cells[at].count(UNSAVED_FORMULA)
+        return 2 * (len(self.numbers[at]) + suppressed + unsaved) > len(self.cells[at])
+
+    def runs_with_time(self, at: int) -> bool:
+        return self._is_time(at) or self._is_rising(at)
+
+    def free(self) -> list[int]:
+        return [at for at in range(len(self.names)) if at not in self.taken]
+
+    def is_a_guess(self, counts: int) -> bool:
+        """Whether nothing but its values set this column apart from another one with numbers."""
+        return plain(self.names[counts]) not in COUNT_NAMES and any(
+            at != counts and self.numbers[at] and not (self.runs_with_time(at) or at in self.dated)
+            for at in self.free()
+        )
+
+    def _named(self) -> list[int]:
+        return [at for at in self.free() if plain(self.names[at]) in COUNT_NAMES]
+
+    def candidates(self) -> list[int]:
+        """The columns that could hold the counts."""
+        candidates = self._named() or [at for at in self.free() if self.is_numeric(at)]
+        # Each test narrows the choice only if something is left.
+        for could_be_counts in (
+            lambda at: not self.runs_with_time(at),
+            lambda at: (
+                2 * sum(value % 1 == 0 for value in self.numbers[at]) >= len(self.numbers[at])
+            ),
+            lambda at: at not in self.dated and not self._numbers_rows(at),
+            lambda at: set(self.cells[at]) != {UNSAVED_FORMULA},
+        ):
+            candidates = [at for at in candidates if could_be_counts(at)] or candidates
+        return candidates
+
+    def counts(self) -> int:
+        candidates = self.candidates()
+        if len(candidates) > 4 and max(map(len, self.cells)) == 1:
+            raise InputError("the counts stand side by side; put each on a line of its own")
+        if len(candidates) > 1:
+            exposures = [at for at in candidates if suggests(self.names[at], "exposure")]
+            remedy = ", and name an exposure with --exposure" if exposures else ""
+            raise InputError(
+                f"the counts could be in column {' or '.join(map(self.describe, candidates))};"
+                f" choose with --column{remedy}"
+            )
+        if not candidates or (len(self.names) > 1 and self._is_time(candidates[0])):
+            remedy = ", or count the rows with --per day, week or month" if self.dated else ""
+            raise InputError(f"no column holds counts; name one with --column{remedy}")
+        values = self._saved_numbers[candidates[0]]
+        if not self._named() and len(set(values)) >= _SURELY_RISING and values == sorted(values):
+            raise InputError(
+                f"column {self.describe(candidates[0])} only rises, like dates or a running"
+                " total; if it does hold the counts, name it with --column"
+            )
+        return candidates[0]
+
+    def labels(self, counts: int) -> int | None:
+        """The column that best tells rows apart: dates or other text, then a running number."""
+
+        def merit(at: int) -> tuple[bool, ...]:
+            name = plain(self.names[at])
+            distinct = len(set(self.cells[at])) > 0.9 * len(self.cells[counts])
+            return distinct, bool(TIME_NAMES.search(name)), not self.is_numeric(at), len(name) > 2
+
+        others = [
+            at
+            for at, cells in enumerate(self.cells)
+            if at not in (counts, *self.taken)
+            and cells
+            and (not self.is_numeric(at) or self.runs_with_time(at) or at in self.dated)
+        ]
+        return max(others, key=merit, default=None)

@@ -1,0 +1,1 @@
+"""Dates: their spellings, their spacing, and ranges of them."""

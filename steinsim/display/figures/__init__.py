@@ -1,0 +1,1 @@
+"""Figures, which are described once and drawn for the screen or for paper."""

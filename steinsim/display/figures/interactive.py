@@ -1,0 +1,194 @@
+"""A `Description` or a `Panel` as a HoloViews object, for a notebook, a page or the explorer."""
+
+import html
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.models import NumeralTickFormatter
+from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
+
+from steinsim.display.figures.elements import elements, plain, size_of
+from steinsim.display.figures.spec import (
+    Description,
+    Line,
+    Mark,
+    Panel,
+    Ticks,
+    Tiles,
+    wrapped_title,
+)
+from steinsim.display.figures.style import SIGN_SIZE, load_plotting
+
+# In pixels.
+_WIDE, _NARROW = 960, 410  # frames on a sheet
+_FRAMES = {1: 560, 2: 340, 3: 235}  # by how many stand abreast
+_LEAST_ROOM = 440  # that a figure which stretches can count on
+_ROOMY = 900  # from here on its legend stands beside it
+_MARGINS = 140  # around its frame
+_LETTER, _KEY = 7, 60  # in a legend
+
+
+def _finish(plot: Any, _: Any) -> None:
+    figure = plot.state
+    if figure.frame_width:
+        figure.sizing_mode = None  # the frame has the size
+    figure.output_backend = "canvas"  # WebGL takes longer to start than these figures to draw
+    figure.toolbar.logo, figure.toolbar.autohide = None, True
+    figure.axis.axis_label_text_font_style = "normal"
+    figure.title.text_font_style = "normal"
+    for legend in figure.legend:
+        legend.update(border_line_color=None, title=None)
+        if legend in figure.right:
+            legend.update(location="top_left", margin=8)
+        elif legend in figure.below:  # where HoloViews puts it, it is cut off
+            legend.update(location="top_left", spacing=4, margin=0)
+
+
+def _line_up(plot: Any, _: Any) -> None:
+    plot.state.min_border_left = 80  # whatever the ticks of the frames on a sheet
+    for legend in plot.state.legend:
+        legend.update(click_policy="none", spacing=14)
+
+
+def _key(figure: Any, mark: Mark) -> Any:
+    """A glyph that is drawn nowhere but in the legend."""
+    shape = "square" if isinstance(mark, Tiles) else mark.shape
+    size = 18 if isinstance(mark, Tiles) else size_of(shape, SIGN_SIZE)
+    fill = "white" if getattr(mark, "is_hollow", False) else mark.colour
+    return figure.scatter(
+        [np.nan], [np.nan], marker=shape, size=size, line_color=mark.colour, fill_color=fill
+    )
+
+
+def _complete_legend(marks: Sequence[Mark], room: int | None, plot: Any, _: Any) -> None:
+    """With the markers of lines, and with what only other panels have."""
+    figure = plot.state
+    if not (marks and plot.show_legend):
+        return
+    if not figure.legend:
+        figure.add_layout(Legend(), "below" if room else "right")
+    legend = figure.legend[0]
+    known = {item.label.value: item.renderers for item in legend.items}
+    items = []
+    for mark in marks:
+        renderers = list(known.pop(plain(mark.name), ()))
+        if mark.shape if isinstance(mark, Line) else not renderers:
+            renderers.append(_key(figure, mark))
+        elif not renderers:
+            renderers.append(figure.line([np.nan], [np.nan], color=mark.colour))
+        items.append(LegendItem(label=plain(mark.name), renderers=renderers))
+    # What is left is of elements that a user has laid over the figure.
+    legend.items = [*items, *(item for item in legend.items if item.label.value in known)]
+    if any(isinstance(mark, Line) for mark in marks):
+        legend.glyph_width = 38
+    if room:
+        longest = max(len(line) for mark in marks for line in mark.name.split("\n"))
+        columns = min(max(room // (_KEY + _LETTER * longest), 1), len(marks))
+        legend.update(orientation="horizontal", ncols=columns)
+
+
+def _hide_scale(plot: Any, _: Any) -> None:
+    for bar in plot.state.select(ColorBar):
+        bar.visible = False
+
+
+def _ticks(ticks: Ticks) -> list[tuple[float, str]]:
+    return [(place, plain(text)) for place, text in ticks]
+
+
+def _title(text: str) -> str:
+    return plain(text).replace("{", "{{").replace("}", "}}")  # it is a format string
+
+
+def _options(panel: Panel) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "title": _title(panel.title),
+        "xlabel": plain(panel.x_label),
+        "ylabel": plain(panel.y_label),
+        "xlim": panel.x_range,
+        "ylim": panel.y_range,
+        "logx": panel.is_log_x,
+        "logy": panel.is_log_y,
+        "show_grid": panel.has_grid,
+        "fontsize": {"title": "11pt", "labels": "11pt", "ticks": "10pt", "legend": "10pt"},
+        "active_tools": [],
+        "shared_axes": False,
+    }
+    if panel.x_ticks:
+        options["xticks"] = _ticks(panel.x_ticks)
+    if panel.y_ticks:
+        options["yticks"] = _ticks(panel.y_ticks)
+    else:
+        options["yformatter"] = NumeralTickFormatter(format="0,0.[000000]")
+    return options
+
+
+def as_holoviews(panel: Panel, *, wide: bool = False) -> Any:
+    """A panel of a sheet."""
+    load_plotting()
+    return hv.Overlay(elements(panel, panel.legend())).opts(
+        frame_width=_WIDE if wide or panel.is_large else _NARROW,
+        frame_height=340 if panel.is_large else 170,
+        show_legend=bool(panel.legend()),
+        legend_position="bottom",
+        hooks=[_finish, _line_up],
+        **_options(panel),
+    )
+
+
+def _overlay(description: Description, at: int, room: int | None) -> Any:
+    """`room` is the width of the container of a figure that stretches."""
+    panel, count, abreast = description.panels[at], len(description.panels), description.abreast
+    frame = _FRAMES[min(abreast, 3)] if description.aspect < 1 else 400
+    height = round(frame * description.aspect) if abreast == 1 else 260
+    options = _options(panel)
+    if room:
+        frame = (room - _MARGINS) // abreast
+        options |= {"responsive": True, "min_height": 380 if count == 1 else 300}
+    else:
+        options |= {"frame_width": frame, "frame_height": height}
+    letters = sum(max(map(len, text.split("\n"))) + 1 for _, text in panel.x_ticks)
+    if letters * _LETTER > frame:
+        options["xrotation"] = 35
+    is_below = panel.scale is not None or (room is not None and room < _ROOMY)
+    ends_first_row = at == abreast - 1
+    has_legend = at == (count - 1) // abreast * abreast if is_below else ends_first_row
+    hooks = [partial(_complete_legend, description.legend(), frame if is_below else None), _finish]
+    if panel.scale and not ends_first_row:
+        hooks.append(_hide_scale)
+    if at % abreast:
+        options["yaxis"] = "bare"
+    layers = elements(panel, panel.named()) or [hv.Points([], list(panel.dimensions))]
+    return hv.Overlay(layers).opts(
+        show_legend=has_legend,
+        legend_position="bottom" if is_below else "right",
+        hooks=hooks,
+        **options,
+    )
+
+
+def interactive(
+    description: Description, *, stretch: bool = False, room: int = _LEAST_ROOM, title: bool = True
+) -> Any:
+    """An overlay, or a layout of several. With `stretch` it takes the size of its container.
+
+    `room` is about how wide that is, which decides where the legend goes.
+    """
+    load_plotting()
+    given = max(room, _LEAST_ROOM) if stretch else None
+    overlays = [_overlay(description, at, given) for at in range(len(description.panels))]
+    lines = wrapped_title(description.title(), 64 if stretch else 84) if title else []
+    if len(overlays) == 1:
+        return overlays[0].opts(title=_title("\n".join(lines)))
+    heading = "<br>".join(map(html.escape, lines))  # that of a layout is HTML
+    layout = hv.Layout(overlays).cols(description.abreast)
+    return layout.opts(
+        title=_title(heading),
+        fontsize={"title": "11pt"},
+        shared_axes=False,
+        toolbar=None,
+        sizing_mode="stretch_both" if stretch else None,
+    )

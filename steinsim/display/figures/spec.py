@@ -1,0 +1,233 @@
+"""A figure as plain values. `interactive` and `axes` draw it, and decide only on its layout."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.display.figures.style import GREY, Dash, Shape
+
+Ticks = Sequence[tuple[float, str]]
+
+
+class Carried(NamedTuple):
+    """What the interactive form of a mark holds beside its places."""
+
+    table: Mapping[str, np.ndarray] = MappingProxyType({})
+    columns: Sequence[str] = ()  # those of the table that become dimensions
+    tips: Sequence[tuple[str, str]] = ()  # under the pointer: a name, and its column
+
+
+class Line(NamedTuple):
+    """It breaks at NaN. Widths and sizes are in pixels."""
+
+    name: str  # a legend gives each name once
+    x: np.ndarray
+    y: np.ndarray
+    colour: str
+    dash: Dash = "solid"
+    width: float = 1.0
+    shape: Shape | None = None  # of the signs on it, for the legend
+    is_steps: bool = False  # each y holds until the next x
+    carried: Carried = Carried()
+
+
+class Points(NamedTuple):
+    name: str
+    x: np.ndarray
+    y: np.ndarray
+    colour: str
+    shape: Shape = "circle"
+    size: float = 5.0
+    details: Mapping[str, np.ndarray] = MappingProxyType({})  # shown under the pointer
+    is_hollow: bool = False
+    carried: Carried = Carried()
+
+
+class Signs(NamedTuple):
+    """Points that stand for cells. Those without a name can each have a colour and a shape."""
+
+    name: str
+    x: np.ndarray
+    y: np.ndarray
+    colour: str | np.ndarray
+    shape: Shape | np.ndarray
+    size: float
+    is_hollow: bool = False
+    is_visible: bool = True  # or else they only answer the pointer
+    carried: Carried = Carried()
+
+
+class Scale(NamedTuple):
+    """Colours for numbers."""
+
+    label: str
+    colours: str  # a colour map that both libraries know
+    ends: tuple[float, float]
+    is_log: bool
+    ticks: Ticks
+    column: str  # the name under which tiles carry the numbers
+
+
+class Tiles(NamedTuple):
+    """Rectangles of one colour, or of those that the panel's scale gives to `values`."""
+
+    name: str
+    corners: np.ndarray  # left, bottom, right and top, as rows
+    colour: str = GREY
+    hatch: str = ""  # on paper, which may have no colour
+    values: np.ndarray | None = None
+    carried: Carried = Carried()
+
+
+class Ribbon(NamedTuple):
+    """The range around a line."""
+
+    x: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    colour: str
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.r_[self.x, self.x[::-1]], np.r_[self.high, self.low[::-1]]
+
+
+class Band(NamedTuple):
+    """A shaded range of x."""
+
+    left: float
+    right: float
+    colour: str
+
+
+class Tag(NamedTuple):
+    """Text that begins at a point."""
+
+    x: float
+    y: float
+    text: str
+    colour: str = GREY
+
+
+Mark = Line | Points | Signs | Tiles
+
+
+def first_of_each_name(marks: Iterable[Mark]) -> list[Mark]:
+    first: dict[str, Mark] = {}
+    for mark in marks:
+        first.setdefault(mark.name, mark)
+    return [mark for name, mark in first.items() if name]
+
+
+class Panel(NamedTuple):
+    title: str
+    x_label: str
+    y_label: str
+    x_range: tuple[float, float]
+    y_range: tuple[float, float]
+    x_ticks: Ticks = ()  # by default they are chosen
+    lines: Sequence[Line] = ()
+    points: Sequence[Points] = ()
+    bands: Sequence[Band] = ()
+    tags: Sequence[Tag] = ()
+    is_large: bool = False  # on a sheet: as wide as the page, with a legend; or else half as wide
+    y_ticks: Ticks = ()
+    ribbons: Sequence[Ribbon] = ()
+    tiles: Sequence[Tiles] = ()
+    written: Sequence[Tag] = ()  # centred on tiles
+    signs: Sequence[Signs] = ()
+    scale: Scale | None = None
+    is_log_x: bool = False
+    is_log_y: bool = False
+    has_grid: bool = False
+    dimensions: tuple[str, str] = ("x", "y")  # as the interactive form names them
+
+    def marks(self) -> list[Line | Points]:
+        """In the order of drawing."""
+        return [*self.lines, *self.points]
+
+    def named(self) -> list[Mark]:
+        return first_of_each_name([*self.tiles, *self.marks(), *self.signs])
+
+    def legend(self) -> list[Mark]:
+        """On a sheet."""
+        return self.named() if self.is_large else []
+
+
+class Description(NamedTuple):
+    """A figure: panels with one legend and one colour scale."""
+
+    heading: str
+    panels: Sequence[Panel]
+    explanation: str = ""  # how to read it, in sentences
+    setting: Sequence[str] = ()  # what holds for all of it, a phrase each
+    subject: str = ""  # the name of what it shows a part of
+    subject_title: str = ""
+    abreast: int = 1
+    aspect: float = 0.64  # a panel's height over its width
+    shares_axes: bool = True
+    names: Mapping[str, str] = MappingProxyType({})  # of labels, in mathtext for print
+
+    def legend(self) -> list[Mark]:
+        return first_of_each_name(mark for panel in self.panels for mark in panel.named())
+
+    def title(self) -> list[str]:
+        """Its lines, which are not wrapped yet."""
+        if self.subject_title:
+            return [self.subject_title, self.headline(), *self.setting]
+        return [f"{self.subject}: {self.heading}" if self.subject else self.heading, *self.setting]
+
+    def headline(self) -> str:
+        return self.heading[:1].upper() + self.heading[1:]
+
+    def caption(self) -> str:
+        setting = [f"Here {'; '.join(self.setting)}."] if self.setting else []
+        return " ".join([self.explanation, *setting]).strip()
+
+
+def column_count(panels: int) -> int:
+    return 2 if panels == 4 else min(panels, 3)
+
+
+def _wrapped(line: str, letters: int) -> list[str]:
+    found: list[str] = []
+    for phrase in re.split(r"(?<=[,:]) (?![^(]*\))", line):
+        if found and len(found[-1]) + len(phrase) < letters:
+            found[-1] += f" {phrase}"
+        else:
+            found += textwrap.wrap(phrase, letters, break_on_hyphens=False)
+    return found
+
+
+def wrapped_title(lines: Sequence[str], letters: int) -> list[str]:
+    """Lines break after a comma or a colon where they can.
+
+    >>> wrapped_title(["μ₀ = 2, ρ = 0, shift = 1"], 21)
+    ['μ₀ = 2, ρ = 0,', 'shift = 1']
+    """
+    return [part for line in lines for part in _wrapped(line, letters)]
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def spread(tags: Sequence[Tag], gap: float) -> list[Tag]:
+    """Tags at one x, moved up as far as it takes to keep them apart."""
+    found: list[Tag] = []
+    for tag in sorted(tags, key=lambda each: each.y):
+        found.append(tag._replace(y=max(tag.y, found[-1].y + gap)) if found else tag)
+    return found
+
+
+def extremes(x: np.ndarray, y: np.ndarray, most: int) -> np.ndarray:
+    """All positions of a short series; of a long one, its ends and each stretch's extremes."""
+    if len(x) <= most:
+        return np.arange(len(x))
+    starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], most // 2, endpoint=False)))
+    stretches = zip(starts, np.split(y, starts[1:]), strict=True)
+    picked = [start + at for start, part in stretches for at in (part.argmin(), part.argmax())]
+    return np.unique([0, len(x) - 1, *picked])

@@ -1,0 +1,1 @@
+"""Tables, and a writer for each format."""

@@ -1,0 +1,149 @@
+"""A result as sentences and tables, which a terminal and a notebook show alike."""
+
+import re
+import sys
+import textwrap
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from html import escape
+
+from steinsim.display.tables.model import Block, Strong, as_terminal, printable
+from steinsim.display.tables.terminal import WIDTH
+
+_MOST_GROUPS_NAMED = 5
+_MOST_ALIKE = 3
+_KEPT_WHOLE = r"(?<!\w)'[^']{1,70}'(?!\w)|`[^`]*`| [±=] "
+_GLUE = "\0"  # stands for a space at which no line may end; a printable text has none
+
+
+def _label_spans(text: str) -> Iterator[tuple[int, int]]:
+    """Where a name is followed by its brackets."""
+    for start in re.finditer(r"(?<=\w)\(", text):
+        depth = 0
+        for bracket in re.finditer(r"[()]", text[start.start() :]):
+            depth += 1 if bracket[0] == "(" else -1
+            if not depth:
+                yield start.start(), start.start() + bracket.end()
+                break
+
+
+def wrapped(text: str, first: str = "", later: str = "", whole: Sequence[str] = ()) -> str:
+    """For a terminal. Dates, labels, quotations and the texts in `whole` are not broken.
+
+    >>> wrapped("word " * 14 + "poi(mu=2, rho=0.5)").splitlines()[1]
+    'poi(mu=2, rho=0.5)'
+    """
+    text = printable(text)
+    kept = re.finditer("|".join([_KEPT_WHOLE, *map(re.escape, whole)]), text)
+    for start, end in [*_label_spans(text), *(match.span() for match in kept)]:
+        text = text[:start] + text[start:end].replace(" ", _GLUE) + text[end:]
+    lines = textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return lines.replace(_GLUE, " ")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def _some(names: Sequence[str]) -> str:
+    named, more = ", ".join(names[:_MOST_GROUPS_NAMED]), len(names) - _MOST_GROUPS_NAMED
+    return f"{named} and {more:,} more" if more > 0 else named
+
+
+def group_warnings(by_group: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each warning once, after its groups. Many that differ only in their figures count as one.
+
+    >>> group_warnings({"A": ["short", "2 gaps"], "B": ["short"]})
+    ['every group: short', 'A: 2 gaps']
+    """
+    kinds: dict[str, dict[str, list[str]]] = {}
+    for name, warnings in by_group.items():
+        for warning in warnings:
+            kind = re.sub(r"\d[\d.,]*", "0", warning)
+            kinds.setdefault(kind, {}).setdefault(warning, []).append(name)
+
+    def whose(names: list[str]) -> str:
+        return "every group" if len(names) == len(by_group) > 1 else _some(names)
+
+    found = []
+    for alike in kinds.values():
+        if len(alike) <= _MOST_ALIKE:
+            found += [f"{whose(names)}: {warning}" for warning, names in alike.items()]
+        else:
+            (warning, names), *others = alike.items()
+            rest = [name for _, each in others for name in each]
+            found.append(f"{whose(names)}: {warning} (likewise {_some(rest)})")
+    return found
+
+
+def failures(failed: Mapping[str, str]) -> list[str]:
+    """Why groups have no result."""
+    names_by_cause: dict[str, list[str]] = {}
+    for name, cause in failed.items():
+        names_by_cause.setdefault(cause, []).append(name)
+    return [f"{', '.join(names)}: {cause}" for cause, names in names_by_cause.items()]
+
+
+class Verbatim(str):
+    """A line that is to be copied, and so is never broken."""
+
+
+class Item(str):
+    """An entry of a list."""
+
+
+Parts = Sequence[str | Block]  # an empty string is a blank line
+
+
+def _as_text(part: str | Block) -> str:
+    if isinstance(part, Block):
+        table = as_terminal(part._replace(title="")).rstrip("\n")
+        return f"{wrapped(part.title)}\n{table}" if part.title else table
+    if isinstance(part, Verbatim):
+        return printable(part)
+    return wrapped(part, "  ", "    ") if isinstance(part, Item) else wrapped(part)
+
+
+def as_text(parts: Parts) -> str:
+    return "\n".join(map(_as_text, parts))
+
+
+def _row(tag: str, entries: Sequence[str]) -> str:
+    texts = [f"<b>{escape(e)}</b>" if isinstance(e, Strong) else escape(e) for e in entries]
+    first, *others = texts
+    cells = "".join(f"<{tag}>{text}</{tag}>" for text in others)
+    return f'<tr><{tag} style="text-align: left">{first}</{tag}>{cells}</tr>'
+
+
+def _as_html(part: str | Block) -> str:
+    if not isinstance(part, Block):
+        return f"<p>{escape(part)}</p>" if part else ""
+    body = "".join(_row("td", row) for row in part.rows)
+    head = f"<thead>{_row('th', part.columns)}</thead>"
+    return (
+        f'{_as_html(part.title)}<table style="margin-left: 0">{head}<tbody>{body}</tbody></table>'
+    )
+
+
+def as_html(parts: Parts) -> str:
+    return "".join(map(_as_html, parts))
+
+
+_recent: deque[tuple[str, str]] = deque(maxlen=16)
+
+
+def noted(text: str, format: str) -> str:
+    if "IPython" in sys.modules:
+        _recent.append((text, format.lower()))
+    return text
+
+
+def format_of(text: object) -> str | None:
+    return next((format for each, format in _recent if each is text), None)

@@ -1,0 +1,202 @@
+"""What speaks against a fitted model, and what might do better."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from steinsim.calibration.limits import DEFAULT_ARL0, Target, choose_limits
+from steinsim.charts.chart import DEFAULT_LAM
+from steinsim.charts.labels import parse_scheme
+from steinsim.data.series import Series
+from steinsim.errors import InputError
+from steinsim.fitting.fitted import FittedCandidate
+from steinsim.fitting.likelihood import marginal_logs
+from steinsim.fitting.mle import Estimate
+from steinsim.fitting.outliers import chart_baseline
+from steinsim.fitting.regression.design_matrix import Terms
+from steinsim.fitting.regression.model import RowModel
+from steinsim.processes.base import MAX_INDEX, Family
+from steinsim.processes.families import FAMILIES
+from steinsim.processes.moments import autocorrelation, dispersion_index, variance
+from steinsim.processes.process import Process
+from steinsim.results import CountsSummary
+from steinsim.runlength.scenario import DEFAULT_SEED, Cell
+from steinsim.runlength.simulate import rough_arl
+
+SHORT = 100
+LEAST_WORTH = 6  # the least at which the benchmark found a guarantee kept
+_ONE_IN_100, _ONE_IN_200 = 2.33, 2.58  # one-sided normal quantiles
+_OUTLIER = 1e-6  # how often a series of this length is expected to hold that count
+
+
+def _can_be_underdispersed(family: Family) -> bool:
+    return any(each.name == "index" and each.above < 1 for each in family.parameters)
+
+
+def _advice(model: Process, suits: Callable[[Family], bool]) -> str:
+    names = [
+        name
+        for name, family in FAMILIES.items()
+        if family != model.family and family.is_bounded == model.family.is_bounded and suits(family)
+    ]
+    if not names:
+        return "no other built-in family fits that"
+    return f"try the family {' or '.join(filter(None, [', '.join(names[:-1]), names[-1]]))}"
+
+
+def _about_estimates(found: Estimate) -> Iterator[str]:
+    for name, error in found.errors.items():
+        if name in found.at_edge:
+            yield (
+                f"the estimate of {name} is at the edge of what {found.process.family.name} allows,"
+                " and has no standard error"
+            )
+        elif math.isnan(error):
+            yield f"these counts do not determine {name}, which has no standard error"
+
+
+def _excess_dispersion(model: Process, rho: float, seen: float, length: int) -> float:
+    """Of a seen index over the model's. Beyond ±1 it is more than chance."""
+    index = dispersion_index(model)
+    error = math.sqrt(2 / length * (1 + rho**2) / (1 - rho**2))
+    # Wilson and Hilferty's cube root makes a variance nearly normal.
+    excess = 3 * ((seen / index) ** (1 / 3) - 1 + error**2 / 9) / error
+    return float(excess / (_ONE_IN_100 * math.sqrt(1 + max(index - 1, 0) / model.mu)))
+
+
+def _is_from_special_causes(series: Series, model: Process, rho: float) -> bool:
+    """Whether the other rows show no excess dispersion. They then give no false alarms."""
+    is_special = chart_baseline(series, Terms(), model.n).is_special
+    others = series.counts[~is_special]
+    plain_variance = others.mean() * (1 - others.mean() / (model.n or math.inf))
+    seen = others.var(ddof=1) / plain_variance if plain_variance else 0.0
+    return bool(is_special.any() and _excess_dispersion(model, rho, seen, len(others)) <= 1)
+
+
+def _about_dispersion(
+    series: Series, model: Process, rho: float, summary: CountsSummary
+) -> Iterator[str]:
+    seen = summary["index"]
+    excess = _excess_dispersion(model, rho, seen, summary["counts"])
+    if excess < -1 and seen < 1 and not _can_be_underdispersed(model.family):
+        advice = _advice(model, _can_be_underdispersed)
+        yield f"the counts are underdispersed (index {seen:.3g}); {advice}"
+    elif excess < -1:
+        yield f"the counts are less dispersed (index {seen:.3g}) than {model.label} implies"
+    elif excess > 1 and not _is_from_special_causes(series, model, rho):
+        advice = _advice(model, lambda family: family.has_index and not family.inflates_zeros)
+        yield (
+            f"the counts are more dispersed (index {seen:.3g}) than {model.label} allows, so expect"
+            f" false alarms; {advice}"
+        )
+
+
+def _inflation(rho: float) -> float:
+    return max(1, (1 + rho) / (1 - rho))
+
+
+def _worth(length: int, rho: float) -> str:
+    worth = f", worth about {length / _inflation(rho):.0f} independent ones" if rho > 0 else ""
+    return f"{length} counts{worth}"
+
+
+def short_baseline(length: int, rho: float) -> Iterator[str]:
+    if length < SHORT * _inflation(rho):
+        yield (
+            f"Phase I is short: {_worth(length, rho)}. The limits treat the estimates as true, so"
+            " the real ARL₀ may be far from the target; --guarantee 0.9 allows for that"
+        )
+
+
+def too_short_to_guarantee(length: int, rho: float) -> Iterator[str]:
+    if length < LEAST_WORTH * _inflation(rho):
+        yield (
+            f"Phase I is very short: {_worth(length, rho)}. Below {LEAST_WORTH}, a guarantee is"
+            " kept less often than it says; lengthen Phase I"
+        )
+
+
+def doubts(series: Series, found: Estimate, summary: CountsSummary) -> Iterator[str]:
+    model, length = found.process, summary["counts"]
+    rho = autocorrelation(model)
+    inflation = _inflation(rho)
+    yield from _about_estimates(found)
+    yield from _about_dispersion(series, model, rho, summary)
+    seen_rho = summary["autocorrelation"]
+    if (seen_rho - min(rho, 0) + 1 / length) * math.sqrt(length) < -_ONE_IN_100:
+        yield f"no built-in model fits: the autocorrelation is negative ({seen_rho:.2f})"
+    seen, zeros = summary["zeros"], summary["zeros_expected"]
+    if seen - 0.5 - zeros > _ONE_IN_200 * math.sqrt(zeros * (1 - zeros / length) * inflation):
+        advice = _advice(model, lambda family: family.inflates_zeros)
+        yield f"there are {seen} zeros where the model expects {zeros:.1f}; {advice}"
+    logs = marginal_logs(model, series.counts)
+    if logs.min() < math.log(_OUTLIER / length):
+        rarest = int(logs.argmin())
+        yield (
+            f"{series.place(rarest)}: the count {series.counts[rarest]} is an outlier under"
+            f" {model.label}, and distorts the fit"
+        )
+    early, late = (float(half.mean()) for half in np.array_split(series.counts, 2))
+    if abs(early - late) > _ONE_IN_200 * math.sqrt(4 * variance(model) * inflation / length):
+        yield f"Phase I may not be in control: its halves have the means {early:.3g} and {late:.3g}"
+
+
+_MATTERS = 1 / 3  # of the target ARL₀
+# Smaller gains of the index and of ρ never matter so much, and are not simulated.
+_LEAST_INDEX_RATIO, _LEAST_RHO = 1.08, 0.08
+_STAND_IN_MEAN = 20.0
+
+
+def _stand_ins(
+    chosen: RowModel, rival: RowModel, mean: float, n: float | None
+) -> tuple[Process, Process]:
+    """Processes that differ as much, in index and in ρ, as two regressions do."""
+    plain, wide = (float(each.law(mean, n).variance) for each in (chosen, rival))
+    model = Process(FAMILIES["poi"], min(mean, _STAND_IN_MEAN))
+    index, rho = min(wide / plain, MAX_INDEX), max(rival.rho - chosen.rho, 0.0)
+    if index <= 1:
+        return model, replace(model, rho=rho)
+    return model, Process(FAMILIES["nb"], model.mu, index, rho)
+
+
+def _real_arl0(chart: str, model: Process, true: Process) -> float:
+    target = Target(
+        model, parse_scheme(chart), DEFAULT_LAM, DEFAULT_ARL0, False, DEFAULT_SEED, 4000
+    )
+    scheme, (member,) = choose_limits(target)
+    return rough_arl(Cell(model, scheme, DEFAULT_LAM, (member.limit,), true), DEFAULT_SEED, 1e6)[
+        "arl0"
+    ]
+
+
+def wider_models(
+    rivals: list[FittedCandidate[Process]] | list[FittedCandidate[RowModel]],
+    mean: float,
+    n: float | None,
+) -> Iterator[str]:
+    """A rival with one parameter more fits at least as well. These are those that would matter."""
+    chosen = rivals[0]
+    for rival in rivals[1:]:
+        if not set(rival.names) > set(chosen.names):
+            continue
+        gained = {"index", "rho"} & set(rival.names) - set(chosen.names)
+        model, true = chosen.model, rival.model
+        if isinstance(model, RowModel) and isinstance(true, RowModel):
+            model, true = _stand_ins(model, true, mean, n)
+        assert isinstance(model, Process) and isinstance(true, Process)
+        if gained == {"index"} and true.index > _LEAST_INDEX_RATIO * model.index:
+            chart, what = "stein(linear)", f"more dispersion (index {true.index:.3g})"
+        elif gained == {"rho"} and true.rho > _LEAST_RHO:
+            chart, what = "ewma", f"dependence (rho {true.rho:.2g})"
+        else:
+            continue
+        with suppress(InputError):  # the chart is undefined for this model
+            if (real := _real_arl0(chart, model, true)) < _MATTERS * DEFAULT_ARL0:
+                yield (
+                    f"{rival.family} with {what} cannot be ruled out. If it is true, {chart}"
+                    f" designed for an ARL₀ of {DEFAULT_ARL0:g} has about {float(f'{real:.2g}'):g};"
+                    " monitor with --guarantee 0.9, or lengthen Phase I"
+                )

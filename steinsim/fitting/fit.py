@@ -1,0 +1,280 @@
+"""`fit`: the in-control model of a series, or of each group of a table."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar, overload
+
+import numpy as np
+
+from steinsim._utils.progress import Advance, ignore_progress
+from steinsim.data.options import Selection
+from steinsim.data.phases import split_phases
+from steinsim.data.read import Group, read_groups
+from steinsim.data.series import MAX_COUNT, Series
+from steinsim.data.time.frequency import spacing_of
+from steinsim.errors import InputError, PluginError
+from steinsim.fitting.diagnostics import short_baseline, too_short_to_guarantee, wider_models
+from steinsim.fitting.fitted import FittedCandidate, rivals_of
+from steinsim.fitting.newton import unchosen_rivals
+from steinsim.fitting.outliers import Baseline, chart_baseline, special_cause_note
+from steinsim.fitting.regression.design_matrix import Terms, checked_seasons
+from steinsim.fitting.regression_result import check_regression, fit_regression
+from steinsim.fitting.seasonality import season_hints
+from steinsim.fitting.selection import fit_series
+from steinsim.notation import number, parse_terms, whole_number
+from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.base import MAX_INDEX
+from steinsim.processes.labels import usual_term
+from steinsim.processes.moments import autocorrelation
+from steinsim.processes.process import MAX_MEAN, MAX_N, Process
+from steinsim.results import Fit, FittedGroups
+from steinsim.runlength.scenario import MIN_PHASE1
+
+MAX_GROUPS = 1000
+_ALMOST_ALL = 0.99
+_Result = TypeVar("_Result")
+
+
+def _fixed_items(n: object) -> int | None:
+    """None if there is no n, or if it is a column."""
+    if n is None or np.ndim(n):  # type: ignore[arg-type]
+        return None
+    try:
+        number(n)
+    except InputError:
+        if isinstance(n, str):
+            return None
+    return whole_number(n, "n", 1, MAX_COUNT)
+
+
+class FitOptions(NamedTuple):
+    """What is to be fitted."""
+
+    n: int | None
+    family: str | None
+    seasons: tuple[str, ...]
+    trend: bool
+    is_guaranteed: bool = False  # whether the limits will allow for the estimates' error
+
+    @classmethod
+    def checked(cls, n: object, family: str | None, season: object, trend: bool) -> "FitOptions":
+        if isinstance(family, str) and len(parse_terms(family)) == 1:
+            family = str(usual_term(family))
+        return cls(_fixed_items(n), family, checked_seasons(season), bool(trend))
+
+    def moves(self, series: Series) -> bool:
+        has_columns = series.exposure is not None or series.n is not None or series.covariates
+        return bool(has_columns or self.seasons or self.trend)
+
+
+class FittedBaseline(NamedTuple):
+    fields: Fit
+    charted: Baseline
+    rivals: list[FittedCandidate[Any]]
+
+
+def _is_beyond_tables(counts: np.ndarray, wanted: FitOptions) -> bool:
+    """By their size or their dispersion, and not by one wild count alone."""
+    if wanted.n is not None and wanted.n > MAX_N:
+        return True
+    if counts.max() >= _ALMOST_ALL * counts.sum():
+        return False
+    others = np.delete(counts, counts.argmax())
+    is_too_dispersed = min(np.median(counts), others.var() / others.mean()) > MAX_INDEX
+    may_be_nb = wanted.n is None and wanted.family in (None, "nb")
+    return bool(counts.mean() > MAX_MEAN or (is_too_dispersed and may_be_nb))
+
+
+def _about_the_error(
+    baseline: Series, rivals: list[FittedCandidate[Any]], wanted: FitOptions
+) -> Iterator[str]:
+    model, length = rivals[0].model, len(baseline.counts)
+    rho = autocorrelation(model) if isinstance(model, Process) else model.rho
+    if wanted.is_guaranteed:
+        yield from too_short_to_guarantee(length, rho)
+    else:
+        yield from short_baseline(length, rho)
+        n = model.n if baseline.n is None else float(baseline.n.mean())
+        yield from wider_models(rivals, float(baseline.counts.mean()), n)
+
+
+def _season_hints(baseline: Series, wanted: FitOptions, whole: Series) -> list[str]:
+    def check(seasons: tuple[str, ...]) -> None:
+        terms = Terms.of(baseline, seasons, wanted.trend)
+        check_regression(baseline, terms, wanted.n, wanted.family)
+
+    hints = season_hints(baseline, wanted.seasons, check)
+    if hints or len(whole.rows) == len(baseline.rows):
+        return hints
+    return season_hints(whole, wanted.seasons, check)
+
+
+def fit_baseline(baseline: Series, wanted: FitOptions, whole: Series) -> FittedBaseline:
+    """`whole` is the series that it is part of, in which a season may show better."""
+    if (length := len(baseline.counts)) < MIN_PHASE1:
+        raise InputError(f"a fit needs at least {MIN_PHASE1} counts, and there are {length}")
+    baseline.check_bound(wanted.n if baseline.n is None else baseline.n)
+    if wanted.moves(baseline) or _is_beyond_tables(baseline.counts, wanted):
+        terms = Terms.of(baseline, wanted.seasons, wanted.trend)
+        rivals: list[FittedCandidate[Any]]
+        fields, rivals = fit_regression(baseline, terms, wanted.n, wanted.family)
+        terms = rivals[0].model.terms
+    else:
+        fields, terms = fit_series(baseline, wanted.n, wanted.family), Terms()
+        rivals = rivals_of(fields) + unchosen_rivals(baseline, wanted.family, wanted.n)
+    charted = chart_baseline(baseline, terms, rivals[0].model.n)
+    hints = _season_hints(baseline, wanted, whole)
+    if terms.go_by_row and whole.times is not None and spacing_of(whole.times).absent.any():
+        hints.append(
+            "a season in rows slips at each gap in the dates; --season year and week go by date"
+        )
+    fields["column"] = baseline.column
+    fields["special_causes"] = baseline.rows[charted.is_special].tolist()
+    fields["warnings"] = [
+        *hints,
+        *special_cause_note(baseline, charted),
+        *_about_the_error(baseline, rivals, wanted),
+        *fields["warnings"],
+    ]
+    return FittedBaseline(fields, charted, rivals)
+
+
+def for_each_group(
+    groups: list[Group], work: Callable[[Series, Advance], _Result], advance: Advance
+) -> tuple[dict[str, _Result], dict[str, str]]:
+    """The results, and the reason for each group that has none."""
+    if len(groups) > MAX_GROUPS:
+        raise InputError(
+            f"there are {len(groups):,} groups, and the most is {MAX_GROUPS:,}; pick some with"
+            " --where"
+        )
+    found, failed = {}, {}
+    for at, group in enumerate(groups):
+
+        def advance_within(share: float, done: int = at) -> None:
+            advance((done + share) / len(groups))
+
+        try:
+            if group.series is None:
+                raise InputError(group.problem)
+            found[group.name] = work(group.series, advance_within)
+        except PluginError:
+            raise
+        except InputError as error:
+            failed[group.name] = str(error)
+        advance_within(1)
+    if not found:
+        name, problem = next(iter(failed.items()))
+        raise InputError(f"no group can be used; for {name}: {problem}")
+    return found, failed
+
+
+@overload
+def fit(counts: Any, *, by: None = None, **options: Any) -> Fit: ...
+@overload
+def fit(counts: Any, *, by: str | Sequence[str], **options: Any) -> FittedGroups: ...
+@overload
+def fit(counts: Any, *, by: str | Sequence[str] | None, **options: Any) -> Any: ...
+def fit(  # type: ignore[misc]  # the overloads leave it to this signature to name the options
+    counts: Any,
+    *,
+    n: Any = None,
+    family: str | None = None,
+    phase1: Any = None,
+    skip_missing: bool = False,
+    plugin: PluginFiles | None = None,
+    column: str | int | None = None,
+    label: str | int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    by: str | Sequence[str] | None = None,
+    where: Any = None,
+    per: str | None = None,
+    keep_order: bool = False,
+    exclude: Any = None,
+    exposure: Any = None,
+    season: Any = None,
+    trend: bool = False,
+    covariate: Any = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Fit | FittedGroups:
+    """Fit models with and without dependence by maximum likelihood, and choose by BIC.
+
+    With an exposure, a column of n, a season, a trend or a covariate, they are regressions.
+
+    Parameters
+    ----------
+    counts
+        A file, a DataFrame, or one series: a list, an array, a pandas Series or a DataArray.
+    n
+        For bounded counts, the number of items, or its column. By default the family is then bin,
+        and else poi or nb.
+    family
+        Try only this one: any built-in family, or a plug-in family or Markov law. What its label
+        states is held fixed, as in ``"zinb(zeros=0.2)"`` or ``"poi(serial=inarch)"``, and so is a
+        plug-in's parameter that has a default. A regression is poi, nb, bin or bb.
+    phase1
+        Use only these rows: so many from the start, those up to a date, or ``"FROM..TO"``.
+    column, label, sheet, encoding, skip_missing, where, per, keep_order, exclude
+        As for `read_counts`.
+    by
+        A column, or several, whose values tell series apart.
+    exposure
+        The column to which the mean is proportional; for one series, an array.
+    season
+        year, week, or a number of rows; or several.
+    trend
+        Let the log of the mean move in a straight line.
+    covariate
+        A column that the mean depends on, or several; for one series, arrays by name.
+    plugin
+        A Python file with plug-ins, or several.
+    on_progress
+        Called with the share of the groups that is done.
+
+    Returns
+    -------
+    The fields of ``steinsim fit --json``, a `Fit`: the `model`, its `estimates` and their `se`,
+    all `candidates`, a `summary` of the counts, the rows of `special_causes`, and `warnings`.
+    With `by`, a `FittedGroups`.
+
+    Raises
+    ------
+    InputError
+        If the counts cannot be read, or no model can be fitted to them.
+
+    Examples
+    --------
+    >>> fit([2, 1, 3, 0, 2, 4, 1, 2, 3, 2])["model"]
+    'poi(mu=2)'
+    """
+    load_plugins(plugin)
+    wanted = FitOptions.checked(n, family, season, trend)
+    selection = Selection(
+        column=column,
+        label=label,
+        sheet=sheet,
+        encoding=encoding,
+        skip_missing=skip_missing,
+        by=by,
+        where=where,
+        per=per,
+        keep_order=keep_order,
+        exclude=exclude,
+        exposure=exposure,
+        n=n,
+        covariate=covariate,
+    )
+    groups, notes = read_groups(counts, selection)
+
+    def work(series: Series, _: object = None) -> Fit:
+        baseline = series if phase1 is None else series.part(split_phases(series, phase1)[0])
+        found = fit_baseline(baseline, wanted, series).fields
+        found["warnings"] = series.notes + found["warnings"]
+        return found
+
+    if not by:
+        assert groups[0].series is not None
+        return work(groups[0].series)
+    found, failed = for_each_group(groups, work, on_progress or ignore_progress)
+    fits = [each | {"group": name} for name, each in found.items()]
+    return {"groups": fits, "failed": failed, "warnings": notes}

@@ -1,0 +1,108 @@
+"""The choice among models that are the same in every row."""
+
+import math
+
+import numpy as np
+
+from steinsim.data.series import Series
+from steinsim.errors import InputError
+from steinsim.fitting.candidates import Candidate, candidates, highest_mean
+from steinsim.fitting.diagnostics import doubts
+from steinsim.fitting.likelihood import MAX_AR_COUNT, marginal_logs
+from steinsim.fitting.mle import Estimate, estimate
+from steinsim.notation import finite_or_none
+from steinsim.processes.process import MAX_MEAN, MIN_MEAN
+from steinsim.results import CountsSummary, Fit, FittedModel
+
+
+def moments_of(series: Series, n: int | None) -> dict[str, float]:
+    counts, previous = series.counts.astype(float), series.previous()
+    mean, follows = float(counts.mean()), previous >= 0
+    if not MIN_MEAN <= mean <= highest_mean(n):
+        cause = (
+            "all are 0"
+            if mean == 0
+            else f"all are n={n}"
+            if mean == n
+            else f"their mean is {mean:g}"
+        )
+        raise InputError(
+            f"no model can be fitted to these counts: {cause}. A model's mean is from {MIN_MEAN} to"
+            f" {MAX_MEAN:g}, and below n; the largest count is {counts.max():.0f}, in"
+            f" {series.place(int(counts.argmax()))}"
+        )
+    squares = ((counts - mean) ** 2).sum()
+    return {
+        "mu": mean,
+        "index": float(squares / (len(counts) - 1) / (mean * (1 - mean / (n or math.inf)))),
+        "rho": (
+            float(((counts - mean) * (previous - mean))[follows].sum() / squares)
+            if squares
+            else 0.0
+        ),
+    }
+
+
+def _described(found: Estimate) -> FittedModel:
+    model = found.process
+    return {
+        "model": model.label,
+        "autoregressive": "rho" in found.errors or model.is_dependent,
+        "estimates": {name: model.values[name] for name in found.errors},
+        "se": {name: finite_or_none(error) for name, error in found.errors.items()},
+        "at_edge": found.at_edge,
+        "loglik": found.loglik,
+        "bic": found.bic,
+    }
+
+
+def affordable(series: Series, tried: list[Candidate]) -> tuple[list[Candidate], list[str]]:
+    """Without those whose tables would be too large, and a note if there are any."""
+    if series.counts.max() <= MAX_AR_COUNT or not any(each.is_dependent for each in tried):
+        return tried, []
+    cause = f"{series.place(int(series.counts.argmax()))} is above {MAX_AR_COUNT:,}"
+    if not (tried := [each for each in tried if not each.is_dependent]):
+        raise InputError(f"only i.i.d. models can be fitted, as {cause}")
+    return tried, [f"only i.i.d. models were tried, as {cause}"]
+
+
+def _estimates(
+    series: Series, tried: list[Candidate], moments: dict[str, float]
+) -> tuple[list[Estimate], list[str]]:
+    """The best first, and notes on the candidates that had to be left out."""
+    found, refusals = [], []
+    tried, notes = affordable(series, tried)
+    for each in tried:
+        try:
+            found.append(estimate(series, each, moments))
+        except InputError as error:
+            kind = "AR(1)" if each.is_dependent else "i.i.d."
+            notes.append(f"the {kind} model of {each.base.family.name} was left out: {error}")
+            refusals.append(error)
+    if not found:
+        raise refusals[0]
+    return sorted(found, key=lambda each: each.bic), notes
+
+
+def fit_series(series: Series, n: int | None, family: str | None) -> Fit:
+    tried = candidates(family, n)
+    n = tried[0].base.n
+    series.check_bound(n)
+    length = len(series.counts)
+    moments = moments_of(series, n)
+    found, notes = _estimates(series, tried, moments)
+    best = found[0]
+    summary: CountsSummary = {
+        "counts": length,
+        "mean": moments["mu"],
+        "index": moments["index"],
+        "autocorrelation": moments["rho"],
+        "zeros": int((series.counts == 0).sum()),
+        "zeros_expected": length * math.exp(marginal_logs(best.process, np.zeros(1, int))[0]),
+    }
+    return {
+        **_described(best),
+        "candidates": [*map(_described, found)],
+        "summary": summary,
+        "warnings": [*notes, *doubts(series, best, summary)],
+    }

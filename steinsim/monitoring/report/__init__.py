@@ -1,0 +1,1 @@
+"""A result of `monitor` as text and as a page."""

@@ -1,0 +1,148 @@
+"""`plot_monitor`: the page of a result, with its words and panels."""
+
+import os
+from typing import Any
+
+import holoviews as hv
+import xarray as xr
+
+from steinsim.display.figures.formats import millimetres
+from steinsim.display.figures.html import Section
+from steinsim.display.figures.interactive import as_holoviews
+from steinsim.display.figures.save import write_figure, write_sheet
+from steinsim.display.figures.spec import Description, Panel
+from steinsim.display.tables.model import Block, Strong, printable
+from steinsim.display.text.document import counted, failures, group_warnings
+from steinsim.monitoring.report import findings
+from steinsim.monitoring.report.panels import chart_panel, counts_panel
+from steinsim.monitoring.result import Result, checked_result, each_chart
+from steinsim.results import MonitoredGroups
+
+MOST_LARGE, MOST_GROUPS = 12, 60  # so many groups get a large panel, and so many any panel
+
+
+def _warnings(warnings: list[str]) -> list[str]:
+    return [f"Warning: {warning}." for warning in warnings]
+
+
+def _of_series(result: xr.Dataset) -> list[Section]:
+    counts = Section(
+        "Now in alarm" if result.in_alarm else "Not now in alarm",
+        [result.verdict],
+        figures=[counts_panel(result, findings.subject(result))],
+    )
+    charts = Section(
+        "Charts",
+        [findings.false_alarms(result)],
+        findings.facts(result)[1:],
+        [chart_panel(chart) for chart in each_chart(result)],
+        [findings.alarm_table(result), *findings.price_tables(result)],
+        [
+            "A chart's limits are dashed, and its centre line is blue. Red diamonds are alarms; a"
+            " triangle stands for a value beyond the axis."
+        ],
+    )
+    alarms = findings.chart_alarms(result)
+    if not (alarms or len(result.warnings)):
+        return [counts, charts]
+    notes = _warnings(result.warnings)
+    return [counts, charts, Section("Alarms" if alarms else "Warnings", (), alarms, notes=notes)]
+
+
+def _groups_table(groups: dict[str, xr.Dataset]) -> Block:
+    rows = [
+        [
+            printable(name),
+            Strong(findings.state(each)) if each.in_alarm else findings.state(each),
+            f"{each.alarm.values.any(axis=0).sum():,} of {each.sizes['row']:,}",
+            each.diagnosis[0] if each.diagnosis else "",
+            str(each.change["label"] or f"row {each.change['row']}") if each.change else "",
+        ]
+        for name, each in groups.items()
+    ]
+    return Block("", ["group", "state", "rows in alarm", "change", "from about"], rows)
+
+
+def _of_groups(result: MonitoredGroups) -> list[Section]:
+    groups = result["groups"]
+    notable = [name for name, each in groups.items() if findings.is_notable(each)]
+    large = (list(groups) if len(groups) <= 2 else notable)[:MOST_LARGE]
+    small = [name for name in groups if name not in large][: MOST_GROUPS - len(large)]
+    sections = [Section("Verdict", [findings.groups_verdict(result)])]
+    for name in large:
+        each = groups[name]
+        panel = counts_panel(each, f"{name}: {findings.subject(each)}")
+        title = f"{printable(name)}: {findings.state(each)}"
+        facts = [f"{fact}: {value}" for fact, value in findings.group_facts(each)]
+        sections.append(Section(title, [each.verdict], figures=[panel], notes=facts))
+    if small:
+        panels = [
+            counts_panel(groups[name], f"{name}: {findings.state(groups[name])}", is_large=False)
+            for name in small
+        ]
+        notes = [
+            "Expected counts are blue, and limits dashed or dotted. A red diamond is a count beyond"
+            " a limit, an orange triangle another chart's alarm, and a square a special cause."
+        ]
+        if hidden := len(groups) - len(large) - len(small):
+            notes.append(f"Not drawn: {counted(hidden, 'group')}. Pick them with --where.")
+        sections.append(Section("Other groups" if large else "Groups", figures=panels, notes=notes))
+    by_group = group_warnings({name: each.warnings for name, each in groups.items()})
+    notes = [
+        *(f"Not monitored: {cause}." for cause in failures(result["failed"])),
+        *_warnings([*result["warnings"], *by_group]),
+    ]
+    paragraphs = [findings.groups_false_alarms(result)]
+    return [*sections, Section("All groups", paragraphs, (), (), [_groups_table(groups)], notes)]
+
+
+def monitor_sheet(result: Result) -> tuple[str, list[Section]]:
+    """The title and the sections, whose figures are `Panel`s."""
+    if isinstance(result, xr.Dataset):
+        return findings.subject(result), _of_series(result)
+    return findings.subject(next(iter(result["groups"].values()))), _of_groups(result)
+
+
+def _below(counts: Panel, chart: Panel) -> Panel:
+    """With its rows under those of the counts, whose legend explains its lines too."""
+    lines = [line._replace(name="") for line in chart.lines]
+    return chart._replace(x_range=counts.x_range, x_ticks=counts.x_ticks, lines=lines)
+
+
+def monitor_figure(result: Result) -> Description:
+    """The panels alone, one below another."""
+    title, sections = monitor_sheet(result)
+    panels = [panel for section in sections for panel in section.figures]
+    if isinstance(result, xr.Dataset):
+        panels[1:] = [_below(panels[0], chart) for chart in panels[1:]]
+    verdict = " ".join(sections[0].paragraphs)
+    return Description(title, panels, verdict, aspect=0.2, shares_axes=False)
+
+
+def plot_monitor(
+    result: Result, out: str | os.PathLike[str] | None = None, *, width: str | float | None = None
+) -> Any:
+    """The counts of a `monitor` result and then each chart, as a HoloViews object.
+
+    For groups it has the counts of each, those in alarm first, up to 60.
+
+    Parameters
+    ----------
+    result
+        From `monitor`, with or without `by`.
+    out
+        A file to write the panels to, with the findings: .html, which needs no network, or .png,
+        .pdf or .svg.
+    width
+        As for `plot`. The file then has the panels alone, as a figure for a manuscript.
+    """
+    result = checked_result(result)
+    title, sections = monitor_sheet(result)
+    if width is not None:
+        millimetres(width)
+    if out is not None and width is not None:
+        write_figure(out, monitor_figure(result), width, title=False)
+    elif out is not None:
+        write_sheet(out, title, sections)
+    panels = [as_holoviews(panel, wide=True) for each in sections for panel in each.figures]
+    return hv.Layout(panels).cols(1)  # options on it would take time quadratic in its panels

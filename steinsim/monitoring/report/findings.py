@@ -1,0 +1,208 @@
+"""What the text and the figures both say about a result of `monitor`."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from steinsim.display.tables.model import Block, printable
+from steinsim.display.tables.rounding import rounded_down, with_error
+from steinsim.display.text.designs import early_medians, price_table, promise, real_range
+from steinsim.display.text.document import counted
+from steinsim.monitoring.result import baseline_of, each_chart
+from steinsim.notation import limit_text, number_label
+from steinsim.results import MonitoredGroups
+
+MOST_STRETCHES = 200  # a longer list gives only the latest
+
+
+def stretch(result: xr.Dataset, first: int, last: int) -> str:
+    """The rows between two positions, with their labels."""
+    numbers = result.row.values
+    ends = [first] if numbers[first] == numbers[last] else [first, last]
+    rows = [str(row) for row in numbers[ends]]
+    text = f"row {rows[0]}" if len(rows) == 1 else f"rows {rows[0]}–{rows[1]}"
+    labels = [str(each) for each in result.get("label", result.row).values[ends]]
+    return text if labels == rows else printable(f"{text} ({' to '.join(labels)})")
+
+
+def _stretches(result: xr.Dataset, flags: np.ndarray) -> str:
+    at = np.flatnonzero(flags)
+    if not len(at):
+        return "none"
+    breaks = np.flatnonzero(np.diff(result.row.values[at]) > 1)
+    ends = np.column_stack([at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]])
+    named = [stretch(result, first, last) for first, last in ends[-MOST_STRETCHES:]]
+    if len(named) == 1:
+        return named[0]
+    text = "rows " + ", ".join(each.partition(" ")[2] for each in named)
+    if len(ends) <= MOST_STRETCHES:
+        return text
+    earlier = counted(len(ends) - MOST_STRETCHES, "run")
+    return f"{earlier} from {stretch(result, at[0], at[0])} on (see --json), then {text}"
+
+
+def subject(result: xr.Dataset) -> str:
+    """What was counted, and where."""
+    column = result.column or "counts"
+    return printable(f"{column} in {result.source}" if result.source else column)
+
+
+def alarms(result: xr.Dataset) -> str:
+    """The rows in which any chart signals."""
+    return _stretches(result, result.alarm.values.any(axis=0))
+
+
+def chart_alarms(result: xr.Dataset) -> list[tuple[str, str]]:
+    """For each chart that signals, its name and all its alarms."""
+    return [
+        (chart.chart.item(), _stretches(result, chart.alarm.values))
+        for chart in each_chart(result)
+        if chart.alarm.any()
+    ]
+
+
+def special_causes(result: xr.Dataset) -> str:
+    """Empty if there are none, or there is no baseline."""
+    baseline = baseline_of(result)
+    if baseline is None or not baseline.is_special.any():
+        return ""
+    return _stretches(baseline, baseline.is_special.values)
+
+
+def facts(result: xr.Dataset) -> list[tuple[str, str]]:
+    found = [("Charted", subject(result))]
+    if (baseline := baseline_of(result)) is not None:
+        causes = special_causes(result)
+        remark = f"special causes at {causes}" if causes else "no special cause"
+        found.append(("Baseline", f"{stretch(baseline, 0, -1)}; {remark}"))
+    model = f"{result.model}, for each unit of exposure" if "exposure" in result else result.model
+    return [*found, ("Monitored", stretch(result, 0, -1)), ("Model", printable(model))]
+
+
+def _rounded(limit: float) -> str:
+    """At large means a Stein chart's limits are close to 1, and need more digits."""
+    if abs(limit) >= 1000:
+        return f"{limit:,.0f}"
+    zeros = -math.floor(math.log10(abs(limit - 1) or 1))
+    return f"{limit:.{max(4, zeros + 2)}g}"
+
+
+def limit_words(values: np.ndarray) -> str:
+    """A limit, or the range in which it moves."""
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return "none"
+    return " to ".join(dict.fromkeys(map(_rounded, (finite.min(), finite.max()))))
+
+
+def alarm_table(result: xr.Dataset) -> Block:
+    has_limits = bool(np.isfinite(result.limit).any())
+    rows = [
+        [
+            chart.chart.item(),
+            *([limit_text(chart.limit.item())] if has_limits else []),
+            limit_words(chart.lcl_by_row.values),
+            limit_words(chart.ucl_by_row.values),
+            f"{chart.alarm.values.sum():,}",
+            "in alarm" if chart.alarm.values[-1] else "",
+        ]
+        for chart in each_chart(result)
+    ]
+    limit = ["limit"] if has_limits else []
+    columns = ["chart", *limit, "LCL", "UCL", "alarms", "now"]
+    return Block(f"Charts, with λ = {number_label(result.lam)}", columns, rows)
+
+
+def _percent(chance: float, se: float) -> str:
+    """A chance too near 0 or 1 for the simulation to measure is given as a bound."""
+    margin = max(4 * se, 0.001)
+    if chance < margin:
+        return f"less than {max(chance + 3 * se, margin):.1%}"
+    if chance > 1 - margin:
+        return f"more than {min(chance - 3 * se, 1 - margin):.1%}"
+    return f"roughly {chance:.1%}"
+
+
+def _promise(result: xr.Dataset) -> str:
+    guarantee = result.attrs.get("guarantee")
+    return f" {promise(guarantee)}" if guarantee else ""
+
+
+def _early(result: xr.Dataset) -> str:
+    early = result.attrs.get("early_alarms")
+    return f" {early_medians(early)}" if early else ""
+
+
+def false_alarms(result: xr.Dataset) -> str:
+    arl0 = result.joint_arl0
+    stated = (
+        f"above {rounded_down(arl0, result.joint_arl0_se)}"
+        if result.joint_arl0_is_lower_bound
+        else with_error(arl0, result.joint_arl0_se)
+    )
+    if "false_alarm_chance" not in result.attrs:  # a result kept from release 0.1.0
+        return f"Joint ARL₀: {stated}."
+    chance = _percent(result.false_alarm_chance, result.false_alarm_chance_se)
+    rows = counted(result.false_alarm_rows, "row")
+    alarm = f"In control, {rows} would give a false alarm with a chance of {chance}"
+    if (as_fitted := result.attrs.get("false_alarm_chance_as_fitted")) is None:
+        proviso = ", if the fitted model is true" if result.attrs.get("baseline") else ""
+        return f"Joint ARL₀: {stated}.{_early(result)} {alarm}{proviso}.{_promise(result)}"
+    real = result.attrs["real_arl0"]
+    sentences = [
+        f"Joint ARL₀: {stated}, if the fitted model is exactly true.{_early(result)}",
+        real_range(real, result.sizes["chart"] > 1) if real else "",
+        f"{alarm}, the estimates' error included ({as_fitted:.1%} without it).",
+    ]
+    return " ".join(filter(None, sentences)) + _promise(result)
+
+
+def price_tables(result: xr.Dataset) -> list[Block]:
+    """None without a guarantee."""
+    guarantee = result.attrs.get("guarantee")
+    return [price_table(guarantee, result.chart.values.tolist())] if guarantee else []
+
+
+def state(result: xr.Dataset) -> str:
+    if result.in_alarm:
+        return "in alarm"
+    return "earlier alarms" if result.alarm.any() else "no alarm"
+
+
+def is_notable(result: xr.Dataset) -> bool:
+    return bool(result.diagnosis or result.alarm.any())
+
+
+def group_facts(result: xr.Dataset) -> list[tuple[str, str]]:
+    return [*facts(result)[1:], ("Alarms", alarms(result))]
+
+
+def groups_verdict(result: MonitoredGroups) -> str:
+    groups = result["groups"]
+    in_alarm = [name for name, each in groups.items() if each.in_alarm]
+    changed = [name for name, each in groups.items() if each.diagnosis]
+    text = f"In alarm at the latest row: {len(in_alarm):,} of {counted(len(groups), 'group')}"
+    text += f" ({'; '.join(in_alarm)})." if 0 < len(in_alarm) <= 10 else "."
+    text += f" A change is named in {len(changed) or 'none'}"
+    text += f" ({'; '.join(changed)})." if 0 < len(changed) <= 10 else "."
+    if result["failed"]:
+        text += f" Another {len(result['failed']):,} could not be monitored."
+    return printable(text)
+
+
+def groups_false_alarms(result: MonitoredGroups) -> str:
+    groups = result["groups"].values()
+    seen = sum(bool(each.alarm.any()) for each in groups)
+    guarantee = next(iter(groups)).attrs.get("guarantee")
+    guaranteed = f" {promise(guarantee)} --json has its cost in delay." if guarantee else ""
+    expected = result["expected_false_alarms"]
+    # About the error of the chance of any, from those of its factors.
+    error = float(np.sqrt(sum(each.false_alarm_chance_se**2 for each in groups)))
+    error *= 1 - result["false_alarm_chance"]
+    return (
+        f"In control, about {expected:.{2 if expected >= 0.01 else 4}f} of"
+        f" {counted(len(groups), 'group')} would have a false alarm in some row, and at least one"
+        f" with a chance of {_percent(result['false_alarm_chance'], error)}. Groups with an alarm"
+        f" here: {seen:,}.{guaranteed}"
+    )

@@ -1,0 +1,234 @@
+"""The panels of a monitored series: its counts, and each chart."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from steinsim.display.figures.spec import (
+    Band,
+    Line,
+    Panel,
+    Points,
+    Tag,
+    extremes,
+    shortened,
+    spread,
+)
+from steinsim.display.figures.style import GREY, Dash, Shape
+from steinsim.display.tables.model import printable
+from steinsim.monitoring.report.findings import limit_words
+from steinsim.monitoring.result import baseline_of, each_chart
+
+MAX_POINTS = 4000  # of one line
+_MOST_DOTS = 400
+_REACH = 6  # how many limits from the centre line a chart's axis extends at most
+_INK, _BLUE, _RED, _ORANGE, _PURPLE = "#333333", "#0072B2", "#C1121F", "#E69F00", "#882255"
+_PALE, _BASELINE_SHADE, _CHANGE_SHADE = "#AAAAAA", "#F0F0F0", "#FCF1DC"
+
+
+class _Rows:
+    """The baseline's rows or the monitored ones, and marks on them."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.rows = result.row.values
+        self.counts = result["count"].values
+        self.expected = result.expected.values
+        names = [name for name in ("label", "time", "exposure", "n") if name in result]
+        self.known = {name: result[name].values for name in names}
+
+    def line(self, name: str, values: np.ndarray) -> Line:
+        """Broken where rows are missing, unless the series is too long to show each row."""
+        at = extremes(self.rows, values, MAX_POINTS)
+        x, y = self.rows[at].astype(float), values[at].astype(float)
+        if len(at) == len(values):
+            gaps = np.flatnonzero(np.diff(x) > 1) + 1
+            x, y = np.insert(x, gaps, x[gaps] - 1), np.insert(y, gaps, np.nan)
+        return Line(name, x, y, _INK if len(values) <= _MOST_DOTS else _PALE)
+
+    def level(self, name: str, values: np.ndarray, colour: str, dash: Dash) -> list[Line]:
+        """A step for each row; nothing for a side that has no limit."""
+        if not np.isfinite(values).any():
+            return []
+        at = extremes(self.rows, values, MAX_POINTS)
+        if (values == values[0]).all():
+            at = at[[0, -1]]
+        x, y = (self.rows[at, None] + [-0.5, 0.5]).ravel(), values[at].repeat(2).astype(float)
+        return [Line(name, x, np.where(np.isfinite(y), y, np.nan), colour, dash, 1.5)]
+
+    def points(
+        self,
+        name: str,
+        values: np.ndarray,
+        which: np.ndarray,
+        look: tuple[str, Shape, float],
+        more: Mapping[str, np.ndarray],
+    ) -> list[Points]:
+        if not which.any():
+            return []
+        at = np.flatnonzero(which)[extremes(self.rows[which], values[which], MAX_POINTS)]
+        known = {key: x for key, x in self.known.items() if key != "time"}
+        details = {"row": self.rows, **known, "count": self.counts, **more}
+        colour, shape, size = look
+        if len(self.rows) > _MOST_DOTS:  # or ordinary rows would hide the lines and the alarms
+            colour, size = (colour, 0.6 * size) if name else (_PALE, 1.5)
+        shown = {key: x[at] for key, x in details.items()}
+        return [Points(name, self.rows[at], values[at], colour, shape, size, shown)]
+
+
+def _whole_ticks(low: float, high: float, most: int = 6) -> list[tuple[float, str]]:
+    """An axis of counts or rows has no fractions, and nothing below 0."""
+    least_step = (high - low) / most
+    power = 10 ** max(math.floor(math.log10(least_step)), 0)
+    step = next(power * each for each in (1, 2, 5, 10) if power * each >= least_step)
+    ticks = range(math.ceil(max(low, 0) / step) * step, int(high) + 1, step)
+    return [(float(tick), f"{tick:,}") for tick in ticks]
+
+
+def _ticks(parts: Sequence[_Rows], is_large: bool) -> list[tuple[float, str]]:
+    """At the starts of years, if there are several."""
+    rows = np.concatenate([part.rows for part in parts])
+    if "label" not in parts[0].known:
+        return _whole_ticks(rows[0], rows[-1] + 0.5, 8 if is_large else 4)
+    labels = np.concatenate([part.known["label"] for part in parts])
+    at = np.arange(len(rows))
+    if "time" in parts[0].known:
+        years = np.concatenate([part.known["time"] for part in parts]).astype("datetime64[Y]")
+        starts = np.flatnonzero(years[1:] > years[:-1]) + 1
+        at = starts if len(starts) > 2 else at
+    longest = min(max(len(str(labels[each])) for each in at[[0, len(at) // 2, -1]]), 20)
+    most = max((90 if is_large else 42) // (longest + 4), 2)
+    at = at[::-1][:: math.ceil(len(at) / most)][::-1]  # so that the latest is among them
+    return [(float(rows[each]), shortened(printable(str(labels[each])), 20)) for each in at]
+
+
+def _framed(panel: Panel, parts: Sequence[_Rows], ends: Sequence[tuple[str, Line]]) -> Panel:
+    """With ranges that hold all marks, and at the right the last values of some lines."""
+    heights = np.concatenate([mark.y for mark in panel.marks()])
+    low, high = float(np.nanmin(heights)), float(np.nanmax(heights))
+    first, last = float(parts[0].rows[0]) - 0.5, float(parts[-1].rows[-1]) + 0.5
+    height, width = (high - low) or 1.0, last - first
+    tags = [
+        Tag(last + 0.01 * width, line.y[-1], f"{name} {limit_words(line.y[-1:])}", line.colour)
+        for name, line in ends
+        if np.isfinite(line.y[-1])
+    ]
+    tags = spread(tags, height * (0.06 if panel.is_large else 0.13))
+    high = max([high, *(tag.y for tag in tags)])
+    letters = max((len(tag.text) for tag in tags), default=0)
+    share = 0.02 + letters * (0.0075 if panel.is_large else 0.019)
+    return panel._replace(
+        x_label="" if "label" in parts[0].known else "row",
+        x_range=(first - 0.01 * width, last + width * share / (1 - share)),
+        y_range=(low - 0.07 * height, high + 0.12 * height),
+        x_ticks=_ticks(parts, panel.is_large),
+        tags=tags,
+    )
+
+
+def _blank(title: str, y_label: str, is_large: bool) -> Panel:
+    title = shortened(printable(title), 100 if is_large else 52)
+    y_label = shortened(printable(y_label), 40 if is_large else 20)
+    return Panel(title, "", y_label, (0, 1), (0, 1), (), is_large=is_large)
+
+
+def _is_shewhart(chart: xr.Dataset) -> bool:
+    """Whether its statistic is the count itself."""
+    return bool(chart.is_on_counts) and chart.chart.item().partition("(")[0] == "shewhart"
+
+
+def _baseline_marks(charted: xr.Dataset, baseline: _Rows) -> tuple[list[Line], list[Points]]:
+    lcl, ucl = charted.lcl_by_row.values, charted.ucl_by_row.values
+    is_special, more = charted.is_special.values, {"expected": baseline.expected}
+    lines = [
+        baseline.line("count", baseline.counts),
+        *baseline.level("expected", baseline.expected, _BLUE, "solid"),
+        *baseline.level("baseline limits", lcl, GREY, "dotted"),
+        *baseline.level("baseline limits", ucl, GREY, "dotted"),
+    ]
+    points = [
+        *baseline.points("", baseline.counts, ~is_special, (_INK, "circle", 4), more),
+        *baseline.points(
+            "special cause", baseline.counts, is_special, (_PURPLE, "square", 9), more
+        ),
+    ]
+    return lines, points
+
+
+def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel:
+    """Its limits after the baseline are those of the Shewhart chart, if there is one."""
+    watched = _Rows(result)
+    parts, lines, points, bands = [watched], list[Line](), list[Points](), list[Band]()
+    if (baseline := baseline_of(result)) is not None:
+        parts.insert(0, _Rows(baseline))
+        lines, points = _baseline_marks(baseline, parts[0])
+        bands.append(Band(parts[0].rows[0] - 0.5, parts[0].rows[-1] + 0.5, _BASELINE_SHADE))
+    ends = [("expected", x) for x in watched.level("expected", watched.expected, _BLUE, "solid")]
+    is_beyond = np.zeros(len(watched.rows), bool)
+    for chart in each_chart(result):
+        if _is_shewhart(chart):
+            is_beyond |= chart.alarm.values
+            for name, limits in (("LCL", chart.lcl_by_row), ("UCL", chart.ucl_by_row)):
+                ends += [(name, x) for x in watched.level("limits", limits.values, _RED, "dashed")]
+    lines += [watched.line("count", watched.counts), *(line for _, line in ends)]
+    in_alarm = np.asarray(result.alarm.values.any(axis=0))
+    kinds: list[tuple[str, np.ndarray, tuple[str, Shape, float]]] = [
+        ("", ~in_alarm, (_INK, "circle", 4)),
+        ("chart alarm", in_alarm & ~is_beyond, (_ORANGE, "triangle", 9)),
+        ("beyond a limit", is_beyond, (_RED, "diamond", 9)),
+    ]
+    for name, which, look in kinds:
+        points += watched.points(name, watched.counts, which, look, {"expected": watched.expected})
+    panel = _blank(title, result.column or "count", is_large)._replace(lines=lines, points=points)
+    panel = _framed(panel, parts, ends)
+    low, high = panel.y_range
+    captions = [Tag(band.left, high - 0.04 * (high - low), " baseline") for band in bands]
+    if change := result.attrs["change"]:
+        bands.append(Band(change["interval"][0] - 0.5, change["interval"][1] + 0.5, _CHANGE_SHADE))
+        x = np.full(2, change["row"] - 0.5)
+        lines.append(Line("start of change", x, np.array([low, high]), _ORANGE, width=2))
+    return panel._replace(
+        lines=lines, bands=bands, tags=[*panel.tags, *captions], y_ticks=_whole_ticks(low, high)
+    )
+
+
+def chart_panel(chart: xr.Dataset) -> Panel:
+    watched = _Rows(chart)
+    statistic, alarms, centre = (
+        chart.statistic.values,
+        chart.alarm.values,
+        chart.centre_by_row.values,
+    )
+    limits = {"LCL": chart.lcl_by_row.values, "UCL": chart.ucl_by_row.values}
+    distances = np.abs(np.array([*limits.values()]) - centre)
+    reach = _REACH * distances[np.isfinite(distances)].max(initial=0) or np.inf
+    drawn = statistic.clip(centre - reach, centre + reach)
+    ends = [(name, x) for name in limits for x in watched.level(name, limits[name], _RED, "dashed")]
+    kinds: list[tuple[str, np.ndarray, tuple[str, Shape, float]]] = [
+        ("", ~alarms & (drawn == statistic), (_INK, "circle", 3)),
+        ("alarm", alarms & (drawn == statistic), (_RED, "diamond", 6)),
+    ]
+    for colour, which in ((_RED, alarms), (_INK, ~alarms)):
+        kinds.append(("above the axis", which & (drawn < statistic), (colour, "triangle", 7)))
+        below = which & (drawn > statistic)
+        kinds.append(("below the axis", below, (colour, "inverted_triangle", 7)))
+    first = int(alarms.argmax())
+    place = watched.known["label"][first] if "label" in chart else f"row {watched.rows[first]}"
+    state = f"first alarm {place}" if alarms.any() else "no alarm"
+    is_count = _is_shewhart(chart)
+    y_label = "count" if is_count else "statistic"
+    panel = _blank(f"{chart.chart.item()}: {state}", y_label, is_large=False)._replace(
+        lines=[
+            watched.line("statistic", drawn),
+            *watched.level("centre", centre, _BLUE, "solid"),
+            *(line for _, line in ends),
+        ],
+        points=[
+            points
+            for name, which, look in kinds
+            for points in watched.points(name, drawn, which, look, {"statistic": statistic})
+        ],
+    )
+    panel = _framed(panel, [watched], ends)
+    return panel._replace(y_ticks=_whole_ticks(*panel.y_range)) if is_count else panel

@@ -1,0 +1,123 @@
+"""A result of `monitor` as plain values: its baseline, and the fields of its JSON."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from steinsim.data.series import Series
+from steinsim.errors import InputError
+from steinsim.fitting.outliers import Baseline
+from steinsim.notation import finite_or_none
+from steinsim.results import MonitoredGroups
+
+
+def plain_numbers(values: np.ndarray) -> list[float | None]:
+    return [finite_or_none(value) for value in values.tolist()]
+
+
+def baseline_fields(series: Series, charted: Baseline) -> dict[str, Any]:
+    times = None if series.times is None else series.times.astype(str)
+    known = {"times": times, "exposure": series.exposure, "n": series.n}
+    return {
+        "rows": series.rows.tolist(),
+        "labels": [None] * len(series.rows) if series.labels is None else series.labels.tolist(),
+        "counts": series.counts.tolist(),
+        "expected": plain_numbers(charted.expected),
+        "lcl_by_row": plain_numbers(charted.lcl),
+        "ucl_by_row": plain_numbers(charted.ucl),
+        "special_causes": series.rows[charted.is_special].tolist(),
+        **{name: values.tolist() for name, values in known.items() if values is not None},
+    }
+
+
+def baseline_of(result: xr.Dataset) -> xr.Dataset | None:
+    """By row, and named like the monitored rows' variables."""
+    if not (fields := result.attrs.get("baseline")):
+        return None
+    found = {
+        "count": np.array(fields["counts"]),
+        "is_special": np.isin(fields["rows"], fields["special_causes"]),
+        **{
+            name: np.array(fields[name], float) for name in ("expected", "lcl_by_row", "ucl_by_row")
+        },
+        **{name: np.array(fields[name]) for name in ("exposure", "n") if name in fields},
+    }
+    if "label" in result.coords:
+        found["label"] = np.array(fields["labels"], object)
+    if "times" in fields:
+        found["time"] = np.array(fields["times"], "datetime64[s]")
+    return xr.Dataset({name: ("row", x) for name, x in found.items()}, {"row": fields["rows"]})
+
+
+Result = xr.Dataset | MonitoredGroups
+
+
+def _completed(result: object) -> xr.Dataset:
+    """A result that was kept from release 0.1.0 gains what follows from its own variables."""
+    if not isinstance(result, xr.Dataset) or "first_alarm" not in result:
+        raise InputError("give the Dataset that monitor returns")
+    if "lcl_by_row" in result:
+        return result
+    is_on_counts = np.char.startswith(result.chart.values.astype(str), "shewhart")
+    is_on_counts |= np.char.startswith(result.chart.values.astype(str), "ewma")
+    result = result.assign(is_on_counts=("chart", is_on_counts))
+    lcl = result.lcl.where(~(result.is_on_counts & (result.lcl < 0) & np.isfinite(result.lcl)), 0)
+    lines = {"lcl_by_row": lcl, "ucl_by_row": result.ucl, "centre_by_row": result.centre}
+    result = result.assign({name: x.broadcast_like(result.alarm) for name, x in lines.items()})
+    mean = result.centre.values[is_on_counts][0] if is_on_counts.any() else np.nan
+    result = result.assign(expected=("row", np.full(result.sizes["row"], mean)))
+    verdict = "No chart signals."
+    if diagnosis := list(np.atleast_1d(result.diagnosis)):
+        verdict = f"The pattern of alarms suggests: {', or else '.join(diagnosis)}."
+    in_alarm = bool(result.alarm.isel(row=-1).any())
+    return result.assign_attrs(
+        source="", column="", verdict=verdict, change=None, in_alarm=in_alarm, baseline=None
+    )
+
+
+def checked_result(result: Any) -> Result:
+    if isinstance(result, dict) and {"groups", "failed"} <= set(result):
+        return result  # type: ignore[return-value]
+    return _completed(result)
+
+
+def _labels(result: xr.Dataset) -> list[str | None]:
+    if "label" not in result.coords:
+        return [None] * result.sizes["row"]
+    return result.label.values.tolist()
+
+
+def _chart_fields(chart: xr.Dataset) -> dict[str, Any]:
+    alarms = np.flatnonzero(chart.alarm.values)
+    rows = chart.row.values[alarms].tolist()
+    return {
+        "chart": chart.chart.item(),
+        **{name: finite_or_none(chart[name].item()) for name in ("limit", "lcl", "ucl", "centre")},
+        "first_alarm": rows[0] if rows else None,
+        "first_alarm_label": _labels(chart)[alarms[0]] if rows else None,
+        "alarms": len(rows),
+        "alarm_rows": rows,
+        "suggests": chart.suggests.item() or None,
+        **{
+            name: plain_numbers(chart[name].values)
+            for name in ("statistic", "lcl_by_row", "ucl_by_row")
+        },
+    }
+
+
+def each_chart(result: xr.Dataset) -> list[xr.Dataset]:
+    return [result.isel(chart=at) for at in range(result.sizes["chart"])]
+
+
+def json_fields(result: Result) -> dict[str, Any]:
+    if not isinstance(result, xr.Dataset):
+        return {**result, "groups": [json_fields(each) for each in result["groups"].values()]}
+    return {
+        **result.attrs,
+        "charts": [_chart_fields(chart) for chart in each_chart(result)],
+        "rows": result.row.values.tolist(),
+        "labels": _labels(result),
+        "counts": result["count"].values.tolist(),
+        "expected": plain_numbers(result.expected.values),
+    }

@@ -1,0 +1,188 @@
+"""Processes by family and parameters, and the ranges that every family shares."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from steinsim.errors import InputError
+from steinsim.notation import Term, Value, number
+from steinsim.processes.base import Family, SerialLaw, defaults
+from steinsim.processes.distributions import Law
+
+MIN_MEAN, MAX_MEAN = 0.001, 2000.0
+MAX_RHO = 0.99
+MAX_N = 10**7
+MAX_AR_STATES = 6000
+
+# In a label it stands for the family's own serial law.
+THINNING = SerialLaw("thinning")
+Further = tuple[tuple[str, float], ...]  # by name, without those that have their default
+
+
+def checked_mean(value: object, name: str = "mu") -> float:
+    mean = number(value, name)
+    if not MIN_MEAN <= mean <= MAX_MEAN:
+        raise InputError(f"{name} must be from {MIN_MEAN} to {MAX_MEAN:g}, not {mean:g}")
+    return mean
+
+
+def checked_rho(value: object) -> float:
+    rho = number(value, "rho")
+    if not 0 <= rho <= MAX_RHO:
+        raise InputError(f"rho must be from 0 to {MAX_RHO}, not {rho:g}")
+    return rho
+
+
+@dataclass(frozen=True)
+class Process:
+    """A process with every parameter known. `index` is 1 where the family has no such parameter."""
+
+    family: Family
+    mu: float
+    index: float = 1.0
+    rho: float = 0.0
+    n: int | None = None
+    further: Further = ()
+    serial: SerialLaw = THINNING
+
+    @cached_property
+    def label(self) -> str:
+        serial = None if self.serial == THINNING else self.serial
+        rho = self.rho or None
+        return Template(self.family, self.mu, self.index, rho, self.n, self.further, serial).label
+
+    @cached_property
+    def canonical(self) -> "Process":
+        """Equal for two processes that are the same. Without dependence, no serial law matters."""
+        return self if self.is_dependent else replace(self, serial=THINNING)
+
+    @property
+    def is_dependent(self) -> bool:
+        return self.rho > 0 or self.family.law is None
+
+    @property
+    def serial_law(self) -> SerialLaw:
+        law = self.family.serial if self.serial == THINNING else self.serial
+        if law is None:
+            raise InputError(f"{self.family.name} has no thinning; add serial=inarch, or use rho=0")
+        return law
+
+    @property
+    def has_table(self) -> bool:
+        return not self.is_dependent or self.serial_law.has_table
+
+    @property
+    def has_family_marginal(self) -> bool:
+        return not self.is_dependent or self.serial_law.keeps_family
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Every parameter by its name."""
+        bound = {} if self.n is None else {"n": self.n}
+        named = dict(self.further, mu=self.mu, index=self.index, rho=self.rho)
+        return defaults(self.family.parameters) | named | bound
+
+    def independent(self, mu: float, index: float) -> "Process":
+        """Independent counts of the same family."""
+        return Process(self.family, mu, index, 0.0, self.n, self.further)
+
+    def binomial_share(self) -> float:
+        """The variance over the mean, at index 1."""
+        return 1 if self.n is None else 1 - self.mu / self.n
+
+
+@dataclass(frozen=True)
+class Template:
+    """A process as it is written: what is None is left to the model or to an axis."""
+
+    family: Family
+    mu: float | None
+    index: float
+    rho: float | None
+    n: int | None
+    further: Further = ()
+    serial: SerialLaw | None = None
+
+    @cached_property
+    def label(self) -> str:
+        return str(self.term)
+
+    @property
+    def term(self) -> Term:
+        named: dict[str, Value | None] = {
+            "mu": self.mu,
+            "index": self.index if self.family.has_index else None,
+            "n": self.n,
+            **dict(self.further),
+            "rho": self.rho,
+            "serial": Term(self.serial.name) if self.serial else None,
+        }
+        given = tuple((key, value) for key, value in named.items() if value is not None)
+        return Term(self.family.name, keywords=given)
+
+    @property
+    def stated_index(self) -> float:
+        """NaN for a plug-in that has no such parameter."""
+        return self.index if self.family.has_index or self.family.for_another_index else math.nan
+
+    def without_axes(self) -> "Template":
+        """A model as it stands on a grid's axis."""
+        serial = None if self.serial == THINNING else self.serial
+        return replace(self, mu=None, rho=None, serial=serial)
+
+    def as_process(self) -> "Template":
+        """The true process that is this model: it leaves open all that a model passes on."""
+        return replace(self, mu=None, rho=None, n=None, serial=None)
+
+    def complete(
+        self,
+        mu: float | None = None,
+        rho: float = 0.0,
+        n: int | None = None,
+        shift: float = 0.0,
+        serial: SerialLaw = THINNING,
+    ) -> Process:
+        """Fill in what the label leaves open, and add `shift` to the mean."""
+        family = self.family
+        mu = mu if self.mu is None else self.mu
+        rho = rho if self.rho is None else self.rho
+        n = (self.n or n) if family.is_bounded else None
+        if mu is None:
+            raise InputError(f"{self.label} needs a mean: add mu=2, say")
+        if family.is_bounded and n is None:
+            raise InputError(f"{self.label} needs its number of items: add n=10, say")
+        if rho and not family.takes_rho:
+            raise InputError(f"{family.name} has no parameter rho, so it cannot have rho={rho:g}")
+        mu = checked_mean(mu + shift, f"the mean of {self.label}")
+        if n is not None and mu >= n:
+            raise InputError(f"the mean of {self.label} must be between 0 and n={n}, not {mu:g}")
+        serial = THINNING if family.law is None else self.serial or serial
+        return Process(family, mu, self.index, rho, n, self.further, serial)
+
+    def under(self, model: Process, shift: float = 0.0) -> Process:
+        rho = model.rho if self.family.takes_rho else 0.0
+        return self.complete(model.mu, rho, model.n, shift, model.serial)
+
+
+def drifted_means(process: Process, drift: float, first: int, count: int) -> np.ndarray:
+    """At observations `first`, `first` + 1, …, counted from 1 at the change."""
+    highest = MAX_MEAN if process.n is None else min(MAX_MEAN, process.n - MIN_MEAN)
+    means = process.mu + drift * np.arange(first, first + count)
+    return np.asarray(means.clip(MIN_MEAN, max(highest, process.mu)))
+
+
+def at_first_observation(process: Process, drift: float) -> Process:
+    return replace(process, mu=float(drifted_means(process, drift, 1, 1)[0])) if drift else process
+
+
+@lru_cache(maxsize=4096)
+def family_law(process: Process) -> Law:
+    assert process.family.law is not None
+    return process.family.law(process)
+
+
+@lru_cache(maxsize=256)
+def family_pmf(process: Process, at_least: int = 0) -> np.ndarray:
+    return family_law(process).whole(at_least)

@@ -1,1 +1,0 @@
-"""Counts from files and from Python objects."""

@@ -1,0 +1,1 @@
+"""Run lengths from Markov chains, without simulation."""

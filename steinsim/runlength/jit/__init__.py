@@ -1,0 +1,1 @@
+"""Compiling with numba and LLVM, for our code and for plug-ins."""

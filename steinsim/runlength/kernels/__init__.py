@@ -1,0 +1,1 @@
+"""The compiled loops that take runs through their observations."""

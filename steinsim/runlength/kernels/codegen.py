@@ -1,0 +1,210 @@
+"""Each recursion as machine code that takes LANES runs through a block of observations.
+
+The kernels call these by address, so they know no chart. A block that draws its counts does so in
+the chart's own loop, where the processor overlaps the two.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, lru_cache, partial
+from operator import is_not
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import carray, int64, types
+
+from steinsim._utils.usercode import UserFunction
+from steinsim.charts.base import PARTS, Recursion, maximum, minimum
+from steinsim.runlength.jit import config
+from steinsim.runlength.jit.cache import address_of_block
+from steinsim.runlength.jit.simd import I64, LANES, REAL, REALS, Code, Value, Variable, joined
+from steinsim.runlength.jit.user_code import compiled_step, unpacker, with_tuple
+from steinsim.runlength.jit.user_rng import addressed, draws, next_position
+from steinsim.runlength.kernels import lanes
+from steinsim.runlength.kernels.drawing import Drawing, Drawn, Stored
+
+_ROW = ir.VectorType(REAL, PARTS)
+_NUMBERS = types.CPointer(types.float64)
+_SCALAR_SIGNATURE = int64(_NUMBERS, int64, _NUMBERS, int64, _NUMBERS, _NUMBERS)
+
+
+class _Arguments(NamedTuple):
+    """Those of `lanes.advance`."""
+
+    layout: Value
+    context: Value
+    counts: Value
+    steps: Value
+    state: Value  # [part, lane]
+    out: Value  # the last block's statistics, [step, lane]
+    bounds: Value  # [side, lane]
+
+
+def _terms_at(terms: Value, offsets: list[Value]) -> tuple[Value, ...]:
+    """A vector for each part, by transposing the lanes' rows in two stages."""
+    rows = [terms.load(_ROW, offset) for offset in offsets]
+    halves = [joined(*rows[lane :: LANES // 2]) for lane in range(LANES // 2)]
+    # Parts 0 and 2, and then parts 1 and 3, of two neighbouring lanes.
+    low, high = (
+        [left.shuffled(right, [at + odd for at in (0, 8, 2, 10, 4, 12, 6, 14)]) for odd in (0, 1)]
+        for left, right in (halves[:2], halves[2:])
+    )
+    picks = 0, 1, 8, 9, 4, 5, 12, 13
+    return tuple(
+        low[part % 2].shuffled(high[part % 2], [at + part // 2 * 2 for at in picks])
+        for part in range(PARTS)
+    )
+
+
+class _Blocks:
+    """Blocks follow each other until the steps are done, or a lane needs a closer look."""
+
+    def __init__(self, drawing: Drawing | None) -> None:
+        self.code = code = Code(len(_Arguments._fields))
+        self.given = given = _Arguments(*code.arguments)
+        self.terms = given.layout.load(I64, lanes.TERMS)
+        self.parameters = given.layout.load(I64, lanes.PARAMETERS)
+        self.counts: Stored | Drawn = (
+            Drawn(given.context, given.counts, drawing)
+            if drawing
+            else Stored(given.context, given.counts)
+        )
+        self.done, self.marked = (Variable(code.constant(I64, 0)) for _ in range(2))
+
+    @contextmanager
+    def each(self) -> Iterator[Value]:
+        """Gives the number of the block's rows: LANES times its steps."""
+        code, end = self.code, self.given.steps * LANES
+        with code.repeating() as conditions:
+            rows = minimum(end - self.done.get(), lanes.STEPS * LANES)
+            self.counts.begin(self.done.get(), rows)
+            self._lowest = Variable(code.constant(REALS, np.inf))
+            self._highest = Variable(code.constant(REALS, -np.inf))
+            yield rows
+            lower, upper = (self.given.bounds.load(REALS, side * LANES) for side in range(2))
+            self.mark(self._lowest.get().compared("<", lower))
+            self.mark(self._highest.get().compared(">", upper))
+            self.done.set(self.done.get() + rows)
+            is_quiet = self.marked.get().compared("==", 0)
+            conditions.append(code.builder.and_(is_quiet, self.done.get().compared("<", end)))
+        self.counts.finish()
+
+    def mark(self, conditions: Any) -> None:
+        self.marked.set(self.marked.get() | self.code.mask(conditions))
+
+    def note(self, statistics: Value) -> None:
+        self._lowest.set(minimum(statistics, self._lowest.get()))
+        self._highest.set(maximum(statistics, self._highest.get()))
+
+    def module(self) -> Any:
+        self.code.builder.ret((self.done.get() >> 3 << LANES | self.marked.get()).ir)
+        return self.code.module
+
+
+def vector_code(step: Callable[..., Any], has_pairs: bool, drawing: Drawing | None) -> Any:
+    blocks = _Blocks(drawing)
+    given, stride = blocks.given, blocks.given.context.load(I64, lanes.STRIDE)
+    width = given.layout.load(I64, lanes.PAIR_WIDTH)
+    with blocks.each() as rows:
+        # Between blocks the state waits in memory, or AVX2 code would spill it within them.
+        state = [Variable(given.state.load(REALS, stride * part)) for part in range(PARTS)]
+        decay = blocks.parameters.load(REAL).repeated()
+        with blocks.code.counting(rows, LANES) as row:
+            lasts = blocks.counts.before(row)
+            offsets = blocks.counts.at(row)
+            if has_pairs:
+                offsets = [last * width + own for last, own in zip(lasts, offsets, strict=True)]
+            before = [part.get() for part in state]
+            parts, statistics = step(before, _terms_at(blocks.terms, offsets), decay)
+            for part, value in zip(state, parts, strict=True):
+                part.set(value)
+            given.out.store(REALS, row, statistics)
+            # With narrower vectors, a larger state leaves no registers for the extremes.
+            has_room = config.has_avx512() or sum(map(is_not, parts, before)) == 1
+            if has_room:
+                blocks.note(statistics)
+        for at, part in enumerate(state):
+            given.state.store(REALS, stride * at, part.get())
+        if not has_room:
+            with blocks.code.counting(rows, LANES) as row:
+                blocks.note(given.out.load(REALS, row))
+    return blocks.module()
+
+
+@cache
+def _on_vectors(step: Callable[..., Any], has_pairs: bool, drawing: Drawing | None) -> int:
+    form = "".join(str(int(flag)) for flag in (has_pairs, *(drawing or ())))
+    # Only the name of a built-in kind's plain function says what its code is.
+    is_named = step.__module__.startswith("steinsim.charts.") and "<" not in step.__qualname__
+    name = f"{step.__module__}{step.__qualname__}_{form}" if is_named else None
+    return address_of_block(partial(vector_code, step, has_pairs, drawing), name)
+
+
+def _with_stream(statistic: Any) -> Any:
+    """For a state whose last part is its position in a random stream."""
+    statistic_at = addressed(statistic)
+
+    @numba.njit(forceinline=True)
+    def with_stream(state: np.ndarray, count: int, values: tuple[float, ...]) -> Any:
+        state[-1] = position = next_position(state[-1], count)
+        return statistic_at(state[:-1], count, values, position)
+
+    return with_stream
+
+
+@cache
+def _scalar_loop(step: Callable[..., Any] | UserFunction, size: int, parameters: int) -> Any:
+    compiled = compiled_step(step) if isinstance(step, UserFunction) else config.helper(step)
+    call, unpack = with_tuple(compiled), unpacker(parameters)
+
+    @numba.njit(forceinline=True)
+    def statistic(state: np.ndarray, count: int, values: tuple[float, ...]) -> float:
+        try:
+            return float(call(state, count, values))
+        except Exception:  # the run is followed again in Python, which says why
+            return np.nan
+
+    if isinstance(step, UserFunction) and draws(compiled):
+        statistic = _with_stream(statistic)
+
+    def loop(counts: Any, rows: int, parts: Any, stride: int, out: Any, own: Any) -> int:
+        state, values = carray(parts, (size, stride)), unpack(own, 0)
+        for row in range(0, rows, LANES):
+            for lane in range(LANES):
+                out[row + lane] = statistic(state[:, lane], int64(counts[row + lane]), values)
+        return 0
+
+    return numba.cfunc(_SCALAR_SIGNATURE)(loop)
+
+
+@cache
+def _lane_by_lane(
+    step: Callable[..., Any] | UserFunction, size: int, parameters: int, drawing: Drawing | None
+) -> int:
+    blocks, loop = _Blocks(drawing), _scalar_loop(step, size, parameters).address
+    code, given = blocks.code, blocks.given
+    counts = code.scratch(lanes.STEPS)
+    with blocks.each() as rows:
+        with code.counting(rows, LANES) as row:
+            for lane, offset in enumerate(blocks.counts.at(row)):
+                counts.store(REAL, row + lane, blocks.terms.load(REAL, offset))
+        stride = given.context.load(I64, lanes.STRIDE)
+        code.call(loop, counts, rows, given.state, stride, given.out, blocks.parameters)
+        with code.counting(rows, LANES) as row:
+            statistics = given.out.load(REALS, row)
+            if isinstance(step, UserFunction):  # a fault, if infinite; a lattice signals so
+                statistics = statistics + statistics * 0.0
+            given.out.store(REALS, row, statistics)
+            blocks.note(statistics)
+            blocks.mark(statistics.compared("uno", statistics))
+    return address_of_block(blocks.module)
+
+
+@lru_cache(maxsize=4096)
+def block_address(rule: Recursion, has_pairs: bool, drawing: Drawing | None) -> int:
+    with config.compiling():
+        if rule.terms is None:
+            return _lane_by_lane(rule.step, len(rule.start), len(rule.parameters), drawing)
+        return _on_vectors(rule.step, has_pairs, drawing)

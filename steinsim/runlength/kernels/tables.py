@@ -1,0 +1,103 @@
+"""Charts as the bare arrays that the kernels read."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim.charts.base import PARTS, Recursion
+from steinsim.charts.recursion import terms_of
+from steinsim.runlength.kernels.codegen import block_address
+from steinsim.runlength.kernels.drawing import Drawing
+from steinsim.runlength.kernels.lanes import aligned
+
+# These keep a state from underflowing. Powers of two, so that scaling is exact.
+TINY, LIFT, FLOOR = 2.0**-200, 2.0**100, 2.0**-400
+_NEVER = 2**40
+_ROWS_AT_ONCE = 2**18
+_MANY_ROWS = 2**13
+
+
+class _Terms(NamedTuple):
+    numbers: np.ndarray  # [row, part], flat, and then the parameters
+    addresses: tuple[int, int]  # of the two
+
+
+class ChartTables(NamedTuple):
+    layout: np.ndarray  # [chart, one of the columns in `lanes`]
+    start: np.ndarray  # every chart's state, one after another
+    safe_steps: int
+    terms: Sequence[_Terms]  # what the layout points to
+
+
+def safe_steps(rule: Recursion) -> int:
+    """For how many steps, in fours, a part cannot shrink by more than LIFT."""
+    if not rule.forgets or not 0 < (decay := rule.parameters[0]) < 1:
+        return _NEVER
+    return max(1, int(math.log(LIFT) / -math.log(decay)) // 4) * 4
+
+
+def start_of(rules: Sequence[Recursion]) -> np.ndarray:
+    return np.array([part for rule in rules for part in rule.start], float)
+
+
+def _terms(rule: Recursion, counts: np.ndarray, previous: np.ndarray) -> _Terms:
+    size = len(counts) * PARTS
+    numbers = aligned(np.float64, size + len(rule.parameters))
+    rows, numbers[size:] = numbers[:size].reshape(-1, PARTS), rule.parameters
+    for part in (slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(rows), _ROWS_AT_ONCE)):
+        rows[part] = terms_of(rule, counts[part], previous[part])
+    address = numbers.ctypes.data
+    return _Terms(numbers, (address, address + size * numbers.itemsize))
+
+
+def _tables(
+    rules: Sequence[Recursion], terms: list[_Terms], widths: Sequence[int], drawing: Drawing | None
+) -> ChartTables:
+    layout, state_at = list[tuple[int, ...]](), 0
+    for rule, own, width in zip(rules, terms, widths, strict=True):
+        block = block_address(rule, width > 0, None if layout else drawing)
+        layout.append((block, *own.addresses, width, state_at, rule.forgets, rule.terms is None))
+        state_at += len(rule.start)
+    return ChartTables(
+        np.array(layout, np.int64), start_of(rules), min(map(safe_steps, rules)), terms
+    )
+
+
+def tables_for_rows(
+    rules: Sequence[Recursion], counts: np.ndarray, previous: np.ndarray
+) -> ChartTables:
+    """Row i of each chart's terms is for `counts[i]` after `previous[i]`."""
+    terms = [_terms(rule, counts, previous) for rule in rules]
+    return _tables(rules, terms, [0] * len(rules), None)
+
+
+def _terms_below(rule: Recursion, size: int) -> _Terms:
+    counts = np.arange(size)
+    if rule.pair_states:
+        return _terms(rule, np.tile(counts, size + 1), np.append(counts, -1).repeat(size))
+    return _terms(rule, counts, np.full(size, -1))
+
+
+_small_terms = lru_cache(maxsize=1024)(_terms_below)
+_large_terms = lru_cache(maxsize=8)(_terms_below)
+
+
+def rows_of_table(rule: Recursion, size: int) -> int:
+    return size * (size + 1) if rule.pair_states else size
+
+
+def tables_for_counts(
+    rules: Sequence[Recursion], size: int, drawing: Drawing | None = None
+) -> ChartTables:
+    """A row for each count below `size`. For pairs, such rows after each count, and after none.
+
+    With `drawing`, the first chart's block draws the counts.
+    """
+    terms = [
+        (_large_terms if rows_of_table(rule, size) > _MANY_ROWS else _small_terms)(rule, size)
+        for rule in rules
+    ]
+    return _tables(rules, terms, [size if rule.pair_states else 0 for rule in rules], drawing)

@@ -1,0 +1,144 @@
+"""One scenario: what is watched, by which charts, and the settings of its simulation."""
+
+import math
+from dataclasses import dataclass
+
+from steinsim.charts.base import Smoothing
+from steinsim.charts.chart import Scheme
+from steinsim.charts.recursion import recursion
+from steinsim.errors import InputError
+from steinsim.notation import number, whole_number
+from steinsim.processes.markov import check_process
+from steinsim.processes.moments import variance
+from steinsim.processes.process import Process, at_first_observation
+
+DEFAULT_SEED = 1
+DEFAULT_REPLICATIONS = 10_000
+DEFAULT_CAP = 100_000
+# With both at their maximum, every sum of a tally still fits 63 bits.
+MAX_REPLICATIONS = MAX_CAP = 10**9
+MIN_CAP = 50
+MIN_PHASE1, MAX_PHASE1 = 5, 10**7
+MIN_ARL0, MAX_ARL0 = 2, 10**6
+_LEAST_MOVE = 0.01  # standard deviations; a mean that is held nearer has not changed to speak of
+
+
+@dataclass(frozen=True)
+class Cell:
+    model: Process
+    scheme: Scheme
+    lam: float
+    limits: tuple[float, ...]
+    process: Process
+    tau: float = 1.0
+    drift: float = 0.0  # what the mean gains at each observation from the change on
+    before: Process | None = None  # the true one in control, where the model is an estimate
+
+    @property
+    def in_control(self) -> Process:
+        return self.before or self.model
+
+    @property
+    def processes(self) -> tuple[Process, ...]:
+        """Those that the counts come from."""
+        return (self.in_control, self.process) if self.tau > 1 else (self.process,)
+
+    @property
+    def smoothing(self) -> Smoothing:
+        """For the exact methods, which take one plain EWMA of the counts."""
+        found = recursion(self.scheme[0], self.model, self.lam).smoothing
+        if len(self.scheme) > 1 or found is None:
+            raise InputError(
+                "exact results exist for one shewhart or ewma chart, without given=past; simulate"
+                " the others"
+            )
+        return found
+
+    def check(self) -> None:
+        """Refuse a cell that has no run length, or whose tables would be too large."""
+        check_process(self.model)
+        check_drift(self.process, self.drift)
+        n = self.model.n
+        exceeds_n = n is not None and (self.process.n is None or self.process.n > n)
+        for chart in self.scheme:
+            recursion(chart, self.model, self.lam)
+            if exceeds_n and chart.weight:
+                raise InputError(
+                    f"{self.process.label} can exceed n={n}, where {chart} for {self.model.label} "
+                    f"is undefined; use a bounded family with n at most {n}"
+                )
+        is_narrower = (self.process.n or math.inf) < (n or math.inf)
+        if self.tau > 1 and self.process.is_dependent and is_narrower:
+            raise InputError(
+                f"{self.process.label} cannot go on from a count above n={self.process.n}, which "
+                f"{self.model.label} can give before the change; use tau=1 or rho=0"
+            )
+
+
+def is_held_at_once(process: Process, drift: float) -> bool:
+    """Whether the first step of a drift already passes the bound of the mean."""
+    return at_first_observation(process, drift).mu != process.mu + drift
+
+
+def check_drift(process: Process, drift: float) -> None:
+    """Refuse one that would give the run lengths of no drift."""
+    check_process(first := at_first_observation(process, drift))
+    moved = abs(first.mu - process.mu)
+    if is_held_at_once(process, drift) and moved <= _LEAST_MOVE * math.sqrt(variance(first)):
+        raise InputError(
+            f"the mean of {process.label} cannot drift by {drift:g}, as it is held at its bound of"
+            f" {first.mu:g} from the first observation; use a mean further from that bound"
+        )
+
+
+def checked_arl0(value: object) -> float:
+    arl0 = number(value, "arl0")
+    if not MIN_ARL0 <= arl0 <= MAX_ARL0:
+        raise InputError(f"arl0 must be from {MIN_ARL0} to {MAX_ARL0:,}, not {arl0:g}")
+    return arl0
+
+
+def checked_tau(value: object) -> float:
+    tau = number(value, "tau")
+    if tau < 1 or (tau != math.inf and (tau != int(tau) or tau > 10**9)):
+        raise InputError(f"tau must be a whole number from 1 to 10^9, or inf, not {tau:g}")
+    return tau
+
+
+def checked_phase1(value: object) -> float:
+    rows = number(value, "phase1")
+    if rows != math.inf and not (MIN_PHASE1 <= rows <= MAX_PHASE1 and rows == int(rows)):
+        raise InputError(
+            f"phase1 must be a whole number of rows from {MIN_PHASE1} to {MAX_PHASE1:,}, or inf for"
+            f" known parameters, not {rows:g}"
+        )
+    return rows
+
+
+def checked_guarantee(value: object) -> float:
+    share = number(value, "guarantee")
+    if share != 0 and not 0.5 <= share <= 0.99:
+        raise InputError(
+            "guarantee is the share of Phase-I samples that are to reach the target, from 0.5 to"
+            f" 0.99 (or 0 for none), not {share:g}"
+        )
+    return share
+
+
+def checked_change(value: object, name: str) -> float:
+    """A shift or a drift."""
+    if math.isinf(change := number(value, name)):
+        raise InputError(f"{name} must be finite")
+    return change
+
+
+def checked_seed(value: object) -> int:
+    return whole_number(value, "seed", 0, 2**63 - 1)
+
+
+def checked_replications(value: object, name: str = "replications") -> int:
+    return whole_number(value, name, 2, MAX_REPLICATIONS)
+
+
+def checked_cap(value: object) -> int:
+    return whole_number(value, "cap", MIN_CAP, MAX_CAP)

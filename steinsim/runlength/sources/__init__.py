@@ -1,0 +1,1 @@
+"""Where observations come from when a process is not one fixed table."""

@@ -1,0 +1,116 @@
+"""A process whose mean moves by the same step at every observation."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from steinsim.errors import InputError, PluginError
+from steinsim.processes import distributions
+from steinsim.processes.markov import check_parameters, stationary_pmf, too_long, whole_rows
+from steinsim.processes.process import Process, drifted_means, family_law
+from steinsim.processes.serial.inar import Additive
+from steinsim.runlength.kernels.sampler import quantised
+from steinsim.runlength.rng import PRECISION_BITS
+
+_Row = tuple[int, np.ndarray]  # the lowest count, and the cumulative probabilities from there
+_SURVIVOR_ROWS = 128  # are made together
+
+
+def _inverted(rows: list[_Row], where: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    """Each uniform number's count in its own row, by one search through all the rows."""
+    edges = np.concatenate([own + (at << PRECISION_BITS) for at, (_, own) in enumerate(rows)])
+    starts = np.cumsum([0, *(len(own) for _, own in rows[:-1])])
+    firsts = np.array([lowest for lowest, _ in rows]) - starts
+    return np.asarray(
+        edges.searchsorted(uniforms + (where << PRECISION_BITS), "right") + firsts[where]
+    )
+
+
+def _from_row(row: _Row, uniforms: np.ndarray) -> np.ndarray:
+    return row[0] + row[1].searchsorted(uniforms, "right")
+
+
+@lru_cache(maxsize=2**14)
+def _independent_row(process: Process) -> _Row:
+    try:
+        return quantised(distributions.cut_tail(family_law(process).whole()))
+    except distributions.SupportTooLong:
+        raise too_long(process) from None
+
+
+@lru_cache(maxsize=2**14)
+def _transition_row(process: Process, last: int) -> _Row:
+    return quantised(whole_rows(process, np.array([last]))[0])
+
+
+@lru_cache(maxsize=256)
+def _survivor_rows(process: Process, group: int) -> list[_Row]:
+    law = process.serial_law
+    assert isinstance(law, Additive)
+    lasts = np.arange(group * _SURVIVOR_ROWS, (group + 1) * _SURVIVOR_ROWS)
+    return [quantised(row) for row in whole_rows(process, lasts, law.survivors)]
+
+
+class DriftSource:
+    """The mean is held at the last one that the family allows with its other parameters."""
+
+    start = np.zeros(0)
+
+    def __init__(self, process: Process, drift: float) -> None:
+        self.process = process
+        self.drift = drift
+        law = process.serial_law if process.is_dependent else None
+        # Drawing arrivals and survivors apart saves making a matrix for every observation.
+        self._additive = law if isinstance(law, Additive) else None
+        self.streams = 2 if self._additive else 1
+        self._held = np.inf  # from which observation on
+
+    def _is_possible(self, process: Process) -> bool:
+        try:
+            check_parameters(process)
+            if not process.is_dependent or self._additive:
+                _independent_row(self._independent_part(process))
+        except PluginError:
+            raise
+        except InputError:
+            return False
+        return True
+
+    def _independent_part(self, process: Process) -> Process:
+        return self._additive.arrivals(process) if self._additive else process
+
+    def _process_at(self, time: int) -> Process:
+        """Called for observations 1, 2, … in turn."""
+        mean = drifted_means(self.process, self.drift, int(min(time, self._held)), 1)[0]
+        process = replace(self.process, mu=float(mean))
+        if time < self._held and not self._is_possible(process):
+            self._held = time - 1
+            return self._process_at(time)
+        return process
+
+    def _next(self, process: Process, uniforms: np.ndarray, last: np.ndarray) -> np.ndarray:
+        if not process.is_dependent:
+            return _from_row(_independent_row(process), uniforms[0])
+        if last[0] < 0:
+            return _from_row(quantised(stationary_pmf(process)), uniforms[0])
+        is_seen = np.bincount(last) > 0
+        lasts, where = np.flatnonzero(is_seen).tolist(), (np.cumsum(is_seen) - 1)[last]
+        if not self._additive:
+            return _inverted([_transition_row(process, each) for each in lasts], where, uniforms[0])
+        groups = {
+            group: _survivor_rows(self.process, group)
+            for group in range(lasts[0] // _SURVIVOR_ROWS, lasts[-1] // _SURVIVOR_ROWS + 1)
+        }
+        rows = [groups[each // _SURVIVOR_ROWS][each % _SURVIVOR_ROWS] for each in lasts]
+        arrivals = _from_row(_independent_row(self._independent_part(process)), uniforms[0])
+        return arrivals + _inverted(rows, where, uniforms[1])
+
+    def draw(
+        self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray
+    ) -> np.ndarray:
+        by_step = np.ascontiguousarray(uniforms.transpose(2, 0, 1))
+        counts = np.empty((len(by_step), len(last)), np.int64)
+        for step, own in enumerate(by_step):
+            counts[step] = last = self._next(self._process_at(time + step + 1), own, last)
+        return np.ascontiguousarray(counts.T)

@@ -1,0 +1,215 @@
+"""Processes with a longer memory: plug-ins that keep a state, and give the pmf from it.
+
+Their stationary law is not known, so one long path stands for it. That path has a fixed stream:
+it belongs to the process, whatever the seed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from steinsim._utils.usercode import UserFunction
+from steinsim.errors import InputError
+from steinsim.processes import distributions
+from steinsim.processes.base import SerialLaw, detail
+from steinsim.processes.process import Process, at_first_observation, drifted_means
+from steinsim.runlength.kernels.runs import NO_COUNT
+from steinsim.runlength.rng import PRECISION_BITS, stream_key
+from steinsim.runlength.sources.base import Source, Walk
+from steinsim.runlength.sources.long_memory_loops import SUM_TOLERANCE, Loops, compiled_loops
+
+PILOT_BITS = 18  # of the long path's length
+BURN_IN = 2**13
+_BATCHES = 64
+
+
+@dataclass(frozen=True)
+class LongMemory(SerialLaw):
+    """``update(state, last, …)`` takes in the last count; ``pmf(x, state, …)`` is then the law."""
+
+    pmf: UserFunction = detail()
+    update: UserFunction = detail()
+    start: Callable[[Process], tuple[float, ...]] = detail()
+    has_table = False
+
+    def stationary(self, process: Process) -> np.ndarray:
+        return _long_path(process).marginal
+
+
+class _Functions:
+    """A process's compiled functions, with its parameters."""
+
+    def __init__(self, process: Process) -> None:
+        law = process.serial_law
+        assert isinstance(law, LongMemory)
+        self.process = process
+        self.law = law
+        self.loops: Loops = compiled_loops(law.update, law.pmf)
+        self.streams = int(self.loops.update_draws)  # that it needs after a source's own
+        self.start = np.array(law.start(process), float)
+        self.end = (
+            distributions.MAX_SUPPORT
+            if process.n is None
+            else min(distributions.MAX_SUPPORT, process.n + 1)
+        )
+        self._names = [
+            name.lower() for user in (law.update, law.pmf) for name in user.arguments[2:]
+        ]
+
+    def arguments(self, means: np.ndarray) -> np.ndarray:
+        """[step, argument]: the update's, and then the pmf's."""
+        arguments = np.tile([float(self.process.values[n]) for n in self._names], (len(means), 1))
+        arguments[:, [name == "mu" for name in self._names]] = means[:, None]
+        return arguments
+
+    def fault(self, state: np.ndarray, last: int, mean: float) -> InputError:
+        """Why the law after this count could not be had: the same steps in Python tell."""
+        update, pmf, state = self.law.update, self.law.pmf, state.copy()
+        values = self.process.values | {"mu": mean}
+        try:
+            if last != NO_COUNT:
+                when = f"for {self.process.label} at the count {last}"
+                update.call(when, state, last, **update.picked(values, 2))
+            shown = ", ".join(f"{part:.6g}" for part in state[:8])
+            when, total = f"for {self.process.label} in the state [{shown}]", 0.0
+            for x in range(self.end):
+                chance = pmf.call(f"at x = {x}, {when},", x, state, **pmf.picked(values, 2))
+                if not chance >= 0:
+                    return pmf.fault(f"gives the chance {chance:g} at x = {x}, {when}")
+                total += chance
+                if total > 0.01 and chance < distributions.LOST_MASS / 1e5:
+                    break
+        except InputError as error:
+            return error
+        if self.streams and abs(total - 1) <= SUM_TOLERANCE:  # Python drew other numbers
+            return update.fault(
+                f"fails, or leaves a state that has no pmf, for {self.process.label} at the count"
+                f" {last} for some of its random numbers"
+            )
+        return pmf.fault(
+            f"gives chances that sum to {total:.10g}, not 1, {when}; if the counts have grown"
+            " without end, the process is not stationary"
+        )
+
+    def draw(
+        self,
+        uniforms: np.ndarray,
+        means: np.ndarray,
+        last: np.ndarray,
+        memory: np.ndarray,
+        visited: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Of the `uniforms`, the first stream is for the counts and the last for the update."""
+        counts, before = np.empty(uniforms.shape[1:], np.int64), np.empty(len(self.start) + 1)
+        visited = np.empty((0, len(self.start))) if visited is None else visited
+        arguments = self.arguments(means)
+        step = self.loops.draw(
+            uniforms[0], uniforms[-1], arguments, self.end, last, memory, counts, before, visited
+        )
+        if step >= 0:
+            raise self.fault(before[1:], int(before[0]), float(means[step]))
+        return counts
+
+
+def has_same_state(model: Process, process: Process) -> bool:
+    if model.family != process.family:
+        return False
+    return len(_Functions(model).start) == len(_Functions(process).start)
+
+
+class _LongPath(NamedTuple):
+    counts: np.ndarray
+    states: np.ndarray  # each as it was before that count came
+    marginal: np.ndarray
+
+
+class _Pilot:
+    def __init__(self, functions: _Functions, steps: int) -> None:
+        self.functions = functions
+        self.streams = 1 + functions.streams
+        self.start = functions.start
+        self.states = np.empty((steps, len(self.start)))
+
+    def draw(
+        self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray
+    ) -> np.ndarray:
+        means = np.full(uniforms.shape[2], self.functions.process.mu)
+        return self.functions.draw(uniforms, means, last, memory, self.states)
+
+
+def _mean_law(functions: _Functions, states: np.ndarray) -> np.ndarray:
+    """The mean of the pmfs in these states. Each is checked in full."""
+    rows = np.ascontiguousarray(states).view(f"V{states[0].nbytes}").ravel()
+    _, first, times = np.unique(rows, return_index=True, return_counts=True)
+    marginal, mean = np.zeros(functions.end), functions.process.mu
+    arguments = functions.arguments(np.array([mean]))
+    at = functions.loops.add_laws(states[first], times / len(states), arguments, marginal)
+    if at >= 0:
+        raise functions.fault(states[first[at]], NO_COUNT, mean)
+    return marginal
+
+
+@lru_cache(maxsize=16)
+def _long_path(process: Process) -> _LongPath:
+    functions, steps = _Functions(process), BURN_IN + 2**PILOT_BITS
+    _mean_law(functions, functions.start[None])
+    pilot, key = _Pilot(functions, steps), stream_key(0, "stationary", process.label)
+    walk = Walk(pilot, key, np.zeros(1, np.uint64), np.array([NO_COUNT]), pilot.start[None])
+    counts, states = walk.take(steps)[0, BURN_IN:], pilot.states[BURN_IN:]
+    marginal = _mean_law(functions, states)
+    means = counts.reshape(_BATCHES, -1).mean(axis=1)
+    error = means.std(ddof=1) / np.sqrt(_BATCHES)
+    if abs(means.mean() - process.mu) > 6 * error + SUM_TOLERANCE:
+        raise functions.law.pmf.fault(
+            f"has the mean {means.mean():.4g} ± {error:.2g} for {process.label};"
+            " mu must be the mean"
+        )
+    return _LongPath(counts, states, np.trim_zeros(marginal, "b") / marginal.sum())
+
+
+class MemorySource:
+    def __init__(self, process: Process, drift: float) -> None:
+        self.process = process
+        self.drift = drift
+        self._functions = _Functions(process)
+        # The second picks where on the long path a run without a past begins.
+        self.streams = 2 + self._functions.streams
+        self.start = self._functions.start
+
+    def draw(
+        self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray
+    ) -> np.ndarray:
+        if uniforms.size and last[0] == NO_COUNT:
+            path = _long_path(at_first_observation(self.process, self.drift))
+            places = uniforms[1, :, 0] >> (PRECISION_BITS - PILOT_BITS)
+            last, memory[:] = path.counts[places], path.states[places]
+        means = drifted_means(self.process, self.drift, time + 1, uniforms.shape[2])
+        return self._functions.draw(uniforms, means, last, memory)
+
+
+class Followed:
+    """A source whose counts a process with a longer memory takes in, to go on from them later."""
+
+    def __init__(self, source: Source, follower: Process) -> None:
+        self.source = source
+        self._functions = _Functions(follower)
+        self.streams = source.streams + self._functions.streams
+        self._width = len(self._functions.start)
+        self.start = np.concatenate([self._functions.start, source.start])
+
+    def draw(
+        self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray
+    ) -> np.ndarray:
+        functions, mean = self._functions, self._functions.process.mu
+        followers, own = (part.copy() for part in np.hsplit(memory, [self._width]))
+        counts = self.source.draw(uniforms[: self.source.streams], time, last, own)
+        lasts, before = np.column_stack([last, counts])[:, :-1], np.empty(self._width + 1)
+        arguments = functions.arguments(np.array([mean]))
+        lasts = np.ascontiguousarray(lasts)
+        if not functions.loops.follow(lasts, uniforms[-1], arguments, followers, before):
+            raise functions.fault(before[1:], int(before[0]), mean)
+        memory[:] = np.hstack([followers, own])
+        return counts

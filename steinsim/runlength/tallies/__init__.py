@@ -1,0 +1,1 @@
+"""Sums of run lengths, and the estimates that are made from them."""

@@ -1,0 +1,1 @@
+"""Reading and writing through zarr, with one writer at a time."""

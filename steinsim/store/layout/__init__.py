@@ -1,0 +1,1 @@
+"""What a grid consists of: its axes, its manifest and its variables."""

@@ -1,0 +1,75 @@
+"""From a grid's labels to what they stand for."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from steinsim._utils.registry import Code
+from steinsim.charts.chart import Scheme
+from steinsim.charts.labels import stored_scheme
+from steinsim.errors import InputError
+from steinsim.notation import number
+from steinsim.processes.labels import stored_process
+from steinsim.processes.process import Process, Template
+from steinsim.runlength.scenario import Cell
+from steinsim.store.layout.axes import Axes
+from steinsim.store.layout.manifest import StoredDesign
+
+_number = lru_cache(maxsize=4096)(number)
+
+
+@lru_cache(maxsize=4096)
+def _process(written: Template, model: Process, shift: str) -> Process:
+    return written.under(model, number(shift))
+
+
+@lru_cache(maxsize=4096)
+def _model(written: Template, mu0: str, rho: str) -> Process:
+    return written.complete(number(mu0), number(rho))
+
+
+class Meanings(NamedTuple):
+    """What the labels that name users' code stand for. Other labels speak for themselves."""
+
+    processes: Mapping[str, Template]
+    schemes: Mapping[str, Scheme]
+
+    def scheme(self, label: str) -> Scheme:
+        return self.schemes.get(label) or stored_scheme(label)
+
+    def process(self, label: str) -> Template:
+        return self.processes.get(label) or stored_process(label)
+
+    def model(self, labels: Mapping[str, str]) -> Process:
+        return _model(self.process(labels["model"]), labels["mu0"], labels["rho"])
+
+    def cell(self, labels: Mapping[str, str], design: StoredDesign | None) -> Cell:
+        """The cell with these labels. It has no `design` if the limit is one of them."""
+        model, scheme = self.model(labels), self.scheme(labels["chart"])
+        if design is None:
+            limits: tuple[float, ...] = (_number(labels["limit"]),)
+        elif design.reason:
+            raise InputError(design.reason)
+        else:
+            limits = design.limits
+            scheme = tuple(
+                replace(chart, side="both", ratio=ratio) if chart.side == "unbiased" else chart
+                for chart, ratio in zip(scheme, design.ratios, strict=True)
+            )
+        process = _process(self.process(labels["process"]), model, labels["shift"])
+        lam, tau, drift = (_number(labels[axis]) for axis in ("lam", "tau", "drift"))
+        return Cell(model, scheme, lam, limits, process, tau, drift)
+
+    def within(self, axes: Axes) -> "Meanings":
+        labels = [*axes["model"], *axes["process"]]
+        return Meanings(
+            {label: self.processes[label] for label in labels if label in self.processes},
+            {label: self.schemes[label] for label in axes["chart"] if label in self.schemes},
+        )
+
+    @property
+    def plugins(self) -> list[Code]:
+        charts = [chart for scheme in self.schemes.values() for chart in scheme]
+        families = [each.family.code for each in self.processes.values() if each.family.code]
+        return [*families, *(code for chart in charts for code in chart.plugins)]

@@ -1,0 +1,166 @@
+"""A store as a whole: opening it to read or to write."""
+
+import platform
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from steinsim._utils.textfile import at
+from steinsim.errors import InputError, StoreError, unknown
+from steinsim.release import VERSION
+from steinsim.store.grid import StoredGrid
+from steinsim.store.header import FORMAT_VERSION, Header, joined_header, read_header
+from steinsim.store.io.location import Location, StoreLike
+from steinsim.store.io.lock import Lock
+from steinsim.store.layout.manifest import Manifest, grown
+from steinsim.store.layout.meanings import Meanings
+from steinsim.store.ledgers import format1
+from steinsim.store.ledgers.corrections import CorrectedLedger
+from steinsim.store.ledgers.ledger import Ledger, read_manifest
+
+_PACKAGES = ("numpy", "scipy", "numba", "xarray", "zarr", "distributed")
+
+
+class Store:
+    def __init__(self, location: Location, header: Header) -> None:
+        self.location = location
+        self.header = header
+
+    @classmethod
+    def at(cls, location: Location) -> "Store":
+        if (header := read_header(location)) is None:
+            raise StoreError(f"there is no store at {location.name}; `steinsim run` makes one")
+        return cls(location, header)
+
+    @classmethod
+    def open(cls, path: StoreLike) -> "Store":
+        return cls.at(Location(path))
+
+    def grid_names(self, only: str | None = None) -> list[str]:
+        if only is not None and only not in self.header.grids:
+            raise unknown("grid", str(only), self.header.grids)
+        return sorted(self.header.grids, key=_by_name_and_number) if only is None else [only]
+
+    def _ledger(self, name: str) -> Ledger:
+        if self.header.format_version == 1:
+            return format1.open_ledger(self.location, name, self.header.basis)
+        manifest = read_manifest(self.location, name)
+        try:
+            self.header.basis.joined(manifest.basis, self.location.name)
+        except InputError:
+            raise StoreError(
+                f"{self.location.name} mixes the files of two stores: grid {name} has another seed,"
+                " cap or Python function than its zarr.json; copy each store to a folder of its own"
+            ) from None
+        return Ledger(self.location, name, manifest)
+
+    def grid(self, name: str, meanings: Meanings | None = None) -> StoredGrid:
+        ledger = self._ledger(name)
+        if ledger.manifest.unchecked:
+            ledger = CorrectedLedger(ledger, meanings or Meanings({}, {}))
+        return StoredGrid(ledger, reopen=partial(_current_grid, self.location, name))
+
+
+def _current_grid(location: Location, name: str) -> StoredGrid:
+    return Store.at(location).grid(name)
+
+
+def _by_name_and_number(name: str) -> list[Any]:
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def _planned(
+    location: Location, name: str, stored: StoredGrid | None, manifest: Manifest, keep_asked: bool
+) -> StoredGrid:
+    with at(f"grid {name}"):
+        manifest = grown(stored.manifest if stored else None, manifest, keep_asked)
+    ledger = Ledger(location, name, manifest)
+    if stored and not (
+        stored.ledger.is_current and stored.ledger.array.folder == ledger.array.folder
+    ):
+        return StoredGrid(ledger, source=stored)
+    return StoredGrid(ledger)
+
+
+@dataclass
+class Growth:
+    """A store as it will be once it holds some grids. Making one checks all and writes nothing."""
+
+    location: Location
+    header: Header
+    grids: dict[str, StoredGrid]
+    migrated: list[StoredGrid]  # the other grids of a store of an earlier format
+    is_new: bool
+    withdrawn: dict[str, int]  # by grid, the stored results that are dropped as wrong
+
+    @classmethod
+    def plan(
+        cls,
+        location: Location,
+        header: Header,
+        manifests: Mapping[str, Manifest],
+        keep_asked: bool = False,
+        meanings: Mapping[str, Meanings] | None = None,
+    ) -> "Growth":
+        old = read_header(location)
+        versions = {"steinsim": VERSION, "python": platform.python_version()}
+        header = replace(
+            header, grids=list(manifests), versions=versions | {p: version(p) for p in _PACKAGES}
+        )
+        header = joined_header(old or header, header, location.name)
+        stored = {}
+        if old:
+            is_current = old.format_version == FORMAT_VERSION
+            names = [name for name in old.grids if name in manifests or not is_current]
+            store, known = Store(location, old), meanings or {}
+            found = location.map(lambda name: store.grid(name, known.get(name)), names)
+            stored = dict(zip(names, found, strict=True))
+        withdrawn = {name: grid.withdrawn_cells() for name, grid in stored.items()}
+        grids = {
+            name: _planned(location, name, stored.pop(name, None), manifest, keep_asked)
+            for name, manifest in manifests.items()
+        }
+        others = [_planned(location, n, each, each.manifest, True) for n, each in stored.items()]
+        return cls(location, header, grids, others, old is None, withdrawn)
+
+    def commit(self) -> None:
+        """The header lists a grid, or names a new format, only once the ledgers are whole."""
+        grids = [*self.grids.values(), *self.migrated]
+        if self.is_new:
+            replace(self.header, grids=[]).write(self.location)
+        self.location.for_each(StoredGrid.commit_ledger, grids)
+        self.header.write(self.location)
+        attributes = self.header.attributes()
+        del attributes["grids"]
+
+        def follow(grid: StoredGrid) -> None:
+            grid.ledger.retire_others()
+            format1.retire(self.location, grid.name)
+            grid.plain.reshape(grid.stored_chunks(), attributes)
+
+        self.location.for_each(follow, grids)
+        for grid in self.migrated:
+            for key in grid.stored_chunks():
+                grid.plain.write(key, grid.read_chunk(key))
+
+
+@contextmanager
+def writing(
+    path: StoreLike,
+    header: Header,
+    manifests: Mapping[str, Manifest],
+    keep_asked: bool = False,
+    meanings: Mapping[str, Meanings] | None = None,
+) -> Iterator[Growth]:
+    """Lock a store, and grow it to hold these grids."""
+    location = Location(path)
+    location.check_writable()
+    read_header(location)  # so that not even a lock goes into a foreign folder
+    with Lock(location) as held:
+        growth = Growth.plan(held.location, header, manifests, keep_asked, meanings)
+        growth.commit()
+        yield growth

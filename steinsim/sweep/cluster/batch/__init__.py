@@ -1,0 +1,1 @@
+"""Workers in the jobs of Slurm, PBS or Grid Engine."""

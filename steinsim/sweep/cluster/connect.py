@@ -1,0 +1,132 @@
+"""From what the user names as the cluster to a connected Dask client.
+
+Dask is imported where it is used, as a run with nothing to compute needs no cluster.
+"""
+
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from steinsim.errors import ClusterError, InputError
+from steinsim.notation import whole_number
+from steinsim.sweep.cluster.pool import Load
+from steinsim.sweep.progress import Listener
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from steinsim.sweep.cluster.config import ClusterFile
+    from steinsim.sweep.cluster.tls import Credentials
+
+
+class DaskClient(Protocol):
+    """Stands for a `distributed.Client` in public signatures, which resolve without Dask."""
+
+    def nthreads(self) -> Any: ...
+
+
+ClusterLike = str | os.PathLike[str] | DaskClient
+CONNECT_SECONDS = 15
+
+
+class Cluster(NamedTuple):
+    client: "Client"
+    cores: int = 0  # that it has or may grow to, if known
+    maintain: Callable[[Load], None] = lambda _: None  # called often while tasks run
+
+
+Connect = Callable[[], AbstractContextManager[Cluster]]
+
+
+@contextmanager
+def _local(workers: int | None, tls: bool) -> Iterator[Cluster]:
+    from dask.system import CPU_COUNT
+
+    from steinsim.sweep.cluster.local import local_cluster
+
+    count = workers or CPU_COUNT
+    with local_cluster(count, tls) as (client, processes):
+        yield Cluster(client, count, lambda _: processes.replace_dead())
+
+
+@contextmanager
+def _remote(address: str, credentials: "Credentials | None") -> Iterator[Cluster]:
+    from distributed import Client
+
+    from steinsim.sweep.cluster.tls import check_plain_is_allowed, security
+
+    if address.startswith("tcp://"):
+        check_plain_is_allowed(f"{address} is not encrypted")
+    access = security(credentials) if credentials else None  # or else as Dask's settings say
+    try:
+        client = Client(address, security=access, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise ClusterError(
+            f"cannot connect to the scheduler at {address}: {error}. Check that it runs and, "
+            "for tls://, that a cluster file names the right certificates"
+        ) from error
+    with client:
+        yield Cluster(client)
+
+
+@contextmanager
+def _batch(file: "ClusterFile", tls: bool, listener: Listener) -> Iterator[Cluster]:
+    from steinsim.sweep.cluster.batch.cluster import batch_cluster
+
+    with batch_cluster(file, tls, listener) as (client, keeper):
+        yield Cluster(client, file.adapt.maximum_jobs * file.job.cores, keeper.maintain)
+
+
+def _from_file(path: Path, tls: bool, listener: Listener) -> Connect:
+    from steinsim.sweep.cluster.batch.job_scripts import job_class
+    from steinsim.sweep.cluster.batch.systems import SYSTEMS
+    from steinsim.sweep.cluster.config import ClusterFile
+    from steinsim.sweep.cluster.tls import check_plain_is_allowed
+
+    file = ClusterFile(path)
+    if file.credentials and not tls:
+        raise InputError(f"TLS is turned off, but {path} names certificates under [tls]")
+    if file.address is not None:
+        return partial(_remote, file.address, file.credentials)
+    if not file.tls:
+        check_plain_is_allowed(f"{path} turns TLS off")
+    job_class(file)  # or the advice to install it
+    command = SYSTEMS[file.type].submit_command
+    if not shutil.which(command):
+        raise ClusterError(
+            f"{path} submits jobs with {command}, which is not installed here; run on a login node"
+        )
+    return partial(_batch, file, tls and file.tls, listener)
+
+
+def connector(
+    cluster: ClusterLike | None, workers: int | None, tls: bool, listener: Listener
+) -> Connect:
+    """Check the choice now; nothing starts until the result is called."""
+    if not isinstance(tls, bool):
+        raise InputError(f"tls is True or False, not {tls!r}")
+    if not tls:
+        from steinsim.sweep.cluster.tls import check_plain_is_allowed
+
+        check_plain_is_allowed("TLS is turned off")
+    if cluster is None:
+        count = None if workers is None else whole_number(workers, "workers", 1, 1024)
+        return partial(_local, count, tls)
+    if workers is not None:
+        raise InputError("workers sets the size of a local cluster; give it or cluster, not both")
+    if not isinstance(cluster, str | os.PathLike):
+        from distributed import Client
+
+        if isinstance(cluster, Client):
+            return lambda: nullcontext(Cluster(cluster))
+        raise InputError(
+            f"cluster is an address, a cluster file or a distributed.Client, not {cluster!r}"
+        )
+    if re.fullmatch(r"\w+://.+|[\w.-]+:\d+", str(cluster)):
+        return partial(_remote, str(cluster), None)
+    return _from_file(Path(cluster), tls, listener)

@@ -1,0 +1,1 @@
+"""The work that a store lacks, handed out as tasks."""

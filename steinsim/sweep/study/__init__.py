@@ -1,0 +1,1 @@
+"""Study files: reading and checking them."""
