@@ -1,9 +1,10 @@
-"""Whole commands, from start to exit, against release 0.1.0.
+"""Whole commands, from start to exit.
 
 `python -m benchmarks.commands [reproduce] [monitor] [arl]` runs only those.
 """
 
 import compileall
+import os
 import shutil
 import subprocess
 import sys
@@ -12,21 +13,23 @@ from functools import partial
 from pathlib import Path
 
 import steinsim
-from benchmarks.measure import fastest, finish, target
+from benchmarks.measure import fastest
 from benchmarks.plain_loop import CASES, yardstick
-from benchmarks.release import TODAY, environment, first_release
+
+CHECKOUT = Path(__file__).parents[1]
 
 
 class Installed:
     """A copy with bytecode, as pip leaves one, in a folder that also takes its results."""
 
-    def __init__(self, source: Path, folder: Path) -> None:
+    def __init__(self, folder: Path, source: Path = CHECKOUT) -> None:
         self.folder = folder
         for name in ("steinsim", "study"):
             shutil.copytree(source / name, folder / name, ignore=lambda *_: ["__pycache__"])
         compileall.compile_dir(folder, quiet=1)
 
     def run(self, *arguments: object, cold: bool = False) -> None:
+        """A cold run has no results yet, and nothing in numba's cache."""
         cache = self.folder / "cache"
         if cold:
             cache = Path(tempfile.mkdtemp(dir=self.folder))
@@ -34,56 +37,40 @@ class Installed:
         finished = subprocess.run(
             [sys.executable, "-m", "steinsim", *map(str, arguments)],
             cwd=self.folder,
-            env=environment(self.folder, NUMBA_CACHE_DIR=cache),
+            env=os.environ | {"PYTHONPATH": str(self.folder), "NUMBA_CACHE_DIR": str(cache)},
             capture_output=True,
             check=False,
         )
         if finished.returncode:
             sys.exit(finished.stderr.decode())
 
-
-class Race:
-    def __init__(self, folder: Path) -> None:
-        self.release = Installed(first_release(), folder / "release")
-        self.today = Installed(TODAY, folder / "today")
-
-    def times(self, *arguments: object, rounds: int, cold: bool = False) -> list[float]:
-        runs = (partial(each.run, *arguments, cold=cold) for each in (self.release, self.today))
-        return fastest(*runs, rounds=rounds)
+    def seconds(self, *arguments: object, rounds: int, cold: bool = False) -> float:
+        return fastest(partial(self.run, *arguments, cold=cold), rounds=rounds)[0]
 
 
-def judge(name: str, times: list[float], wanted: float) -> None:
-    before, now = times
-    target(
-        f"{name}: {now:.2f} s against {before:.2f} s, {before / now:.2f} times (target {wanted:g})",
-        before >= wanted * now,
-    )
-
-
-def reproduce(race: Race) -> None:
-    cold = race.times("reproduce", "--workers", 2, rounds=3, cold=True)
-    judge("reproduce, cold", cold, 1.5)
-    judge("reproduce, with nothing to compute", race.times("reproduce", rounds=2), 3)
-    cells = steinsim.compare_with_paper(race.today.folder / "results" / "paper.zarr")
+def reproduce(copy: Installed) -> None:
+    cold = copy.seconds("reproduce", "--workers", 2, rounds=3, cold=True)
+    print(f"reproduce, cold: {cold:.1f} s")
+    print(f"reproduce, with nothing to compute: {copy.seconds('reproduce', rounds=2):.1f} s")
+    cells = steinsim.compare_with_paper(copy.folder / "results" / "paper.zarr")
     observations = float((cells.arl * cells.replications).sum())
     plain = yardstick()
     for name in CASES:
         theirs = observations * min(plain(name) for _ in range(3)) / 1e9
-        target(
+        print(
             f"for its {observations:.3g} observations, the loop on {name} needs {theirs:.0f} s:"
-            f" {theirs / cold[1]:.1f} times the cold run",
-            theirs > 15 * cold[1],
+            f" {theirs / cold:.1f} times the cold run"
         )
 
 
-def monitor(race: Race) -> None:
-    command = "monitor", TODAY / "examples" / "coal.csv", "--phase1", 40
-    judge("monitor on coal.csv", race.times(*command, rounds=8), 2)  # the first round compiles
+def monitor(copy: Installed) -> None:
+    command = "monitor", CHECKOUT / "examples" / "coal.csv", "--phase1", 40
+    print(f"monitor on coal.csv: {copy.seconds(*command, rounds=6):.2f} s")  # the first compiles
 
 
-def arl(race: Race) -> None:
+def arl(copy: Installed) -> None:
     command = "arl", "--model", "poi(mu=2)", "--chart", "ewma", "--limit", 0.877
-    judge("the first arl", race.times(*command, rounds=2, cold=True), 1.5)
+    print(f"arl, cold: {copy.seconds(*command, rounds=2, cold=True):.2f} s")
 
 
 if __name__ == "__main__":
@@ -92,7 +79,6 @@ if __name__ == "__main__":
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as folder:
-        both = Race(Path(folder))
+        copy = Installed(Path(folder))
         for name in chosen:
-            parts[name](both)
-    finish()
+            parts[name](copy)

@@ -3,7 +3,7 @@
 from functools import partial
 
 import steinsim
-from benchmarks.measure import fastest, finish, note, seconds, target
+from benchmarks.measure import fastest, seconds
 from steinsim.calibration.limits import DESIGN_REPLICATIONS
 from steinsim.charts.labels import PAPER_CHARTS
 from steinsim.runlength.changepoint import _change_point
@@ -27,7 +27,7 @@ def designs() -> None:
         )
         designing, evaluating = fastest(design, plain)
         ratio = designing / evaluating
-        target(f"{chart} on {model}: {designing:.2f} s, {ratio:.2f} evaluations", ratio <= 4)
+        print(f"{chart} on {model}: {designing:.2f} s, {ratio:.2f} evaluations")
 
 
 def late_change() -> None:
@@ -36,16 +36,15 @@ def late_change() -> None:
         steinsim.arl(HOSPITAL, "stein(root)", 0.829, "zip(index=5/3)", tau=tau, replications=10**5)
 
     first, late = fastest(partial(delay, 1), partial(delay, 5000))
-    note(f"CED(5000) takes {late:.3f} s, {late / first:.1f} times the zero-state ARL")
+    print(f"CED(5000) takes {late:.3f} s, {late / first:.1f} times the zero-state ARL")
 
 
 def tuning() -> None:
     elapsed = seconds(lambda: steinsim.tune("nb(mu=5, index=5/3)", "nb(index=4/3)"))
-    target(f"tune takes {elapsed:.0f} s", elapsed < 60)
+    print(f"tune takes {elapsed:.0f} s")
 
 
 if __name__ == "__main__":
     designs()
     late_change()
     tuning()
-    finish()

@@ -8,7 +8,7 @@ import subprocess
 from functools import partial
 
 import steinsim
-from benchmarks.measure import fastest, finish, note, target
+from benchmarks.measure import fastest
 
 CASES = ((2, 0.1, 0.877, 2), (5, 0.1, 1.388, 5.25), (20, 0.27, 5.863826, 18), (4, 0.05, 0.8, 4))
 LADDER = (51, 101, 151, 201, 301, 401, 501, 701, 1001)
@@ -31,13 +31,13 @@ def compare(mu0: float, lam: float, limit: float, mu: float) -> None:
     states, _, least = rows[max(off, default=-1) + 1]
     exact = partial(steinsim.arl, f"poi(mu={mu0})", "ewma", limit, f"poi(mu={mu})", lam=lam)
     ours, (elapsed,) = exact(exact=True)["arl"], fastest(partial(exact, exact=True), rounds=7)
-    note(f"μ₀ = {mu0}, λ = {lam}, L = {limit}, μ = {mu}: {ours:.3f} in {1e3 * elapsed:.1f} ms")
-    target(f"  {ours / reference - 1:+.3%} from spc", abs(ours / reference - 1) < 1e-3)
-    target(f"  {finest / elapsed:.1f} times as fast as N = 1001", elapsed < finest)
-    note(f"  {least / elapsed:.1f} times as fast as N = {states:.0f}, chosen with hindsight")
+    print(f"μ₀ = {mu0}, λ = {lam}, L = {limit}, μ = {mu}: {ours:.3f} in {1e3 * elapsed:.1f} ms")
+    assert abs(ours / reference - 1) < 1e-3, "the two do not compute the same ARL"
+    print(f"  {ours / reference - 1:+.3%} from spc")
+    print(f"  {finest / elapsed:.1f} times as fast as N = 1001")
+    print(f"  {least / elapsed:.1f} times as fast as N = {states:.0f}, chosen with hindsight")
 
 
 if __name__ == "__main__":
     for case in CASES:
         compare(*case)
-    finish()

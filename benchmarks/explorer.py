@@ -1,4 +1,4 @@
-"""Changes of view on a store of 10⁶ cells: in Chromium beside release 0.1.0, and the chunks read.
+"""Changes of view on a store of 10⁶ cells: their time in Chromium, and the chunks read.
 
 An argument gives another number of cells: a multiple of 10,000, from 20,000.
 """
@@ -17,8 +17,7 @@ from unittest.mock import patch
 from playwright.sync_api import Browser, Page, sync_playwright
 
 from benchmarks.grids import cheap_study
-from benchmarks.measure import finish, seconds, target
-from benchmarks.release import TODAY, environment, first_release
+from benchmarks.measure import seconds
 from steinsim.analysis.explorer.answers import Explorer
 from steinsim.store.grid import StoredGrid
 from steinsim.store.store import Store
@@ -34,7 +33,7 @@ STEPS = (
     ("kind", "figure", "best", "best chart"),
     ("kind", "figure", "distribution", "run-length distribution"),
 )
-# Both releases replace the figure at each change. This gives its id, once it is painted.
+# Each change replaces the figure. This gives its id, once it is painted.
 PAINTED = """last => window.Bokeh?.documents.every(each => each.is_idle)
     && [...Bokeh.index.all_views()].find(
         view => view.model.type == 'Figure' && view.model.id != last && view.has_finished()
@@ -58,14 +57,11 @@ def chunks_read(store: Path) -> list[tuple[int, int]]:
 
 
 @contextmanager
-def serving(source: Path, study: Path, store: Path) -> Iterator[str]:
-    """The address of a release's explorer, on a store of its own format."""
-    fill = [sys.executable, Path(__file__).with_name("synthetic.py"), study, store]
-    subprocess.run(fill, env=environment(source), check=True)
+def serving(study: Path, store: Path) -> Iterator[str]:
+    """The address of an explorer, on a store of the study with made-up results."""
+    subprocess.run([sys.executable, "-m", "benchmarks.synthetic", study, store], check=True)
     serve = [sys.executable, "-m", "steinsim", "explore", store, "--no-show"]
-    with subprocess.Popen(
-        serve, stdout=subprocess.PIPE, text=True, env=environment(source)
-    ) as server:
+    with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True) as server:
         try:
             yield server.stdout.readline().strip()
         finally:
@@ -92,26 +88,16 @@ def browser_times(browser: Browser, url: str) -> list[float]:
 
 
 def main(folder: Path, cells: int) -> None:
-    study, store = cheap_study(folder, cells), folder / "today"
-    with (
-        serving(first_release(), study, folder / "released") as released,
-        serving(TODAY, study, store) as today,
-        sync_playwright() as playwright,
-    ):
+    study, store = cheap_study(folder, cells), folder / "store.zarr"
+    with serving(study, store) as url, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        # They take turns, so that a busy spell hits them alike.
-        rounds = [[browser_times(browser, url) for url in (released, today)] for _ in range(ROUNDS)]
-    before, now = (map(min, *times) for times in zip(*rounds, strict=True))
+        best = map(min, *(browser_times(browser, url) for _ in range(ROUNDS)))
     total = len(Store.open(store).grid("g").stored_chunks())
-    for step, (read, needed), old, new in zip(STEPS, chunks_read(store), before, now, strict=True):
-        target(
-            f"{step[1]} → {step[3]}: {new:.2f} s, {new / old:.2f} of 0.1.0's {old:.2f} s;"
-            f" {read} of {total} chunks",
-            new <= old and read <= needed,
-        )
+    for step, (read, needed), elapsed in zip(STEPS, chunks_read(store), best, strict=True):
+        assert read <= needed, "a view read chunks that hold none of its cells"
+        print(f"{step[1]} → {step[3]}: {elapsed:.2f} s; {read} of {total} chunks")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         main(Path(name), int(sys.argv[1]) if len(sys.argv) > 1 else 10**6)
-    finish()

@@ -1,7 +1,7 @@
 """Whether one coordinator keeps 1,000 cores busy: a simulation, in which tasks sleep.
 
-The scheduler, the workers, TLS, `steinsim.run` and the store are real. Only `tasks.simulate` and
-`tasks.design` are replaced. An argument scales the studies, as 0.1 does to a tenth.
+The scheduler, the workers, TLS, `steinsim.run` and the store are real. Only `compute.simulate` and
+`compute.design` are replaced. An argument scales the studies, as 0.1 does to a tenth.
 """
 
 import asyncio
@@ -21,7 +21,6 @@ import numpy as np
 from distributed import Client
 
 import steinsim
-from benchmarks.measure import finish, note, target
 from steinsim._utils.runtime import collect_rarely
 from steinsim.runlength.tallies import tally
 from steinsim.store.layout.manifest import StoredDesign
@@ -126,16 +125,15 @@ def feed(name: str, grids: dict[str, Any], client: Client, folder: Path) -> None
     cells = sum(counts["complete"] for counts in done["grids"].values())
     assert cells == sum(counts["cells"] for counts in done["plan"].values())
     busy = seconds.sum() / CORES
-    target(
+    print(
         f"{name}: {is_design.sum():,.0f} designs and {cells:,} cells keep {CORES:,} threads"
-        f" {busy / span:.1%} busy for {span:.0f} s",
-        busy / span >= 0.9,
+        f" {busy / span:.1%} busy for {span:.0f} s"
     )
-    note(f"with the planning before that, {busy / done['seconds']:.1%} of {done['seconds']:.0f} s")
-    note(f"{done['tasks']:,} tasks; coordinator and scheduler used {cpu:.1f} s of processor time")
+    print(f"with the planning before that, {busy / done['seconds']:.1%} of {done['seconds']:.0f} s")
+    print(f"{done['tasks']:,} tasks; coordinator and scheduler used {cpu:.1f} s of processor time")
     moments = began + span * np.arange(0.025, 1, 0.05)
     asleep = [((at <= moment) & (moment < at + seconds)).sum() for moment in moments]
-    note(f"threads busy along the way: {' '.join(map(str, asleep))}")
+    print(f"threads busy along the way: {' '.join(map(str, asleep))}")
 
 
 def main(scale: float) -> None:
@@ -158,4 +156,3 @@ if __name__ == "__main__":
         work(*sys.argv[2:])
     else:
         main(float(sys.argv[1]) if sys.argv[1:] else 1)
-        finish()

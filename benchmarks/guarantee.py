@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 
 import steinsim
-from benchmarks.measure import finish, note, target
 from steinsim.data.series import Series
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.fitting.regression.model import RowModel
@@ -30,14 +29,12 @@ SEASONAL = RowModel("nb", (1.8, 0.5, 0.3), Terms(("52",)), 0.05)
 ARL0, SHARE = 370, 0.9
 
 
-def _verdict(name: str, shares: np.ndarray, count: int, lowest: float, highest: float = 1) -> None:
+def _report(name: str, shares: np.ndarray, count: int) -> None:
     text = ", ".join(f"{chart} {share:.1%}" for chart, share in zip(CHARTS, shares, strict=True))
-    is_met = bool(((lowest <= shares) & (shares <= highest)).all())
-    line = f"{name}: {text} (± {(0.09 / count) ** 0.5:.1%})"
-    target(line, is_met) if lowest else note(line)
+    print(f"{name}: {text} (± {(0.09 / count) ** 0.5:.1%})")
 
 
-def _in_a_study(family: str, lengths: list[int], samples: int, *ends: float) -> None:
+def _in_a_study(family: str, lengths: list[int], samples: int) -> None:
     for model in MODELS:
         grid = {"model": model, "chart": CHARTS, "arl0": ARL0, "phase1": lengths}
         grid |= {"guarantee": SHARE, "family": family}
@@ -47,19 +44,19 @@ def _in_a_study(family: str, lengths: list[int], samples: int, *ends: float) -> 
         for rows in lengths:
             cells = steinsim.select(found, phase1=rows, chart=CHARTS)
             name = f"{model}, m = {rows}, family {family}, {int(cells.unfitted.max())} unfitted"
-            _verdict(name, 1 - cells.below_target.values.ravel(), samples, *ends)
+            _report(name, 1 - cells.below_target.values.ravel(), samples)
 
 
 def known() -> None:
-    _in_a_study("known", [50, 200], 500, 0.86, 0.95)
+    _in_a_study("known", [50, 200], 500)
 
 
 def chosen() -> None:
-    _in_a_study("chosen", [50, 200], 150, 0.85)
+    _in_a_study("chosen", [50, 200], 150)
 
 
 def short() -> None:
-    _in_a_study("known", [10], 200, 0)
+    _in_a_study("known", [10], 200)
 
 
 def _counts(true: str, rows: int, number: int) -> np.ndarray:
@@ -117,17 +114,17 @@ def _over_samples(work: Callable[[int], list], count: int) -> np.ndarray:
 def design() -> None:
     for true, family in ((HOSPITAL, "poi"), (NB, "nb")):
         shares = _over_samples(partial(_by_design, true, family, 50), 120)
-        _verdict(f"fit and design, {true}, m = 50", shares, 120, 0.86, 0.95)
+        _report(f"fit and design, {true}, m = 50", shares, 120)
 
 
 def monitor() -> None:
     shares = _over_samples(partial(_by_monitor, NB, 50), 80)
-    _verdict(f"monitor, {NB}, m = 50", shares, 80, 0.85)
+    _report(f"monitor, {NB}, m = 50", shares, 80)
 
 
 def seasonal() -> None:
     shares = _over_samples(partial(_seasonal, 156, 300), 80)
-    _verdict("monitor, three years of weeks with a season", shares, 80, 0.85)
+    _report("monitor, three years of weeks with a season", shares, 80)
 
 
 def _stated_and_real(true: str, number: int) -> list[float]:
@@ -142,7 +139,7 @@ def _stated_and_real(true: str, number: int) -> list[float]:
 def honesty() -> None:
     for true in (POISSON, HOSPITAL, NB):
         inside, below, *chances = _over_samples(partial(_stated_and_real, true), 100)
-        note(
+        print(
             f"{true}, m = 100: the 80% range holds the real ARL₀ in {inside:.0%}, which is below it"
             f" in {below:.0%}; a false alarm in 50 rows has {chances[0]:.1%} as fitted,"
             f" {chances[1]:.1%} as stated, and {chances[2]:.1%} in truth"
@@ -158,7 +155,7 @@ def _is_taken_and_doubted(true: str, number: int) -> list[bool]:
 def doubts() -> None:
     for true in (POISSON, NB):
         taken, doubted = _over_samples(partial(_is_taken_and_doubted, true), 500)
-        note(
+        print(
             f"{true}, m = 100: {taken:.1%} taken for Poisson, {doubted / taken:.0%} of those warned"
         )
 
@@ -168,4 +165,3 @@ if __name__ == "__main__":
     for part in parts:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
-    finish()

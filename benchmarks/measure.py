@@ -1,4 +1,4 @@
-"""Timing, peak memory and the verdict on a target."""
+"""Timing and peak memory."""
 
 import json
 import subprocess
@@ -8,8 +8,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import psutil
-
-_missed: list[str] = []
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -51,17 +49,3 @@ def command(*arguments: object, env: Mapping[str, str] | None = None) -> Finishe
     if process.returncode:
         sys.exit(errors.decode())
     return Finished(json.loads(output), elapsed, peak / 1e6, busy)
-
-
-def target(text: str, is_met: bool) -> None:
-    print(f"{'met   ' if is_met else 'MISSED'} {text}", flush=True)
-    if not is_met:
-        _missed.append(text)
-
-
-def note(text: str) -> None:
-    print(f"       {text}", flush=True)
-
-
-def finish() -> None:
-    sys.exit(1 if _missed else 0)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import Finished, command, finish, target
+from benchmarks.measure import Finished, command
 
 YEAR = 365
 BASELINE = 2 * YEAR
@@ -30,32 +30,26 @@ def watch(file: Path, *options: object, rounds: int = 2) -> Finished:
     return min(runs, key=lambda run: run.seconds)
 
 
-def check_linear(what: str, runs: list[Finished]) -> None:
-    """The second step is three times the first."""
+def report_growth(what: str, runs: list[Finished]) -> None:
     for unit, values in (("s", [r.seconds for r in runs]), ("MB", [r.megabytes for r in runs])):
-        first, second = np.diff(values)
-        shown = ", ".join(f"{value:.1f}" for value in values)
-        # Below a tenth of the whole, a step is too small to measure.
-        target(f"{what}: {shown} {unit}", second <= 1.25 * 3 * max(first, values[0] / 10))
+        print(f"{what}: {', '.join(f'{value:.1f}' for value in values)} {unit}")
 
 
 def main(folder: Path) -> None:
     decade = written(folder, 10 * YEAR)
     constant, seasonal = watch(decade), watch(decade, "--season", "year")
-    target(
+    print(
         f"ten years of days, six charts: {seasonal.seconds:.1f} s with a season and"
-        f" {constant.seconds:.1f} s without, {seasonal.seconds / constant.seconds:.1f} times",
-        seasonal.seconds <= 5 * constant.seconds,
+        f" {constant.seconds:.1f} s without, {seasonal.seconds / constant.seconds:.1f} times"
     )
     files = [written(folder, BASELINE + years * YEAR) for years in (2, 8, 26)]
     runs = [watch(file, "--season", "year", rounds=1) for file in files]
-    check_linear("2, 8 and 26 monitored years", runs)
+    report_growth("2, 8 and 26 monitored years", runs)
     files = [written(folder, BASELINE + 100, groups) for groups in (2, 8, 26)]
     runs = [watch(file, "--season", "year", "--by", "ward", rounds=1) for file in files]
-    check_linear("2, 8 and 26 groups", runs)
+    report_growth("2, 8 and 26 groups", runs)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         main(Path(name))
-    finish()

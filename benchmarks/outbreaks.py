@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 import steinsim
-from benchmarks.measure import finish, note, target
 
 YEAR = 52
 BASELINE = 5 * YEAR + 3  # the least for Farrington's b = 5 and w = 3
@@ -199,7 +198,7 @@ def delay(first: np.ndarray, sample: Sample, kind: str) -> Estimate:
 
 
 def row(title: str, cells: list[str]) -> None:
-    note(f"{title:28}" + "".join(f"{cell:>14}" for cell in cells))
+    print(f"{title:28}" + "".join(f"{cell:>14}" for cell in cells))
 
 
 def report(counts: Counts, sample: Sample, found: dict[str, Alarms]) -> None:
@@ -215,10 +214,9 @@ def report(counts: Counts, sample: Sample, found: dict[str, Alarms]) -> None:
                 cells = [*by_name.values(), by_name["both"].minus(by_name["glrnb"])]
                 row(f"  {kind}: {title}", [cell.text(digits) for cell in cells])
     checked = [false_alarms(each.calibrated, sample).value for each in found.values()]
-    target(
-        f"{counts}: false alarms from {min(checked):.1f}% to {max(checked):.1f}%",
-        all(abs(chance / 100 - FALSE_ALARMS) < 0.015 for chance in checked),
-    )
+    print(f"{counts}: false alarms from {min(checked):.1f}% to {max(checked):.1f}%")
+    is_fair = all(abs(chance / 100 - FALSE_ALARMS) < 0.015 for chance in checked)
+    assert is_fair, "the methods were not compared at equal false alarms"
 
 
 def main(size: Size) -> None:
@@ -229,4 +227,3 @@ def main(size: Size) -> None:
 
 if __name__ == "__main__":
     main(Size())
-    finish()

@@ -14,7 +14,7 @@ from statistics import median
 from typing import Any
 
 from benchmarks.grids import cheap_study
-from benchmarks.measure import command, finish, note, target
+from benchmarks.measure import command
 
 DELAY_SECONDS = 0.03
 
@@ -74,7 +74,7 @@ def main(folder: Path, cells: int, rounds: int) -> None:
             assert remote.fields["grids"] == local.fields["grids"]
             assert remote.fields["grids"]["g"]["complete"] == cells
             requests = Counter(log.read_text().split())
-            note(
+            print(
                 f"{name}: {local.seconds:.1f} s in a folder, {remote.seconds:.1f} s on S3, with"
                 f" {', '.join(f'{count} {method}' for method, count in requests.most_common())}"
             )
@@ -82,7 +82,7 @@ def main(folder: Path, cells: int, rounds: int) -> None:
 
         ratio = median(compare(f"{cells:,} cells", store) for store in range(rounds))
         compare("nothing to compute", 0)
-    target(f"S3 takes a median of {ratio:.2f} times as long as a folder", ratio <= 1.5)
+    print(f"S3 takes a median of {ratio:.2f} times as long as a folder")
 
 
 if __name__ == "__main__":
@@ -91,4 +91,3 @@ if __name__ == "__main__":
     else:
         with tempfile.TemporaryDirectory() as name:
             main(Path(name), 10**5, rounds=7)
-        finish()

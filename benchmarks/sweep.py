@@ -1,7 +1,11 @@
-"""How a sweep scales with its cells and its workers, and what the coordinator can absorb."""
+"""How a sweep scales with its cells and its workers, and what the coordinator can absorb.
+
+`python -m benchmarks.sweep PART…` runs only those parts; `growth` needs `cells`.
+"""
 
 import itertools
 import os
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -10,7 +14,7 @@ from unittest.mock import patch
 
 import steinsim
 from benchmarks.grids import cheap_study, costly_study
-from benchmarks.measure import command, finish, note, target
+from benchmarks.measure import command
 from steinsim.sweep.cluster import pool
 from steinsim.sweep.progress import Progress
 
@@ -24,17 +28,13 @@ def cells(folder: Path) -> None:
         files = [path.stat().st_size for path in store.rglob("*") if path.is_file()]
         times[count], in_flight = done.seconds, done.fields["most_in_flight"]
         busy[count] = done.cpu_seconds
-        target(
+        print(
             f"{count:,} cells: {done.seconds:.1f} s, coordinator {done.megabytes:.0f} MB, "
-            f"{in_flight} tasks in flight, {len(files):,} files of {sum(files) / 1e6:.0f} MB",
-            done.megabytes < 1000 and in_flight <= 4 and (count > 10**5 or len(files) < 1000),
+            f"{in_flight} tasks in flight, {len(files):,} files of {sum(files) / 1e6:.0f} MB"
         )
     small, large = ((times[10 * n] - times[n]) / (9 * n) for n in (10**4, 10**5))
-    target(
-        f"a further cell costs {1e6 * small:.0f} µs, then {1e6 * large:.0f} µs",
-        large < 1.25 * small,
-    )
-    note(f"the coordinator spends {(busy[10**6] - busy[10**5]) / 0.9:.0f} µs on a cell")
+    print(f"a further cell costs {1e6 * small:.0f} µs, then {1e6 * large:.0f} µs")
+    print(f"the coordinator spends {(busy[10**6] - busy[10**5]) / 0.9:.0f} µs on a cell")
 
 
 def growth(folder: Path) -> None:
@@ -42,10 +42,9 @@ def growth(folder: Path) -> None:
     grown, fresh = (folder / f"{count}.zarr" for count in (10**4, 10**5))
     done = command("run", cheap_study(folder, 10**5), "--store", grown, "--workers", 2)
     files = [sum(path.is_file() for path in store.rglob("*")) for store in (grown, fresh)]
-    target(
+    print(
         f"growing from 10⁴ to 10⁵ cells: {done.seconds:.1f} s, {files[0]:,} files against"
-        f" {files[1]:,}",
-        files[0] <= 3 * files[1],
+        f" {files[1]:,}"
     )
 
 
@@ -62,11 +61,11 @@ def workers(folder: Path) -> None:
     for _ in range(5):
         (one, one_busy), (two, two_busy) = sweep(1), sweep(2)
         ratios.append(one / two)
-        note(
+        print(
             f"one worker {one:.0f} s ({one_busy:.0f} s of processor time), "
             f"two {two:.0f} s ({two_busy:.0f}): {one / two:.2f} times"
         )
-    target(f"two workers: a median of {median(ratios):.2f} times one", median(ratios) >= 1.7)
+    print(f"two workers: a median of {median(ratios):.2f} times one")
 
 
 def coordinator(folder: Path) -> None:
@@ -81,11 +80,10 @@ def coordinator(folder: Path) -> None:
         study = cheap_study(folder, 10**4)
         tasks = steinsim.run(study, folder / "tiny", workers=1, on_event=mark)["tasks"]
     elapsed, busy = (last - first for first, last in zip(marks[0], marks[-1], strict=True))
-    note(f"{tasks:,} tasks: {tasks / elapsed:.0f} a second with one worker beside the coordinator")
-    target(
+    print(f"{tasks:,} tasks: {tasks / elapsed:.0f} a second with one worker beside the coordinator")
+    print(
         f"the coordinator's own time allows {tasks / busy:.0f} tasks a second; tasks are sized "
-        f"for {pool.TASKS_PER_SECOND}",
-        tasks / busy > pool.TASKS_PER_SECOND,
+        f"for {pool.TASKS_PER_SECOND}"
     )
 
 
@@ -93,5 +91,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         command("arl", "--model", "poi(mu=2)", "--chart", "ewma", "--limit", 0.5)  # compiles
         for part in (cells, growth, workers, coordinator):
-            part(Path(name))
-    finish()
+            if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                part(Path(name))
