@@ -13,8 +13,7 @@ from steinsim.charts.labels import parse_scheme
 from steinsim.charts.recursion import recursion
 from steinsim.processes.labels import model_and_process
 from steinsim.runlength.jit.cache import optimised, target_machine
-from steinsim.runlength.kernels.codegen import vector_code
-from steinsim.runlength.kernels.drawing import Drawing
+from steinsim.runlength.kernels.codegen import Drawing, vector_code
 from steinsim.runlength.threads import one_thread
 
 RUNS = 1_000_000

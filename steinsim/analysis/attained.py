@@ -12,7 +12,7 @@ from steinsim.analysis.labels import axis_name, value_name
 from steinsim.analysis.select import axes_of, labels_of, select
 from steinsim.display.tables.latex import joined
 from steinsim.display.tables.rounding import rounded, rounded_down
-from steinsim.runlength.tallies.tolerance import is_near
+from steinsim.runlength.tallies.estimates import is_near
 
 ALIKE = 0.1  # given limits have no target, and their ARL₀s count as alike within this share
 _CHANGE_AXES = ("process", "index", "shift", "drift", "tau")

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, cast
 
-from steinsim.calibration.limits import DESIGN_REPLICATIONS, Target, calibrate, is_on_target
+from steinsim.calibration.limits import DESIGN_REPLICATIONS, DesignProblem, calibrate, is_on_target
 from steinsim.charts.chart import (
     DEFAULT_LAM,
     ChartLike,
@@ -203,7 +203,7 @@ def arl(
         checked_tau(tau)
         check_drift(true, checked_change(drift, "drift"))
         wanted = parse_scheme(chart), checked_lam(lam), checked_arl0(arl0)
-        target = Target(in_control, *wanted, True, settings[0], DESIGN_REPLICATIONS)
+        target = DesignProblem(in_control, *wanted, True, settings[0], DESIGN_REPLICATIONS)
         designed = calibrate(target)
         chart, limit = list(designed.scheme), designed.limits
         design = {

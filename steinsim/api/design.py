@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 
 from steinsim.api.arl import Number, limit_fields
-from steinsim.calibration import limits
 from steinsim.calibration.early_alarms import early_alarms, early_warning
 from steinsim.calibration.guarantee import draws_for, guaranteed_limits
 from steinsim.calibration.limits import (
     DEFAULT_ARL0,
     DESIGN_REPLICATIONS,
-    Target,
+    Calibration,
+    DesignProblem,
     calibrate,
     checked_design_replications,
     is_on_target,
@@ -64,8 +64,8 @@ def _widened(fields: Design, cell: Cell, share: float, covers: str) -> Design:
     }
 
 
-def allowing_for_estimates(
-    fields: Design, target: limits.Target, plain: limits.Design, rows: int, share: float
+def _allowing_for_estimates(
+    fields: Design, target: DesignProblem, plain: Calibration, rows: int, share: float
 ) -> Design:
     """`share` is that of the guarantee, or 0."""
     model, seed = target.model, target.seed
@@ -92,9 +92,9 @@ def target_of(
     joint: bool,
     seed: object,
     replications: object,
-) -> Target:
+) -> DesignProblem:
     settings = checked_seed(seed), checked_design_replications(replications)
-    return Target(model, scheme, checked_lam(lam), checked_arl0(arl0), joint, *settings)
+    return DesignProblem(model, scheme, checked_lam(lam), checked_arl0(arl0), joint, *settings)
 
 
 def design(
@@ -178,9 +178,7 @@ def design(
         "warnings": [],
     }
     if math.isfinite(rows):
-        from steinsim.api.design import allowing_for_estimates
-
-        fields = allowing_for_estimates(fields, target, found, int(rows), share)
+        fields = _allowing_for_estimates(fields, target, found, int(rows), share)
     cell = Cell(target.model, found.scheme, target.lam, tuple(fields["limits"]), target.model)
     alone = () if joint else fields["individual_arl0"]
     fields["early_alarms"] = early_alarms(cell, target.seed, fields["arl0"], alone)

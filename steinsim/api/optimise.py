@@ -143,7 +143,7 @@ def tune(
     The fields of ``steinsim tune --json``: `chart`, `limits`, `weights` (f(0), f(1), …), and
     `arl0` and `arl` with their errors `arl0_se` and `se`, from paths that the search did not see.
     """
-    from steinsim.calibration.tuning import Search
+    from steinsim.calibration.tuning import WeightSearch
 
     load_plugins(plugin)
     (in_control, true), scheme = model_and_process(model, process), parse_scheme(PAPER_CHARTS[2])
@@ -151,7 +151,7 @@ def tune(
         raise InputError("the process is the model itself; name the change that is to be found")
     target = target_of(in_control, scheme, lam, arl0, False, seed, DESIGN_REPLICATIONS)
     Cell(in_control, scheme, target.lam, (), true).check()
-    search = Search(in_control, true, target.lam, target.arl0, target.seed)
+    search = WeightSearch(in_control, true, target.lam, target.arl0, target.seed)
     chart = search.best(on_progress or (lambda _: None))
     designed = design(model, chart, arl0, lam=lam, seed=seed)
     delay = arl(model, chart, designed["limits"], process, lam=lam, seed=seed, replications=100_000)

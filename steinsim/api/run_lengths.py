@@ -11,8 +11,8 @@ from steinsim.charts.chart import DEFAULT_LAM, ChartLike
 from steinsim.errors import InputError
 from steinsim.notation import as_list, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
-from steinsim.runlength.kernels.runs import BATCH, addresses
-from steinsim.runlength.rng import DRAWS
+from steinsim.runlength.kernels.single_cell import BATCH
+from steinsim.runlength.rng import DRAWS, addresses
 from steinsim.runlength.scenario import (
     DEFAULT_CAP,
     DEFAULT_REPLICATIONS,

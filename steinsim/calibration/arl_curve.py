@@ -20,8 +20,8 @@ from steinsim.processes.markov import stationary_pmf
 from steinsim.processes.process import Process
 from steinsim.runlength.engines import engine
 from steinsim.runlength.exact.solver import exact_run_length
-from steinsim.runlength.kernels.runs import BATCH, addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.kernels.single_cell import BATCH
+from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import MAX_CAP, Cell
 from steinsim.runlength.threads import in_pieces
 
@@ -40,7 +40,7 @@ class Records(NamedTuple):
     capped: np.ndarray
 
 
-class Paths(NamedTuple):
+class InControlPaths(NamedTuple):
     """In-control paths, and the charts that watch them."""
 
     model: Process
@@ -94,7 +94,7 @@ class Paths(NamedTuple):
         return Records(run, time, chart, size, lengths, signals == 0)
 
 
-class Curve(NamedTuple):
+class ArlCurve(NamedTuple):
     """The ARL is `arls[i]` from `levels[i]` up to the next level."""
 
     levels: np.ndarray
@@ -132,7 +132,7 @@ class Curve(NamedTuple):
         return limit
 
 
-def arl_curve(records: Records, levels: np.ndarray, lowest: float) -> Curve:
+def arl_curve(records: Records, levels: np.ndarray, lowest: float) -> ArlCurve:
     """The curve from `lowest` on, where a record is no signal from its level on."""
     # Highs, lows and the charts of a scheme are logged apart; keep what tops all before it.
     keys = records.run.astype(complex)  # which are ordered by their real parts first
@@ -160,7 +160,7 @@ def arl_curve(records: Records, levels: np.ndarray, lowest: float) -> Curve:
     ends = np.append(np.diff(levels) > _SAME * levels[1:], True)
     with np.errstate(divide="ignore"):
         # A capped run counts its time but no signal, which is unbiased for a geometric tail.
-        return Curve(levels[ends], (totals / signalled)[ends], np.append(0, charts[order])[ends])
+        return ArlCurve(levels[ends], (totals / signalled)[ends], np.append(0, charts[order])[ends])
 
 
 PILOT_CAP, MAIN_CAP, LONG_CAP = 4, 50, 2000  # times the target
@@ -175,7 +175,7 @@ def margin_for(runs: int) -> float:
     return 1 + 5 / math.sqrt(runs)
 
 
-def _shewhart_curve(paths: Paths, lowest_arl: float, highest_arl: float) -> Curve:
+def _shewhart_curve(paths: InControlPaths, lowest_arl: float, highest_arl: float) -> ArlCurve:
     """Exact: the only limits that matter are the counts' distances from the centre line."""
     model, (chart,) = paths.model, paths.scheme
     distance = np.arange(len(stationary_pmf(model))) - model.mu
@@ -192,12 +192,14 @@ def _shewhart_curve(paths: Paths, lowest_arl: float, highest_arl: float) -> Curv
         bisect.bisect_left(range(len(levels)), each, key=arl) for each in (lowest_arl, highest_arl)
     )
     steps = range(max(first - 1, 0), min(last + 1, len(levels)))
-    return Curve(np.array(levels)[steps], np.array([*map(arl, steps)]), np.zeros(len(steps), int))
+    return ArlCurve(
+        np.array(levels)[steps], np.array([*map(arl, steps)]), np.zeros(len(steps), int)
+    )
 
 
 def pilot_curve(
-    paths: Paths, lowest_arl: float, highest_arl: float, runs: int, cap: int = PILOT_CAP
-) -> Curve:
+    paths: InControlPaths, lowest_arl: float, highest_arl: float, runs: int, cap: int = PILOT_CAP
+) -> ArlCurve:
     """A rough curve over every limit."""
     if paths.is_shewhart:
         return _shewhart_curve(paths, lowest_arl, highest_arl)
@@ -206,8 +208,13 @@ def pilot_curve(
 
 
 def refined_curve(
-    paths: Paths, pilot: Curve, lowest_arl: float, highest_arl: float, runs: int, margin: float
-) -> Curve:
+    paths: InControlPaths,
+    pilot: ArlCurve,
+    lowest_arl: float,
+    highest_arl: float,
+    runs: int,
+    margin: float,
+) -> ArlCurve:
     """The curve from many runs, between the limits that a pilot suggests for a range of ARLs."""
     if paths.is_shewhart:
         return _shewhart_curve(paths, lowest_arl, highest_arl)
@@ -233,11 +240,11 @@ def refined_curve(
             return curve
 
 
-def _top(curve: Curve, arl: float) -> float:
+def _top(curve: ArlCurve, arl: float) -> float:
     return curve.level_for(arl) * (1 + 1e-9)
 
 
-def _has_heavy_tail(records: Records, curve: Curve, arl: float) -> bool:
+def _has_heavy_tail(records: Records, curve: ArlCurve, arl: float) -> bool:
     """Whether runs reach the cap at the limit for this ARL, which a geometric tail rules out."""
     if not records.capped.any():
         return False
@@ -248,7 +255,9 @@ def _has_heavy_tail(records: Records, curve: Curve, arl: float) -> bool:
 _shared_pilot = lru_cache(maxsize=64)(pilot_curve)
 
 
-def curve_around(paths: Paths, arl0: float, runs: int, pilot_seed: int | None = None) -> Curve:
+def curve_around(
+    paths: InControlPaths, arl0: float, runs: int, pilot_seed: int | None = None
+) -> ArlCurve:
     """A pilot only says where to look, and a miss costs another pass."""
     if pilot_seed is None:
         few = pilot_runs(runs)

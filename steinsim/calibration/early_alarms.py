@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steinsim.calibration.arl_curve import Paths
+from steinsim.calibration.arl_curve import InControlPaths
 from steinsim.calibration.dynamic import Step, survival
 from steinsim.charts.chart import Chart, Scheme, scheme_label
 from steinsim.charts.recursion import RowRule
@@ -60,7 +60,7 @@ def _latest_early(arl0: float) -> int:
 
 def _early_median(cell: Cell, arl0: float, seed: int) -> int | None:
     """The median run length if it is early, so that no run need go on beyond that."""
-    is_geometric = Paths(cell.model, cell.scheme, cell.lam, seed).is_shewhart  # or nearly so
+    is_geometric = InControlPaths(cell.model, cell.scheme, cell.lam, seed).is_shewhart  # or nearly
     if is_geometric or not (cap := _latest_early(arl0)):
         return None
     simulation = Simulation(cell, seed, cap, "check")

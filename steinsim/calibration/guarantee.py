@@ -10,8 +10,14 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from steinsim.calibration.arl_curve import NO_LIMIT, Paths, arl_curve, margin_for, refined_curve
-from steinsim.calibration.limits import Member, Target
+from steinsim.calibration.arl_curve import (
+    NO_LIMIT,
+    InControlPaths,
+    arl_curve,
+    margin_for,
+    refined_curve,
+)
+from steinsim.calibration.limits import ChartLimit, DesignProblem
 from steinsim.charts.chart import Scheme, scheme_label
 from steinsim.errors import InputError
 from steinsim.processes.process import Process
@@ -44,7 +50,7 @@ def rounded_up(limit: float) -> float:
 
 
 def _level(
-    paths: Paths,
+    paths: InControlPaths,
     truths: PosteriorSample[Process],
     share: float,
     arl0: float,
@@ -77,9 +83,9 @@ def _level(
 
 
 def guaranteed_limits(
-    target: Target,
+    target: DesignProblem,
     scheme: Scheme,
-    members: Sequence[Member],
+    members: Sequence[ChartLimit],
     truths: PosteriorSample[Process],
     share: float,
 ) -> tuple[float, ...]:

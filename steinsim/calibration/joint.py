@@ -11,8 +11,8 @@ import numpy as np
 from steinsim.calibration.arl_curve import (
     MAIN_CAP,
     PILOT_CAP,
-    Curve,
-    Paths,
+    ArlCurve,
+    InControlPaths,
     arl_curve,
     margin_for,
     pilot_curve,
@@ -23,22 +23,27 @@ from steinsim.calibration.arl_curve import (
 _JUMP = 1.005  # a step of the joint ARL beyond this is a discrete chart's, not a single run's
 
 
-def _switches(curve: Curve) -> np.ndarray:
+def _switches(curve: ArlCurve) -> np.ndarray:
     """The individual ARL from which each step is the nearest attainable one."""
     return np.append(0, np.sqrt(curve.arls[:-1] * curve.arls[1:]))
 
 
-def _steps(curves: list[Curve], level: float) -> list[int]:
+def _steps(curves: list[ArlCurve], level: float) -> list[int]:
     return [int(np.searchsorted(_switches(curve), level, side="right")) - 1 for curve in curves]
 
 
-def _limits(curves: list[Curve], level: float) -> list[float]:
+def _limits(curves: list[ArlCurve], level: float) -> list[float]:
     return [curve.limit(step) for curve, step in zip(curves, _steps(curves, level), strict=True)]
 
 
 def _joint_curve(
-    paths: Paths, curves: list[Curve], lowest: float, highest: float, runs: int, cap: float
-) -> Curve:
+    paths: InControlPaths,
+    curves: list[ArlCurve],
+    lowest: float,
+    highest: float,
+    runs: int,
+    cap: float,
+) -> ArlCurve:
     """The joint ARL against the individual one."""
     records = paths.records(_limits(curves, lowest), _limits(curves, highest), runs, math.ceil(cap))
     levels = np.empty(len(records.size))
@@ -49,12 +54,12 @@ def _joint_curve(
     return arl_curve(records, levels, lowest)
 
 
-def _held(curve: Curve, step: int) -> Curve:
+def _held(curve: ArlCurve, step: int) -> ArlCurve:
     """A curve that offers one limit only."""
-    return Curve(np.array([curve.limit(step)]), curve.arls[[step]], curve.charts[[step]])
+    return ArlCurve(np.array([curve.limit(step)]), curve.arls[[step]], curve.charts[[step]])
 
 
-def joint_limits(paths: Paths, arl0: float, runs: int) -> tuple[list[float], list[float]]:
+def joint_limits(paths: InControlPaths, arl0: float, runs: int) -> tuple[list[float], list[float]]:
     """Each chart's limit, and its ARL alone."""
     members = [paths._replace(scheme=(chart,)) for chart in paths.scheme]
     few, count = pilot_runs(runs), len(members)
@@ -62,7 +67,7 @@ def joint_limits(paths: Paths, arl0: float, runs: int) -> tuple[list[float], lis
     # Charts that never signal together need `count` times the target each.
     floor, ceiling = arl0 / margin, 1.5 * count * arl0
     pilots = [pilot_curve(member, floor, ceiling, few // 2, cap=2) for member in members]
-    held: dict[int, Curve] = {}
+    held: dict[int, ArlCurve] = {}
     while True:
         curves = [held.get(chart, pilot) for chart, pilot in enumerate(pilots)]
         rough = _joint_curve(paths, curves, floor, ceiling, few, PILOT_CAP * arl0)
@@ -95,10 +100,10 @@ def joint_limits(paths: Paths, arl0: float, runs: int) -> tuple[list[float], lis
             ]
 
 
-def _solve(joint: Curve, arl0: float) -> float:
+def _solve(joint: ArlCurve, arl0: float) -> float:
     return float(joint.levels[joint.nearest(arl0)])
 
 
-def _jumps(joint: Curve, arl0: float, runs: int) -> bool:
+def _jumps(joint: ArlCurve, arl0: float, runs: int) -> bool:
     below, above = joint.around(arl0)
     return bool(joint.arls[above] > joint.arls[below] * (_JUMP + 30 / runs))

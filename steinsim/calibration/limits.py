@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from steinsim.calibration.arl_curve import LONG_CAP, Paths, curve_around
+from steinsim.calibration.arl_curve import LONG_CAP, InControlPaths, curve_around
 from steinsim.calibration.joint import joint_limits
 from steinsim.calibration.unbiased import unbiased_chart
 from steinsim.charts.chart import Chart, Scheme, scheme_label
@@ -17,7 +17,7 @@ from steinsim.runlength.exact.solver import exact_run_length
 from steinsim.runlength.scenario import MAX_CAP, Cell
 from steinsim.runlength.simulate import Simulation
 from steinsim.runlength.tallies import estimates
-from steinsim.runlength.tallies.tolerance import is_near
+from steinsim.runlength.tallies.estimates import is_near
 from steinsim.runlength.ties import is_near_a_jump
 
 DEFAULT_ARL0 = 370.0
@@ -31,7 +31,7 @@ def checked_design_replications(value: object, name: str = "replications") -> in
 
 
 @dataclass(frozen=True)
-class Target:
+class DesignProblem:
     """A design problem. With `joint`, `arl0` is for the first signal; without, for each chart."""
 
     model: Process
@@ -48,19 +48,19 @@ class Target:
         """Whether several charts share the target."""
         return self.joint and len(self.scheme) > 1
 
-    def paths(self, scheme: Scheme) -> Paths:
-        return Paths(self.model, scheme, self.lam, self.seed)
+    def paths(self, scheme: Scheme) -> InControlPaths:
+        return InControlPaths(self.model, scheme, self.lam, self.seed)
 
 
-class Member(NamedTuple):
+class ChartLimit(NamedTuple):
     limit: float
     arl0: float  # of the chart alone, on the paths that chose the limit
     nearest: tuple[tuple[float, float], ...] = ()  # of a discrete chart: (limit, ARL) on each side
 
 
-class Design(NamedTuple):
+class Calibration(NamedTuple):
     scheme: Scheme  # with any unbiased chart given its ratio
-    members: tuple[Member, ...]
+    members: tuple[ChartLimit, ...]
     arl0: float  # of the first signal, on fresh paths
     se: float
 
@@ -69,14 +69,14 @@ class Design(NamedTuple):
         return tuple(member.limit for member in self.members)
 
 
-def _unreachable(target: Target, scheme: Scheme, closest: str) -> InputError:
+def _unreachable(target: DesignProblem, scheme: Scheme, closest: str) -> InputError:
     return InputError(
         f"no limit gives {scheme_label(scheme)} an in-control ARL of {target.arl0:g} for "
         f"{target.model.label}: {closest}; choose another target or chart"
     )
 
 
-def single_limit(target: Target, scheme: Scheme) -> Member:
+def single_limit(target: DesignProblem, scheme: Scheme) -> ChartLimit:
     curve = curve_around(target.paths(scheme), target.arl0, target.replications, target.pilot_seed)
     best, sides = curve.nearest(target.arl0), curve.around(target.arl0)
     below, above = (float(curve.arls[step]) for step in sides)
@@ -96,10 +96,10 @@ def single_limit(target: Target, scheme: Scheme) -> Member:
         )
     nearest = tuple((curve.limit(step), float(curve.arls[step])) for step in sides)
     is_discrete = below * tolerance < above < math.inf
-    return Member(curve.limit(best), float(curve.arls[best]), nearest if is_discrete else ())
+    return ChartLimit(curve.limit(best), float(curve.arls[best]), nearest if is_discrete else ())
 
 
-def _resolved(target: Target, arl0: float) -> Scheme:
+def _resolved(target: DesignProblem, arl0: float) -> Scheme:
     return tuple(
         (
             unbiased_chart(target.paths((chart,)), arl0, target.replications)
@@ -110,13 +110,15 @@ def _resolved(target: Target, arl0: float) -> Scheme:
     )
 
 
-def _joint_members(target: Target, scheme: Scheme) -> tuple[Member, ...]:
-    return tuple(map(Member, *joint_limits(target.paths(scheme), target.arl0, target.replications)))
+def _joint_members(target: DesignProblem, scheme: Scheme) -> tuple[ChartLimit, ...]:
+    return tuple(
+        map(ChartLimit, *joint_limits(target.paths(scheme), target.arl0, target.replications))
+    )
 
 
 def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple[float, float]:
     """The in-control ARL and its error, on paths that no design or study has used."""
-    if Paths(cell.model, cell.scheme, cell.lam, seed).is_shewhart:
+    if InControlPaths(cell.model, cell.scheme, cell.lam, seed).is_shewhart:
         return exact_run_length(cell).arl, 0.0
     cap = min(MAX_CAP, max(1000, math.ceil(LONG_CAP * expected)))
     found = estimates.summarise(
@@ -134,7 +136,7 @@ def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple
     return arl, se
 
 
-def _confirmed(target: Target, chart: Chart, member: Member) -> Member:
+def _confirmed(target: DesignProblem, chart: Chart, member: ChartLimit) -> ChartLimit:
     """Records cannot resolve the last digits of a limit, so near a jump their ARLs are checked."""
 
     @cache
@@ -146,10 +148,10 @@ def _confirmed(target: Target, chart: Chart, member: Member) -> Member:
         return recorded if abs(arl - recorded) <= 4 * math.sqrt(2) * se else arl
 
     nearest = tuple((limit, arl_at(limit, arl)) for limit, arl in member.nearest)
-    return Member(member.limit, arl_at(member.limit, member.arl0), nearest)
+    return ChartLimit(member.limit, arl_at(member.limit, member.arl0), nearest)
 
 
-def choose_limits(target: Target) -> tuple[Scheme, tuple[Member, ...]]:
+def choose_limits(target: DesignProblem) -> tuple[Scheme, tuple[ChartLimit, ...]]:
     """A design without its check on fresh paths."""
     Cell(target.model, target.scheme, target.lam, (), target.model).check()
     scheme = _resolved(target, target.arl0)
@@ -166,21 +168,23 @@ def choose_limits(target: Target) -> tuple[Scheme, tuple[Member, ...]]:
     return scheme, members
 
 
-def calibrate(target: Target, needs_arl0: bool = True) -> Design:
+def calibrate(target: DesignProblem, needs_arl0: bool = True) -> Calibration:
     """Without `needs_arl0`, a short check is enough where it finds the target met."""
     scheme, members = choose_limits(target)
     members = tuple(_confirmed(target, *pair) for pair in zip(scheme, members, strict=True))
     cell = Cell(target.model, scheme, target.lam, tuple(m.limit for m in members), target.model)
     if not needs_arl0 and all(m.arl0 / ATTAINED < target.arl0 < m.arl0 * ATTAINED for m in members):
         with suppress(InputError):
-            short = Design(scheme, members, *attained(cell, target.seed, _SHORT_CHECK, target.arl0))
+            short = Calibration(
+                scheme, members, *attained(cell, target.seed, _SHORT_CHECK, target.arl0)
+            )
             if is_on_target(target, short):
                 return short
     arl0, se = attained(cell, target.seed, target.replications, target.arl0)
-    return Design(scheme, members, arl0, se)
+    return Calibration(scheme, members, arl0, se)
 
 
-def is_on_target(target: Target, found: Design) -> bool:
+def is_on_target(target: DesignProblem, found: Calibration) -> bool:
     if target.joint or len(target.scheme) == 1:
         return bool(is_near(found.arl0, found.se, target.arl0))
     return all(is_near(member.arl0, 0, target.arl0) for member in found.members)

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from cmaes import CMA
 
-from steinsim.calibration.arl_curve import Paths, curve_around
+from steinsim.calibration.arl_curve import InControlPaths, curve_around
 from steinsim.charts.chart import Chart
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.charts.recursion import signal_bounds
@@ -20,8 +20,7 @@ from steinsim.errors import InputError
 from steinsim.processes.markov import stationary_pmf
 from steinsim.processes.process import Process
 from steinsim.runlength.engines import engine
-from steinsim.runlength.kernels.runs import addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.threads import in_threads
 
 KNOTS = 8
@@ -44,7 +43,7 @@ def knot_counts(model: Process, process: Process) -> np.ndarray:
     )
 
 
-class Search:
+class WeightSearch:
     def __init__(
         self, model: Process, process: Process, lam: float, arl0: float, seed: int
     ) -> None:
@@ -62,7 +61,7 @@ class Search:
         runs = max(200, min(runs, int(runs * 370 / self.arl0)))
         try:
             curve = curve_around(
-                Paths(self.model, (chart,), self.lam, self.seed, stream), self.arl0, runs
+                InControlPaths(self.model, (chart,), self.lam, self.seed, stream), self.arl0, runs
             )
             runner = engine(self.model, (chart,), self.lam, self.process)
         except InputError:

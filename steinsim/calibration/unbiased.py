@@ -4,20 +4,19 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from steinsim.calibration.arl_curve import MAIN_CAP, Paths, curve_around
+from steinsim.calibration.arl_curve import MAIN_CAP, InControlPaths, curve_around
 from steinsim.charts.chart import Chart
 from steinsim.charts.recursion import signal_bounds
 from steinsim.errors import InputError
 from steinsim.processes.moments import smoothed_sd
 from steinsim.runlength.engines import engine
-from steinsim.runlength.kernels.runs import addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.rng import addresses, stream_key
 
 _LOG_RATIOS = (0.15, 0.5, 1.2, 2.5)
 _PROBE = 0.2  # standard deviations of the smoothed count, to either side of the mean
 
 
-def unbiased_chart(paths: Paths, arl0: float, runs: int) -> Chart:
+def unbiased_chart(paths: InControlPaths, arl0: float, runs: int) -> Chart:
     """The two-sided chart whose ARLs are equal just below and just above the in-control mean."""
     from scipy.optimize import brentq
 

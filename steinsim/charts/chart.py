@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from steinsim._utils.registry import Code
-from steinsim.charts.base import Kind
+from steinsim.charts.base import ChartKind
 from steinsim.charts.weights import FunctionWeight, Weight
 from steinsim.errors import InputError
 from steinsim.notation import Term, Value, as_list, number
@@ -20,7 +20,7 @@ MAX_MEMBERS = 8
 Bounds = tuple[float, float]
 
 
-def sides_of(kind: Kind, change: Template | None) -> tuple[str, ...]:
+def sides_of(kind: ChartKind, change: Template | None) -> tuple[str, ...]:
     """The default first. A chart that is made for one change looks only that way."""
     return ("upper",) if change else kind.sides
 
@@ -29,7 +29,7 @@ def sides_of(kind: Kind, change: Template | None) -> tuple[str, ...]:
 class Chart:
     """A chart without its model, λ and limit. `steinsim.stein` makes one; `str` gives its label."""
 
-    kind: Kind
+    kind: ChartKind
     weight: Weight | None = None
     side: str = "both"
     ratio: float = 1.0  # of the lower limit's distance from the centre line to the upper one's

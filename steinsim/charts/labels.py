@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from steinsim._utils import registry
-from steinsim.charts.base import Kind
+from steinsim.charts.base import ChartKind
 from steinsim.charts.chart import MAX_MEMBERS, Chart, Scheme, sides_of
 from steinsim.charts.kinds import KINDS
 from steinsim.charts.weights import (
@@ -76,7 +76,7 @@ def _not_negative(options: Mapping[str, object], key: str) -> float | None:
     return value
 
 
-def _head_start(options: Mapping[str, object], kind: Kind, side: str) -> float:
+def _head_start(options: Mapping[str, object], kind: ChartKind, side: str) -> float:
     """With two limits around one statistic, its sign says toward which."""
     if kind.uses_lam and side in ("both", "unbiased"):
         return Parameter("head_start").checked(number(options.get("head_start", 0)), kind.name)
@@ -84,7 +84,7 @@ def _head_start(options: Mapping[str, object], kind: Kind, side: str) -> float:
 
 
 def _with_options(
-    kind: Kind, weight: Weight | None, change: Template | None, given: Mapping[str, object]
+    kind: ChartKind, weight: Weight | None, change: Template | None, given: Mapping[str, object]
 ) -> Chart:
     own = {p.name: number(given[p.name], p.name) for p in kind.parameters if p.name in given}
     options = {key: value for key, value in given.items() if key not in own}
@@ -117,25 +117,25 @@ def _with_options(
 class _Names(NamedTuple):
     """How the names in a label are resolved: for simulating, or for reading a store."""
 
-    kind: Callable[[Term], Kind]
+    kind: Callable[[Term], ChartKind]
     weight: Callable[[Term], Weight]
     process: Callable[[object], Template]
 
 
-def _named_kind(term: Term) -> Kind:
-    kind: Kind | None = KINDS.get(term.name) or registry.record("chart", term.name)
+def _named_kind(term: Term) -> ChartKind:
+    kind: ChartKind | None = KINDS.get(term.name) or registry.record("chart", term.name)
     if kind is None and term.name not in KIND_SPELLINGS:
         raise registry.unknown_name("chart", term.name, KINDS, KIND_SPELLINGS)
     return kind or KINDS[KIND_SPELLINGS[term.name]]
 
 
-def _stored_kind(term: Term) -> Kind:
+def _stored_kind(term: Term) -> ChartKind:
     """For a plug-in, a record with no code, which takes the parameters that the label has."""
     if term.name in KINDS:
         return KINDS[term.name]
     own = tuple(Parameter(key) for key, _ in term.keywords if key not in PLUGIN_OPTIONS)
     sides = (_AS_WRITTEN, "both", "upper", "lower", "unbiased")
-    return Kind(term.name, options=PLUGIN_OPTIONS, parameters=own, sides=sides)
+    return ChartKind(term.name, options=PLUGIN_OPTIONS, parameters=own, sides=sides)
 
 
 def _chart(term: Term, names: _Names) -> Chart:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steinsim.calibration.limits import DEFAULT_ARL0, Target, choose_limits
+from steinsim.calibration.limits import DEFAULT_ARL0, DesignProblem, choose_limits
 from steinsim.charts.chart import DEFAULT_LAM
 from steinsim.charts.labels import parse_scheme
 from steinsim.data.series import Series
@@ -163,7 +163,7 @@ def _stand_ins(
 
 
 def _real_arl0(chart: str, model: Process, true: Process) -> float:
-    target = Target(
+    target = DesignProblem(
         model, parse_scheme(chart), DEFAULT_LAM, DEFAULT_ARL0, False, DEFAULT_SEED, 4000
     )
     scheme, (member,) = choose_limits(target)

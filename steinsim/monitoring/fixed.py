@@ -7,7 +7,13 @@ import numpy as np
 
 from steinsim._utils.progress import Advance
 from steinsim.calibration.early_alarms import alarms_on_ordinary_zeros, early_alarms
-from steinsim.calibration.limits import DESIGN_REPLICATIONS, Design, Target, calibrate, is_on_target
+from steinsim.calibration.limits import (
+    DESIGN_REPLICATIONS,
+    Calibration,
+    DesignProblem,
+    calibrate,
+    is_on_target,
+)
 from steinsim.charts.chart import Chart, Scheme, checked_limits
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.charts.recursion import recursion, signal_bounds
@@ -84,7 +90,7 @@ class FixedCharts:
         self.model = self.stand_in = model
         self.settings = settings
         self.warnings: list[str] = []
-        self.designs: list[tuple[Target, Design]] = []  # where the limits were calibrated
+        self.designs: list[tuple[DesignProblem, Calibration]] = []  # of the calibrated limits
         self._joint_arl0: JointArl0 | None = None
         lam = settings.lam
         self.scheme = settings.scheme
@@ -115,7 +121,7 @@ class FixedCharts:
         parts = [each.split(self._states[chart][0]) for chart, each in self._lattices.items()]
         return np.array(parts).reshape(-1, 2)
 
-    def _design(self, target: Target) -> Design | InputError:
+    def _design(self, target: DesignProblem) -> Calibration | InputError:
         """A chart that was not asked for by name is left out if it cannot reach the target."""
         try:
             return calibrate(target, needs_arl0=len(target.scheme) == len(self.scheme))
@@ -129,7 +135,7 @@ class FixedCharts:
         given, scheme, limits = self.settings, list[Chart](), list[float]()
         teams = [self.scheme] if given.joint else [(each,) for each in self.scheme]
         aim = given.lam, given.arl0, given.joint, given.seed, DESIGN_REPLICATIONS
-        targets = [Target(self.model, charts, *aim) for charts in teams]
+        targets = [DesignProblem(self.model, charts, *aim) for charts in teams]
         for target, found in zip(targets, overlapping(self._design, targets), strict=True):
             charts = target.scheme
             if isinstance(found, InputError):

@@ -11,8 +11,7 @@ from steinsim.notation import finite_or_none
 from steinsim.processes.process import Process
 from steinsim.results import RealArl0
 from steinsim.runlength.engines import engine
-from steinsim.runlength.kernels.runs import addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import MAX_CAP, Cell
 
 DRAWS = 96

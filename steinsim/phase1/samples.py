@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from steinsim.calibration.guarantee import PosteriorSample, draws_for, guaranteed_limits
-from steinsim.calibration.limits import Target, choose_limits
+from steinsim.calibration.limits import DesignProblem, choose_limits
+from steinsim.charts.base import NO_COUNT
 from steinsim.charts.chart import Scheme
 from steinsim.data.series import Series
 from steinsim.errors import InputError, PluginError
@@ -20,12 +21,11 @@ from steinsim.fitting.fitted import FittedCandidate, widest
 from steinsim.fitting.newton import quick_fit, unchosen_rivals
 from steinsim.fitting.posterior import plausible_processes
 from steinsim.processes.process import Process
-from steinsim.runlength.kernels.runs import NO_COUNT, addresses
 from steinsim.runlength.kernels.sampler import sampler_for
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import Cell
 from steinsim.runlength.simulate import Simulation
-from steinsim.runlength.sources.base import TableSource, Walk
+from steinsim.runlength.sources.base import SamplePaths, TableSource
 from steinsim.runlength.tallies import sample_tally
 
 _PILOT = 2  # in place of a half
@@ -49,7 +49,7 @@ class Baseline(NamedTuple):
         key = stream_key(self.seed, "phase1", self.model.canonical.label)
         source = TableSource(sampler_for(self.model))
         start = np.array([NO_COUNT]), np.zeros((1, 0))
-        return Walk(source, key, addresses(number, number + 1), *start).take(self.rows)[0]
+        return SamplePaths(source, key, addresses(number, number + 1), *start).take(self.rows)[0]
 
     def seed_of(self, number: int, half: int) -> int:
         return int(stream_key(self.seed, "sample", str(number), str(half))[0])
@@ -83,7 +83,9 @@ _plain_design = lru_cache(maxsize=256)(choose_limits)
 
 
 @lru_cache(maxsize=256)
-def _design(sample: Sample, target: Target, guarantee: float) -> tuple[Scheme, tuple[float, ...]]:
+def _design(
+    sample: Sample, target: DesignProblem, guarantee: float
+) -> tuple[Scheme, tuple[float, ...]]:
     scheme, members = _plain_design(target)
     if not guarantee:
         return scheme, tuple(member.limit for member in members)
@@ -95,7 +97,7 @@ def _design(sample: Sample, target: Target, guarantee: float) -> tuple[Scheme, t
 class SampledCell:
     cell: Cell  # as it would be with known parameters
     baseline: Baseline
-    target: Target | None  # None if the cell's limits serve every sample
+    target: DesignProblem | None  # None if the cell's limits serve every sample
     guarantee: float
     runs: int  # for each sample, and as many paths design its chart
     cap: int

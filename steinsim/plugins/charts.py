@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from steinsim._utils.usercode import UserFunction
-from steinsim.charts.base import SLOW_MEMORY, Kind, Recursion
+from steinsim.charts.base import SLOW_MEMORY, ChartKind, Recursion
 from steinsim.charts.chart import Chart
 from steinsim.charts.labels import PLUGIN_OPTIONS
 from steinsim.charts.weights import FunctionWeight
@@ -163,9 +163,9 @@ def chart(
     return decorate
 
 
-def _kind(definition: Definition, parameters: dict[str, Parameter], side: str) -> Kind:
+def _kind(definition: Definition, parameters: dict[str, Parameter], side: str) -> ChartKind:
     code, users = definition.current()
-    return Kind(
+    return ChartKind(
         code.name,
         partial(_recursion, users),
         partial(_centre, users["centre"]),

@@ -15,7 +15,7 @@ from steinsim.charts.kinds import KINDS
 from steinsim.charts.weights import NAMES
 from steinsim.errors import PluginError
 from steinsim.notation import number
-from steinsim.plugins.fingerprints import Description, digest, written
+from steinsim.plugins.fingerprints import Fingerprinter, digest, written
 from steinsim.processes.base import Parameter
 from steinsim.processes.families import FAMILIES
 
@@ -40,7 +40,7 @@ class Definition:
             title = f"the {part} of the {noun} {self.name}" if part else f"the {noun} {self.name}"
             if (function := plain_function(given)) is None:
                 raise PluginError(f"{title.strip()} must be a Python function, not {given!r}")
-            Description().add(function)  # reads its helpers too, before their files can change
+            Fingerprinter().add(function)  # reads its helpers too, before their files can change
             self._functions[part], self._titles[part] = function, title
         if not re.fullmatch(_NAME, self.name) or self.name == "inf":
             raise self.user().fault(
@@ -56,7 +56,7 @@ class Definition:
 
     def current(self) -> tuple[registry.Code, dict[str, UserFunction]]:
         """With the values that its functions refer to now."""
-        found = Description()
+        found = Fingerprinter()
         for function in reversed(self._functions.values()):
             found.add(function)
         fingerprint = digest(self.settings, found.parts)

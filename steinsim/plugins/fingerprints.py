@@ -24,13 +24,13 @@ _MOST_DEPTH = 8
 _MOST_SHOWN = 2000  # characters of a value, in the stored source
 
 
-class Written(NamedTuple):
+class FunctionSource(NamedTuple):
     essence: str
     source: str
     line: int
 
 
-_written: WeakKeyDictionary[FunctionType, Written] = WeakKeyDictionary()
+_written: WeakKeyDictionary[FunctionType, FunctionSource] = WeakKeyDictionary()
 
 
 def digest(*parts: object) -> str:
@@ -78,17 +78,19 @@ def _was_edited(code: CodeType, text: str) -> bool:
     return Path(file).is_file() and not _holds(compile(text, file, "exec", dont_inherit=True), code)
 
 
-def _read(code: CodeType) -> Written:
+def _read(code: CodeType) -> FunctionSource:
     text = "".join(linecache.getlines(code.co_filename))
     try:
         node = None if _was_edited(code, text) else _node_of(code, text)
     except SyntaxError:
         node = None
     if node is None:
-        return Written(_instructions(code), f"# {code.co_name} has no source", code.co_firstlineno)
+        return FunctionSource(
+            _instructions(code), f"# {code.co_name} has no source", code.co_firstlineno
+        )
     bare = copy.deepcopy(node)
     if isinstance(bare, ast.Lambda):
-        return Written(ast.unparse(bare), "", node.lineno)  # its text is in what names it
+        return FunctionSource(ast.unparse(bare), "", node.lineno)  # its text is in what names it
     bare.decorator_list, bare.returns = [], None
     for argument in ast.walk(bare.args):
         if isinstance(argument, ast.arg):
@@ -96,10 +98,10 @@ def _read(code: CodeType) -> Written:
     if ast.get_docstring(bare) is not None:
         bare.body = bare.body[1:] or [ast.Pass()]
     lines = text.splitlines()[code.co_firstlineno - 1 : node.end_lineno]
-    return Written(ast.unparse(bare), textwrap.dedent("\n".join(lines)), node.lineno)
+    return FunctionSource(ast.unparse(bare), textwrap.dedent("\n".join(lines)), node.lineno)
 
 
-def written(function: FunctionType) -> Written:
+def written(function: FunctionType) -> FunctionSource:
     """Read once, at its definition, as the file may be edited while the function lives on."""
     if function not in _written:
         linecache.checkcache(function.__code__.co_filename)
@@ -107,7 +109,7 @@ def written(function: FunctionType) -> Written:
     return _written[function]
 
 
-class Description:
+class Fingerprinter:
     """Of some functions. `parts` is what counts, and `sources` what a reader needs."""
 
     def __init__(self) -> None:

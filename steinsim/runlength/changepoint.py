@@ -20,10 +20,10 @@ from steinsim.errors import InputError
 from steinsim.processes.moments import autocorrelation
 from steinsim.processes.process import Process
 from steinsim.runlength.engines import Engine, engine
-from steinsim.runlength.kernels.runs import Starts, addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.kernels.single_cell import Starts
+from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import Cell
-from steinsim.runlength.sources.base import Walk
+from steinsim.runlength.sources.base import SamplePaths
 from steinsim.runlength.sources.long_memory import has_same_state
 from steinsim.runlength.ties import Ties
 
@@ -227,7 +227,7 @@ class ChangePoint:
             stretches.append((self._pool_key, streams, stage.steps))
         walk, parts = self.in_control.walk(self.in_control.zero_state(self.key, replications)), []
         for key, streams, steps in reversed(stretches):
-            walk = Walk(walk.source, key, streams, walk.last, walk.memory)
+            walk = SamplePaths(walk.source, key, streams, walk.last, walk.memory)
             parts.append(walk.take(steps))
         return np.hstack(parts)
 

@@ -10,24 +10,24 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from steinsim._utils.usercode import UserFunction
-from steinsim.charts.base import Recursion
+from steinsim.charts.base import NO_COUNT, Recursion
 from steinsim.charts.chart import Scheme
 from steinsim.charts.recursion import recursion
 from steinsim.charts.ties import Lattice
 from steinsim.processes.markov import Chain, stationary_pmf
 from steinsim.processes.process import Process
-from steinsim.runlength.jit.faults import chart_fault
+from steinsim.runlength.jit.user_code import chart_fault
 from steinsim.runlength.jit.user_rng import seeded
-from steinsim.runlength.kernels.drawing import Drawing
-from steinsim.runlength.kernels.runs import NO_COUNT, Outcomes, Starts, new_outcomes, run_kernel
+from steinsim.runlength.kernels.codegen import Drawing
 from steinsim.runlength.kernels.sampler import Sampler, build_sampler, sampler_for
+from steinsim.runlength.kernels.single_cell import Outcomes, Starts, new_outcomes, run_kernel
 from steinsim.runlength.kernels.tables import (
     ChartTables,
     start_of,
     tables_for_counts,
     tables_for_rows,
 )
-from steinsim.runlength.sources.base import Source, TableSource, Walk
+from steinsim.runlength.sources.base import SamplePaths, Source, TableSource
 from steinsim.runlength.sources.drift import DriftSource
 from steinsim.runlength.sources.long_memory import Followed, MemorySource
 
@@ -66,11 +66,11 @@ class Engine:
         """Runs that begin with the charts' start values and a count from the stationary law."""
         return Starts(key, addresses, np.array([NO_COUNT]), self.start[None])
 
-    def walk(self, starts: Starts) -> Walk:
+    def walk(self, starts: Starts) -> SamplePaths:
         """The counts of these runs, without the charts."""
         each = starts.of(np.arange(len(starts.addresses)))
         memory = each.states[:, self.chart_width : len(self.start)]
-        return Walk(self.source, each.key, each.addresses, each.counts, memory)
+        return SamplePaths(self.source, each.key, each.addresses, each.counts, memory)
 
     def run(
         self,

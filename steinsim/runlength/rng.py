@@ -1,6 +1,6 @@
 """Addressed random streams: a key says what is simulated, and an address which replication.
 
-The generators are plain arithmetic, so that numba compiles them and `vectors` traces them.
+The generators are plain arithmetic, so that numba compiles them and `jit.simd` traces them.
 """
 
 import hashlib
@@ -20,6 +20,11 @@ def stream_key(seed: int, *labels: str) -> np.ndarray:
     """Four words that stand for a seed and the canonical labels of what is simulated."""
     digest = hashlib.blake2b("|".join([str(seed), *labels]).encode(), digest_size=32).digest()
     return np.frombuffer(digest, "<u8").astype(np.uint64)
+
+
+def addresses(start: int, stop: int) -> np.ndarray:
+    """Return the addresses of the replications start … stop-1."""
+    return np.arange(start, stop, dtype=np.uint64)
 
 
 def split_mix(key: Any, position: Any) -> Any:

@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from steinsim.charts.recursion import signal_bounds
+from steinsim.charts.base import Recursion
+from steinsim.charts.recursion import recursion, signal_bounds
 from steinsim.errors import InputError
 from steinsim.processes.process import Process
 from steinsim.results import JointArl0
 from steinsim.runlength.changepoint import change_point
 from steinsim.runlength.engines import engine
 from steinsim.runlength.kernels.accumulate import add_runs, bins
-from steinsim.runlength.kernels.runs import BATCH, Outcomes, Starts, addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.kernels.multi_cell import Ladder, run_ladders
+from steinsim.runlength.kernels.sampler import sampler_for
+from steinsim.runlength.kernels.single_cell import BATCH, Outcomes, Starts
+from steinsim.runlength.kernels.tables import rows_of_table, tables_for_counts
+from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import DEFAULT_CAP, Cell
 from steinsim.runlength.tallies import estimates, tally
 from steinsim.runlength.threads import in_pieces
-from steinsim.runlength.ties import ties_of
+from steinsim.runlength.ties import may_tie, ties_of
 
 
 def process_key(seed: int, stream: str, process: Process) -> np.ndarray:
@@ -76,3 +80,58 @@ def rough_arl(cell: Cell, seed: int, observations: float = 4e7) -> JointArl0:
         "se": float(found["se"][0]),
         "lower_bound": bool(row[tally.CENSORED]),
     }
+
+
+_MOST_TABLE_ROWS = 2**17
+
+
+class MultiCellSimulation:
+    """Takes those cells that can share their paths with the first one taken."""
+
+    def __init__(self, seed: int, cap: int) -> None:
+        self.seed = seed
+        self.cap = cap
+        self.cells: list[Cell] = []
+        self._ladders: dict[tuple[str, str, float], tuple[Recursion, bool, list[int]]] = {}
+
+    def take(self, cell: Cell) -> bool:
+        """Whether it is taken. Raises InputError for one that is impossible."""
+        process = cell.process
+        is_plain = cell.tau == 1 and not cell.drift and len(cell.scheme) == 1 and process.has_table
+        if not is_plain or (self.cells and process.label != self.cells[0].process.label):
+            return False
+        name = cell.model.label, cell.scheme[0].label, cell.lam
+        if name not in self._ladders:
+            cell.check()
+            rule, size = recursion(cell.scheme[0], cell.model, cell.lam), sampler_for(process).size
+            if rows_of_table(rule, size) > _MOST_TABLE_ROWS or 0 < rule.pair_states < size:
+                return False
+            if rule.stream:  # its runs begin in different states
+                return False
+            tables_for_counts([rule], size)  # which may refuse its weight
+            self._ladders[name] = rule, may_tie(cell), []
+        _, is_in_doubt, rungs = self._ladders[name]
+        if is_in_doubt and (any((ties := ties_of(cell)).lattices) or ties.refusal):
+            return False
+        rungs.append(len(self.cells))
+        self.cells.append(cell)
+        return True
+
+    def tallies(self, start: int, stop: int) -> np.ndarray:
+        """Of the replications start … stop-1, for each cell."""
+        if len(self.cells) == 1:
+            return self._one_by_one(start, stop)
+        order, charts = list[int](), list[Ladder]()
+        for rule, _, rungs in self._ladders.values():
+            order += (own := sorted(rungs, key=lambda at: self.cells[at].limits))
+            cells = (self.cells[at] for at in own)
+            if stops := [signal_bounds(c.scheme, c.model, c.limits)[0] for c in cells]:
+                charts.append(Ladder(rule, stops))
+        process = self.cells[0].process
+        key = process_key(self.seed, "run", process)
+        found = run_ladders(charts, sampler_for(process), key, self.cap, start, stop)
+        # Alone, the cell whose plug-in failed says why.
+        return self._one_by_one(start, stop) if found is None else found[np.argsort(order)]
+
+    def _one_by_one(self, start: int, stop: int) -> np.ndarray:
+        return np.array([Simulation(c, self.seed, self.cap).tally(start, stop) for c in self.cells])

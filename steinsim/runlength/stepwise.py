@@ -12,8 +12,8 @@ from steinsim.charts.base import Recursion
 from steinsim.charts.recursion import RowRule
 from steinsim.processes.time_varying import MOST_POINTS, Row, RowLaw, given_last
 from steinsim.runlength.jit.config import Kernel
-from steinsim.runlength.jit.faults import chart_fault
 from steinsim.runlength.jit.simd import LANES
+from steinsim.runlength.jit.user_code import chart_fault
 from steinsim.runlength.jit.user_rng import seeded
 from steinsim.runlength.kernels.lanes import STRIDE, TERMS, address_of, advance, new_lanes
 from steinsim.runlength.kernels.sampler import OFFSET_BITS

@@ -16,8 +16,7 @@ from steinsim.errors import InputError
 from steinsim.notation import limit_text
 from steinsim.processes.process import Process, at_first_observation
 from steinsim.runlength.engines import engine
-from steinsim.runlength.kernels.runs import addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import Cell
 
 _FORGOTTEN = 1e-10

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import steinsim
-from steinsim.calibration.arl_curve import Paths, arl_curve
+from steinsim.calibration.arl_curve import InControlPaths, arl_curve
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.processes.labels import parse_process
 from steinsim.runlength.scenario import Cell
@@ -32,7 +32,7 @@ def true_arl0(found, **options):
 def test_records_give_the_run_lengths_of_every_limit(chart):
     model, scheme = process(HOSPITAL), parse_scheme(chart)
     lowest, highest = (2, 14) if "cusum" in chart else (0.2, 1.2)
-    records = Paths(model, scheme, 0.1, 1).records([lowest], [highest], 500, 600)
+    records = InControlPaths(model, scheme, 0.1, 1).records([lowest], [highest], 500, 600)
     curve = arl_curve(records, records.size, lowest)
     for limit in np.linspace(lowest, highest, 13):
         runs = Simulation(Cell(model, scheme, 0.1, (limit,), model), 1, 600, "design").runs(0, 500)

@@ -13,7 +13,7 @@ from steinsim.fitting.fitted import rivals_of, widest
 from steinsim.phase1.samples import Baseline, Sample, fitted_rivals
 from steinsim.runlength.exact.solver import exact_run_length
 from steinsim.runlength.scenario import Cell
-from steinsim.runlength.tallies import sample_estimates, sample_tally, tally
+from steinsim.runlength.tallies import sample_tally, tally
 from steinsim.sweep.tasks import compute
 from tests.reference import process
 from tests.support import assert_plain_arrays_match, exported, study
@@ -110,8 +110,8 @@ def test_errors_allow_for_both_levels():
             halves[:, tally.REPLICATIONS] = 100
             halves[:, tally.TOTAL] = 100 * random.normal(arl, 15 * math.sqrt(2), 2)
             sample_tally.add_sample(row, halves, [[1], [2]], 375, cap)
-    found = sample_estimates.conditional(rows, cap)
-    mean = sample_estimates._variances(rows, cap)[0] / 150
+    found = sample_tally.conditional(rows, cap)
+    mean = sample_tally._variances(rows, cap)[0] / 150
     assert np.sqrt(mean).mean() == pytest.approx(25 / math.sqrt(150), rel=0.03)
     assert found["sdarl"].mean() == pytest.approx(20, rel=0.04)
     assert (found["sample_limits"][:, 0] == 1.5).all()

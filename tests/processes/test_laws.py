@@ -11,8 +11,7 @@ from steinsim.processes.markov import build_chain, check_process, stationary_pmf
 from steinsim.processes.moments import variance
 from steinsim.processes.process import Process
 from steinsim.runlength.engines import engine
-from steinsim.runlength.kernels.runs import addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.rng import addresses, stream_key
 from tests.reference import process
 
 X = np.arange(200)

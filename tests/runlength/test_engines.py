@@ -9,8 +9,7 @@ import steinsim
 from steinsim.charts.labels import parse_scheme
 from steinsim.charts.recursion import signal_bounds
 from steinsim.runlength.engines import Engine, engine
-from steinsim.runlength.kernels.runs import addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.rng import addresses, stream_key
 from tests.reference import process
 
 SCHEME = parse_scheme(

@@ -10,9 +10,8 @@ import pytest
 import steinsim
 from steinsim.api.arl import cell_of
 from steinsim.runlength import threads
-from steinsim.runlength.kernels import runs
-from steinsim.runlength.multi_cell import Pass
-from steinsim.runlength.simulate import Simulation
+from steinsim.runlength.kernels import single_cell
+from steinsim.runlength.simulate import MultiCellSimulation, Simulation
 from steinsim.sweep import entry
 from tests.support import exported, study
 
@@ -28,7 +27,7 @@ DESIGNS = [
 
 
 def assert_as_alone(cells, start, stop, cap):
-    together = Pass(1, cap)
+    together = MultiCellSimulation(1, cap)
     assert all(map(together.take, cells))
     alone = [Simulation(cell, 1, cap).tally(start, stop) for cell in cells]
     np.testing.assert_equal(together.tallies(start, stop), alone)
@@ -65,7 +64,7 @@ def test_a_plug_in_takes_part_and_its_fault_is_named():
         return [cell_of("poi(mu=2)", *each, process, 0.1, 1, 0, 0) for each in designs]
 
     assert_as_alone(cells("bin(n=8)"), 0, 300, 500)
-    faulty = Pass(1, 500)
+    faulty = MultiCellSimulation(1, 500)
     assert all(map(faulty.take, cells("nb(index=3)")))
     with pytest.raises(steinsim.InputError, match="brittle.*at the count 9"):
         faulty.tallies(0, 300)
@@ -78,7 +77,7 @@ def test_a_limit_on_a_tie_is_left_to_its_lattice(run):
 
 
 def test_threads_change_no_bit_and_a_worker_uses_one(monkeypatch):
-    seen, kernel = set(), runs.run_lengths
+    seen, kernel = set(), single_cell.run_lengths
 
     def noting(*arguments):
         seen.add(threading.get_ident())
@@ -92,7 +91,7 @@ def test_threads_change_no_bit_and_a_worker_uses_one(monkeypatch):
         watched = steinsim.monitor([2, 3, 1], scheme[0], arl0=20).limit.values.tolist()
         return design, choice, watched, steinsim.arl(*scheme, design["limits"], shift=1, tau=20)
 
-    monkeypatch.setattr(runs, "run_lengths", noting)
+    monkeypatch.setattr(single_cell, "run_lengths", noting)
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
     alone = results()
     assert len(seen) == 1

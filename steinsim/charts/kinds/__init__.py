@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from steinsim.charts.base import Kind
+from steinsim.charts.base import ChartKind
 
 _NAMES = (
     "shewhart",
@@ -13,4 +13,4 @@ _NAMES = (
     "lr_cusum",
     "reflected_ewma",
 )
-KINDS: dict[str, Kind] = {name: import_module(f"{__name__}.{name}").KIND for name in _NAMES}
+KINDS: dict[str, ChartKind] = {name: import_module(f"{__name__}.{name}").KIND for name in _NAMES}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.charts.base import ByRow, Kind, Parts, Recursion, Smoothing
+from steinsim.charts.base import ByRow, ChartKind, Parts, Recursion, Smoothing
 from steinsim.charts.chart import Chart
 from steinsim.charts.stein_identity import is_conditional
 from steinsim.errors import InputError
@@ -71,7 +71,7 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     return rule._replace(terms=terms, pair_states=pair_states, smoothing=None)
 
 
-KIND = Kind(
+KIND = ChartKind(
     "ewma",
     _recursion,
     centre,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.charts.base import ByRow, Kind, Parts, Recursion, maximum, minimum
+from steinsim.charts.base import ByRow, ChartKind, Parts, Recursion, maximum, minimum
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.ewma import centre, start_value
 from steinsim.errors import InputError
@@ -51,7 +51,7 @@ def _completed(chart: Chart) -> Chart:
     return chart
 
 
-KIND = Kind(
+KIND = ChartKind(
     "reflected_ewma",
     _recursion,
     centre,

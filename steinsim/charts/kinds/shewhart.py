@@ -1,6 +1,6 @@
 """The c or np chart: an EWMA that keeps nothing of the past."""
 
-from steinsim.charts.base import ByRow, Kind, Recursion
+from steinsim.charts.base import ByRow, ChartKind, Recursion
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.ewma import by_row, centre, smoothed_counts
 from steinsim.processes.process import Process
@@ -15,6 +15,6 @@ def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
     return by_row(chart, first, 1.0)
 
 
-KIND = Kind(
+KIND = ChartKind(
     "shewhart", _recursion, centre, options=("side", "ratio"), is_on_counts=True, by_row=_by_row
 )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from steinsim.charts import stein_identity
-from steinsim.charts.base import ByRow, Kind, Parts, Recursion, no_terms
+from steinsim.charts.base import ByRow, ChartKind, Parts, Recursion, no_terms
 from steinsim.charts.chart import Chart
 from steinsim.processes.process import Process
 from steinsim.processes.time_varying import Row, RowLaw
@@ -48,7 +48,7 @@ def _centre(chart: Chart, model: Process) -> float:
     return 1.0
 
 
-KIND = Kind(
+KIND = ChartKind(
     "stein",
     _recursion,
     _centre,

@@ -9,7 +9,7 @@ from steinsim.charts.base import (
     SLOW_MEMORY,
     SUM_TIE_TOLERANCE,
     ByRow,
-    Kind,
+    ChartKind,
     Parts,
     Recursion,
     Terms,
@@ -93,7 +93,7 @@ def _centre(chart: Chart, model: Process) -> float:
 
 def sum_kind(
     name: str, recursion: Callable[[Chart, Process, float], Recursion], **details: Any
-) -> Kind:
-    return Kind(
+) -> ChartKind:
+    return ChartKind(
         name, recursion, _centre, memory=SLOW_MEMORY, tolerance=SUM_TIE_TOLERANCE, **details
     )

@@ -29,14 +29,14 @@ _HEAVY_LUMP = 1e-5  # the chance of lumps at a limit from which a grid is not tr
 _BLUR = 16  # cells of the finest grid, which are four of the coarsest that a result rests on
 
 
-class Exact(NamedTuple):
+class ExactRunLength(NamedTuple):
     arl: float
     sdrl: float
     error: float  # an estimate of the ARL's numerical error
     states: int
 
 
-class Law(Protocol):
+class SurvivorLaw(Protocol):
     mass: np.ndarray  # given no signal so far
 
     def advance(self, changed: bool) -> float:
@@ -56,7 +56,9 @@ class _ShewhartLaw:
         return float(law[~self.inside].sum() / law.sum())
 
 
-def _advance(law: Law, changed: bool, tolerance: float, hazard: float) -> tuple[float, bool]:
+def _advance(
+    law: SurvivorLaw, changed: bool, tolerance: float, hazard: float
+) -> tuple[float, bool]:
     """The next chance of a signal, and whether neither it nor the law has moved."""
     before, next_hazard = law.mass, law.advance(changed)
     still = (
@@ -73,7 +75,7 @@ def _unsettled() -> InputError:
     )
 
 
-def _moments(law: Law, tau: float, tolerance: float) -> tuple[float, float]:
+def _moments(law: SurvivorLaw, tau: float, tolerance: float) -> tuple[float, float]:
     """The mean and the standard deviation of the delay."""
     hazard = 0.0
     for step in range(int(min(tau - 1, _MAX_STEPS + 1))):
@@ -119,7 +121,9 @@ def _least_size(cell: Cell) -> int:
     return 48 if smoothness > 8 else 512 if smoothness > 3 else 8192
 
 
-def _refined(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> tuple[Exact, float]:
+def _refined(
+    cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray
+) -> tuple[ExactRunLength, float]:
     """Double the EWMA's grid until the results, extrapolated to an infinite one, agree.
 
     Also gives the width of the last grid's cells.
@@ -140,7 +144,7 @@ def _refined(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> tup
         found.append(_moments(law, cell.tau, tolerance))
         states = size * (counts if law.dependent else 1)
         if math.isinf(found[-1][0]):
-            return Exact(*found[-1], 0.0, states), law.width
+            return ExactRunLength(*found[-1], 0.0, states), law.width
         if len(found) >= 3:
             coarse, middle, fine = np.array(found[-3:])
             # The error falls fourfold with each doubling, but for the ARL's small jumps.
@@ -148,11 +152,11 @@ def _refined(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> tup
             error = max(abs(best - before)[0], abs(best - fine)[0] / 4, 1e-4 * best[0])
             if error <= TARGET_ERROR * best[0] or size * counts > _MAX_STATES:
                 sdrl = max(float(best[1]), 0.0)
-                return Exact(float(best[0]), sdrl, float(error), states), law.width
+                return ExactRunLength(float(best[0]), sdrl, float(error), states), law.width
         size *= 2
 
 
-def _by_preimages(cell: Cell, chains: tuple[Chain, Chain]) -> Exact | None:
+def _by_preimages(cell: Cell, chains: tuple[Chain, Chain]) -> ExactRunLength | None:
     """Follow the limits further backwards, until nothing that matters is left out."""
     most = _MAX_PREIMAGE_MOVES // len(chains[0].marginal)
     edges, before = max(2, min(1024, most // 4)), math.inf
@@ -169,7 +173,7 @@ def _by_preimages(cell: Cell, chains: tuple[Chain, Chain]) -> Exact | None:
         if cells.left_out:
             error = max(error, abs(arl - before), cells.left_out * arl**2)
         if error <= TARGET_ERROR * arl or 4 * edges > most:
-            return Exact(arl, sdrl, error, law.mass.size)
+            return ExactRunLength(arl, sdrl, error, law.mass.size)
         edges, before = 4 * edges, arl
 
 
@@ -185,7 +189,7 @@ def _blurred_chances(cell: Cell, width: float) -> tuple[float, float]:
     return sum(stretches.values()), sum(lump.chance for lump in lumps)
 
 
-def _better(grid: Exact, unseen: float, resolved: Exact | None) -> Exact:
+def _better(grid: ExactRunLength, unseen: float, resolved: ExactRunLength | None) -> ExactRunLength:
     """The grid's result, which may hide the error `unseen`, unless the other one corrects it."""
     if resolved is None:
         return grid._replace(error=max(grid.error, unseen))
@@ -196,7 +200,7 @@ def _better(grid: Exact, unseen: float, resolved: Exact | None) -> Exact:
     return resolved if error > max(grid.error, resolved.error) else grid._replace(error=error)
 
 
-def _ewma_run_length(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> Exact:
+def _ewma_run_length(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> ExactRunLength:
     """By a grid, checked where it blurs lumps: refining it would not show that error."""
     lowest, highest = statistic_range(cell, bounds)
     finest = (highest - lowest) * len(chains[0].marginal) / _MAX_STATES
@@ -220,7 +224,7 @@ def _ewma_run_length(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray
     return found
 
 
-def exact_run_length(cell: Cell) -> Exact:
+def exact_run_length(cell: Cell) -> ExactRunLength:
     """The ARL, or CED(τ), of one Shewhart or ordinary EWMA chart; infinite above MAX_ARL."""
     cell.check()
     lam = cell.smoothing.lam
@@ -233,4 +237,4 @@ def exact_run_length(cell: Cell) -> Exact:
     bounds = signal_bounds(cell.scheme, cell.model, cell.limits)[0]
     if lam < 1:
         return _ewma_run_length(cell, chains, bounds)
-    return Exact(*_moments(_ShewhartLaw(chains, bounds), cell.tau, 1e-13), 0.0, size)
+    return ExactRunLength(*_moments(_ShewhartLaw(chains, bounds), cell.tau, 1e-13), 0.0, size)

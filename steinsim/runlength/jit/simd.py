@@ -29,7 +29,7 @@ def _operator(on_reals: str, on_integers: str) -> Any:
 class Value:
     """A number, or one for each lane. Using it emits code."""
 
-    def __init__(self, code: "Code", value: Any) -> None:
+    def __init__(self, code: "FunctionBuilder", value: Any) -> None:
         self.code = code
         self.ir = value
         self.is_real = value.type in (REAL, REALS)
@@ -90,7 +90,7 @@ class Value:
         builder.store(short, self._at(element, position, kind), align=1)
 
 
-class Variable:
+class Register:
     """A value that changes in a loop or a branch. LLVM keeps it in a register."""
 
     def __init__(self, first: Value) -> None:
@@ -106,7 +106,7 @@ class Variable:
         self.code.builder.store(value.ir, self._place)
 
 
-class Code:
+class FunctionBuilder:
     """One function, of 64-bit numbers and addresses."""
 
     def __init__(self, arguments: int) -> None:
@@ -157,7 +157,7 @@ class Code:
     @contextmanager
     def counting(self, end: Value | int, stride: int = 1) -> Iterator[Value]:
         """A loop from 0, which runs at least once."""
-        counter = Variable(self.constant(I64, 0))
+        counter = Register(self.constant(I64, 0))
         with self.repeating() as conditions:
             yield (current := counter.get())
             counter.set(current + stride)

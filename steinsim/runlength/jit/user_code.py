@@ -1,12 +1,14 @@
 """Compiling users' functions, with every index checked."""
 
 import re
+from contextlib import nullcontext
 from functools import cache
 from pathlib import PurePath
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
@@ -17,8 +19,10 @@ from steinsim._utils.usercode import (
     names_in,
     outer_values,
 )
+from steinsim.charts.base import Recursion
+from steinsim.errors import InputError
 from steinsim.runlength.jit.config import compiling, require_compiler
-from steinsim.runlength.jit.user_rng import sets_seed
+from steinsim.runlength.jit.user_rng import next_position, replayed, sets_seed
 
 _CHECKED = {"boundscheck": True, "error_model": "python", "nogil": True, "forceinline": True}
 
@@ -134,3 +138,31 @@ def unpacker(count: int) -> Any:
         return types.Tuple([types.float64] * count)(array, types.intp), build
 
     return unpack
+
+
+def _when(count: int, state: np.ndarray) -> str:
+    shown = ", ".join(f"{part:.6g}" for part in state[:8])
+    return f"at the count {count}, from the state [{shown}{', …' if len(state) > 8 else ''}],"
+
+
+def chart_fault(rule: Recursion, state: np.ndarray, counts: np.ndarray) -> InputError:
+    """The fault came with the last of these counts."""
+    user, state = rule.step, state.copy()
+    assert isinstance(user, UserFunction)
+    own = state[:-1] if rule.stream else state
+    try:
+        for time, count in enumerate(counts.tolist(), 1):
+            if rule.stream:
+                with np.errstate(over="ignore"):
+                    state[-1] = next_position(state[-1], count)
+            call, when = user.call_strictly if time == len(counts) else user.call, _when(count, own)
+            with replayed(int(state[-1])) if rule.stream else nullcontext():
+                statistic = call(when, own, count, *rule.parameters)
+    except InputError as error:
+        return error
+    if np.isfinite(statistic) and rule.stream:  # NumPy draws some laws in another way than numba
+        return user.fault(f"fails at the count {count} for some of its random numbers")
+    if np.isfinite(statistic):
+        return user.fault(f"fails {when} though only when compiled; does an integer overflow?")
+    problem = "infinite" if np.isinf(statistic) else "NaN"
+    return user.fault(f"gives a statistic that is {problem} {when[:-1]}")

@@ -6,8 +6,8 @@ the chart's own loop, where the processor overlaps the two.
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, lru_cache, partial
-from operator import is_not
+from functools import cache, lru_cache, partial, reduce
+from operator import is_not, or_
 from typing import Any, NamedTuple
 
 import numba
@@ -19,11 +19,132 @@ from steinsim._utils.usercode import UserFunction
 from steinsim.charts.base import PARTS, Recursion, maximum, minimum
 from steinsim.runlength.jit import config
 from steinsim.runlength.jit.cache import address_of_block
-from steinsim.runlength.jit.simd import I64, LANES, REAL, REALS, Code, Value, Variable, joined
+from steinsim.runlength.jit.simd import (
+    I32,
+    I64,
+    LANES,
+    REAL,
+    REALS,
+    WORDS,
+    FunctionBuilder,
+    Register,
+    Value,
+    joined,
+)
 from steinsim.runlength.jit.user_code import compiled_step, unpacker, with_tuple
 from steinsim.runlength.jit.user_rng import addressed, draws, next_position
 from steinsim.runlength.kernels import lanes
-from steinsim.runlength.kernels.drawing import Drawing, Drawn, Stored
+from steinsim.runlength.kernels.sampler import OFFSET_BITS
+from steinsim.runlength.rng import DRAWS, LEADING_BITS, sfc64, whole_uniform
+
+
+class Drawing(NamedTuple):
+    is_dependent: bool
+    keeps_all: bool  # whether all the counts are stored, or only the last, in the first row
+
+
+class Stored:
+    """A `row` is LANES times the step in a block, and a count is its offset in a chart's terms."""
+
+    def __init__(self, context: Value, counts: Value) -> None:
+        places = (context.load(I64, lanes.PLACES + lane) for lane in range(LANES))
+        self._columns = [counts + place * lanes.COUNT_BYTES for place in places]
+
+    def begin(self, done: Value, rows: Value) -> None:
+        """A block of so many rows, after others."""
+        self._done = done
+
+    def before(self, row: Value) -> list[Value]:
+        return [column.load(I32, self._done + row, is_signed=False) for column in self._columns]
+
+    def at(self, row: Value) -> list[Value]:
+        return self.before(row + LANES)
+
+    def finish(self) -> None:
+        return None
+
+
+class Drawn:
+    """Like `Stored`. Only the last block of a run may end in the middle of a random word."""
+
+    def __init__(self, context: Value, counts: Value, drawing: Drawing) -> None:
+        self.code = code = context.code
+        self.context = context
+        self.counts = counts
+        self.drawing = drawing
+        self.guide, self.bits = (context.load(I64, at) for at in (lanes.GUIDE, lanes.GUIDE_BITS))
+        self.words, self.slots = code.scratch(lanes.STEPS // DRAWS), code.scratch(lanes.STEPS)
+        self.last = [Register(counts.load(I32, lane)) for lane in range(LANES)]
+
+    def begin(self, done: Value, rows: Value) -> None:
+        # Loaded again, or what is made of it would hold vector registers through the chart's loop.
+        self._done, bits = done, self.context.load(I64, lanes.GUIDE_BITS)
+        # The state waits in memory, as AVX2 has no registers for it beside a chart's.
+        generator = self.context.load(I64, lanes.GENERATOR)
+        state = [Register(generator.load(WORDS, part * LANES)) for part in range(4)]
+        with self.code.counting(rows, DRAWS * LANES) as row:
+            word, *following = sfc64(*(part.get() for part in state))
+            for part, value in zip(state, following, strict=True):
+                part.set(value)
+            self.words.store(WORDS, row >> 2, word)
+            leading = word >> (bits.like(LEADING_BITS) - bits)
+            for step in range(DRAWS):
+                slots = (leading >> step * LEADING_BITS) & ((bits.like(1) << bits) - 1)
+                self.slots.store(WORDS, row + step * LANES, slots)
+        for at, part in enumerate(state):
+            generator.store(WORDS, at * LANES, part.get())
+
+    def before(self, row: Value) -> list[Value]:
+        return [each.get() for each in self.last]
+
+    def _search(self, row: Value, lane: Value, place: Value) -> Value:
+        """A count that the guide leaves open, from the whole uniform number."""
+        context, step = self.context, row >> 3
+        word = self.words.load(I64, (step >> 2) * LANES + lane)
+        leading = (word >> (step & DRAWS - 1) * LEADING_BITS) & 2**LEADING_BITS - 1
+        key = context.load(I64, lanes.GENERATOR).load(I64, lane + 4 * LANES)
+        age = context.load(I64, lanes.CLOCK) - context.load(I64, lane + lanes.BEGAN)
+        uniform = whole_uniform(leading, key, age + (self._done >> 3) + step)
+        edges, open_slots = (context.load(I64, at) for at in (lanes.EDGES, lanes.OPEN_SLOTS))
+        edge = Register(open_slots.load(I32, place * 2) - 1)
+        with self.code.repeating() as conditions:
+            edge.set(edge.get() + 1)
+            conditions.append(uniform.compared(">=", edges.load(I64, edge.get())))
+        return (edge.get() - open_slots.load(I32, place * 2 + 1)) << OFFSET_BITS
+
+    def _settle(self, row: Value) -> None:
+        code, room = self.code, self.code.scratch(1)
+        for lane, offset in enumerate(self.last):
+            room.store(I64, lane, offset.get())
+        is_open = Register(reduce(or_, (x.get() >> 63 << at for at, x in enumerate(self.last))))
+        with code.repeating() as conditions:
+            own = code.lowest_bit(is_open.get())
+            room.store(I64, own, self._search(row, own, room.load(I64, own) ^ -1))
+            is_open.set(is_open.get() & (is_open.get() - 1))
+            conditions.append(is_open.get().compared("!=", 0))
+        for lane, offset in enumerate(self.last):
+            offset.set(room.load(I64, lane))
+
+    def _store(self, own: Value) -> None:
+        for lane, offset in enumerate(self.last):
+            own.store(I32, lane, offset.get())
+
+    def at(self, row: Value) -> list[Value]:
+        for lane, offset in enumerate(self.last):
+            slot = self.slots.load(I64, row + lane)
+            if self.drawing.is_dependent:
+                slot += offset.get() << (self.bits - OFFSET_BITS)
+            offset.set(self.guide.load(I32, slot))
+        with self.code.rarely(reduce(or_, self.before(row)).compared("<", 0)):
+            self._settle(row)
+        if self.drawing.keeps_all:
+            self._store(self.counts + (self._done + row + LANES) * lanes.COUNT_BYTES)
+        return self.before(row)
+
+    def finish(self) -> None:
+        if not self.drawing.keeps_all:
+            self._store(self.counts)
+
 
 _ROW = ir.VectorType(REAL, PARTS)
 _NUMBERS = types.CPointer(types.float64)
@@ -62,7 +183,7 @@ class _Blocks:
     """Blocks follow each other until the steps are done, or a lane needs a closer look."""
 
     def __init__(self, drawing: Drawing | None) -> None:
-        self.code = code = Code(len(_Arguments._fields))
+        self.code = code = FunctionBuilder(len(_Arguments._fields))
         self.given = given = _Arguments(*code.arguments)
         self.terms = given.layout.load(I64, lanes.TERMS)
         self.parameters = given.layout.load(I64, lanes.PARAMETERS)
@@ -71,7 +192,7 @@ class _Blocks:
             if drawing
             else Stored(given.context, given.counts)
         )
-        self.done, self.marked = (Variable(code.constant(I64, 0)) for _ in range(2))
+        self.done, self.marked = (Register(code.constant(I64, 0)) for _ in range(2))
 
     @contextmanager
     def each(self) -> Iterator[Value]:
@@ -80,8 +201,8 @@ class _Blocks:
         with code.repeating() as conditions:
             rows = minimum(end - self.done.get(), lanes.STEPS * LANES)
             self.counts.begin(self.done.get(), rows)
-            self._lowest = Variable(code.constant(REALS, np.inf))
-            self._highest = Variable(code.constant(REALS, -np.inf))
+            self._lowest = Register(code.constant(REALS, np.inf))
+            self._highest = Register(code.constant(REALS, -np.inf))
             yield rows
             lower, upper = (self.given.bounds.load(REALS, side * LANES) for side in range(2))
             self.mark(self._lowest.get().compared("<", lower))
@@ -109,7 +230,7 @@ def vector_code(step: Callable[..., Any], has_pairs: bool, drawing: Drawing | No
     width = given.layout.load(I64, lanes.PAIR_WIDTH)
     with blocks.each() as rows:
         # Between blocks the state waits in memory, or AVX2 code would spill it within them.
-        state = [Variable(given.state.load(REALS, stride * part)) for part in range(PARTS)]
+        state = [Register(given.state.load(REALS, stride * part)) for part in range(PARTS)]
         decay = blocks.parameters.load(REAL).repeated()
         with blocks.code.counting(rows, LANES) as row:
             lasts = blocks.counts.before(row)

@@ -6,27 +6,42 @@ chart has a ladder of limits, narrowest first, and a run leaves it once it has p
 The chart's last run then moves into that slot, so that its lanes stay full.
 """
 
+import math
+import threading
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 from numba import int64
 
+from steinsim.charts.base import Recursion
+from steinsim.charts.kinds.ewma import smoothed_counts
 from steinsim.runlength.jit.config import Kernel
 from steinsim.runlength.jit.simd import LANES
-from steinsim.runlength.kernels.accumulate import add_run
+from steinsim.runlength.kernels.accumulate import add_run, bins
+from steinsim.runlength.kernels.codegen import Drawing, block_address
 from steinsim.runlength.kernels.lanes import (
+    BLOCK,
     CLOCK,
     IS_CHECKED,
     PLACES,
     STEPS,
+    Lanes,
     address_of,
     advance,
+    aligned,
     flat,
     highest_bit,
     lowest_bit,
+    new_lanes,
     seed_lane,
 )
-from steinsim.runlength.kernels.sampler import OFFSET_BITS
+from steinsim.runlength.kernels.sampler import OFFSET_BITS, Sampler
+from steinsim.runlength.kernels.tables import safe_steps, tables_for_counts
 from steinsim.runlength.kernels.updates import keep_in_range
 from steinsim.runlength.rng import GENERATOR_WORDS
+from steinsim.runlength.tallies import tally
 
 # The columns of `ladders`: the range of a chart's rungs; its first row in `slots`, and the rows of
 # a group of LANES runs there; the steps for which its state stays in range; its runs that are left.
@@ -175,3 +190,66 @@ def run_pass(
             for rung in range(int64(rungs[chart, slot]), ladders[chart, END_RUNG]):
                 add_run(tallies, rung, cap, zero, edges, short_bins)
     return True
+
+
+_NO_BOUNDS = (-np.inf, np.inf)
+_STAND_IN = smoothed_counts(1.0, 0.0)  # any chart would do, and this one costs least
+
+
+class _Room(NamedTuple):
+    runs: np.ndarray
+    generators: np.ndarray
+    slots: np.ndarray
+    members: np.ndarray
+    rungs: np.ndarray
+
+
+@lru_cache(maxsize=16)
+def _room(ladders: int, height: int, thread: int) -> tuple[Lanes, _Room]:
+    return new_lanes(1, 0, (GROUPS + 1) * (MOST_STORED + 1)), _Room(
+        np.zeros((4, BATCH), np.int64),
+        np.zeros((GENERATOR_WORDS, BATCH), np.uint64),
+        aligned(np.float64, GROUPS * height, LANES),
+        *np.zeros((2, ladders, BATCH + 1), np.int32),
+    )
+
+
+class Ladder(NamedTuple):
+    rule: Recursion
+    stops: list[Sequence[float]]  # the bounds of its rungs
+
+
+def run_ladders(
+    charts: list[Ladder], sampler: Sampler, key: np.ndarray, cap: int, start: int, stop: int
+) -> np.ndarray | None:
+    """The tally of each rung, chart after chart. None if a chart had no statistic."""
+    rules, stops = zip(*charts, Ladder(_STAND_IN, []), strict=True)
+    roles = {
+        READS: None,
+        DRAWS_FOR_ALL: Drawing(sampler.dependent, keeps_all=True),
+        DRAWS_ALONE: Drawing(sampler.dependent, keeps_all=False),
+    }
+    tables = tables_for_counts(rules, sampler.size)
+    layouts = np.array([tables.layout] * len(roles))
+    for role, drawing in roles.items():
+        layouts[role, :, BLOCK] = [block_address(r, r.pair_states > 0, drawing) for r in rules]
+    bounds = np.array([each for own in stops for each in (*own, _NO_BOUNDS)])
+    rungs = np.array([*map(len, stops)])
+    ends, heights = np.cumsum(rungs + 1) - 1, np.array([BOUNDS + len(r.start) for r in rules])
+    firsts, rows = ends - rungs, GROUPS * (np.cumsum(heights) - heights)
+    ladders = np.column_stack([firsts, ends, rows, heights, [*map(safe_steps, rules)], 0 * ends])
+    lanes, room = _room(len(rules), int(heights.sum()), threading.get_ident())
+    lanes.draw_from(sampler)
+    settings = layouts, ladders, bounds, sampler.size, cap, key
+    work = lanes.context, lanes.generator, lanes.counts, lanes.statistics, *room
+    found = np.zeros((len(bounds), tally.tally_width(cap)), np.int64)
+    fresh = [np.repeat([*bounds[at], *r.start], LANES) for at, r in zip(firsts, rules, strict=True)]
+    groups = [own.reshape(GROUPS, -1) for own in np.split(room.slots, rows[1:])]
+    for first in range(start, stop, BATCH):
+        ladders[:, LEFT] = runs = min(BATCH, stop - first)
+        room.members[:, :runs], room.rungs[:, :runs] = np.arange(runs), firsts[:, None]
+        for own, group in zip(groups, fresh, strict=True):
+            own[: math.ceil(runs / LANES)] = group
+        if not run_pass(*settings, first, runs, *work, found, *bins(cap)):
+            return None
+    return np.delete(found, ends, axis=0)

@@ -9,8 +9,7 @@ import numpy as np
 
 from steinsim.charts.base import PARTS, Recursion
 from steinsim.charts.recursion import terms_of
-from steinsim.runlength.kernels.codegen import block_address
-from steinsim.runlength.kernels.drawing import Drawing
+from steinsim.runlength.kernels.codegen import Drawing, block_address
 from steinsim.runlength.kernels.lanes import aligned
 
 # These keep a state from underflowing. Powers of two, so that scaling is exact.

@@ -8,8 +8,8 @@ from numba import int64
 from steinsim._utils.usercode import UserFunction
 from steinsim.charts.base import PARTS, Recursion
 from steinsim.runlength.jit.config import Kernel, helper
-from steinsim.runlength.jit.faults import chart_fault
 from steinsim.runlength.jit.simd import LANES
+from steinsim.runlength.jit.user_code import chart_fault
 from steinsim.runlength.kernels.lanes import FORGETS, address_of, advance, new_lanes
 from steinsim.runlength.kernels.sampler import OFFSET_BITS
 from steinsim.runlength.kernels.tables import FLOOR, LIFT, TINY, tables_for_rows

@@ -57,7 +57,7 @@ def _fill_uniforms(key: Any, addresses: Any, generators: Any, time: int, uniform
         own[0], own[1], own[2], own[3] = a, b, c, counter
 
 
-class Walk:
+class SamplePaths:
     def __init__(
         self,
         source: Source,
@@ -88,7 +88,7 @@ class Walk:
             self.last = counts[:, -1].copy()
         return counts
 
-    def ahead(self, steps: int) -> tuple["Walk", np.ndarray, PluginError | None]:
+    def ahead(self, steps: int) -> tuple["SamplePaths", np.ndarray, PluginError | None]:
         """A copy that has taken these steps, and its counts; or as many as come before a fault."""
         sound, tried, fault = 0, steps, None
         while True:

@@ -144,3 +144,12 @@ def headline(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
 def summarise(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
     """Every estimate, by its name in a store."""
     return headline(tallies, cap) | distribution(tallies, cap) | first_signals(tallies)
+
+
+def is_near(arl0: Any, se: Any, target: Any, share: float = 0.01) -> Any:
+    """Within a `share` of the target, plus four standard errors. It takes numbers or arrays.
+
+    >>> is_near(366.0, 0.8, 370), is_near(220.6, 0, 370)
+    (True, False)
+    """
+    return abs(arl0 - target) <= share * target + 4 * se

@@ -8,7 +8,7 @@ import xarray as xr
 
 from steinsim.charts.chart import MAX_MEMBERS
 from steinsim.runlength.tallies import estimates
-from steinsim.runlength.tallies.sample_estimates import conditional, headline, pooled
+from steinsim.runlength.tallies.sample_tally import conditional, headline, pooled
 from steinsim.store.layout.axes import coordinates, most_members
 from steinsim.store.layout.manifest import Manifest
 

@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from steinsim.calibration.limits import Target
+from steinsim.calibration.limits import DesignProblem
 from steinsim.errors import InputError
 from steinsim.store.grid import StoredGrid
 from steinsim.store.layout.manifest import ChunkKey, DesignKey, StoredDesign
@@ -20,7 +20,7 @@ DESIGN_SECONDS = 0.4  # until one has been timed
 _Place = tuple[StoredGrid, DesignKey, ChunkKey]  # with its chunks' key along the design axes
 
 
-def target_at(study: Study, name: str, key: DesignKey) -> Target:
+def target_at(study: Study, name: str, key: DesignKey) -> DesignProblem:
     grid = study.grids[name]
     labels = dict(zip(grid.manifest.design_axes, key, strict=True))
     return design_target(grid.meanings, labels, grid.manifest.settings, study.header.seed)
@@ -47,10 +47,10 @@ class DesignQueue:
     """Fills the designs of the grids' manifests; `save` stores those that have changed."""
 
     def __init__(self, study: Study, grids: Mapping[str, StoredGrid]) -> None:
-        self.waiting: dict[Target, list[_Place]] = {}
+        self.waiting: dict[DesignProblem, list[_Place]] = {}
         self._unsaved: dict[StoredGrid, set[ChunkKey]] = {}
         self._lacking = Counter[tuple[str, ChunkKey]]()
-        known: dict[Target, StoredDesign] = {}
+        known: dict[DesignProblem, StoredDesign] = {}
         for place in itertools.chain.from_iterable(map(_places, grids.values())):
             grid, key, part = place
             stored = grid.manifest.designs.get(key)
@@ -83,7 +83,10 @@ class DesignQueue:
         return not self._lacking[grid.name, _part(grid, key)]
 
     def _take(
-        self, sizer: Sizer, batch: list[tuple[Target, list[_Place]]], result: batches.Designed
+        self,
+        sizer: Sizer,
+        batch: list[tuple[DesignProblem, list[_Place]]],
+        result: batches.Designed,
     ) -> None:
         for (_, places), design in zip(batch, result.designs, strict=False):
             self._record(places, design)

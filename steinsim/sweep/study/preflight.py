@@ -7,8 +7,7 @@ from steinsim.errors import InputError, PluginError
 from steinsim.notation import number
 from steinsim.processes.markov import check_process
 from steinsim.runlength.engines import engine
-from steinsim.runlength.kernels.runs import addresses
-from steinsim.runlength.rng import stream_key
+from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import MIN_CAP
 from steinsim.store.layout.axes import TEXT_AXES, code_names
 from steinsim.sweep.study.grid import Grid

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.calibration.limits import Target
+from steinsim.calibration.limits import DesignProblem
 from steinsim.runlength.jit.config import working_time
 from steinsim.runlength.tallies import tally
 from steinsim.store.layout.manifest import StoredDesign
@@ -18,7 +18,7 @@ class Designed(NamedTuple):
     seconds: float
 
 
-def design(targets: list[Target], budget: float) -> Designed:
+def design(targets: list[DesignProblem], budget: float) -> Designed:
     began, designs = working_time(), []
     for target in targets:
         designs.append(compute.design(target))

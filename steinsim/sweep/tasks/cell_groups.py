@@ -6,8 +6,7 @@ import numpy as np
 
 from steinsim.errors import InputError, PluginError
 from steinsim.phase1.samples import SampledCell
-from steinsim.runlength.multi_cell import Pass
-from steinsim.runlength.simulate import Simulation
+from steinsim.runlength.simulate import MultiCellSimulation, Simulation
 from steinsim.runlength.tallies import tally
 from steinsim.sweep.tasks.chunk_spec import Block
 
@@ -53,7 +52,7 @@ def bundled_cells(block: Block) -> tuple[np.ndarray, np.ndarray]:
 class Bundle:
     def __init__(self, block: Block, cells: list[int]) -> None:
         self.tallies = np.zeros((len(cells), block.width), np.int64)
-        self._pass, self._passed = Pass(block.seed, block.cap), list[int]()
+        self._pass, self._passed = MultiCellSimulation(block.seed, block.cap), list[int]()
         self._alone: dict[int, Simulation] = {}
         self._sampled: dict[int, SampledCell] = {}
         for at, index in enumerate(cells):

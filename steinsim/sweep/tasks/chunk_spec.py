@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from steinsim.calibration.limits import Target
+from steinsim.calibration.limits import DesignProblem
 from steinsim.charts.chart import DEFAULT_LAM
 from steinsim.notation import number
 from steinsim.phase1.samples import Baseline, SampledCell
@@ -17,10 +17,10 @@ from steinsim.store.layout.meanings import Meanings
 
 def design_target(
     meanings: Meanings, labels: Mapping[str, str], settings: Mapping[str, Any], seed: int
-) -> Target:
+) -> DesignProblem:
     """What the limits of the design with these labels are calibrated to."""
     scheme = meanings.scheme(labels["chart"])
-    return Target(
+    return DesignProblem(
         meanings.model(labels),
         scheme,
         number(labels["lam"]) if any(chart.uses_lam for chart in scheme) else DEFAULT_LAM,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.calibration.limits import Target, calibrate
+from steinsim.calibration.limits import DesignProblem, calibrate
 from steinsim.charts.labels import parse_scheme
 from steinsim.errors import InputError, PluginError
 from steinsim.processes.labels import model_and_process
@@ -65,7 +65,7 @@ def simulate(block: Block, ranges: np.ndarray, budget: float) -> Simulated:
     return Simulated(np.concatenate(reached), found[:, :used].copy(), seconds, each)
 
 
-def design(target: Target) -> StoredDesign:
+def design(target: DesignProblem) -> StoredDesign:
     try:
         found = calibrate(target)
     except PluginError:
