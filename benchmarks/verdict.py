@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.measure import fastest
-from steinsim.data.read import as_series
 from steinsim.data.series import Series
 from steinsim.fitting.regression.model import RowModel, row_model_of
 from steinsim.fitting.selection import fit_series
@@ -32,6 +31,10 @@ CHANGES = [
     ("good(index=1/2)", 0, UNDER),
 ]
 NO_ALARMS = np.empty(0, int)
+
+
+def as_series(counts: np.ndarray) -> Series:
+    return Series(np.arange(1, len(counts) + 1), np.asarray(counts, np.int64), None, [])
 
 
 def model_of(label: str) -> Process:

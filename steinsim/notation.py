@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -92,6 +93,18 @@ def whole_number(value: object, name: str, lowest: int, highest: int) -> int:
     if not lowest <= exact <= highest or exact != int(exact):
         raise InputError(f"{name} must be a whole number from {lowest} to {highest:,}, not {value}")
     return int(exact)
+
+
+def number_or_text(text: str) -> int | str:
+    """Return the whole number that a text spells, or else the text.
+
+    >>> number_or_text("1e3"), number_or_text("2024/04")  # a month, not a fraction
+    (1000, '2024/04')
+    """
+    if "/" not in text:
+        with suppress(InputError):
+            return whole_number(text, "a number", 0, 10**12)
+    return text
 
 
 def finite_or_none(value: float) -> float | None:

@@ -128,6 +128,20 @@ def test_docstrings_cover_every_parameter_and_no_other():
         assert described == set(inspect.signature(function).parameters) - {"self"}, name
 
 
+@pytest.mark.parametrize("name", ["read_counts", "fit", "monitor"])
+def test_reading_options_are_shown_and_a_misspelt_one_is_refused(name):
+    function = getattr(steinsim, name)
+    assert inspect.signature(function).parameters["skip_missing"].default is False
+    assert typing.get_type_hints(function)["sheet"] == str | None
+    with pytest.raises(TypeError, match=rf"{name}\(\) got an unexpected keyword argument 'shet'"):
+        function([1, 2], shet="Counts")
+
+
+def test_read_counts_reads_one_series():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'by'"):
+        steinsim.read_counts([1, 2], by="ward")
+
+
 def test_no_public_function_returns_an_untyped_dict():
     for name, function in public_callables().items():
         assert inspect.signature(function).return_annotation != dict[str, typing.Any], name

@@ -14,17 +14,13 @@ from steinsim.cli.options import tell
 FAILED = 2  # the exit status
 _METAVARS = {
     "chart": "LABEL",
-    "column": "COLUMN",
-    "encoding": "NAME",
     "family": "LABEL",
     "grid": "NAME",
-    "label": "COLUMN",
     "model": "LABEL",
     "port": "N",
     "precision": "X",
     "process": "LABEL",
     "seed": "N",
-    "sheet": "NAME",
     "workers": "N",
 }
 

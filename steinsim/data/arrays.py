@@ -16,7 +16,7 @@ from steinsim.data.observations import (
     exposure_fault,
     faultless,
 )
-from steinsim.data.options import Selection, several
+from steinsim.data.options import ReadOptions, several, varying_n
 from steinsim.data.series import COVARIATE_PREFIX, MAX_ROWS, as_number, fault
 from steinsim.data.tabular.headings import unit_in
 from steinsim.data.tabular.table import texts_of
@@ -111,7 +111,7 @@ def _in_time_order(found: Observations) -> Observations:
     return found.part(np.lexsort([*ties, found.times.instants]))
 
 
-def array_observations(data: Any, selection: Selection) -> Observations:
+def array_observations(data: Any, options: ReadOptions) -> Observations:
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
     values = _array(data)
@@ -123,7 +123,7 @@ def array_observations(data: Any, selection: Selection) -> Observations:
     if not 0 < len(values) <= MAX_ROWS:
         raise InputError(f"a series has 1 to {MAX_ROWS:,} counts, not {len(values):,}")
     for name in _NEED_A_TABLE:
-        if several(getattr(selection, name)):
+        if several(options.get(name)):
             raise InputError(
                 f"{name} is for a file or a DataFrame, and these counts are one series"
             )
@@ -136,8 +136,10 @@ def array_observations(data: Any, selection: Selection) -> Observations:
         times = times_at(carried["time"], carried["time"].astype(str) if labels is None else labels)
     elif index is not None and labels is not None and not is_read:
         times = _times(index, labels)
-    exposure = carried.get("exposure") if selection.exposure is None else selection.exposure
-    n = carried.get("n") if selection.n is None else selection.varying_n()
+    exposure = (
+        carried.get("exposure") if options.get("exposure") is None else options.get("exposure")
+    )
+    n = carried.get("n") if options.get("n") is None else varying_n(options.get("n"))
     found = Observations(
         checked("the count", _numbers(values, "a count"), fault),
         np.arange(len(values)),
@@ -146,9 +148,9 @@ def array_observations(data: Any, selection: Selection) -> Observations:
         times,
         _amounts(data, exposure, "the exposure", exposure_fault),
         _amounts(data, n, "n", fault),
-        _covariates(data, selection.covariate, carried),
+        _covariates(data, options.get("covariate"), carried),
         rows=data["row"].values if is_read else None,
         column=data.attrs.get("column", "") if is_read else cell_text(getattr(data, "name", None)),
         source=data.attrs.get("source", "") if is_read else "",
     )
-    return found if is_read or selection.keep_order else _in_time_order(found)
+    return found if is_read or options.get("keep_order") else _in_time_order(found)

@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from steinsim.data.checks import (
     running_total_notes,
 )
 from steinsim.data.observations import Observations
-from steinsim.data.options import Selection, several
+from steinsim.data.options import ReadOptions, SeriesOptions, period_unit, several, takes
 from steinsim.data.resample import Periods, periods_of, summed
 from steinsim.data.roles import table_observations
 from steinsim.data.series import Series
@@ -96,20 +96,20 @@ def _early_end_notes(groups: list[Group]) -> Iterator[str]:
 
 
 def _groups(
-    found: Observations, names: np.ndarray | None, selection: Selection
+    found: Observations, names: np.ndarray | None, options: ReadOptions
 ) -> tuple[list[Group], list[str]]:
     notes = list(found.notes)
     is_new = found.rows is None  # or else it was read before, and has its notes
     everything = np.arange(len(found.positions))
     parts = {"": everything} if names is None else members(names)
     periods = None
-    if unit := selection.period():
+    if unit := period_unit(options.get("per")):
         periods = periods_of(found, unit, len(parts), notes)
     if found.times and found.times.note:
         notes.append(found.times.note)
     last_row = max(map(len, parts.values())) if found.rows is None else int(found.rows.max())
     exclusions = _Exclusions(
-        selection.exclude, len(periods.labels) if periods else last_row, periods
+        options.get("exclude"), len(periods.labels) if periods else last_row, periods
     )
     groups, orders = [], set()
     for name, positions in parts.items():
@@ -117,18 +117,20 @@ def _groups(
         own = notes if names is None else []
         try:
             if is_new and not periods:
-                orders.add(order_note(part, selection.keep_order))
+                orders.add(order_note(part, options.get("keep_order", False)))
             if is_new and not found.are_events:
                 own += running_total_notes(part.counts.values)
             part = (
-                summed(part, periods, selection.skip_missing, own)
+                summed(part, periods, options.get("skip_missing", False), own)
                 if periods
                 else numbered(part, own)
             )
             part = exclusions.applied(part, own)
             if names is None:
                 exclusions.check_all_met()
-            groups.append(Group(name, checked_series(part, selection.skip_missing, own), ""))
+            groups.append(
+                Group(name, checked_series(part, options.get("skip_missing", False), own), "")
+            )
         except InputError as error:
             if names is None:
                 raise
@@ -140,22 +142,16 @@ def _groups(
     return groups, [] if names is None else notes
 
 
-def only_series(found: Observations, selection: Selection) -> Series:
-    (group,), _ = _groups(found, None, selection)
-    assert group.series is not None
-    return group.series
-
-
-def _has_columns(data: Any, selection: Selection) -> bool:
+def _has_columns(data: Any, options: ReadOptions) -> bool:
     """A DataFrame of one column is a series, unless columns are asked of it."""
     if not isinstance(data, pd.DataFrame):
         return False
-    names = (selection.column, selection.label, selection.by, selection.where)
-    is_line_list = selection.per and not any(map(pd.api.types.is_numeric_dtype, data.dtypes))
+    names = (options.get("column"), options.get("label"), options.get("by"), options.get("where"))
+    is_line_list = options.get("per") and not any(map(pd.api.types.is_numeric_dtype, data.dtypes))
     return data.shape[1] != 1 or any(map(several, names)) or bool(is_line_list)
 
 
-def read_groups(data: Any, selection: Selection) -> tuple[list[Group], list[str]]:
+def read_groups(data: Any, options: ReadOptions) -> tuple[list[Group], list[str]]:
     """The groups in the order of their names, and the notes that concern them all.
 
     `data` is a path, "-", a DataFrame or one series of counts. Without `by` there is one group
@@ -167,31 +163,21 @@ def read_groups(data: Any, selection: Selection) -> tuple[list[Group], list[str]
         content = file_bytes(data)
         place = "standard input" if data == "-" else str(data)
         with at(place):
-            table = table_of_file(content, selection, notes)
-            found, names = table_observations(table, selection, notes)
-            return _groups(found._replace(source=Path(place).name), names, selection)
-    if not _has_columns(data, selection):
-        return _groups(array_observations(data, selection), None, selection)
-    if selection.sheet is not None or selection.encoding is not None:
+            table = table_of_file(content, options, notes)
+            found, names = table_observations(table, options, notes)
+            return _groups(found._replace(source=Path(place).name), names, options)
+    if not _has_columns(data, options):
+        return _groups(array_observations(data, options), None, options)
+    if options.get("sheet") is not None or options.get("encoding") is not None:
         raise InputError("sheet and encoding are for a file, not for a DataFrame")
-    return _groups(*table_observations(table_of_frame(data), selection, notes), selection)
+    return _groups(*table_observations(table_of_frame(data), options, notes), options)
 
 
+@takes(SeriesOptions)
 def read_counts(
     file: str | os.PathLike[str] | pd.DataFrame,
     column: str | int | None = None,
-    *,
-    label: str | int | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    skip_missing: bool = False,
-    where: Mapping[str, Any] | str | Sequence[str] | None = None,
-    per: str | None = None,
-    keep_order: bool = False,
-    exclude: Any = None,
-    exposure: str | int | None = None,
-    n: str | None = None,
-    covariate: str | Sequence[str] | None = None,
+    **options: Unpack[SeriesOptions],
 ) -> xr.DataArray:
     """The counts of a text file, a workbook or a DataFrame; ``"-"`` is standard input.
 
@@ -199,25 +185,9 @@ def read_counts(
     ----------
     file
         Its path, or a DataFrame.
-    column, label
-        The columns of the counts and of their dates or labels, by name or by number from 1. By
-        default they are found, and an ambiguous count column is an error.
-    sheet
-        The sheet of an xlsx, xls or ods workbook; by default the first with numbers.
-    encoding
-        That of a text file, such as cp1250; by default it is worked out.
-    skip_missing
-        Leave out rows in which a value is missing, instead of refusing them.
-    where
-        Read only some rows: ``{"ward": "A"}``, ``{"ward": ["A", "B"]}`` or ``"ward=A"``.
-    per
-        Sum the counts by ``"day"``, ``"week"`` or ``"month"``, or count the rows of a line list.
-    keep_order
-        Take the rows as they stand, instead of putting them in time order.
-    exclude
-        Leave out rows, by number, date or label, or as ``"FROM..TO"``; one or several.
-    exposure, n, covariate
-        The columns of each row's exposure, of its number of items, and of one or more covariates.
+    column
+        The column of the counts, by name or by number from 1. By default it is found, and it is
+        an error if several columns could hold the counts.
 
     Returns
     -------
@@ -231,26 +201,6 @@ def read_counts(
     InputError
         With the row and the line of a value that cannot be used.
     """
-    selection = Selection(
-        column=column,
-        label=label,
-        sheet=sheet,
-        encoding=encoding,
-        skip_missing=skip_missing,
-        where=where,
-        per=per,
-        keep_order=keep_order,
-        exclude=exclude,
-        exposure=exposure,
-        n=n,
-        covariate=covariate,
-    )
-    (group,), _ = read_groups(file, selection)
+    (group,), _ = read_groups(file, {**options, "column": column})
     assert group.series is not None
     return group.series.labelled()
-
-
-def as_series(data: Any, skip_missing: bool = False) -> Series:
-    """Counts that have no columns to choose from."""
-    selection = Selection(skip_missing=skip_missing)
-    return only_series(array_observations(data, selection), selection)

@@ -16,7 +16,7 @@ from steinsim.data.observations import (
     exposure_fault,
     faultless,
 )
-from steinsim.data.options import Selection, several
+from steinsim.data.options import ReadOptions, several, varying_n, where_conditions
 from steinsim.data.tabular.columns import Columns
 from steinsim.data.tabular.header import lacks_a_date
 from steinsim.data.tabular.hints import exposure_notes, grouping_notes, is_line_list
@@ -44,25 +44,27 @@ class _Named(NamedTuple):
         return {at for at in (self.exposure, self.n, *self.covariates) if at is not None}
 
 
-def _asks_for_rows(table: Table, selection: Selection) -> bool:
+def _asks_for_rows(table: Table, options: ReadOptions) -> bool:
     is_a_column = _ROWS in map(plain, table.names)
-    return bool(selection.per) and plain(str(selection.column)) == _ROWS and not is_a_column
+    return (
+        bool(options.get("per")) and plain(str(options.get("column"))) == _ROWS and not is_a_column
+    )
 
 
-def _named(table: Table, selection: Selection) -> _Named:
+def _named(table: Table, options: ReadOptions) -> _Named:
     def find(column: object) -> int | None:
         return None if column is None else table.find(column)
 
-    if isinstance(selection.covariate, Mapping):
+    if isinstance(options.get("covariate"), Mapping):
         raise InputError("the covariates of a table are columns of it; give their names")
     named = _Named(
-        None if _asks_for_rows(table, selection) else find(selection.column),
-        find(selection.label),
-        find(selection.exposure),
-        find(selection.varying_n()),
-        [*dict.fromkeys(map(table.find, several(selection.covariate)))],
-        [*dict.fromkeys(map(table.find, several(selection.by)))],
-        [table.find(column) for column, _ in selection.conditions()],
+        None if _asks_for_rows(table, options) else find(options.get("column")),
+        find(options.get("label")),
+        find(options.get("exposure")),
+        find(varying_n(options.get("n"))),
+        [*dict.fromkeys(map(table.find, several(options.get("covariate"))))],
+        [*dict.fromkeys(map(table.find, several(options.get("by"))))],
+        [table.find(column) for column, _ in where_conditions(options.get("where"))],
     )
     if named.counts is not None and named.counts in (*named.measured(), *named.by):
         raise InputError(
@@ -117,16 +119,16 @@ def _doubts(table: Table, columns: Columns, counts: int) -> Iterator[str]:
 
 
 def _counts_column(
-    table: Table, columns: Columns, selection: Selection, keys: list[np.ndarray], notes: list[str]
+    table: Table, columns: Columns, options: ReadOptions, keys: list[np.ndarray], notes: list[str]
 ) -> int | None:
     """None for a line list."""
-    if _asks_for_rows(table, selection):
+    if _asks_for_rows(table, options):
         return None
-    if selection.per and columns.dated and is_line_list(table, columns, keys):
+    if options.get("per") and columns.dated and is_line_list(table, columns, keys):
         notes.append("each row was counted as one event; --column names a column to sum instead")
         return None
     counts = columns.counts()
-    if selection.per:
+    if options.get("per"):
         notes.append(
             f"column {table.describe(counts)} was summed; --column names another, and --column"
             f" {_ROWS} counts the rows"
@@ -148,15 +150,15 @@ def _labels_column(
 
 
 def table_observations(
-    table: Table, selection: Selection, notes: list[str]
+    table: Table, options: ReadOptions, notes: list[str]
 ) -> tuple[Observations, np.ndarray | None]:
     """The rows that were picked; and with `by`, the name of each one's group."""
-    named = _named(table, selection)
+    named = _named(table, options)
     _check_formulas(table, named.where)
-    whole, table = table, picked(table, selection.conditions())
+    whole, table = table, picked(table, where_conditions(options.get("where")))
     not_dates = {named.counts, named.exposure, named.n}
     timeline = find_timeline(table, named.label, {at for at in not_dates if at is not None}, notes)
-    if timeline and not selection.keep_order:
+    if timeline and not options.get("keep_order"):
         table = in_time_order(table, timeline)
     times = timeline.times.part(table.positions) if timeline else None
     groups = group_names(table, named.by, notes) if named.by else None
@@ -166,7 +168,7 @@ def table_observations(
 
     counts = named.counts
     if counts is None:
-        counts = _counts_column(table, columns, selection, keys, notes)
+        counts = _counts_column(table, columns, options, keys, notes)
     labels_at = _labels_column(columns, named, counts, timeline)
     _check_formulas(table, [counts, *named.measured(), *named.by, labels_at, *dated])
     notes += _formula_notes(table, columns)
@@ -182,7 +184,7 @@ def table_observations(
         if not times and labels is not None:
             keys.append(labels)
         notes += grouping_notes(table, columns, spare, keys)
-        if named.exposure is None and selection.n is None:
+        if named.exposure is None and options.get("n") is None:
             notes += exposure_notes(table, spare, counts)
 
     def heading(at: int) -> str:
@@ -202,8 +204,8 @@ def table_observations(
         column=_ROWS,
         are_events=counts is None,
     )
-    if timeline and named.where and selection.per:
-        span = covered(whole, selection.conditions(), timeline.times)
+    if timeline and named.where and options.get("per"):
+        span = covered(whole, where_conditions(options.get("where")), timeline.times)
         lines = None if whole.lines is None else whole.lines[span]
         ones = faultless("the count", np.ones(len(span)))
         rows = Observations(ones, span, [], times=timeline.times.part(span), lines=lines)

@@ -1,12 +1,12 @@
 """`fit`: the in-control model of a series, or of each group of a table."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar, overload
+from typing import Any, NamedTuple, TypeVar, Unpack, overload
 
 import numpy as np
 
 from steinsim._utils.progress import Advance, ignore_progress
-from steinsim.data.options import Selection
+from steinsim.data.options import ReadOptions, takes
 from steinsim.data.phases import split_phases
 from steinsim.data.read import Group, read_groups
 from steinsim.data.series import MAX_COUNT, Series
@@ -174,28 +174,17 @@ def fit(counts: Any, *, by: None = None, **options: Any) -> Fit: ...
 def fit(counts: Any, *, by: str | Sequence[str], **options: Any) -> FittedGroups: ...
 @overload
 def fit(counts: Any, *, by: str | Sequence[str] | None, **options: Any) -> Any: ...
+@takes(ReadOptions)
 def fit(  # type: ignore[misc]  # the overloads leave it to this signature to name the options
     counts: Any,
     *,
-    n: Any = None,
     family: str | None = None,
     phase1: Any = None,
-    skip_missing: bool = False,
     plugin: PluginFiles | None = None,
-    column: str | int | None = None,
-    label: str | int | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    by: str | Sequence[str] | None = None,
-    where: Any = None,
-    per: str | None = None,
-    keep_order: bool = False,
-    exclude: Any = None,
-    exposure: Any = None,
     season: Any = None,
     trend: bool = False,
-    covariate: Any = None,
     on_progress: Callable[[float], None] | None = None,
+    **reading: Unpack[ReadOptions],
 ) -> Fit | FittedGroups:
     """Fit models with and without dependence by maximum likelihood, and choose by BIC.
 
@@ -205,27 +194,17 @@ def fit(  # type: ignore[misc]  # the overloads leave it to this signature to na
     ----------
     counts
         A file, a DataFrame, or one series: a list, an array, a pandas Series or a DataArray.
-    n
-        For bounded counts, the number of items, or its column. By default the family is then bin,
-        and else poi or nb.
     family
         Try only this one: any built-in family, or a plug-in family or Markov law. What its label
         states is held fixed, as in ``"zinb(zeros=0.2)"`` or ``"poi(serial=inarch)"``, and so is a
-        plug-in's parameter that has a default. A regression is poi, nb, bin or bb.
+        plug-in's parameter that has a default. A regression is poi, nb, bin or bb. By default the
+        family is bin if `n` is set, and else poi or nb.
     phase1
         Use only these rows: so many from the start, those up to a date, or ``"FROM..TO"``.
-    column, label, sheet, encoding, skip_missing, where, per, keep_order, exclude
-        As for `read_counts`.
-    by
-        A column, or several, whose values tell series apart.
-    exposure
-        The column to which the mean is proportional; for one series, an array.
     season
         year, week, or a number of rows; or several.
     trend
         Let the log of the mean move in a straight line.
-    covariate
-        A column that the mean depends on, or several; for one series, arrays by name.
     plugin
         A Python file with plug-ins, or several.
     on_progress
@@ -248,23 +227,8 @@ def fit(  # type: ignore[misc]  # the overloads leave it to this signature to na
     'poi(mu=2)'
     """
     load_plugins(plugin)
-    wanted = FitOptions.checked(n, family, season, trend)
-    selection = Selection(
-        column=column,
-        label=label,
-        sheet=sheet,
-        encoding=encoding,
-        skip_missing=skip_missing,
-        by=by,
-        where=where,
-        per=per,
-        keep_order=keep_order,
-        exclude=exclude,
-        exposure=exposure,
-        n=n,
-        covariate=covariate,
-    )
-    groups, notes = read_groups(counts, selection)
+    wanted = FitOptions.checked(reading.get("n"), family, season, trend)
+    groups, notes = read_groups(counts, reading)
 
     def work(series: Series, _: object = None) -> Fit:
         baseline = series if phase1 is None else series.part(split_phases(series, phase1)[0])
@@ -272,7 +236,7 @@ def fit(  # type: ignore[misc]  # the overloads leave it to this signature to na
         found["warnings"] = series.notes + found["warnings"]
         return found
 
-    if not by:
+    if not reading.get("by"):
         assert groups[0].series is not None
         return work(groups[0].series)
     found, failed = for_each_group(groups, work, on_progress or ignore_progress)

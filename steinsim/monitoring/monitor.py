@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 import xarray as xr
 
@@ -10,7 +10,7 @@ from steinsim._utils.progress import Advance, ignore_progress
 from steinsim.api.arl import Number
 from steinsim.calibration.limits import DEFAULT_ARL0
 from steinsim.charts.chart import DEFAULT_LAM, ChartLike
-from steinsim.data.options import Selection, several
+from steinsim.data.options import ReadOptions, several, takes
 from steinsim.data.read import Group, read_groups
 from steinsim.data.series import Series
 from steinsim.errors import InputError
@@ -72,6 +72,7 @@ def monitor(
 def monitor(
     counts: Any, model: Any = None, *, by: str | Sequence[str] | None, **options: Any
 ) -> Any: ...
+@takes(ReadOptions)
 def monitor(  # type: ignore[misc]  # the overloads leave it to this signature to name the options
     counts: Any,
     model: str | Fit | None = None,
@@ -83,25 +84,13 @@ def monitor(  # type: ignore[misc]  # the overloads leave it to this signature t
     joint: bool = False,
     guarantee: Number | None = None,
     lam: Number = DEFAULT_LAM,
-    n: Any = None,
     family: str | None = None,
-    skip_missing: bool = False,
     seed: int = DEFAULT_SEED,
     plugin: PluginFiles | None = None,
-    column: str | int | None = None,
-    label: str | int | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    by: str | Sequence[str] | None = None,
-    where: Any = None,
-    per: str | None = None,
-    keep_order: bool = False,
-    exclude: Any = None,
-    exposure: Any = None,
     season: Any = None,
     trend: bool = False,
-    covariate: Any = None,
     on_progress: Callable[[float], None] | None = None,
+    **reading: Unpack[ReadOptions],
 ) -> xr.Dataset | MonitoredGroups:
     """Run charts over counts, and say whether, when and how they have changed.
 
@@ -121,9 +110,7 @@ def monitor(  # type: ignore[misc]  # the overloads leave it to this signature t
         As for `Monitor`.
     guarantee
         Widen the limits, so that this share of baselines, such as 0.9, gives at least `arl0`.
-    n, family, exposure, season, trend, covariate
-        As for `fit`.
-    column, label, sheet, encoding, skip_missing, by, where, per, keep_order, exclude
+    family, season, trend
         As for `fit`.
     plugin
         A Python file with plug-ins, or several.
@@ -158,29 +145,18 @@ def monitor(  # type: ignore[misc]  # the overloads leave it to this signature t
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
     if share and limit is not None:
         raise InputError("a guarantee sets the limits; leave out limit")
-    wanted = FitOptions.checked(n, family, season, trend)._replace(is_guaranteed=share > 0)
-    advance = on_progress or ignore_progress
-    check_choice(model, phase1, wanted, bool(several(covariate)))
-    selection = Selection(
-        column=column,
-        label=label,
-        sheet=sheet,
-        encoding=encoding,
-        skip_missing=skip_missing,
-        by=by,
-        where=where,
-        per=per,
-        keep_order=keep_order,
-        exclude=exclude,
-        exposure=exposure,
-        n=n,
-        covariate=covariate,
+    wanted = FitOptions.checked(reading.get("n"), family, season, trend)._replace(
+        is_guaranteed=share > 0
     )
-    groups, notes = read_groups(counts, selection)
+    advance = on_progress or ignore_progress
+    check_choice(model, phase1, wanted, bool(several(reading.get("covariate"))))
+    groups, notes = read_groups(counts, reading)
     readable = [group.series for group in groups if group.series is not None]
     _check_rows(sum(len(series.rows) for series in readable if wanted.moves(series)))
 
     def work(series: Series, own: Advance) -> xr.Dataset:
         return _watched(plan(series, model, phase1, wanted), settings, share, own)
 
-    return _of_groups(groups, notes, work, advance) if by else work(readable[0], advance)
+    if reading.get("by"):
+        return _of_groups(groups, notes, work, advance)
+    return work(readable[0], advance)

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from steinsim import InputError, read_counts
-from steinsim.data.options import Selection
-from steinsim.data.read import as_series, read_groups
-from tests.data.support import days, note_with
+from steinsim.data.options import ReadOptions
+from steinsim.data.read import read_groups
+from tests.data.support import as_series, days, note_with
 
 WARDS = [
     "date,ward,sex,cases,beds,temp",
@@ -20,7 +20,7 @@ WARDS = [
 
 
 def groups_of(data, **options):
-    groups, notes = read_groups(data, Selection(**options))
+    groups, notes = read_groups(data, ReadOptions(**options))
     return {group.name: group.series or group.problem for group in groups}, notes
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from steinsim import InputError, read_counts
 from steinsim.data.phases import split_phases
-from steinsim.data.read import as_series
+from tests.data.support import as_series
 
 
 def bounds(series, phase1):

@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 
 from steinsim import InputError, read_counts
-from steinsim.data.read import as_series
 from steinsim.data.time.dates import parse_time
-from tests.data.support import days, note_with
+from tests.data.support import as_series, days, note_with
 
 
 def dated(dates, heading="date"):

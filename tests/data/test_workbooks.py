@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from steinsim import InputError, read_counts
-from steinsim.data.options import Selection
+from steinsim.data.options import ReadOptions
 from steinsim.data.read import read_groups
 from tests.data.support import FAULTS, days, note_with
 
@@ -97,7 +97,7 @@ def test_numbers_in_hidden_sheets_alone_are_pointed_out(ods):
 
 
 def test_a_merged_label_holds_for_all_its_rows():
-    groups, _ = read_groups(FAULTS / "merged_cells.xlsx", Selection(by="ward"))
+    groups, _ = read_groups(FAULTS / "merged_cells.xlsx", ReadOptions(by="ward"))
     assert [(each.name, len(each.series.counts)) for each in groups] == [("A", 60), ("B", 60)]
 
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import steinsim
-from steinsim.data.read import as_series
 from steinsim.fitting.likelihood import Likelihood
 from steinsim.plugins.loading import load_plugins
+from tests.data.support import as_series
 from tests.reference import process, simulated
 from tests.support import PLUGINS, cli
 

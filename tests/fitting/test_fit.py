@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import steinsim
-from steinsim.data.read import as_series
 from steinsim.fitting.likelihood import Likelihood
+from tests.data.support import as_series
 from tests.reference import process, simulated
 from tests.support import MODELS
 

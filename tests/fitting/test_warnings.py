@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import steinsim
-from steinsim.data.read import as_series
 from steinsim.fitting.seasonality import season_hints
+from tests.data.support import as_series
 from tests.support import ROOT, cli
 
 FAULTS = ROOT / "tests" / "fixtures" / "faults"

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from benchmarks import verdict as measured
-from steinsim.data.read import as_series
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.fitting.regression.fit import regressions
 from steinsim.fitting.regression.model import RowModel, row_model_of
@@ -17,6 +16,7 @@ from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER, Z
 from steinsim.monitoring.verdict.stationary import TableExpectation
 from steinsim.monitoring.verdict.time_varying import RowExpectation
 from steinsim.plugins.loading import load_plugins
+from tests.data.support import as_series
 from tests.reference import process, simulated
 
 PLUGINS = Path(__file__).parents[2] / "examples/plugins"
@@ -221,7 +221,7 @@ def test_a_plain_process_loads_no_heavy_library():
 import sys, numpy as np
 from steinsim.monitoring.verdict import verdict
 from steinsim.processes.labels import parse_process
-from steinsim.data.read import as_series
+from tests.data.support import as_series
 series = as_series([2, 1, 6, 60, 6, 7])
 verdict(series, parse_process("poi(mu=2, rho=0.5)").complete(), series, np.array([]))
 assert not {"scipy.stats", "statsmodels"} & set(sys.modules)

@@ -10,7 +10,6 @@ from scipy import stats
 
 import steinsim
 from steinsim.calibration.guarantee import PosteriorSample
-from steinsim.data.read import as_series
 from steinsim.data.series import Series
 from steinsim.fitting.fitted import FittedCandidate
 from steinsim.fitting.posterior import plausible_processes
@@ -21,6 +20,7 @@ from steinsim.monitoring.dynamic import MovingCharts
 from steinsim.phase1.dynamic import alarms_by_row, future_rows, true_rows, widening_for
 from steinsim.phase1.samples import Baseline
 from steinsim.processes.serial import inarch
+from tests.data.support import as_series
 from tests.phase1.test_samples import exact_ewma, sampled
 from tests.reference import process
 from tests.support import ROOT, cli, unwrapped

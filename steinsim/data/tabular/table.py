@@ -15,7 +15,7 @@ import pandas as pd
 
 from steinsim._utils.textfile import read_bytes
 from steinsim.data.cells import Row, cell_at, cell_text, is_marked_number, number_in, plain
-from steinsim.data.options import Selection
+from steinsim.data.options import ReadOptions
 from steinsim.data.series import MAX_ROWS
 from steinsim.data.tabular.header import header_position, is_the_true_header, is_units_row
 from steinsim.data.tabular.headings import words_of
@@ -119,10 +119,12 @@ def file_bytes(file: str | os.PathLike[str]) -> bytes:
     return data
 
 
-def table_of_file(data: bytes, selection: Selection, notes: list[str]) -> Table:
-    sheet = read_sheet(data, selection.encoding, selection.sheet, notes)
+def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> Table:
+    sheet = read_sheet(data, options.get("encoding"), options.get("sheet"), notes)
     filled = [row for row in sheet.rows if any(row.cells)]
-    position = header_position(filled, None if selection.column is None else str(selection.column))
+    position = header_position(
+        filled, None if options.get("column") is None else str(options.get("column"))
+    )
     header = None if position is None else filled[position]
     below = filled if position is None else filled[position + 1 :]
     body = [row for row in below if not row.cells[0].startswith("# ")]
