@@ -13,7 +13,7 @@ from steinsim.charts.chart import Chart
 from steinsim.errors import InputError
 from steinsim.processes.markov import stationary_pmf, whole_rows
 from steinsim.processes.process import Process
-from steinsim.processes.tails import marginal_law, step_logs
+from steinsim.processes.tails import marginal_law, transition_logpmf
 from steinsim.processes.time_varying import Row, RowLaw
 
 MAX_LAST = 3000  # given the past, a larger last count is read as this one
@@ -69,7 +69,9 @@ def _scaled_means(chart: Chart, model: Process) -> tuple[tuple[float, ...], floa
 
 def _conditional_factor(model: Process, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
     lasts, bulk = np.minimum(previous, MAX_LAST), len(stationary_pmf(model))
-    logs = step_logs(model, np.tile(lasts, 2), np.concatenate([counts, counts + 1]), bulk + 1)
+    logs = transition_logpmf(
+        model, np.tile(lasts, 2), np.concatenate([counts, counts + 1]), bulk + 1
+    )
     here, after = logs.reshape(2, -1)
     if np.isinf(here).any():
         at = np.isinf(here).argmax()

@@ -41,7 +41,7 @@ class NamedWeight:
             case "pmf_shift":
                 shifted = counts + (int(given[0]) if given else _PAPER_SHIFT)
                 law = marginal_law(model) if isinstance(model, Process) else model
-                return np.exp(law.logs(shifted))
+                return np.exp(law.logpmf(shifted))
             case "power":
                 return np.abs(counts - 1.0) ** given[0]
             case "knots":

@@ -13,7 +13,7 @@ from steinsim.charts.labels import parse_scheme
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.fitted import FittedCandidate
-from steinsim.fitting.likelihood import marginal_logs
+from steinsim.fitting.likelihood import marginal_logpmf
 from steinsim.fitting.mle import Estimate
 from steinsim.fitting.outliers import chart_baseline
 from steinsim.fitting.regression.design_matrix import Terms
@@ -132,7 +132,7 @@ def doubts(series: Series, found: Estimate, summary: CountsSummary) -> Iterator[
     if seen - 0.5 - zeros > _ONE_IN_200 * math.sqrt(zeros * (1 - zeros / length) * inflation):
         advice = _advice(model, lambda family: family.inflates_zeros)
         yield f"there are {seen} zeros where the model expects {zeros:.1f}; {advice}"
-    logs = marginal_logs(model, series.counts)
+    logs = marginal_logpmf(model, series.counts)
     if logs.min() < math.log(_OUTLIER / length):
         rarest = int(logs.argmin())
         yield (

@@ -13,8 +13,8 @@ from steinsim.data.series import MAX_COUNT, Series
 from steinsim.data.time.frequency import spacing_of
 from steinsim.errors import InputError, PluginError
 from steinsim.fitting.diagnostics import short_baseline, too_short_to_guarantee, wider_models
-from steinsim.fitting.fitted import FittedCandidate, rivals_of
-from steinsim.fitting.newton import unchosen_rivals
+from steinsim.fitting.fitted import FittedCandidate, candidates_of
+from steinsim.fitting.newton import fit_unchosen_candidates
 from steinsim.fitting.outliers import Baseline, chart_baseline, special_cause_note
 from steinsim.fitting.regression.design_matrix import Terms, checked_seasons
 from steinsim.fitting.regression_result import check_regression, fit_regression
@@ -120,7 +120,7 @@ def fit_baseline(baseline: Series, wanted: FitOptions, whole: Series) -> FittedB
         terms = rivals[0].model.terms
     else:
         fields, terms = fit_series(baseline, wanted.n, wanted.family), Terms()
-        rivals = rivals_of(fields) + unchosen_rivals(baseline, wanted.family, wanted.n)
+        rivals = candidates_of(fields) + fit_unchosen_candidates(baseline, wanted.family, wanted.n)
     charted = chart_baseline(baseline, terms, rivals[0].model.n)
     hints = _season_hints(baseline, wanted, whole)
     if terms.go_by_row and whole.times is not None and spacing_of(whole.times).absent.any():

@@ -30,7 +30,7 @@ class FittedCandidate(NamedTuple, Generic[Model]):
         return f"{self.family}{'' if self.model.rho else ' and independent'}"
 
 
-def rivals_of(fields: Fit) -> list[FittedCandidate[Process]]:
+def candidates_of(fields: Fit) -> list[FittedCandidate[Process]]:
     """Of a fit that is no regression; the chosen one first."""
     return [
         FittedCandidate(

@@ -7,19 +7,19 @@ import numpy as np
 from steinsim.data.series import Series
 from steinsim.processes.markov import build_chain, stationary_pmf
 from steinsim.processes.process import Process
-from steinsim.processes.tails import marginal_law, step_logs
+from steinsim.processes.tails import marginal_law, transition_logpmf
 
 MAX_AR_COUNT = 1500  # the transition matrix reaches the largest count
 _IN_THE_BULK = 1e-6
 _UNSEEN = 1e-10
 
 
-def marginal_logs(model: Process, counts: np.ndarray) -> np.ndarray:
+def marginal_logpmf(model: Process, counts: np.ndarray) -> np.ndarray:
     if not model.has_family_marginal:  # its far tail is costly, and seldom needed
         pmf = stationary_pmf(model)
         if counts.max() < len(pmf) and pmf[counts].min() > _IN_THE_BULK:
             return np.asarray(np.log(pmf[counts]))
-    return marginal_law(model).logs(counts)
+    return marginal_law(model).logpmf(counts)
 
 
 class Likelihood(NamedTuple):
@@ -46,16 +46,18 @@ class Likelihood(NamedTuple):
         previous, counts = np.nonzero(chances > _UNSEEN * rows)
         return cls(previous - 1, counts, chances[previous, counts])
 
-    def logs(self, model: Process) -> np.ndarray:
+    def logpmf(self, model: Process) -> np.ndarray:
         if not model.is_dependent:
-            return marginal_logs(model, self.counts)
+            return marginal_logpmf(model, self.counts)
         follows, logs = self.previous >= 0, np.empty(len(self.counts))
         if not follows.all():
-            logs[~follows] = marginal_logs(model, self.counts[~follows])
+            logs[~follows] = marginal_logpmf(model, self.counts[~follows])
         if follows.any():
             size = int(self.counts.max()) + 1
-            logs[follows] = step_logs(model, self.previous[follows], self.counts[follows], size)
+            logs[follows] = transition_logpmf(
+                model, self.previous[follows], self.counts[follows], size
+            )
         return logs
 
     def __call__(self, model: Process) -> float:
-        return float((self.logs(model) * self.times).sum())
+        return float((self.logpmf(model) * self.times).sum())

@@ -110,7 +110,7 @@ def quick_fit(
     return sorted(found, key=score)
 
 
-def unchosen_rivals(
+def fit_unchosen_candidates(
     series: Series, family: str | None, n: int | None
 ) -> list[FittedCandidate[Process]]:
     try:

@@ -34,7 +34,7 @@ class Baseline(NamedTuple):
 
 def _distances(law: RowLaw, counts: np.ndarray) -> np.ndarray:
     """Deviance residuals, in units of their own spread if that is above 1."""
-    gain = np.maximum(with_mean(law, counts).logs(counts) - law.logs(counts), 0)
+    gain = np.maximum(with_mean(law, counts).logpmf(counts) - law.logpmf(counts), 0)
     residuals = np.sign(counts - law.mean) * np.sqrt(2 * gain)
     distances = np.abs(residuals - np.median(residuals))
     return np.asarray(distances / max(1.0, float(np.median(distances)) / _NORMAL_MAD))

@@ -178,7 +178,7 @@ def plausible_processes(
                 return None
             check_process(model)
             with np.errstate(all="ignore"):
-                found = likelihood.logs(model)
+                found = likelihood.logpmf(model)
         except (InputError, SupportTooLong):
             return None
         return found if np.isfinite(found).all() else None
@@ -216,7 +216,7 @@ class _Regression:
         return RowLaws(replace(self.laws.law, dispersion=model.dispersion), model.rho)
 
     def logs(self, values: Values) -> np.ndarray | None:
-        found = self._laws(values).given(self.baseline.previous()).logs(self.baseline.counts)
+        found = self._laws(values).given(self.baseline.previous()).logpmf(self.baseline.counts)
         return found if np.isfinite(found).all() else None
 
     def _information(self, values: Values) -> np.ndarray:

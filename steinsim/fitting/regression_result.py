@@ -58,7 +58,7 @@ def _summary(model: RowModel, series: Series) -> CountsSummary:
         "index": squares / (len(residuals) - len(model.coefficients)),
         "autocorrelation": float(products.sum()) / squares if squares else 0.0,
         "zeros": int((series.counts == 0).sum()),
-        "zeros_expected": float(np.exp(law.logs(0 * series.counts)).sum()),
+        "zeros_expected": float(np.exp(law.logpmf(0 * series.counts)).sum()),
     }
 
 
@@ -127,7 +127,7 @@ def _doubts(model: RowModel, series: Series, summary: CountsSummary) -> Iterator
     seen, zeros = summary["zeros"], summary["zeros_expected"]
     if _has_excess_zeros(seen, zeros, model.rho):
         law, counts = _ordinary_rows(model, series)
-        expected = float(np.exp(law.logs(0 * counts)).sum())
+        expected = float(np.exp(law.logpmf(0 * counts)).sum())
         # Zeros may be the special causes themselves, so all of them count.
         if len(counts) == len(series.rows) or _has_excess_zeros(seen, expected, model.rho):
             yield (

@@ -8,7 +8,7 @@ from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import Candidate, candidates, highest_mean
 from steinsim.fitting.diagnostics import doubts
-from steinsim.fitting.likelihood import MAX_AR_COUNT, marginal_logs
+from steinsim.fitting.likelihood import MAX_AR_COUNT, marginal_logpmf
 from steinsim.fitting.mle import Estimate, estimate
 from steinsim.notation import finite_or_none
 from steinsim.processes.process import MAX_MEAN, MIN_MEAN
@@ -98,7 +98,7 @@ def fit_series(series: Series, n: int | None, family: str | None) -> Fit:
         "index": moments["index"],
         "autocorrelation": moments["rho"],
         "zeros": int((series.counts == 0).sum()),
-        "zeros_expected": length * math.exp(marginal_logs(best.process, np.zeros(1, int))[0]),
+        "zeros_expected": length * math.exp(marginal_logpmf(best.process, np.zeros(1, int))[0]),
     }
     return {
         **_described(best),

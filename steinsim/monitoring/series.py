@@ -13,7 +13,7 @@ from steinsim.data.phases import split_phases
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.fit import FitOptions, fit_baseline
-from steinsim.fitting.fitted import FittedCandidate, rivals_of
+from steinsim.fitting.fitted import FittedCandidate, candidates_of
 from steinsim.fitting.outliers import Baseline
 from steinsim.fitting.regression.model import RowModel
 from steinsim.fitting.seasonality import season_hints
@@ -65,7 +65,7 @@ def plan(series: Series, given: object, phase1: object, wanted: FitOptions) -> P
         if isinstance(model, Process) and isinstance(given, Mapping) and "candidates" in given:
             fit = cast(Fit, given)
             return Plan(
-                model, series, None, None, warnings, rivals_of(fit), fit["summary"]["counts"]
+                model, series, None, None, warnings, candidates_of(fit), fit["summary"]["counts"]
             )
         return Plan(model, series, None, None, warnings, [], 0)
     in_baseline, is_later = split_phases(series, phase1)

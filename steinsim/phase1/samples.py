@@ -18,7 +18,7 @@ from steinsim.data.series import Series
 from steinsim.errors import InputError, PluginError
 from steinsim.fitting.candidates import Candidate, candidate_of, candidates
 from steinsim.fitting.fitted import FittedCandidate, widest
-from steinsim.fitting.newton import quick_fit, unchosen_rivals
+from steinsim.fitting.newton import fit_unchosen_candidates, quick_fit
 from steinsim.fitting.posterior import plausible_processes
 from steinsim.processes.process import Process
 from steinsim.runlength.kernels.sampler import sampler_for
@@ -67,15 +67,15 @@ class Sample(NamedTuple):
 
 # The cells of a bundle take each sample in turn, and so find these kept.
 @lru_cache(maxsize=64)
-def fitted_rivals(sample: Sample, needs_widest: bool) -> list[FittedCandidate[Process]]:
+def fitted_candidates(sample: Sample, needs_widest: bool) -> list[FittedCandidate[Process]]:
     return quick_fit(sample.series, sample.baseline.tried, needs_widest)
 
 
 @lru_cache(maxsize=64)
 def _truths(sample: Sample, draws: int, seed: int) -> PosteriorSample[Process]:
-    rivals, series = fitted_rivals(sample, True), sample.series
+    rivals, series = fitted_candidates(sample, True), sample.series
     if sample.baseline.chooses_family:
-        rivals = rivals + unchosen_rivals(series, None, sample.baseline.model.n)
+        rivals = rivals + fit_unchosen_candidates(series, None, sample.baseline.model.n)
     return plausible_processes(widest(rivals), series, draws, seed)
 
 
@@ -108,7 +108,7 @@ class SampledCell:
         candidate_of(self.cell.model)
 
     def designed(self, sample: Sample, seed: int) -> Cell:
-        fitted = fitted_rivals(sample, self.guarantee > 0)[0].model
+        fitted = fitted_candidates(sample, self.guarantee > 0)[0].model
         cell = replace(self.cell, model=fitted, before=self.cell.model)
         if self.target is None:
             return cell

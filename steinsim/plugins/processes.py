@@ -183,7 +183,7 @@ class _UsersChain(SerialLaw):
     def rare_steps(self, process: Process, last: int, counts: np.ndarray) -> np.ndarray:
         if last > (process.n or np.inf):
             return np.full(len(counts), -np.inf)
-        return ByTable(self._row(process, last), process.label, process.n).logs(counts)
+        return ByTable(self._row(process, last), process.label, process.n).logpmf(counts)
 
     def stationary(self, process: Process) -> np.ndarray:
         try:

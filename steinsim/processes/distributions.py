@@ -81,7 +81,7 @@ class Law:
         """The pmf, well into its tail and, if it goes so far, on `at_least` counts."""
         return whole_support(self.table, self.mean, at_least)
 
-    def logs(self, counts: np.ndarray) -> np.ndarray:
+    def logpmf(self, counts: np.ndarray) -> np.ndarray:
         """log P(X = x) for any whole numbers. A value does not depend on the others asked for."""
         raise NotImplementedError
 
@@ -106,7 +106,7 @@ class ByRatios(Law):
     def table(self, size: int) -> np.ndarray:
         return from_logs(np.concatenate([[0.0], np.cumsum(self._log_ratios(size))]))
 
-    def logs(self, counts: np.ndarray) -> np.ndarray:
+    def logpmf(self, counts: np.ndarray) -> np.ndarray:
         size = min(int(counts.max(initial=0)), _MOST_SUMMED) + 1
         summed = np.cumsum(np.concatenate([[self.log_zero], self._log_ratios(size)]))
         if size <= min(_MOST_SUMMED, len(summed)) and counts.min(initial=0) >= 0:
@@ -144,10 +144,12 @@ class ByLogs(Law):
         return from_logs(self.log_weight(np.arange(size, dtype=float)))
 
     def whole(self, at_least: int = 0) -> np.ndarray:
-        further = np.exp(self.logs(np.arange(self.size, at_least))) if at_least > self.size else []
+        further = (
+            np.exp(self.logpmf(np.arange(self.size, at_least))) if at_least > self.size else []
+        )
         return np.append(self.table(self.size), further)
 
-    def logs(self, counts: np.ndarray) -> np.ndarray:
+    def logpmf(self, counts: np.ndarray) -> np.ndarray:
         total = np.logaddexp.reduce(self.log_weight(np.arange(self.size, dtype=float)))
         return np.where(counts >= 0, self.log_weight(np.maximum(counts, 0.0)) - total, -np.inf)
 
@@ -169,13 +171,13 @@ class ZeroInflated(Law):
         pmf[0] += self.extra
         return pmf
 
-    def logs(self, counts: np.ndarray) -> np.ndarray:
-        logs = math.log1p(-self.extra) + self.base.logs(counts)
+    def logpmf(self, counts: np.ndarray) -> np.ndarray:
+        logs = math.log1p(-self.extra) + self.base.logpmf(counts)
         return np.where(counts == 0, np.logaddexp(logs, math.log(self.extra)), logs)
 
     def factor(self, counts: np.ndarray) -> np.ndarray:
         zero = np.zeros(1, int)
-        own_share = (1 - self.extra) * math.exp(self.base.logs(zero)[0] - self.logs(zero)[0])
+        own_share = (1 - self.extra) * math.exp(self.base.logpmf(zero)[0] - self.logpmf(zero)[0])
         return self.base.factor(counts) * np.where(counts == 0, own_share, 1.0)
 
 

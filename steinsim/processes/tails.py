@@ -73,7 +73,7 @@ class ByTable(Law):
             )
         return self._continued(counts) / self.mean
 
-    def logs(self, counts: np.ndarray) -> np.ndarray:
+    def logpmf(self, counts: np.ndarray) -> np.ndarray:
         chances = np.append(self.pmf, 0.0)[np.where(counts < 0, -1, counts.clip(0, len(self.pmf)))]
         with np.errstate(divide="ignore"):
             logs = np.log(chances)
@@ -105,7 +105,7 @@ def marginal_law(model: Process) -> Law:
     return ByTable(far, model.label, model.n, _LEAST_TABULATED)
 
 
-def step_logs(
+def transition_logpmf(
     model: Process, previous: np.ndarray, counts: np.ndarray, at_least: int = 0
 ) -> np.ndarray:
     """log P(count | previous), right however rare the step is. `at_least` covers the bulk."""

@@ -50,7 +50,7 @@ class RowLaw:
     def draw(self, random: np.random.Generator, size: int) -> np.ndarray:
         return random.poisson(self.mean, size)
 
-    def logs(self, counts: np.ndarray) -> np.ndarray:
+    def logpmf(self, counts: np.ndarray) -> np.ndarray:
         from scipy.special import gammaln, xlogy
 
         return _on_counts(xlogy(counts, self.mean) - gammaln(counts + 1) - self.mean, counts)
@@ -69,7 +69,7 @@ class RowLaw:
         lowest, highest = self.span()
         stride = 1 + (highest - lowest) // MOST_POINTS
         counts = np.arange(lowest + stride // 2, highest + 1, stride)
-        chances = np.exp(self.logs(counts))
+        chances = np.exp(self.logpmf(counts))
         return counts, chances / chances.sum()
 
     def span(self) -> tuple[int, int]:
@@ -92,7 +92,7 @@ class _FromStats(RowLaw, ABC):
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:
         """The distribution and its arguments; freezing one takes longer than using it."""
 
-    def logs(self, counts: np.ndarray) -> np.ndarray:
+    def logpmf(self, counts: np.ndarray) -> np.ndarray:
         law, arguments = self.scipy()
         return np.asarray(law.logpmf(counts, *arguments))
 
@@ -113,7 +113,7 @@ class NegativeBinomial(_FromStats):
 
         return stats.nbinom, (self.nu, self.nu / (self.nu + self.mean))
 
-    def logs(self, counts: np.ndarray) -> np.ndarray:
+    def logpmf(self, counts: np.ndarray) -> np.ndarray:
         from scipy.special import gammaln, xlog1py
 
         nu = self.nu

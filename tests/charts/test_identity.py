@@ -99,7 +99,7 @@ def test_the_marginal_factor_beyond_the_table_against_a_longer_chain():
 def test_the_logs_of_wild_counts_against_scipy(label):
     counts = np.array([0, 7, 5000, 131_072, 131_073, 10**6])
     expected = reference.scipy_law(process(label)).logpmf(counts)
-    assert marginal_law(process(label)).logs(counts) == pytest.approx(expected, rel=1e-8)
+    assert marginal_law(process(label)).logpmf(counts) == pytest.approx(expected, rel=1e-8)
 
 
 def conditional_charts(model, counts):

@@ -139,7 +139,7 @@ def test_no_alternative_of_a_table_gains_in_control(label):
 def test_no_alternative_of_a_row_gains_in_control(label):
     series = as_series(np.arange(31))
     model = row_model_of(label, False)
-    pmf = np.exp(model.laws(series).law.logs(series.counts))
+    pmf = np.exp(model.laws(series).law.logpmf(series.counts))
     means = [pmf @ np.exp(each.ratios()) for each in RowExpectation(series, model).alternatives()]
     assert max(means) < 1.001
     assert np.median(means) > 0.999

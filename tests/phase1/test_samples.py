@@ -9,8 +9,8 @@ from scipy import optimize, stats
 
 import steinsim
 from steinsim.charts.labels import parse_scheme
-from steinsim.fitting.fitted import rivals_of, widest
-from steinsim.phase1.samples import Baseline, Sample, fitted_rivals
+from steinsim.fitting.fitted import candidates_of, widest
+from steinsim.phase1.samples import Baseline, Sample, fitted_candidates
 from steinsim.runlength.exact.solver import exact_run_length
 from steinsim.runlength.scenario import Cell
 from steinsim.runlength.tallies import sample_tally, tally
@@ -133,10 +133,10 @@ def test_errors_allow_for_both_levels():
 def test_a_sample_gets_the_model_that_fit_gives_it(model):
     baseline = Baseline(process(model), 60, True, 1)
     for sample in (Sample(baseline, number) for number in range(6)):
-        careful = rivals_of(steinsim.fit(sample.series.counts, n=baseline.model.n))
+        careful = candidates_of(steinsim.fit(sample.series.counts, n=baseline.model.n))
         for quick, expected in (
-            (fitted_rivals(sample, False)[0], careful[0]),
-            (widest(fitted_rivals(sample, True)), widest(careful)),
+            (fitted_candidates(sample, False)[0], careful[0]),
+            (widest(fitted_candidates(sample, True)), widest(careful)),
         ):
             assert (quick.model.family, quick.names) == (expected.model.family, expected.names)
             assert quick.loglik == pytest.approx(expected.loglik, abs=0.002)

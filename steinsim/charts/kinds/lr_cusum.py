@@ -58,7 +58,7 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
 def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
     def increments(row: Row, counts: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         laws = anticipated_at(chart, first, row), row.law
-        changed, own = (np.maximum(law.logs(counts), np.log(_LEAST_PROBABILITY)) for law in laws)
+        changed, own = (np.maximum(law.logpmf(counts), np.log(_LEAST_PROBABILITY)) for law in laws)
         return changed - own, changed - own
 
     return sums_by_row(chart, increments)

@@ -38,9 +38,9 @@ class Regression(NamedTuple):
 
 def loglik_of(laws: RowLaws, series: Series) -> float:
     if laws.rho or not laws.is_constant:
-        return float(laws.given(series.previous()).logs(series.counts).sum())
+        return float(laws.given(series.previous()).logpmf(series.counts).sum())
     counts, times = np.unique(series.counts, return_counts=True)
-    return float(laws.part(0).law.logs(counts) @ times)
+    return float(laws.part(0).law.logpmf(counts) @ times)
 
 
 def _sizes(model: RowModel, series: Series) -> np.ndarray:

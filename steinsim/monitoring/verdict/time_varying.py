@@ -56,9 +56,9 @@ def _logs_at_variance(law: RowLaw, factor: float, counts: np.ndarray) -> np.ndar
         intraclass = np.clip(np.maximum(excess, 1e-3) / np.maximum(law.n - 1, 1), 0, 0.99)
         wider = BetaBinomial(law.mean, law.n, intraclass)
     if (excess > 0).all():
-        return wider.logs(counts)
-    narrower = _narrower(law, factor).logs(counts)
-    return np.where(excess > 0, wider.logs(counts), narrower) if (excess > 0).any() else narrower
+        return wider.logpmf(counts)
+    narrower = _narrower(law, factor).logpmf(counts)
+    return np.where(excess > 0, wider.logpmf(counts), narrower) if (excess > 0).any() else narrower
 
 
 def slopes(law: RowLaw) -> np.ndarray:
@@ -76,8 +76,8 @@ class RowExpectation:
         self._previous = np.where(np.roll(is_wild, 1), -1, previous)
         self._law = self._laws.given(self._previous)
         self._counts = _tamed(series.counts, self._law)
-        self._logs = self._law.logs(self._counts)
-        self._zero_logs = self._law.logs(0 * self._counts)
+        self._logs = self._law.logpmf(self._counts)
+        self._zero_logs = self._law.logpmf(0 * self._counts)
         self.means = self._laws.law.mean
         self.zero_chances = np.exp(self._zero_logs)
         self.residuals = (series.counts - self._law.mean) / np.sqrt(self._law.variance)
@@ -85,7 +85,7 @@ class RowExpectation:
     def _at_mean(self, factor: float) -> np.ndarray:
         law = self._laws.law
         shifted = self._laws._replace(law=with_mean(law, scaled(law.mean, factor, law.n)))
-        return np.asarray(shifted.given(self._previous).logs(self._counts) - self._logs)
+        return np.asarray(shifted.given(self._previous).logpmf(self._counts) - self._logs)
 
     def _at_variance(self, factor: float) -> np.ndarray:
         return np.asarray(_logs_at_variance(self._law, factor, self._counts) - self._logs)
@@ -95,7 +95,7 @@ class RowExpectation:
         if not keeps_mean:
             return with_zeros(share, as_zero, 0.0)
         others = with_mean(self._law, self._law.mean / (1 - share))
-        return with_zeros(share, as_zero, others.logs(self._counts) - self._logs)
+        return with_zeros(share, as_zero, others.logpmf(self._counts) - self._logs)
 
     def alternatives(self) -> list[Alternative]:
         law, rows = self._laws.law, len(self._counts)

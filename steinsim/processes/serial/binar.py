@@ -50,7 +50,9 @@ class Binar(SerialLaw):
             return np.full(len(counts), -np.inf)
         staying, joining = self._staying_and_joining(process, last)
         kept = np.arange(min(last, counts.max()) + 1)
-        return np.asarray(logsumexp(staying.logs(kept) + joining.logs(counts[:, None] - kept), 1))
+        return np.asarray(
+            logsumexp(staying.logpmf(kept) + joining.logpmf(counts[:, None] - kept), 1)
+        )
 
 
 def _index_from(process: Process, highest: float) -> Range | None:

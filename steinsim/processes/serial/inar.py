@@ -67,7 +67,7 @@ class Inar(Additive):
         from scipy import special, stats
 
         kept = np.arange(min(last, counts.max()) + 1)
-        added = family_law(self.arrivals(process)).logs(counts[:, None] - kept)
+        added = family_law(self.arrivals(process)).logpmf(counts[:, None] - kept)
         return np.asarray(special.logsumexp(stats.binom.logpmf(kept, last, process.rho) + added, 1))
 
     def stationary(self, process: Process) -> np.ndarray:

@@ -32,7 +32,7 @@ class Inarch(SerialLaw):
     def rare_steps(self, process: Process, last: int, counts: np.ndarray) -> np.ndarray:
         if last > (process.n or np.inf):
             return np.full(len(counts), -np.inf)
-        return family_law(_next_law(process, last)).logs(counts)
+        return family_law(_next_law(process, last)).logpmf(counts)
 
     def stationary(self, process: Process) -> np.ndarray:
         pmf = from_rows(process)
