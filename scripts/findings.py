@@ -14,7 +14,8 @@ from findings_beyond import conditioning, delay, errors, other_models, verdicts
 from findings_estimated import guarantee_costs, lengths_needed, quantiles
 
 import steinsim
-from steinsim.display.tables.model import Block, as_markdown
+from steinsim.display.tables.markup import as_markdown
+from steinsim.display.tables.model import TableBlock
 
 FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else "results")
 SCENARIO = ["grid", "model", "mu0", "rho", "chart", "process", "shift"]
@@ -34,7 +35,11 @@ def cells_of(study: str) -> pd.DataFrame:
 
 
 def show(title: str, table: pd.DataFrame) -> None:
-    print(as_markdown(Block(title, [*map(str, table.columns)], table.astype(str).values.tolist())))
+    print(
+        as_markdown(
+            TableBlock(title, [*map(str, table.columns)], table.astype(str).values.tolist())
+        )
+    )
 
 
 def change_points() -> None:

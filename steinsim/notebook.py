@@ -10,9 +10,9 @@ from html import escape
 from typing import Any
 
 from steinsim import results
-from steinsim.display.tables.model import Block
+from steinsim.display.tables.model import TableBlock
 from steinsim.display.text import designs, stores
-from steinsim.display.text.document import Parts, as_html, format_of, group_warnings
+from steinsim.display.text.document import Document, as_html, format_of, group_warnings
 from steinsim.display.text.fits import fit_parts
 from steinsim.display.text.stores import examples_parts
 from steinsim.notation import limit_text, number_label
@@ -33,7 +33,7 @@ def _details(summary: str, html: str) -> str:
     return f"<details><summary>{summary}</summary>{html}</details>"
 
 
-def _described(describe: Callable[[Any], Parts], found: dict[str, Any]) -> str:
+def _described(describe: Callable[[Any], Document], found: dict[str, Any]) -> str:
     by_group = {each["group"]: each["warnings"] for each in found.get("groups", ())}
     return as_html(describe(found)) + _warnings(found, by_group)
 
@@ -103,7 +103,7 @@ def _of_monitor(monitor: Any) -> Bundle:
         for (chart, first), limit in zip(monitor.first_alarms.items(), limits, strict=True)
     ]
     title = f"Monitor of {monitor.model}, λ = {number_label(monitor.lam)}, at row {monitor.row}"
-    table = as_html([Block(title, ["chart", "limit", "first alarm"], rows)])
+    table = as_html([TableBlock(title, ["chart", "limit", "first alarm"], rows)])
     return {"text/html": table + _warnings({"warnings": monitor.warnings}, {})}
 
 

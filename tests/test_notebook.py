@@ -87,7 +87,7 @@ def test_monitors(show):
     watch = steinsim.Monitor(**options)
     for count in (6, 6, 6):
         watch.update(count)
-    assert "ewma</td><td>0.877</td><td>row 3</td>" in show(watch)["text/html"]
+    assert "ewma</th><td>0.877</td><td>row 3</td>" in show(watch)["text/html"]
 
 
 def test_other_values_show_as_they_did():

@@ -10,21 +10,15 @@ from steinsim.analysis.labels import AXIS_NAMES
 from steinsim.analysis.plots.plot import describe
 from steinsim.analysis.plots.views import kinds_for, resolve
 from steinsim.analysis.select import axes_of, open_grid
-from steinsim.analysis.tables.build import Table, build_table
-from steinsim.display.figures.html import Embedded, Section, write_page
-from steinsim.display.figures.spec import Description
+from steinsim.analysis.tables.build import build_table
+from steinsim.display.figures.html import Section, write_page
+from steinsim.display.tables.model import ResultTable
 from steinsim.results import GridStatus
 from steinsim.store.io.location import StoreLike
 from steinsim.store.status import status
 from steinsim.store.store import Store
 
 MAX_TABULATED_CELLS = 3000
-
-
-def grid_figures(grid: xr.Dataset, has_table: bool) -> list[Description]:
-    # A heat map would only repeat a block of the table.
-    kinds = [kind for kind in kinds_for(grid) if kind != "heatmap" or not has_table]
-    return [describe(grid, resolve(grid, kind)) for kind in kinds]
 
 
 def _spans(grid: xr.Dataset) -> list[str]:
@@ -38,7 +32,7 @@ def _spans(grid: xr.Dataset) -> list[str]:
 
 
 def _grid_section(
-    store: Store, name: str, counts: GridStatus, table: Table | None, drawn: Sequence[str]
+    store: Store, name: str, counts: GridStatus, table: ResultTable | None
 ) -> Section:
     grid = open_grid(store, name, distribution=True)
     heading = f"{grid.attrs['title']} ({name})" if grid.attrs.get("title") else f"Grid {name}"
@@ -60,10 +54,12 @@ def _grid_section(
         paragraphs.append(
             "The grid is too large to tabulate here; use “steinsim tables” or “steinsim export”."
         )
+    # A heat map would only repeat a block of the table.
+    kinds = [kind for kind in kinds_for(grid) if kind != "heatmap" or table is None]
     return Section(
         heading,
         paragraphs,
-        figures=[*map(Embedded, drawn)] or grid_figures(grid, table is not None),
+        figures=[describe(grid, resolve(grid, kind)) for kind in kinds],
         blocks=table.blocks if table else (),
         notes=table.notes if table else (),
     )
@@ -73,13 +69,12 @@ def write_report(
     store: StoreLike,
     out: str | os.PathLike[str],
     opening: Sequence[Section],
-    tables: Mapping[str, Table],
-    drawn: Mapping[str, Sequence[str]],
+    tables: Mapping[str, ResultTable],
 ) -> None:
-    """`tables` and `drawn` have what is ready for some grids; the latter as HTML."""
+    """Write the report, with `opening` first. A grid that is in `tables` shows that table."""
     opened, found = Store.open(store), status(store)
     grids = [
-        _grid_section(opened, name, counts, tables.get(name), drawn.get(name, ()))
+        _grid_section(opened, name, counts, tables.get(name))
         for name, counts in found["grids"].items()
     ]
     facts = [
@@ -110,4 +105,4 @@ def report(store: StoreLike, out: str | os.PathLike[str]) -> None:
     out
         The HTML file to write.
     """
-    write_report(store, out, [], {}, {})
+    write_report(store, out, [], {})

@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 from typer import Argument, BadParameter, Option
 
 import steinsim
-from steinsim.display.text.document import WIDTH, Parts, as_text, wrapped
+from steinsim.display.text.document import WIDTH, Document, as_text, wrapped
 from steinsim.notation import whole_number
 
 Result = TypeVar("Result")
@@ -60,7 +60,7 @@ Store = Annotated[str, Argument(help="A store's folder or s3:// address.")]
 Grid = Annotated[str | None, Option(help="Only this grid.")]
 
 
-def emit(result: Result, as_json: bool, describe: Callable[[Result], str | Parts]) -> None:
+def emit(result: Result, as_json: bool, describe: Callable[[Result], str | Document]) -> None:
     """A description that is one string is laid out already."""
     shown = json.dumps(result, allow_nan=False) if as_json else describe(result)
     print(shown.rstrip("\n") if isinstance(shown, str) else as_text(shown))

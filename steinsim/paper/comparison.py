@@ -6,7 +6,7 @@ import xarray as xr
 
 from steinsim._utils import bundled
 from steinsim.analysis.export import tidy_parts
-from steinsim.display.tables.model import Block
+from steinsim.display.tables.model import TableBlock
 from steinsim.display.tables.rounding import rounded_down, with_error, with_interval
 from steinsim.errors import InputError
 from steinsim.notation import number_label
@@ -144,7 +144,7 @@ def _ours(cell: pd.Series) -> str:
     return with_interval(cell.arl_tail, cell.arl_low, cell.arl_high)
 
 
-def _exceptions(title: str, cells: pd.DataFrame, shows_printed: bool) -> Block:
+def _exceptions(title: str, cells: pd.DataFrame, shows_printed: bool) -> TableBlock:
     rows = [
         [
             *(c[key] if isinstance(c[key], str) else number_label(c[key]) for key in KEYS),
@@ -154,12 +154,12 @@ def _exceptions(title: str, cells: pd.DataFrame, shows_printed: bool) -> Block:
         for _, c in cells.iterrows()
     ]
     names = ["grid", "ρ", "μ₀", "chart", "process", "shift"]
-    return Block(
+    return TableBlock(
         title, [*names, *(["printed"] if shows_printed else []), "ours"], rows, (), len(names)
     )
 
 
-def exceptions(comparison: xr.Dataset) -> list[Block]:
+def exceptions(comparison: xr.Dataset) -> list[TableBlock]:
     """Every cell that does not simply agree."""
     cells = comparison.to_dataframe()
     titles = {

@@ -9,7 +9,7 @@ import xarray as xr
 
 from steinsim.analysis.plots.data import arrays, estimate_text, log_ticks, printed_names
 from steinsim.display.figures.save import deliver
-from steinsim.display.figures.spec import Carried, Description, Line, Panel, Points, Tiles
+from steinsim.display.figures.spec import FigureSpec, HoverData, Line, Panel, Points, Tiles
 from steinsim.display.figures.style import GREY, Shape, chart_looks
 from steinsim.display.tables.rounding import rounded_error
 from steinsim.paper.comparison import (
@@ -62,12 +62,12 @@ def plot_comparison(
 
 def _points(name: str, cells: pd.DataFrame, colour: str, shape: Shape, size: float) -> Points:
     columns = [*dict.fromkeys([*KEYS, "se", "z", *(column for _, column in _TIPS)])]
-    carried = Carried(arrays(cells[columns]), columns, _TIPS)
+    carried = HoverData(arrays(cells[columns]), columns, _TIPS)
     x, y = cells.paper.to_numpy(), cells.arl.to_numpy()
     return Points(name, x, y, colour, shape, size, carried=carried)
 
 
-def comparison_figure(comparison: xr.Dataset) -> Description:
+def comparison_figure(comparison: xr.Dataset) -> FigureSpec:
     cells = comparison.to_dataframe()
     cells["capped"] = np.where(cells.censored > 0, "yes: a lower bound", "no")
     cells["arl_text"] = [*map(estimate_text, cells.arl, cells.se, cells.censored > 0)]
@@ -106,7 +106,7 @@ def comparison_figure(comparison: xr.Dataset) -> Description:
         " line they are equal. Filled marks agree within the errors of both."
     )
     names = printed_names(list(cells.chart.unique()))
-    return Description("Our ARLs against the paper's", [panel], explanation, aspect=1, names=names)
+    return FigureSpec("Our ARLs against the paper's", [panel], explanation, aspect=1, names=names)
 
 
 def plot_good_pmf(
@@ -133,7 +133,7 @@ def plot_good_pmf(
     return deliver(good_pmf_figure(mu, index), out, width, title)
 
 
-def good_pmf_figure(mu: float, index: float | str = 0.5) -> Description:
+def good_pmf_figure(mu: float, index: float | str = 0.5) -> FigureSpec:
     processes = model_and_process(f"poi(mu={mu})", f"good(index={index})")
     size = 1 + max(
         int(np.searchsorted(np.cumsum(stationary_pmf(each)), 0.9995)) for each in processes
@@ -163,4 +163,4 @@ def good_pmf_figure(mu: float, index: float | str = 0.5) -> Description:
         " stein(inverse), scaled to the height of the figure."
     )
     heading, names = f"Underdispersion at μ₀ = {mu}", printed_names([bar.name for bar in bars])
-    return Description(heading, [panel], explanation, aspect=0.55, names=names)
+    return FigureSpec(heading, [panel], explanation, aspect=0.55, names=names)

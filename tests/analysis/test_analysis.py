@@ -14,8 +14,8 @@ from steinsim.analysis import export
 from steinsim.analysis.explorer.answers import Explorer
 from steinsim.analysis.plots import views
 from steinsim.analysis.plots.plot import draw
-from steinsim.analysis.tables.entries import Style, estimate_text
-from steinsim.display.tables import latex, model
+from steinsim.analysis.tables.entries import TableStyle, estimate_text
+from steinsim.display.tables import latex, markup
 from steinsim.store.grid import StoredGrid
 from steinsim.store.layout import axes
 from steinsim.store.store import writing
@@ -216,7 +216,7 @@ def test_the_export(rich_store, grid):
 @pytest.mark.parametrize("format", ["terminal", "markdown", "latex", "csv"])
 def test_tables_show_values_and_mark_what_is_no_estimate(rich_store, grid, format):
     text = steinsim.tables(rich_store, format=format).replace("$", "").replace("\\>", ">")
-    style = Style(is_data=format == "csv")
+    style = TableStyle(is_data=format == "csv")
     values = (grid[name].values.ravel() for name in ("arl", "se", "censored"))
     for arl, se, censored in zip(*values, strict=True):
         assert np.isnan(arl) or estimate_text(arl, se, censored > 0, style) in text
@@ -246,7 +246,7 @@ def test_the_block_layout(run):
 
 def test_special_characters_stay_text():
     assert latex.latex_text(r"a_b & 5% \x {y}") == r"a\_b \& 5\% \textbackslash{}x \{y\}"
-    assert model.markdown_text("<script>|a_b") == r"\<script\>\|a\_b"
+    assert markup.markdown_text("<script>|a_b") == r"\<script\>\|a\_b"
 
 
 def test_a_label_that_is_not_notation_never_leaves_a_store(run):

@@ -2,6 +2,7 @@
 
 import base64
 import shlex
+import xml.etree.ElementTree as ET
 
 import pytest
 from typer.testing import CliRunner
@@ -34,8 +35,10 @@ def test_the_table_has_the_cells_in_view(rich_store, monkeypatch):
     cell = steinsim.select(
         steinsim.open_store(rich_store), mu0=5, process="poi", tau=1, shift=0.5, chart="ewma"
     )
-    (row,) = (row for row in block["rows"] if row[0][0] == "0.5")
-    text, _ = row[block["columns"].index("ewma")]
+    columns, *rows = (
+        ["".join(entry.itertext()) for entry in row] for row in ET.fromstring(block).iter("tr")
+    )
+    (text,) = (row[columns.index("ewma")] for row in rows if row[0] == "0.5")
     assert text.lstrip("*=") == rounded(cell.arl.item(), cell.se.item())
     for kind in ("heatmap", "best", "ced", "diagnosis", "distribution"):
         assert explorer.view({"kind": kind, "by": "mu0", "show": "table"})["blocks"]

@@ -11,7 +11,7 @@ import steinsim
 from steinsim.analysis.explorer.answers import Explorer
 from steinsim.analysis.plots.plot import describe
 from steinsim.analysis.plots.views import resolve
-from steinsim.analysis.tables.build import slice_table
+from steinsim.analysis.tables.slices import slice_table
 from tests.support import ROOT, hand_made, study, unwrapped
 
 C_CHART_ARL0 = 1 / poisson.sf(6, 2)  # 220.6
@@ -91,7 +91,7 @@ def test_figures_give_it_in_the_caption_and_the_legend(store, kind, legend):
 
 
 def test_the_explorer_and_the_report_give_it(store, tmp_path):
-    assert SAID in Explorer(store).view({"kind": "best", "show": "table"})["blocks"][0]["title"]
+    assert SAID in Explorer(store).view({"kind": "best", "show": "table"})["blocks"][0]
     steinsim.report(store, tmp_path / "report.html")
     assert SAID in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import steinsim
-from steinsim.analysis.tables.build import build_table, slice_table
-from steinsim.analysis.tables.entries import Style
+from steinsim.analysis.tables.build import build_table
+from steinsim.analysis.tables.entries import TableStyle
+from steinsim.analysis.tables.slices import slice_table
 from steinsim.display.tables.latex import as_floats
 from steinsim.display.tables.rounding import rounded
 from steinsim.sweep.study.load import load_study
@@ -56,7 +57,7 @@ def test_the_best_chart_is_marked_only_where_it_is_known():
         ["*10.0", "×", "20.0"],
     ]
     assert [note[0] for note in table.notes[2:]] == [*"*=>×…"]
-    table = slice_table(grid, "shift", "chart", style=Style(is_float=True))
+    table = slice_table(grid, "shift", "chart", style=TableStyle(is_float=True))
     (text,) = as_floats(table.blocks, table.notes, "tab:a")
     styled = re.findall(r"\\(textit|textbf|underline)\{([\d.]+)\}", text)
     assert styled == [
@@ -68,7 +69,7 @@ def test_the_best_chart_is_marked_only_where_it_is_known():
 
 def test_a_summary_says_what_it_left_out_and_what_is_a_bound():
     grid = hand_made([[370, 40, 10], [300, 20, 900]], 1, [[0, 0, 0], [0, 0, 1]], shift=range(3))
-    table = slice_table(grid, quantity="earl", style=Style(errors=True))
+    table = slice_table(grid, quantity="earl", style=TableStyle(errors=True))
     assert table.blocks[0].rows == [["expected ARL", "*25.0 (0.7)", ">460.0"]]
     assert all(
         words in " ".join(table.notes)
@@ -89,7 +90,7 @@ def test_the_study_ced_is_four_tables_for_each_grid():
         # The first axes of a grid come before the chart, so each of their values is a row here.
         grid = hand_made(np.full((4, 3 * 9 * 8), 12.3), **manifest.axes)
         grid["limits"] = grid.lam.expand_dims("member")
-        table = build_table(grid, Style(is_float=True))
+        table = build_table(grid, TableStyle(is_float=True))
         assert len(as_floats(table.blocks, table.notes, "tab:a")) == 4
         assert sum(len(row) - b.keys for b in table.blocks for row in b.rows) == grid.arl.size
 

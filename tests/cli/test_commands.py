@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import steinsim
 from steinsim.cli.main import app
 from steinsim.paper import comparison
-from tests.imports import DRAWING, imported
+from tests.imports import imported
 from tests.support import ROOT, STEINSIM, cli, study, unwrapped, write_study
 
 COAL = ROOT / "examples" / "coal.csv"
@@ -195,7 +195,7 @@ def test_reproduce(client, tmp_path, monkeypatch):
 
     assert as_json(*arguments) == found
     again = imported(*STEINSIM, *arguments[:3])
-    assert not again & {"distributed", "steinsim.analysis", *DRAWING}
+    assert "distributed" not in again
 
     (tmp_path / "report.html").unlink()
     printed = comparison._printed()

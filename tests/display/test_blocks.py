@@ -4,8 +4,9 @@ from collections import Counter
 
 import pytest
 
-from steinsim.display.tables.model import Block, Group, Strong, as_terminal
+from steinsim.display.tables.model import ColumnGroup, Strong, TableBlock
 from steinsim.display.tables.rounding import rounded_down, with_error
+from steinsim.display.tables.terminal import as_terminal
 
 LONG = "stein(knots(f1=1, f2=0.123456, f4=0.0123456, f8=0.00123456), side=upper)+ewma(side=lower)"
 
@@ -40,12 +41,16 @@ def numbers(rows, columns):
 @pytest.mark.parametrize(
     "block",
     [
-        Block("t " * 70, ["n", *"abcdefghijklmnopqrst"], [["x", *row] for row in numbers(3, 20)]),
-        Block("", ["chart", "a", "b"], [[LONG, *row] for row in numbers(2, 2)]),
-        Block("", ["chart", LONG, "b" * 100], [["y" * 100, *row] for row in numbers(2, 2)]),
-        Block("", ["n", *"ab"], [["x", *numbers(1, 2)[0]]], [Group(LONG, "L = 1", 1)] * 2),
-        Block("", [*"klmab"], [[*["z" * 30] * 3, *numbers(1, 2)[0]]], keys=3),
-        Block("", ["w" * 90], [["v" * 90]]),
+        TableBlock(
+            "t " * 70, ["n", *"abcdefghijklmnopqrst"], [["x", *row] for row in numbers(3, 20)]
+        ),
+        TableBlock("", ["chart", "a", "b"], [[LONG, *row] for row in numbers(2, 2)]),
+        TableBlock("", ["chart", LONG, "b" * 100], [["y" * 100, *row] for row in numbers(2, 2)]),
+        TableBlock(
+            "", ["n", *"ab"], [["x", *numbers(1, 2)[0]]], [ColumnGroup(LONG, "L = 1", 1)] * 2
+        ),
+        TableBlock("", [*"klmab"], [[*["z" * 30] * 3, *numbers(1, 2)[0]]], keys=3),
+        TableBlock("", ["w" * 90], [["v" * 90]]),
     ],
 )
 def test_a_wide_block_fits_and_loses_nothing(block):
@@ -58,9 +63,9 @@ def test_a_wide_block_fits_and_loses_nothing(block):
 
 
 def test_parts_repeat_the_names_and_keep_groups_whole():
-    groups = [Group(name, "", 4) for name in ("first", "second", "third")]
+    groups = [ColumnGroup(name, "", 4) for name in ("first", "second", "third")]
     rows = [["name", Strong("1"), *numbers(1, 11)[0]]]
-    parts = as_terminal(Block("", ["n", *"abcd" * 3], rows, groups)).split("\n\n")
+    parts = as_terminal(TableBlock("", ["n", *"abcd" * 3], rows, groups)).split("\n\n")
     heads, columns, _, values = zip(*(part.splitlines() for part in parts), strict=True)
     assert [head.split() for head in heads] == [["first", "second"], ["third"]]
     assert [line.split() for line in columns] == [[*"nabcdabcd"], [*"nabcd"]]

@@ -11,8 +11,8 @@ from bokeh.models.annotations import Legend
 from steinsim.analysis.plots.views import View
 from steinsim.analysis.tables.slices import slice_table
 from steinsim.display.figures.interactive import interactive
-from steinsim.display.figures.spec import Description
-from steinsim.display.tables.model import Block, Strong
+from steinsim.display.figures.spec import FigureSpec
+from steinsim.display.tables.markup import as_html
 
 MAX_TABLE_CELLS = 10_000
 _PANEL_WIDTH, _PANEL_HEIGHT = 360, 300  # the least, in pixels
@@ -29,13 +29,13 @@ def _spread(legend: Any, room: int) -> int:
     return math.ceil(len(names) / legend.ncols) * lines * _LEGEND_ROW
 
 
-def as_figure(description: Description, width: int) -> dict[str, Any]:
+def as_figure(description: FigureSpec, width: int) -> dict[str, Any]:
     """Its title goes apart, as the page can wrap text and Bokeh cannot."""
     count = len(description.panels)
     rows = math.ceil(count / max(width // _PANEL_WIDTH, 1))
-    fitted = description._replace(abreast=math.ceil(count / rows))
+    fitted = description._replace(column_count=math.ceil(count / rows))
     figure = hv.render(interactive(fitted, stretch=True, title=False), backend="bokeh")
-    room = width // fitted.abreast - _AXIS_WIDTH
+    room = width // fitted.column_count - _AXIS_WIDTH
     legends = [_spread(each, room) for each in figure.select({"type": Legend}) if each.items]
     height = rows * (_PANEL_HEIGHT + max(legends, default=0))  # the rows are equally high
     return {
@@ -43,14 +43,6 @@ def as_figure(description: Description, width: int) -> dict[str, Any]:
         "headline": description.headline(),
         "caption": description.caption(),
     }
-
-
-def _plain(block: Block) -> dict[str, Any]:
-    rows = [
-        [(entry, "strong" if isinstance(entry, Strong) else "") for entry in row]
-        for row in block.rows
-    ]
-    return block._asdict() | {"rows": rows}
 
 
 def as_table(cells: xr.Dataset, view: View) -> dict[str, Any]:
@@ -68,4 +60,4 @@ def as_table(cells: xr.Dataset, view: View) -> dict[str, Any]:
     table = slice_table(
         cells, [*filter(None, [view.by, *rows])], [*filter(None, columns)], view.quantity
     )
-    return {"blocks": [*map(_plain, table.blocks)], "notes": table.notes}
+    return {"blocks": [*map(as_html, table.blocks)], "notes": table.notes}

@@ -42,23 +42,6 @@ function showMenus(place, menus, pick) {
   });
 }
 
-function tableOf({ title, groups, columns, rows, keys }) {
-  const line = (cells) => element("tr", {}, ...cells);
-  const heading = (text) => element("th", {}, text);
-  const over = ([name, detail, colSpan]) =>
-    element("th", { colSpan, className: "group" }, `${name} ${detail}`);
-  const entry = ([text, className], at) => element(at < keys ? "th" : "td", { className }, text);
-  const corner = element("th", { colSpan: keys });
-  const head = groups.length ? [line([corner, ...groups.map(over)])] : [];
-  return element(
-    "table",
-    {},
-    element("caption", {}, title),
-    element("thead", {}, ...head, line(columns.map(heading))),
-    element("tbody", {}, ...rows.map((row) => line(row.map(entry)))),
-  );
-}
-
 // Resolves once the figure is painted, to a function that removes it.
 async function showFigure(place, { item, height }) {
   const target = element("div", { className: "figure" });
@@ -172,7 +155,7 @@ export function render({ model }) {
     showMenus(menus, answer.menus, pick);
     for (const each of switches) each.ariaPressed = each.value === (choices.show ?? "figure");
     stage.append(
-      ...(answer.blocks ?? []).map(tableOf),
+      ...(answer.blocks ?? []).map((innerHTML) => element("div", { innerHTML })), // escaped already
       ...(answer.notes ?? []).map((note) => element("p", {}, note)),
     );
     if (answer.figure) removeFigure = await showFigure(stage, answer.figure);

@@ -19,7 +19,13 @@ from steinsim.analysis.export import flat
 from steinsim.analysis.labels import AXIS_NAMES, setting, settings, shown, value_name
 from steinsim.analysis.plots.views import QUANTITIES, View
 from steinsim.analysis.select import labels_of
-from steinsim.display.figures.spec import Carried, Description, Panel, Signs, column_count
+from steinsim.display.figures.spec import (
+    CellMarkers,
+    FigureSpec,
+    HoverData,
+    Panel,
+    default_column_count,
+)
 from steinsim.display.figures.style import INK, Shape
 from steinsim.display.tables.rounding import rounded, rounded_down, rounded_error
 from steinsim.notation import parse_terms
@@ -136,11 +142,11 @@ def arrays(rows: pd.DataFrame) -> dict[str, np.ndarray]:
 
 def carried(
     rows: pd.DataFrame, view: View, extra: Sequence[tuple[str, str]] = (), also: Sequence[str] = ()
-) -> Carried:
+) -> HoverData:
     """The cells, with what the pointer shows of each; `also` names columns that it does not."""
     labels = ((view.x, "x_label"), (view.y, "y_label"))
     tips = [*((AXIS_NAMES[axis], name) for axis, name in labels if axis), *extra, *_OF_EVERY_CELL]
-    return Carried(arrays(rows), [*dict.fromkeys([*(name for _, name in tips), *also])], tips)
+    return HoverData(arrays(rows), [*dict.fromkeys([*(name for _, name in tips), *also])], tips)
 
 
 def quantity_name(cells: xr.Dataset, view: View) -> str:
@@ -194,7 +200,7 @@ def described(
     panels: Sequence[Panel],
     heading: str,
     sentences: Sequence[str],
-) -> Description:
+) -> FigureSpec:
     """Titles the panels, and explains the signs that they have."""
     if view.by:
         designs = designs_in(cells, view) if view.by == "chart" else xr.Dataset()
@@ -207,14 +213,14 @@ def described(
     in_view = [axis for axis in TEXT_AXES if axis in cells.coords]
     labels = [label for axis in in_view for label in labels_of(cells, axis)]
     signs = {each.name for panel in panels for each in panel.signs}
-    return Description(
+    return FigureSpec(
         heading,
         panels,
         " ".join([*sentences, *(text for name, text in _STATE_SENTENCES.items() if name in signs)]),
         _setting(cells, view),
         cells.attrs.get("grid", "grid"),
         cells.attrs.get("title", ""),
-        column_count(len(panels)),
+        default_column_count(len(panels)),
         aspect=0.85 if view.by else 0.64,
         names=printed_names(labels),
     )
@@ -245,10 +251,10 @@ def wrapped(label: str, width: int = 34) -> str:
 
 def state_marks(
     rows: pd.DataFrame, states: Sequence[str], x: str, y: str, view: View, size: float = 9
-) -> list[Signs]:
-    """Signs on the cells that are not plain estimates."""
+) -> list[CellMarkers]:
+    """CellMarkers on the cells that are not plain estimates."""
     return [
-        Signs(
+        CellMarkers(
             state,
             part[x].to_numpy(),
             part[y].to_numpy(),

@@ -13,8 +13,8 @@ from steinsim.analysis.plots import data
 from steinsim.analysis.plots.data import ESTIMATE
 from steinsim.analysis.plots.views import View
 from steinsim.analysis.select import labels_of
-from steinsim.display.figures.spec import Carried, Description, Line, Panel, Ribbon, Signs
-from steinsim.display.figures.style import GREY, SIGN_SIZE, Look, chart_looks, ordered_looks
+from steinsim.display.figures.spec import CellMarkers, FigureSpec, HoverData, Line, Panel, Ribbon
+from steinsim.display.figures.style import GREY, SIGN_SIZE, SeriesStyle, chart_looks, ordered_looks
 from steinsim.errors import InputError
 from steinsim.store.layout.axes import TEXT_AXES
 
@@ -23,7 +23,7 @@ _WIDTH = 1.8
 _ORDINAL_AXES = (*TEXT_AXES, "tau", "phase1")  # whose values stand at equal steps
 
 
-def _series(cells: xr.Dataset, view: View) -> list[tuple[str, Look]]:
+def _series(cells: xr.Dataset, view: View) -> list[tuple[str, SeriesStyle]]:
     """Each line's name and look."""
     labels = data.axis_labels(cells, view.y)
     names = [
@@ -114,7 +114,7 @@ def _frame(cells: xr.Dataset, view: View, rows: pd.DataFrame, arl0s: Sequence[fl
     return frame._replace(is_log_y=True, y_range=span, y_ticks=data.log_ticks(*span))
 
 
-def _profile_rows(cells: xr.Dataset, view: View, looks: Sequence[Look]) -> pd.DataFrame:
+def _profile_rows(cells: xr.Dataset, view: View, looks: Sequence[SeriesStyle]) -> pd.DataFrame:
     rows = data.cell_rows(cells, view).sort_values(["row", "column"])
     rows["place"] = rows.column if view.x in _ORDINAL_AXES else cells[view.x].values[rows.column]
     rows["colour"] = np.array([look.colour for look in looks])[rows.row]
@@ -124,7 +124,7 @@ def _profile_rows(cells: xr.Dataset, view: View, looks: Sequence[Look]) -> pd.Da
     return rows
 
 
-def _estimates(rows: pd.DataFrame, view: View, name: str, is_visible: bool) -> Signs:
+def _estimates(rows: pd.DataFrame, view: View, name: str, is_visible: bool) -> CellMarkers:
     rows, tips, also = rows[rows.state == ESTIMATE], [], []
     if data.shows_quantiles(view):
         points = {"low": "10% point", "value": "median", "high": "90% point"}
@@ -132,7 +132,7 @@ def _estimates(rows: pd.DataFrame, view: View, name: str, is_visible: bool) -> S
         tips, also = [(words, f"{each}_text") for each, words in points.items()], list(points)
     elif view.quantity != "arl":
         rows, tips = rows.assign(value_text=data.value_texts(rows, view)), [(name, "value_text")]
-    return Signs(
+    return CellMarkers(
         "",
         rows.place.to_numpy(),
         rows.value.to_numpy(),
@@ -170,7 +170,7 @@ def _words(frame: Panel, view: View, has_arl0: bool, is_missed: bool) -> tuple[s
     return heading, sentences
 
 
-def profile(cells: xr.Dataset, view: View, arl0s: Sequence[Sequence[float]]) -> Description:
+def profile(cells: xr.Dataset, view: View, arl0s: Sequence[Sequence[float]]) -> FigureSpec:
     """`arl0s` has the in-control ARLs of each panel."""
     series = _series(cells, view)
     rows = _profile_rows(cells, view, [look for _, look in series])
@@ -208,7 +208,9 @@ def profile(cells: xr.Dataset, view: View, arl0s: Sequence[Sequence[float]]) -> 
     return data.described(cells, view, panels, *_words(frame, view, any(arl0s), is_missed))
 
 
-def _steps(series: tuple[str, Look], times: np.ndarray, cdf: np.ndarray, cell: pd.Series) -> Line:
+def _steps(
+    series: tuple[str, SeriesStyle], times: np.ndarray, cdf: np.ndarray, cell: pd.Series
+) -> Line:
     name, look = series
     texts = {"ARL": cell.arl_text, "error": cell.se_text, "replications": cell.runs_text}
     table = {column: np.full(len(times), text) for column, text in texts.items()}
@@ -223,11 +225,11 @@ def _steps(series: tuple[str, Look], times: np.ndarray, cdf: np.ndarray, cell: p
         look.dash,
         _WIDTH,
         is_steps=True,
-        carried=Carried(table, list(table), tips),
+        carried=HoverData(table, list(table), tips),
     )
 
 
-def distribution(cells: xr.Dataset, view: View) -> Description:
+def distribution(cells: xr.Dataset, view: View) -> FigureSpec:
     if "cdf" not in cells:
         raise InputError(
             "this figure needs the grid opened with open_store(..., distribution=True)"

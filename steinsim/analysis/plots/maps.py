@@ -13,7 +13,15 @@ from steinsim.analysis.plots import data
 from steinsim.analysis.plots.views import View
 from steinsim.analysis.select import labels_of
 from steinsim.charts.labels import stored_scheme
-from steinsim.display.figures.spec import Description, Panel, Scale, Signs, Tag, Tiles, column_count
+from steinsim.display.figures.spec import (
+    CellMarkers,
+    ColourScale,
+    FigureSpec,
+    Panel,
+    TextLabel,
+    Tiles,
+    default_column_count,
+)
 from steinsim.display.figures.style import INK, LIGHT_GREY, chart_looks
 from steinsim.display.tables.rounding import rounded
 
@@ -27,9 +35,9 @@ def _corners(rows: pd.DataFrame) -> np.ndarray:
     return np.array([rows.column - 0.5, rows.row - 0.5, rows.column + 0.5, rows.row + 0.5])
 
 
-def _written(rows: pd.DataFrame, texts: Sequence[str], is_dark: pd.Series) -> list[Tag]:
+def _written(rows: pd.DataFrame, texts: Sequence[str], is_dark: pd.Series) -> list[TextLabel]:
     inks = np.where(is_dark, "white", "black").tolist()
-    return [*map(Tag, rows.column, rows.row, texts, inks)]
+    return [*map(TextLabel, rows.column, rows.row, texts, inks)]
 
 
 def _frame(across: Sequence[str], up: Sequence[str], x_label: str, y_label: str) -> Panel:
@@ -56,23 +64,23 @@ def _over(frame: Panel) -> str:
 
 def _across(rows: pd.DataFrame) -> int:
     """The tiles in a row of panels."""
-    return int(1 + rows.column.max()) * column_count(1 + rows.panel.max())
+    return int(1 + rows.column.max()) * default_column_count(1 + rows.panel.max())
 
 
 def _mark_size(rows: pd.DataFrame) -> float:
     return float(np.clip(260 / max(_across(rows), 1 + rows.row.max()), 3, 9))
 
 
-def _heat_scale(name: str, values: pd.Series, is_share: bool) -> Scale:
+def _heat_scale(name: str, values: pd.Series, is_share: bool) -> ColourScale:
     if is_share:
-        return Scale(
+        return ColourScale(
             name, "viridis", (0, 1), False, [(x, f"{x:g}") for x, _ in _PERCENTAGES], "value"
         )
     ends = (values.min(), values.max() * 1.0001) if len(values) else (1, 10)
-    return Scale(name, "viridis", ends, True, data.log_ticks(*ends), "value")
+    return ColourScale(name, "viridis", ends, True, data.log_ticks(*ends), "value")
 
 
-def heatmap(cells: xr.Dataset, view: View) -> Description:
+def heatmap(cells: xr.Dataset, view: View) -> FigureSpec:
     rows, name = data.cell_rows(cells, view), data.quantity_name(cells, view)
     is_arl, is_share = view.quantity == "arl", view.quantity == "below_target"
     if not is_arl:
@@ -121,7 +129,7 @@ def _best_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
     return rows
 
 
-def best_map(cells: xr.Dataset, view: View) -> Description:
+def best_map(cells: xr.Dataset, view: View) -> FigureSpec:
     view = view._replace(quantity="arl")
     rows, frame, panels = _best_rows(cells, view), _over_axes(cells, view), []
     looks = chart_looks(labels_of(cells, "chart"))
@@ -143,7 +151,7 @@ def best_map(cells: xr.Dataset, view: View) -> Description:
         signs = data.state_marks(part, list(data.STATE_MARKERS), "column", "row", view, size)
         if len(close := part[part.too_close & (part.state == data.ESTIMATE)]):
             places = close.column.to_numpy(), close.row.to_numpy()
-            signs.insert(0, Signs(_TOO_CLOSE, *places, INK, "diamond", size, is_hollow=True))
+            signs.insert(0, CellMarkers(_TOO_CLOSE, *places, INK, "diamond", size, is_hollow=True))
         panels.append(frame._replace(tiles=tiles, signs=signs))
     heading = f"the chart with the smallest {data.quantity_name(cells, view)}"
     sentences = [f"Which chart signals soonest on average, {_over(frame)}."]
@@ -179,14 +187,14 @@ def _diagnosis_panel(rows: pd.DataFrame, view: View, up: Sequence[str]) -> Panel
     edge = rows.assign(column=rows.column - 0.38 * (rows.state == data.CAPPED))
     across = list(rows.member.unique())
     return _frame(across, up, "chart of the scheme", AXIS_NAMES.get(str(view.y), ""))._replace(
-        scale=Scale("chance", "Blues", (0, 1), False, _PERCENTAGES, "share"),
+        scale=ColourScale("chance", "Blues", (0, 1), False, _PERCENTAGES, "share"),
         tiles=[Tiles("", _corners(known), values=known.share.to_numpy(), carried=carried)],
         written=_written(known, texts, known.share > 0.55) if len(up) <= 24 else (),
         signs=data.state_marks(edge, list(data.STATE_MARKERS), "column", "row", view),
     )
 
 
-def diagnosis(cells: xr.Dataset, view: View) -> Description:
+def diagnosis(cells: xr.Dataset, view: View) -> FigureSpec:
     first, alone, up = flat(cells, "first"), flat(cells, "alone"), data.axis_labels(cells, view.y)
     schemes, panels = labels_of(cells, "chart"), []
     for at, base in enumerate(data.by_panel(data.cell_rows(cells, view))):

@@ -12,7 +12,7 @@ from steinsim.analysis.plots.views import View, cells_of, in_control_arls, resol
 from steinsim.analysis.select import Where, cells_where, check_grid, conditions, labels_of, select
 from steinsim.display.figures.interactive import interactive
 from steinsim.display.figures.save import deliver, figure_bytes
-from steinsim.display.figures.spec import Description
+from steinsim.display.figures.spec import FigureSpec
 from steinsim.notation import usual_axis
 from steinsim.store.layout.axes import SCENARIO_AXES
 
@@ -26,7 +26,7 @@ def _arl0s_by_panel(grid: xr.Dataset, view: View, cells: xr.Dataset) -> list[lis
     return [in_control_arls(grid, view._replace(fixed=view.fixed | each)) for each in chosen]
 
 
-def describe(grid: xr.Dataset, view: View, cells: xr.Dataset | None = None) -> Description:
+def describe(grid: xr.Dataset, view: View, cells: xr.Dataset | None = None) -> FigureSpec:
     """What both the interactive and the printed figure are drawn from."""
     cells = cells_of(grid, view) if cells is None else cells
     if view.kind in ("profile", "ced", "phase1"):

@@ -1,44 +1,29 @@
 """`tables`: choosing a layout for each grid, and writing it in a format."""
 
-import json
-import re
-from collections.abc import Sequence
-
 import xarray as xr
 
 from steinsim.analysis.attained import with_arl0
 from steinsim.analysis.select import Where, cells_where, open_grid
-from steinsim.analysis.tables.entries import Style
+from steinsim.analysis.tables.entries import TableStyle
 from steinsim.analysis.tables.paper import paper_table
 from steinsim.analysis.tables.phase1 import sample_table
 from steinsim.analysis.tables.slices import Axes, slice_table
-from steinsim.display.tables import latex, model
-from steinsim.display.tables.latex_text import latex_text, warn_of_code_points
-from steinsim.display.tables.model import Block, Table
-from steinsim.display.text.document import noted, wrapped
+from steinsim.display.tables.formats import WRITERS, render, render_floats
+from steinsim.display.tables.latex_text import warn_of_code_points
+from steinsim.display.tables.model import ResultTable
+from steinsim.display.text.document import noted
 from steinsim.errors import InputError, unknown
 from steinsim.store.io.location import StoreLike
 from steinsim.store.store import Store
 
-__all__ = ["Table", "build_table", "render", "slice_table", "tables"]
-
 _FEW_TAUS = 3  # with more, a block for each would be too many to read
-_FLOATS_AT_ONCE = 10  # LaTeX can hold only so many back
-_NO_GRID = "The store has no grid yet."
-_FORMATS = {
-    "terminal": (model.as_terminal, lambda note: wrapped(note) + "\n"),
-    "markdown": (model.as_markdown, lambda note: model.markdown_text(note) + "\n"),
-    "latex": (
-        latex.as_latex,
-        lambda note: rf"\noindent{{\footnotesize {latex_text(note)}\par}}" + "\n",
-    ),
-    "csv": (model.as_csv, lambda note: model.csv_lines([[note]])),
-}
 
 
-def build_table(grid: xr.Dataset, style: Style | None = None, caption: str | None = None) -> Table:
+def build_table(
+    grid: xr.Dataset, style: TableStyle | None = None, caption: str | None = None
+) -> ResultTable:
     """The ARLs, in the layout that suits the grid."""
-    style = style or Style()
+    style = style or TableStyle()
     if "phase1" in grid.dims:
         return sample_table(grid, style, caption)
     if style.is_float or (grid.sizes["tau"] > _FEW_TAUS and not style.is_data):
@@ -46,54 +31,10 @@ def build_table(grid: xr.Dataset, style: Style | None = None, caption: str | Non
     return paper_table(grid, style)
 
 
-def _document(text: str, preamble: str) -> str:
-    return f"\\documentclass{{article}}\n{preamble}\n\\begin{{document}}\n{text}\\end{{document}}\n"
-
-
-def render(found: Sequence[Table], format: str, standalone: bool = False) -> str:
-    block_text, note_text = _FORMATS[format]
-    parts = [
-        text
-        for table in found
-        for text in (
-            *map(block_text, table.blocks),
-            ("\n" * (format == "markdown")).join(map(note_text, table.notes)),
-        )
-    ]
-    text = "\n".join(parts or [note_text(_NO_GRID)])
-    if format == "latex" and standalone:
-        return _document(text, r"\usepackage[margin=15mm]{geometry}")
-    return text
-
-
-def _as_floats(found: Sequence[Table], label: str | None, standalone: bool) -> str:
-    if label is not None and not re.fullmatch(r"[\w:.-]+", label, re.ASCII):
-        raise InputError(f"a label has only letters, digits and :.-_, as in tab:ced, not {label!r}")
-    floats = []
-    for table in found:
-        own = label if label and len(found) == 1 else f"{label or 'tab'}:{table.grid}"
-        floats += latex.as_floats(table.blocks, table.notes, own)
-    if not floats:
-        raise InputError("none of these cells has a result yet, so there is no table to make")
-    pages = (floats[at : at + _FLOATS_AT_ONCE] for at in range(0, len(floats), _FLOATS_AT_ONCE))
-    text = "\\clearpage\n".join(map("\n".join, pages))
-    if standalone:
-        return _document(text, r"\usepackage{booktabs,graphicx}")
-    return "% Needs \\usepackage{booktabs,graphicx}.\n" + text
-
-
-def _as_json(found: Sequence[Table]) -> str:
-    def fields(block: Block) -> dict[str, object]:
-        return block._asdict() | {"groups": [group._asdict() for group in block.groups]}
-
-    listed = [table._asdict() | {"blocks": [*map(fields, table.blocks)]} for table in found]
-    return json.dumps({"tables": listed}) + "\n"
-
-
 def _checked_format(format: str, is_float: bool, is_captioned: bool) -> str:
     format = {"md": "markdown", "tex": "latex"}.get(format.lower(), format.lower())
-    if format not in (known := [*_FORMATS, "json"]):
-        raise unknown("format", format, known)
+    if format not in WRITERS:
+        raise unknown("format", format, WRITERS)
     if is_float and format not in ("terminal", "latex"):
         raise InputError(f"a float is LaTeX, and cannot be written as {format}")
     if is_captioned and not is_float:
@@ -147,7 +88,7 @@ def tables(
         Of a float, instead of its own. The caption is plain text.
     """
     format = _checked_format(format, float, caption is not None or label is not None)
-    style = Style(errors, is_float=float, is_data=format in ("csv", "json"))
+    style = TableStyle(errors, is_float=float, is_data=format in ("csv", "json"))
     opened, found = Store.open(store), []
     names = opened.grid_names(grid)
     for name in names:
@@ -163,8 +104,8 @@ def tables(
             if len(names) == 1:
                 raise
             raise InputError(f"grid {name}: {error}") from None
+    text = render_floats(found, label, standalone) if float else render(found, format, standalone)
     if format == "json":
-        return _as_json(found)
-    text = _as_floats(found, label, standalone) if float else render(found, format, standalone)
+        return text
     warn_of_code_points(text)
     return noted(text, "latex" if float else format)

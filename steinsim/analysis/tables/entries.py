@@ -38,13 +38,13 @@ RANKED = ("arl", *SUMMARIES)
 WITH_ERRORS = (*RANKED, *OF_SAMPLES)
 
 
-class Style(NamedTuple):
+class TableStyle(NamedTuple):
     errors: bool = False
     is_float: bool = False  # for a manuscript, with mathematical names and marks by typeface
     is_data: bool = False  # for a program, with no marks on a number, and ARLs to one decimal
 
 
-def estimate_text(value: float, error: float, is_bound: bool, style: Style) -> str:
+def estimate_text(value: float, error: float, is_bound: bool, style: TableStyle) -> str:
     if is_bound:
         return f">{value:.0f}" if style.is_data else f">{rounded_down(value, error)}"
     text, error_text = rounded(value, error), rounded_error(value, error)
@@ -148,10 +148,10 @@ def _ranks(found: xr.Dataset, too_low: xr.DataArray) -> xr.DataArray:
 
 
 def entries(
-    found: xr.Dataset, quantity: str, style: Style, designs: xr.Dataset | None = None
+    found: xr.Dataset, quantity: str, style: TableStyle, designs: xr.Dataset | None = None
 ) -> xr.DataArray:
     """With `designs` from `attained`, marks the best of the entries that differ only in chart."""
-    digits = Style(
+    digits = TableStyle(
         style.errors and quantity in WITH_ERRORS,
         is_data=style.is_data and quantity in ("arl", "earl"),
     )

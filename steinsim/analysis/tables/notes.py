@@ -17,7 +17,7 @@ from steinsim.analysis.tables.entries import (
     SUMMARIES,
     UNDEFINED,
     WITH_ERRORS,
-    Style,
+    TableStyle,
 )
 from steinsim.display.tables.latex import joined
 from steinsim.display.tables.model import Best, Strong, Tied
@@ -30,7 +30,7 @@ def _span(counts: np.ndarray) -> str:
     return " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
 
 
-def _source(cells: xr.Dataset, found: xr.Dataset, quantity: str, style: Style) -> str:
+def _source(cells: xr.Dataset, found: xr.Dataset, quantity: str, style: TableStyle) -> str:
     runs = cells.replications.values
     samples = cells.samples.values if "samples" in cells else np.zeros_like(runs)
     counts = {
@@ -135,7 +135,7 @@ def _off_target_designs(designs: xr.Dataset, is_math: bool) -> list[str]:
     return [joined("", ["Attained: ", joined("; ", listed), "."])]
 
 
-def off_target_notes(designs: xr.Dataset, style: Style, is_ranked: bool = False) -> list[str]:
+def off_target_notes(designs: xr.Dataset, style: TableStyle, is_ranked: bool = False) -> list[str]:
     """`designs` is what `attained` gives for the table's cells."""
     if not designs.off_target.any():
         return []
@@ -156,7 +156,7 @@ def notes(
     found: xr.Dataset,
     shown: Sequence[str],
     quantity: str,
-    style: Style,
+    style: TableStyle,
     over: Sequence[str] | None = None,
 ) -> list[str]:
     """`found` is what `measured` gives for the cells, and `shown` the entries made from it."""

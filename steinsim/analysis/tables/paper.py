@@ -10,10 +10,10 @@ import xarray as xr
 from steinsim.analysis.attained import against_target
 from steinsim.analysis.labels import settings
 from steinsim.analysis.select import axes_of, labels_of
-from steinsim.analysis.tables.entries import Style, entries, limit_texts, measured
+from steinsim.analysis.tables.entries import TableStyle, entries, limit_texts, measured
 from steinsim.analysis.tables.notes import notes, off_target_notes
 from steinsim.analysis.tables.slices import with_off_target
-from steinsim.display.tables.model import Block, Group, Table
+from steinsim.display.tables.model import ColumnGroup, ResultTable, TableBlock
 
 MAX_COLUMNS, MAX_ROWS = 9, 40
 _OUTER = ("model", "lam", "limit", "arl0", "drift", "tau", "rho", "mu0")
@@ -42,12 +42,12 @@ def _side_by_side(
 
 def _blocks(
     title: str, texts: np.ndarray, limits: list[str], grid: xr.Dataset, most: int
-) -> Iterator[Block]:
+) -> Iterator[TableBlock]:
     processes, charts, shifts = (labels_of(grid, axis) for axis in _INNER)
     filled = [row for row in range(len(processes)) if (texts[row] != "…").any()]
     for rows in _chunked(len(filled), MAX_ROWS):
         for panels in _side_by_side(charts, len(shifts), most):
-            yield Block(
+            yield TableBlock(
                 title,
                 ["process, by shift", *(shifts[at] for _, columns in panels for at in columns)],
                 [
@@ -57,11 +57,14 @@ def _blocks(
                     ]
                     for row in (filled[at] for at in rows)
                 ],
-                [Group(charts[chart], limits[chart], len(columns)) for chart, columns in panels],
+                [
+                    ColumnGroup(charts[chart], limits[chart], len(columns))
+                    for chart, columns in panels
+                ],
             )
 
 
-def paper_table(grid: xr.Dataset, style: Style) -> Table:
+def paper_table(grid: xr.Dataset, style: TableStyle) -> ResultTable:
     """A variable `mark`, if the grid has one, is appended to each entry."""
     outer = [axis for axis in _OUTER if axis in axes_of(grid)]
     found, designs = measured(grid, "arl", None), against_target(grid)
@@ -72,7 +75,7 @@ def paper_table(grid: xr.Dataset, style: Style) -> Table:
             texts[at] = type(texts[at])(texts[at] + marks[at])
     sizes = {axis: grid.sizes[axis] for axis in (*outer, "chart")}
     limits = limit_texts(grid).variable.set_dims(sizes).values
-    labels, blocks = [labels_of(grid, axis) for axis in outer], list[Block]()
+    labels, blocks = [labels_of(grid, axis) for axis in outer], list[TableBlock]()
     for at in np.ndindex(*texts.shape[: len(outer)]):
         fixed: dict[str, str] = {
             axis: along[position] for axis, along, position in zip(outer, labels, at, strict=True)
@@ -86,4 +89,4 @@ def paper_table(grid: xr.Dataset, style: Style) -> Table:
         blocks += _blocks(title, texts[at], written, grid, 6 if style.errors else MAX_COLUMNS)
     shown = [entry for block in blocks for row in block.rows for entry in row[1:]]
     explained = notes(grid, found, shown, "arl", style) + off_target_notes(designs, style)
-    return Table(grid.attrs["grid"], blocks, explained)
+    return ResultTable(grid.attrs["grid"], blocks, explained)

@@ -8,10 +8,10 @@ import xarray as xr
 from steinsim.analysis.attained import against_target
 from steinsim.analysis.labels import axis_name, value_name
 from steinsim.analysis.select import axes_of, labels_of
-from steinsim.analysis.tables.entries import IMPOSSIBLE, MISSING, Style, entries, measured
+from steinsim.analysis.tables.entries import IMPOSSIBLE, MISSING, TableStyle, entries, measured
 from steinsim.analysis.tables.notes import notes, off_target_notes
 from steinsim.analysis.tables.slices import block_title, row_ranges, with_off_target
-from steinsim.display.tables.model import Block, Table
+from steinsim.display.tables.model import ResultTable, TableBlock
 
 _KEYS = ("chart", "phase1")
 _COLUMNS = {
@@ -25,7 +25,7 @@ _COLUMNS = {
 }
 
 
-def _columns(grid: xr.Dataset, style: Style) -> dict[str, xr.DataArray]:
+def _columns(grid: xr.Dataset, style: TableStyle) -> dict[str, xr.DataArray]:
     is_sampled = grid.samples > 0
     has_law = is_sampled & grid.arl.notnull()
     found = {}
@@ -44,7 +44,7 @@ def _columns(grid: xr.Dataset, style: Style) -> dict[str, xr.DataArray]:
     return found
 
 
-def sample_table(grid: xr.Dataset, style: Style, caption: str | None = None) -> Table:
+def sample_table(grid: xr.Dataset, style: TableStyle, caption: str | None = None) -> ResultTable:
     outer = [axis for axis in axes_of(grid) if axis not in _KEYS]
     sizes = {axis: grid.sizes[axis] for axis in (*outer, *_KEYS)}
     columns = _columns(grid, style)
@@ -65,7 +65,7 @@ def sample_table(grid: xr.Dataset, style: Style, caption: str | None = None) -> 
         for piece in row_ranges([grid.sizes[axis] for axis in _KEYS]):
             if (values[piece, [*columns].index("mean")] != MISSING).any():
                 rows = [[*names[at], *values[at, filled]] for at in piece]
-                blocks.append(Block(title, heads, rows, (), len(_KEYS)))
+                blocks.append(TableBlock(title, heads, rows, (), len(_KEYS)))
     shown = [entry for block in blocks for row in block.rows for entry in row[len(_KEYS) :]]
     explained = [
         "The ARL of a chart that was fitted to m counts: its mean, standard deviation and quantiles"
@@ -78,4 +78,4 @@ def sample_table(grid: xr.Dataset, style: Style, caption: str | None = None) -> 
     # The errors of the quantiles are not those of the mean, so the note claims none.
     found = measured(grid, "sdarl", None)
     explained += notes(grid, found, shown, "sdarl", style) + off_target_notes(designs, style)
-    return Table(grid.attrs["grid"], blocks, explained)
+    return ResultTable(grid.attrs["grid"], blocks, explained)

@@ -16,14 +16,14 @@ from steinsim.analysis.tables.entries import (
     QUANTITIES,
     RANKED,
     SUMMARIES,
-    Style,
+    TableStyle,
     entries,
     limit_texts,
     measured,
 )
 from steinsim.analysis.tables.notes import notes, off_target_notes
 from steinsim.display.tables.latex import joined
-from steinsim.display.tables.model import Block, Group, Table
+from steinsim.display.tables.model import ColumnGroup, ResultTable, TableBlock
 from steinsim.errors import InputError, unknown
 from steinsim.notation import usual_axis
 from steinsim.store.layout.axes import AXES, TEXT_AXES
@@ -98,7 +98,9 @@ def row_ranges(sizes: Sequence[int]) -> list[range]:
     return [range(first, min(first + step, runs[0])) for first in range(0, runs[0], step)]
 
 
-def with_off_target(title: str, designs: xr.Dataset, fixed: Mapping[str, str], style: Style) -> str:
+def with_off_target(
+    title: str, designs: xr.Dataset, fixed: Mapping[str, str], style: TableStyle
+) -> str:
     """A block's title, followed by any ARL₀ in it that is off target."""
     if not (phrase := off_target_phrase(part_of(designs, fixed), style.is_float)):
         return title
@@ -109,7 +111,7 @@ def with_off_target(title: str, designs: xr.Dataset, fixed: Mapping[str, str], s
 
 
 def block_title(
-    grid: xr.Dataset, what: str, fixed: Mapping[str, str], style: Style, caption: str | None
+    grid: xr.Dataset, what: str, fixed: Mapping[str, str], style: TableStyle, caption: str | None
 ) -> str:
     """A user's caption is followed only by the settings that tell the blocks apart."""
     if caption is not None:
@@ -134,7 +136,7 @@ def _quantity_name(cells: xr.Dataset, quantity: str) -> str:
 
 def _headings(
     cells: xr.Dataset, columns: list[str], limits: np.ndarray, is_math: bool
-) -> tuple[list[str], list[Group]]:
+) -> tuple[list[str], list[ColumnGroup]]:
     """`limits` has a column for each heading. A chart's is given if all its rows share it."""
     *outer, last = columns
     labels = labels_of(cells, last)
@@ -149,7 +151,9 @@ def _headings(
         limit, *others = set(own.ravel())
         is_shared = "chart" in outer and "limit" not in columns and limit and not others
         detail = setting_name("limit", limit, is_math) if is_shared and "≈" not in limit else ""
-        groups.append(Group(joined(", ", names) or axis_name(last, is_math), detail, len(labels)))
+        groups.append(
+            ColumnGroup(joined(", ", names) or axis_name(last, is_math), detail, len(labels))
+        )
     # In print, an axis of numbers that stands alone is named over them.
     return heads * len(cases), groups if outer or (is_math and last not in TEXT_AXES) else []
 
@@ -161,12 +165,12 @@ def slice_table(
     quantity: str = "arl",
     *,
     over: Axes = None,
-    style: Style | None = None,
+    style: TableStyle | None = None,
     caption: str | None = None,
-) -> Table:
+) -> ResultTable:
     """`rows` and `columns` are an axis or several, the outermost first; None leaves the choice."""
     check_grid(cells)
-    style = style or Style()
+    style = style or TableStyle()
     rows, columns, over = axis_list(rows), axis_list(columns), axis_list(over)
     named = [*(rows or ()), *(columns or ())]
     if "index" in named and "index" not in cells.dims:
@@ -221,8 +225,8 @@ def slice_table(
         for piece in row_ranges([found.sizes[axis] for axis in rows]):
             body = [[*names[at], *values[at]] for at in piece if (values[at] != MISSING).any()]
             if body:
-                blocks.append(Block(title, [*keys, *heads], body, groups, len(keys)))
+                blocks.append(TableBlock(title, [*keys, *heads], body, groups, len(keys)))
     shown = texts.values.ravel().tolist()
     explained = notes(cells, found, shown, quantity, style, over)
     explained += off_target_notes(designs, style, is_ranked)
-    return Table(cells.attrs.get("grid", ""), blocks, explained)
+    return ResultTable(cells.attrs.get("grid", ""), blocks, explained)

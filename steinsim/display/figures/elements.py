@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from bokeh.models import FixedTicker, HoverTool
 
-from steinsim.display.figures.spec import Carried, Line, Mark, Panel, Points, Signs, Tiles
+from steinsim.display.figures.spec import CellMarkers, HoverData, Line, Mark, Panel, Points, Tiles
 from steinsim.display.figures.style import DASHES, RIBBON_OPACITY
 
 _CORNERS = ["x0", "y0", "x1", "y1"]
@@ -29,12 +29,12 @@ def size_of(shape: object, size: float) -> float:
     return size * _THIN_SHAPES.get(str(shape), 1)
 
 
-def _tools(carried: Carried, **options: Any) -> list[HoverTool]:
+def _tools(carried: HoverData, **options: Any) -> list[HoverTool]:
     tips = [(name, f"@{{{column}}}") for name, column in carried.tips]
     return [HoverTool(tooltips=tips, **options)] if tips else []
 
 
-def _others(carried: Carried, *taken: str) -> list[str]:
+def _others(carried: HoverData, *taken: str) -> list[str]:
     return [column for column in carried.columns if column not in taken]
 
 
@@ -60,7 +60,7 @@ def _scatter(points: Points, panel: Panel, label: str) -> Any:
     carried, hover = points.carried, {}
     if points.details:  # their names are a user's, so they cannot name columns
         table = {f"detail_{at}": values for at, values in enumerate(points.details.values())}
-        carried = Carried(table, list(table), list(zip(points.details, table, strict=True)))
+        carried = HoverData(table, list(table), list(zip(points.details, table, strict=True)))
         hover = {"visible": False, "limit": 3}
     data = {**carried.table, x: points.x, y: points.y}
     return hv.Scatter(data, x, [y, *_others(carried, x, y)], label=label).opts(
@@ -72,7 +72,7 @@ def _scatter(points: Points, panel: Panel, label: str) -> Any:
     )
 
 
-def _signs(signs: Signs, panel: Panel, label: str) -> Any:
+def _signs(signs: CellMarkers, panel: Panel, label: str) -> Any:
     x, y = panel.dimensions
     look: dict[str, Any] = {"marker": signs.shape, "size": size_of(signs.shape, signs.size)}
     colour, own = signs.colour, {}

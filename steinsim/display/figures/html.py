@@ -14,8 +14,9 @@ from bokeh.resources import Resources
 
 from steinsim._utils.textfile import write_text
 from steinsim.display.figures.interactive import interactive
-from steinsim.display.figures.spec import Description
-from steinsim.display.tables.model import Block
+from steinsim.display.figures.spec import FigureSpec
+from steinsim.display.tables.markup import as_html
+from steinsim.display.tables.model import TableBlock
 from steinsim.errors import InputError
 
 
@@ -24,41 +25,31 @@ class Section(NamedTuple):
     paragraphs: Sequence[str] = ()
     facts: Sequence[tuple[str, str]] = ()
     figures: Sequence[Any] = ()
-    blocks: Sequence[Block] = ()
+    blocks: Sequence[TableBlock] = ()
     notes: Sequence[str] = ()
     listing: str = ""
 
 
-class Embedded(str):
-    """The HTML of a figure, which a page takes as it is."""
-
-
-def embedded(figure: Any) -> Embedded:
-    if isinstance(figure, Embedded):
-        return figure
-    if isinstance(figure, Description):
+def _figure_html(figure: Any) -> str:
+    if isinstance(figure, FigureSpec):
         heading, caption = html.escape(figure.headline()), html.escape(figure.caption())
-        drawn = embedded(interactive(figure, title=False))
-        return Embedded(
-            f"<figure><h3>{heading}</h3>{drawn}<figcaption>{caption}</figcaption></figure>"
-        )
+        drawn = _figure_html(interactive(figure, title=False))
+        return f"<figure><h3>{heading}</h3>{drawn}<figcaption>{caption}</figcaption></figure>"
     # One Bokeh document for each figure: a shared one takes quadratic time to build.
     script, place = components(hv.render(figure, backend="bokeh"))
-    return Embedded(place + script)
+    return place + script
 
 
 def write_page(path: str | os.PathLike[str], title: str, sections: Sequence[Section]) -> None:
     if Path(path).suffix.lower() not in ("", ".html", ".htm"):
         raise InputError(f"the page is HTML, and is not written to {path}; end its name in .html")
-    figures = [embedded(figure) for section in sections for figure in section.figures]
+    has_figures = any(section.figures for section in sections)
     # Bokeh's own code only: rendering the resources would also link the scripts of Panel's models.
     scripts = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
-    library = "".join(f"<script>{script}</script>" for script in scripts if figures)
+    library = "".join(f"<script>{script}</script>" for script in scripts if has_figures)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(
         (files(__package__) / "page.html").read_text(encoding="utf-8")
     )
-    write_text(
-        path,
-        template.render(title=title, sections=sections, figures=figures[::-1], library=library),
-    )
+    writers = {"figure_html": _figure_html, "table_html": as_html}
+    write_text(path, template.render(writers, title=title, sections=sections, library=library))

@@ -1,4 +1,4 @@
-"""A `Description` or a `Panel` as a HoloViews object, for a notebook, a page or the explorer."""
+"""A `FigureSpec` or a `Panel` as a HoloViews object, for a notebook, a page or the explorer."""
 
 import html
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
 
 from steinsim.display.figures.elements import elements, plain, size_of
 from steinsim.display.figures.spec import (
-    Description,
+    FigureSpec,
     Line,
     Mark,
     Panel,
@@ -24,7 +24,7 @@ from steinsim.display.figures.style import SIGN_SIZE, load_plotting
 
 # In pixels.
 _WIDE, _NARROW = 960, 410  # frames on a sheet
-_FRAMES = {1: 560, 2: 340, 3: 235}  # by how many stand abreast
+_FRAMES = {1: 560, 2: 340, 3: 235}  # widths of frames, by the number of columns
 _LEAST_ROOM = 440  # that a figure which stretches can count on
 _ROOMY = 900  # from here on its legend stands beside it
 _MARGINS = 140  # around its frame
@@ -139,14 +139,18 @@ def as_holoviews(panel: Panel, *, wide: bool = False) -> Any:
     )
 
 
-def _overlay(description: Description, at: int, room: int | None) -> Any:
+def _overlay(description: FigureSpec, at: int, room: int | None) -> Any:
     """`room` is the width of the container of a figure that stretches."""
-    panel, count, abreast = description.panels[at], len(description.panels), description.abreast
-    frame = _FRAMES[min(abreast, 3)] if description.aspect < 1 else 400
-    height = round(frame * description.aspect) if abreast == 1 else 260
+    panel, count, column_count = (
+        description.panels[at],
+        len(description.panels),
+        description.column_count,
+    )
+    frame = _FRAMES[min(column_count, 3)] if description.aspect < 1 else 400
+    height = round(frame * description.aspect) if column_count == 1 else 260
     options = _options(panel)
     if room:
-        frame = (room - _MARGINS) // abreast
+        frame = (room - _MARGINS) // column_count
         options |= {"responsive": True, "min_height": 380 if count == 1 else 300}
     else:
         options |= {"frame_width": frame, "frame_height": height}
@@ -154,12 +158,12 @@ def _overlay(description: Description, at: int, room: int | None) -> Any:
     if letters * _LETTER > frame:
         options["xrotation"] = 35
     is_below = panel.scale is not None or (room is not None and room < _ROOMY)
-    ends_first_row = at == abreast - 1
-    has_legend = at == (count - 1) // abreast * abreast if is_below else ends_first_row
+    ends_first_row = at == column_count - 1
+    has_legend = at == (count - 1) // column_count * column_count if is_below else ends_first_row
     hooks = [partial(_complete_legend, description.legend(), frame if is_below else None), _finish]
     if panel.scale and not ends_first_row:
         hooks.append(_hide_scale)
-    if at % abreast:
+    if at % column_count:
         options["yaxis"] = "bare"
     layers = elements(panel, panel.named()) or [hv.Points([], list(panel.dimensions))]
     return hv.Overlay(layers).opts(
@@ -171,7 +175,7 @@ def _overlay(description: Description, at: int, room: int | None) -> Any:
 
 
 def interactive(
-    description: Description, *, stretch: bool = False, room: int = _LEAST_ROOM, title: bool = True
+    description: FigureSpec, *, stretch: bool = False, room: int = _LEAST_ROOM, title: bool = True
 ) -> Any:
     """An overlay, or a layout of several. With `stretch` it takes the size of its container.
 
@@ -184,7 +188,7 @@ def interactive(
     if len(overlays) == 1:
         return overlays[0].opts(title=_title("\n".join(lines)))
     heading = "<br>".join(map(html.escape, lines))  # that of a layout is HTML
-    layout = hv.Layout(overlays).cols(description.abreast)
+    layout = hv.Layout(overlays).cols(description.column_count)
     return layout.opts(
         title=_title(heading),
         fontsize={"title": "11pt"},

@@ -18,7 +18,16 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from steinsim.display.figures.spec import Line, Mark, Panel, Points, Scale, Signs, Ticks, Tiles
+from steinsim.display.figures.spec import (
+    CellMarkers,
+    ColourScale,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Ticks,
+    Tiles,
+)
 from steinsim.display.figures.style import DASHES, RIBBON_OPACITY, SIGN_SIZE
 
 _FORMULAS = {
@@ -114,7 +123,7 @@ def _line(line: Line) -> Line2D:
     )
 
 
-def _points(mark: Points | Signs) -> Iterator[Line2D]:
+def _points(mark: Points | CellMarkers) -> Iterator[Line2D]:
     """One artist for each colour and shape."""
     colours, shapes = (np.broadcast_to(each, len(mark.x)) for each in (mark.colour, mark.shape))
     for colour, shape in dict.fromkeys(zip(colours.tolist(), shapes.tolist(), strict=True)):
@@ -130,11 +139,11 @@ def _filling(tiles: Tiles) -> dict[str, Any]:
     return {"facecolor": tiles.colour, "hatch": tiles.hatch, "edgecolor": ink, "linewidth": 0}
 
 
-def colouring(scale: Scale) -> ScalarMappable:
+def colouring(scale: ColourScale) -> ScalarMappable:
     return ScalarMappable((LogNorm if scale.is_log else Normalize)(*scale.ends), scale.colours)
 
 
-def _draw_tiles(axes: Axes, tiles: Tiles, scale: Scale | None) -> None:
+def _draw_tiles(axes: Axes, tiles: Tiles, scale: ColourScale | None) -> None:
     outlines = tiles.corners.T[:, [[0, 1], [2, 1], [2, 3], [0, 3]]]
     if scale and tiles.values is not None:
         colours = colouring(scale)
@@ -187,7 +196,7 @@ def draw_panel(axes: Axes, panel: Panel, text: Callable[[str], str] = str) -> No
         axes.fill(*ribbon.outline(), color=ribbon.colour, alpha=RIBBON_OPACITY, linewidth=width)
     for line in panel.lines:
         axes.add_line(_line(line))
-    visible: list[Points | Signs] = [*panel.points, *(x for x in panel.signs if x.is_visible)]
+    visible: list[Points | CellMarkers] = [*panel.points, *(x for x in panel.signs if x.is_visible)]
     for artist in (each for mark in visible for each in _points(mark)):
         axes.add_line(artist)
     for tag in panel.tags:

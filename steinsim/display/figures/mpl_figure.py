@@ -1,4 +1,4 @@
-"""A `Description` as PDF, SVG or PNG, exactly as wide as asked. Lengths are in inches."""
+"""A `FigureSpec` as PDF, SVG or PNG, exactly as wide as asked. Lengths are in inches."""
 
 import io
 import math
@@ -24,7 +24,7 @@ from steinsim.display.figures.mpl_artists import (
     settings,
     typeset,
 )
-from steinsim.display.figures.spec import Description, Panel, wrapped_title
+from steinsim.display.figures.spec import FigureSpec, Panel, wrapped_title
 from steinsim.display.glyphs import one_glyph_warning
 from steinsim.errors import unknown
 
@@ -59,7 +59,7 @@ def _settings() -> dict[str, Any]:
     }
 
 
-def _add_title(figure: Figure, description: Description) -> None:
+def _add_title(figure: Figure, description: FigureSpec) -> None:
     title = figure.suptitle("", x=_MARGIN / figure.get_figwidth(), ha="left", size=9)
     first, *others = description.title()  # the first is a user's, in which no word is a label
     for letters in range(int(20 * figure.get_figwidth()), 10, -3):
@@ -72,7 +72,7 @@ def _add_title(figure: Figure, description: Description) -> None:
             return
 
 
-def _add_legend(figure: Figure, description: Description) -> None:
+def _add_legend(figure: Figure, description: FigureSpec) -> None:
     """Below, in as few rows as fit."""
     marks = description.legend()
     keys, names = [*map(key_of, marks)], [typeset(mark.name, description.names) for mark in marks]
@@ -94,16 +94,16 @@ def _add_legend(figure: Figure, description: Description) -> None:
         legend.remove()
 
 
-def _add_panels(figure: Figure, description: Description, abreast: int) -> list[Axes]:
+def _add_panels(figure: Figure, description: FigureSpec, column_count: int) -> list[Axes]:
     panels, found = description.panels, []
-    places = figure.add_gridspec(math.ceil(len(panels) / abreast), abreast)
+    places = figure.add_gridspec(math.ceil(len(panels) / column_count), column_count)
     for at, panel in enumerate(panels):
-        axes = figure.add_subplot(places[divmod(at, abreast)])
+        axes = figure.add_subplot(places[divmod(at, column_count)])
         draw_panel(axes, panel, partial(typeset, names=description.names))
-        if description.shares_axes and at % abreast:
+        if description.shares_axes and at % column_count:
             axes.set_ylabel("")
             axes.tick_params(labelleft=False)
-        if description.shares_axes and at + abreast < len(panels):
+        if description.shares_axes and at + column_count < len(panels):
             axes.set_xlabel("")
         found.append(axes)
     if scale := panels[0].scale:
@@ -140,14 +140,14 @@ def _fit_written(drawn: Sequence[Axes], panel: Panel) -> None:
         text.set_fontsize(factor * float(text.get_fontsize()))
 
 
-def _figure(description: Description, width: float, title: bool) -> Figure:
+def _figure(description: FigureSpec, width: float, title: bool) -> Figure:
     panels = description.panels
-    abreast = max(1, min(description.abreast, int(width / _NARROWEST_PANEL)))
-    rows = math.ceil(len(panels) / abreast)
+    column_count = max(1, min(description.column_count, int(width / _NARROWEST_PANEL)))
+    rows = math.ceil(len(panels) / column_count)
     engine = ConstrainedLayoutEngine(w_pad=_MARGIN, h_pad=_MARGIN, hspace=0, wspace=0.02)
-    figure = Figure((width, 4 + rows * (2 + width / abreast)), layout=engine)
+    figure = Figure((width, 4 + rows * (2 + width / column_count)), layout=engine)
     FigureCanvasAgg(figure)  # which measures text
-    drawn = _add_panels(figure, description, abreast)
+    drawn = _add_panels(figure, description, column_count)
     if title:
         _add_title(figure, description)
     _add_legend(figure, description)
@@ -167,15 +167,13 @@ def _figure(description: Description, width: float, title: bool) -> Figure:
     return figure
 
 
-def as_figure(description: Description, width: str | float | None, title: bool) -> Figure:
+def as_figure(description: FigureSpec, width: str | float | None, title: bool) -> Figure:
     if width is None:
         width = "medium" if len(description.panels) == 1 else "double"
     return _figure(description, millimetres(width) / 25.4, title)
 
 
-def as_bytes(
-    description: Description, format: str, width: str | float | None, title: bool
-) -> bytes:
+def as_bytes(description: FigureSpec, format: str, width: str | float | None, title: bool) -> bytes:
     if format not in _METADATA:
         raise unknown("format", format, _METADATA)
     key, undated = _METADATA[format]

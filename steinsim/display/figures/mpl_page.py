@@ -21,7 +21,7 @@ from steinsim.display.figures.mpl_artists import draw_panel, key_of, settings
 from steinsim.display.figures.spec import Panel
 from steinsim.display.figures.style import GREY
 from steinsim.display.glyphs import one_glyph_warning
-from steinsim.display.tables.model import Block, printable
+from steinsim.display.tables.model import TableBlock, printable
 
 _WIDTH, _PAGE_HEIGHT, _MARGIN = 8.27, 11.69, 0.5  # A4
 _ROOM = _WIDTH - 2 * _MARGIN
@@ -64,9 +64,11 @@ def _draw_row(panels: Sequence[Panel], figure: Figure, top: float) -> None:
 
 def _panel_strips(panels: Sequence[Panel]) -> Iterator[_Strip]:
     for is_large, group in groupby(panels, lambda panel: panel.is_large):
-        alike, abreast = list(group), 1 if is_large else 2
-        for at in range(0, len(alike), abreast):
-            yield _Strip(3.85 if is_large else 1.85, partial(_draw_row, alike[at : at + abreast]))
+        alike, column_count = list(group), 1 if is_large else 2
+        for at in range(0, len(alike), column_count):
+            yield _Strip(
+                3.85 if is_large else 1.85, partial(_draw_row, alike[at : at + column_count])
+            )
 
 
 def _draw_texts(
@@ -123,7 +125,7 @@ def _table(rows: Sequence[Sequence[str]], has_head: bool) -> Iterator[_Strip]:
             yield _text_strip(texts, size=size, weight=weight)
 
 
-def _block(block: Block) -> list[_Strip]:
+def _block(block: TableBlock) -> list[_Strip]:
     table = _table([block.columns, *block.rows], has_head=True)
     return [*_together([*_paragraph(block.title, 8.5), next(table)]), *table, _gap(0.12)]
 

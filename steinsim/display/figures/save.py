@@ -8,7 +8,7 @@ from steinsim._utils.textfile import write_bytes
 from steinsim.display.figures.formats import figure_format, millimetres
 from steinsim.display.figures.html import Section, write_page
 from steinsim.display.figures.interactive import as_holoviews, interactive
-from steinsim.display.figures.spec import Description
+from steinsim.display.figures.spec import FigureSpec
 
 
 def write_sheet(path: str | os.PathLike[str], title: str, sections: Sequence[Section]) -> None:
@@ -22,7 +22,7 @@ def write_sheet(path: str | os.PathLike[str], title: str, sections: Sequence[Sec
 
 
 def figure_bytes(
-    description: Description, format: str, width: str | float | None = None, title: bool = True
+    description: FigureSpec, format: str, width: str | float | None = None, title: bool = True
 ) -> bytes:
     """As pdf, svg or png. matplotlib is loaded only now."""
     from steinsim.display.figures.mpl_figure import as_bytes
@@ -31,7 +31,7 @@ def figure_bytes(
 
 
 def write_figure(
-    path: str | os.PathLike[str], description: Description, width: str | float | None, title: bool
+    path: str | os.PathLike[str], description: FigureSpec, width: str | float | None, title: bool
 ) -> None:
     if (format := figure_format(path)) == "html":
         subject = description.subject_title or description.subject or "steinsim"
@@ -41,7 +41,7 @@ def write_figure(
 
 
 def deliver(
-    description: Description,
+    description: FigureSpec,
     out: str | os.PathLike[str] | None,
     width: str | float | None,
     title: bool,

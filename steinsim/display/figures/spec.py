@@ -13,7 +13,7 @@ from steinsim.display.figures.style import GREY, Dash, Shape
 Ticks = Sequence[tuple[float, str]]
 
 
-class Carried(NamedTuple):
+class HoverData(NamedTuple):
     """What the interactive form of a mark holds beside its places."""
 
     table: Mapping[str, np.ndarray] = MappingProxyType({})
@@ -32,7 +32,7 @@ class Line(NamedTuple):
     width: float = 1.0
     shape: Shape | None = None  # of the signs on it, for the legend
     is_steps: bool = False  # each y holds until the next x
-    carried: Carried = Carried()
+    carried: HoverData = HoverData()
 
 
 class Points(NamedTuple):
@@ -44,10 +44,10 @@ class Points(NamedTuple):
     size: float = 5.0
     details: Mapping[str, np.ndarray] = MappingProxyType({})  # shown under the pointer
     is_hollow: bool = False
-    carried: Carried = Carried()
+    carried: HoverData = HoverData()
 
 
-class Signs(NamedTuple):
+class CellMarkers(NamedTuple):
     """Points that stand for cells. Those without a name can each have a colour and a shape."""
 
     name: str
@@ -58,10 +58,10 @@ class Signs(NamedTuple):
     size: float
     is_hollow: bool = False
     is_visible: bool = True  # or else they only answer the pointer
-    carried: Carried = Carried()
+    carried: HoverData = HoverData()
 
 
-class Scale(NamedTuple):
+class ColourScale(NamedTuple):
     """Colours for numbers."""
 
     label: str
@@ -80,7 +80,7 @@ class Tiles(NamedTuple):
     colour: str = GREY
     hatch: str = ""  # on paper, which may have no colour
     values: np.ndarray | None = None
-    carried: Carried = Carried()
+    carried: HoverData = HoverData()
 
 
 class Ribbon(NamedTuple):
@@ -103,7 +103,7 @@ class Band(NamedTuple):
     colour: str
 
 
-class Tag(NamedTuple):
+class TextLabel(NamedTuple):
     """Text that begins at a point."""
 
     x: float
@@ -112,7 +112,7 @@ class Tag(NamedTuple):
     colour: str = GREY
 
 
-Mark = Line | Points | Signs | Tiles
+Mark = Line | Points | CellMarkers | Tiles
 
 
 def first_of_each_name(marks: Iterable[Mark]) -> list[Mark]:
@@ -132,14 +132,14 @@ class Panel(NamedTuple):
     lines: Sequence[Line] = ()
     points: Sequence[Points] = ()
     bands: Sequence[Band] = ()
-    tags: Sequence[Tag] = ()
+    tags: Sequence[TextLabel] = ()
     is_large: bool = False  # on a sheet: as wide as the page, with a legend; or else half as wide
     y_ticks: Ticks = ()
     ribbons: Sequence[Ribbon] = ()
     tiles: Sequence[Tiles] = ()
-    written: Sequence[Tag] = ()  # centred on tiles
-    signs: Sequence[Signs] = ()
-    scale: Scale | None = None
+    written: Sequence[TextLabel] = ()  # centred on tiles
+    signs: Sequence[CellMarkers] = ()
+    scale: ColourScale | None = None
     is_log_x: bool = False
     is_log_y: bool = False
     has_grid: bool = False
@@ -157,7 +157,7 @@ class Panel(NamedTuple):
         return self.named() if self.is_large else []
 
 
-class Description(NamedTuple):
+class FigureSpec(NamedTuple):
     """A figure: panels with one legend and one colour scale."""
 
     heading: str
@@ -166,7 +166,7 @@ class Description(NamedTuple):
     setting: Sequence[str] = ()  # what holds for all of it, a phrase each
     subject: str = ""  # the name of what it shows a part of
     subject_title: str = ""
-    abreast: int = 1
+    column_count: int = 1
     aspect: float = 0.64  # a panel's height over its width
     shares_axes: bool = True
     names: Mapping[str, str] = MappingProxyType({})  # of labels, in mathtext for print
@@ -188,7 +188,7 @@ class Description(NamedTuple):
         return " ".join([self.explanation, *setting]).strip()
 
 
-def column_count(panels: int) -> int:
+def default_column_count(panels: int) -> int:
     return 2 if panels == 4 else min(panels, 3)
 
 
@@ -215,9 +215,9 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def spread(tags: Sequence[Tag], gap: float) -> list[Tag]:
+def spread(tags: Sequence[TextLabel], gap: float) -> list[TextLabel]:
     """Tags at one x, moved up as far as it takes to keep them apart."""
-    found: list[Tag] = []
+    found: list[TextLabel] = []
     for tag in sorted(tags, key=lambda each: each.y):
         found.append(tag._replace(y=max(tag.y, found[-1].y + gap)) if found else tag)
     return found

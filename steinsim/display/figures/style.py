@@ -63,7 +63,7 @@ _HATCHES = ("", *(4 * stroke for stroke in _STROKES), *(2 * stroke for stroke in
 _PAPER_PATTERNS = dict(zip(PAPER_CHARTS, (5, 0, 1, 2, 3, 4), strict=True))
 
 
-class Look(NamedTuple):
+class SeriesStyle(NamedTuple):
     """All but the colour also tell series apart in grey."""
 
     colour: str
@@ -72,9 +72,11 @@ class Look(NamedTuple):
     hatch: str
 
 
-def _look(colour: str, pattern: int) -> Look:
+def _look(colour: str, pattern: int) -> SeriesStyle:
     dash = list(DASHES)[pattern % len(DASHES)]
-    return Look(colour, dash, _SHAPES[pattern % len(_SHAPES)], _HATCHES[pattern % len(_HATCHES)])
+    return SeriesStyle(
+        colour, dash, _SHAPES[pattern % len(_SHAPES)], _HATCHES[pattern % len(_HATCHES)]
+    )
 
 
 def colours(labels: Sequence[str]) -> dict[str, str]:
@@ -91,14 +93,14 @@ def colours(labels: Sequence[str]) -> dict[str, str]:
     return {label: found[label] for label in labels}
 
 
-def chart_looks(labels: Sequence[str]) -> dict[str, Look]:
+def chart_looks(labels: Sequence[str]) -> dict[str, SeriesStyle]:
     patterns = {label: _PAPER_PATTERNS[label] for label in labels if label in _PAPER_PATTERNS}
     free = [at for at in range(len(labels)) if at not in patterns.values()]
     patterns |= zip((label for label in labels if label not in _PAPER_PATTERNS), free, strict=False)
     return {label: _look(colour, patterns[label]) for label, colour in colours(labels).items()}
 
 
-def ordered_looks(count: int) -> list[Look]:
+def ordered_looks(count: int) -> list[SeriesStyle]:
     """For the values of an axis other than the chart: viridis, without its faint end."""
     return [_look(Viridis256[round(200 * at / max(count - 1, 1))], at) for at in range(count)]
 

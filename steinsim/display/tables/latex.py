@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 
 from steinsim.display.tables.latex_text import Latex, latex_text
-from steinsim.display.tables.model import Best, Block, Group, Strong, Tied, styled
+from steinsim.display.tables.model import Best, ColumnGroup, Strong, TableBlock, Tied, styled
 
 _FLOAT_STYLES: dict[type, str] = {
     Best: r"\textbf{%s}",
@@ -27,8 +27,8 @@ def _lines(rows: Iterable[Sequence[str]]) -> str:
     return "".join(" & ".join(row) + " \\\\\n" for row in rows)
 
 
-def _group_lines(block: Block) -> str:
-    def spanning(text: Callable[[Group], str]) -> list[str]:
+def _group_lines(block: TableBlock) -> str:
+    def spanning(text: Callable[[ColumnGroup], str]) -> list[str]:
         heads = (rf"\multicolumn{{{group.span}}}{{c}}{{{text(group)}}}" for group in block.groups)
         return [*[""] * block.keys, *heads]
 
@@ -38,12 +38,12 @@ def _group_lines(block: Block) -> str:
     return _lines(rows)
 
 
-def _alignment(block: Block) -> str:
+def _alignment(block: TableBlock) -> str:
     return "l" * block.keys + "r" * (len(block.columns) - block.keys)
 
 
-def as_latex(block: Block) -> str:
-    def tabular(part: Block) -> str:
+def as_latex(block: TableBlock) -> str:
+    def tabular(part: TableBlock) -> str:
         head = _group_lines(part) + _lines([[*map(latex_text, part.columns)]])
         body = _lines(styled(row, latex_text, r"\textbf{%s}") for row in part.rows)
         return (
@@ -63,7 +63,7 @@ def _length(text: str) -> int:
     )
 
 
-def _width(block: Block, gap: int = 2) -> int:
+def _width(block: TableBlock, gap: int = 2) -> int:
     widths = [
         max(map(_length, column)) + gap for column in zip(block.columns, *block.rows, strict=True)
     ]
@@ -100,7 +100,7 @@ def _aligned(column: Sequence[str]) -> list[str]:
     return found
 
 
-def _float_body(block: Block) -> str:
+def _float_body(block: TableBlock) -> str:
     """A name is not repeated under itself, and space sets off each run of rows."""
     values = [*map(_aligned, [*zip(*block.rows, strict=True)][block.keys :])]
     lines, above = [], [""] * block.keys
@@ -114,7 +114,7 @@ def _float_body(block: Block) -> str:
     return "".join(lines)
 
 
-def _float(block: Block, caption: str, label: str, notes: Sequence[str]) -> str:
+def _float(block: TableBlock, caption: str, label: str, notes: Sequence[str]) -> str:
     rules, first = "", block.keys + 1
     for group in block.groups:
         rules += rf"\cmidrule(lr){{{first}-{first + group.span - 1}}}"
@@ -133,7 +133,7 @@ def _float(block: Block, caption: str, label: str, notes: Sequence[str]) -> str:
     ).replace("\n\n", "\n")
 
 
-def as_floats(blocks: Sequence[Block], notes: Sequence[str], label: str) -> list[str]:
+def as_floats(blocks: Sequence[TableBlock], notes: Sequence[str], label: str) -> list[str]:
     """Each block's title is its caption. The labels after the first end in -2, -3 and so on."""
     parts = [part for block in blocks for part in block.split(lambda p: _width(p) <= _FLOAT_WIDTH)]
     found = []

@@ -4,10 +4,8 @@ import itertools
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from steinsim.display.tables.model import Block
+from steinsim.display.tables.model import TableBlock, styled
 
 WIDTH = 80
 _UNFOLDED = 18  # an entry up to this long stays on one line
@@ -38,7 +36,7 @@ def _longest_word(text: str) -> int:
 class _Layout:
     """The width of each column's text, and the gaps between them."""
 
-    def __init__(self, block: "Block", gap: int = 2) -> None:
+    def __init__(self, block: TableBlock, gap: int = 2) -> None:
         self.block = block
         self.gap = gap
         self.columns = [*zip(block.columns, *block.rows, strict=True)]
@@ -123,7 +121,7 @@ class _Layout:
         return [*headings, *row_lines(block.columns), "-" * sum(rooms), *body]
 
 
-def _layout(block: "Block") -> _Layout:
+def _layout(block: TableBlock) -> _Layout:
     """The first that fits; else the narrowest."""
     layout = _Layout(block)
     if layout.excess() <= 0:
@@ -134,8 +132,12 @@ def _layout(block: "Block") -> _Layout:
     return layout.fold()
 
 
-def fitted(block: "Block") -> str:
-    """A block that is too wide comes in parts, each with the rows' names."""
+def as_terminal(block: TableBlock) -> str:
+    """Return a block as text within 80 columns.
+
+    What is wider is set closer, folded, or split into parts that each repeat the rows' names.
+    """
+    block = block._replace(rows=[styled(row, str, "[%s]") for row in block.rows])
     layouts = [_layout(block)]
     if layouts[0].excess() > 0:
         parts = block.split(lambda part: _layout(part).excess() <= 0)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from steinsim.display.tables.model import Block, Strong
+from steinsim.display.tables.model import Strong, TableBlock
 from steinsim.display.tables.rounding import rounded, rounded_down, with_error, with_interval
-from steinsim.display.text.document import Parts
+from steinsim.display.text.document import Document
 from steinsim.notation import limit_text, number_label
 from steinsim.results import (
     Arl,
@@ -48,7 +48,7 @@ def promise(guarantee: Guarantee) -> str:
     )
 
 
-def price_table(guarantee: Guarantee, charts: Sequence[str]) -> Block:
+def price_table(guarantee: Guarantee, charts: Sequence[str]) -> TableBlock:
     delays = guarantee["delays"]
     changes = list(dict.fromkeys(each["change"] for each in delays))
     widening = {c: f"{w - 1:+.0%}" for c, w in zip(charts, guarantee["widening"], strict=True)}
@@ -62,7 +62,7 @@ def price_table(guarantee: Guarantee, charts: Sequence[str]) -> Block:
         for name, own in by_chart.items()
     ]
     title = "What it costs: the delay after a change, with plain → guaranteed limits"
-    return Block(title, ["chart", "limit", *changes], rows)
+    return TableBlock(title, ["chart", "limit", *changes], rows)
 
 
 def _lam(found: Arl | Delay | Design) -> str:
@@ -71,13 +71,13 @@ def _lam(found: Arl | Delay | Design) -> str:
 
 def _limits_block(
     found: Limits | Tuning, charts: list[str], title: str, **columns: list[str]
-) -> Block:
+) -> TableBlock:
     numbers = [
         [limit_text(value) for value in each]
         for each in (found["limits"], found["lcl"], found["ucl"])
     ]
     rows = list(zip(charts, *numbers, *columns.values(), strict=True))
-    return Block(title, ["chart", "limit", "LCL", "UCL", *columns], rows)
+    return TableBlock(title, ["chart", "limit", "LCL", "UCL", *columns], rows)
 
 
 def _estimate(found: Arl | Delay) -> str:
@@ -143,7 +143,7 @@ def _calibrated(found: Arl) -> list[str]:
     return [f"ARL₀ {found['target']:g} cannot be attained; this nearest design has {attained}"]
 
 
-def arl_parts(found: Arl) -> Parts:
+def arl_parts(found: Arl) -> Document:
     name = "ARL" if found["tau"] == 1 else f"CED({found['tau']})"
     title = f"model {found['model']}, process {found['process']}, {_lam(found)}"
     if found["drift"]:
@@ -188,13 +188,13 @@ def early_medians(early: list[EarlyAlarms]) -> str:
     return f"False alarms come early: the median run length is only {medians}."
 
 
-def design_parts(found: Design) -> Parts:
+def design_parts(found: Design) -> Document:
     several = len(found["charts"]) > 1
     alone = {}
     if several:
         alone = {"ARL₀ alone": [_own_arl0(value, found) for value in found["individual_arl0"]]}
     title = f"model {found['model']}, {_lam(found)}, target ARL₀ {found['target']:g}"
-    parts: list[str | Block] = [
+    parts: list[str | TableBlock] = [
         _limits_block(found, found["charts"], title, **alone),
         f"{'joint ARL₀' if several else 'ARL₀'} {_design_arl0(found)}",
     ]
@@ -216,7 +216,7 @@ def design_parts(found: Design) -> Parts:
     return parts
 
 
-def lam_parts(found: LamChoice) -> Parts:
+def lam_parts(found: LamChoice) -> Document:
     rows = [
         [
             (Strong if each["lam"] == found["lam"] else str)(number_label(each["lam"])),
@@ -228,10 +228,10 @@ def lam_parts(found: LamChoice) -> Parts:
         for each in found["candidates"]
     ]
     title = f"{found['chart']} for model {found['model']} and process {found['process']}"
-    return [Block(title, ["λ", "limit", "ARL₀", "delay", ""], rows), f"best: {_lam(found)}"]
+    return [TableBlock(title, ["λ", "limit", "ARL₀", "delay", ""], rows), f"best: {_lam(found)}"]
 
 
-def tuning_parts(found: Tuning) -> Parts:
+def tuning_parts(found: Tuning) -> Document:
     """The tuned chart's label is long, so it has a line of its own."""
     title = f"model {found['model']}, process {found['process']}, {_lam(found)}"
     arl0 = with_error(found["arl0"], found["arl0_se"])

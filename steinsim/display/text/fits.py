@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from steinsim.display.tables.model import Block, printable
+from steinsim.display.tables.model import TableBlock, printable
 from steinsim.display.tables.rounding import with_error
-from steinsim.display.text.document import Item, Parts, counted, failures
+from steinsim.display.text.document import Document, ListItem, counted, failures
 from steinsim.results import Fit, FittedGroups, FittedModel
 
 _OF_THE_LAW = ("mu", "index", "nu", "intraclass correlation", "rho")
@@ -25,7 +25,7 @@ def _name(candidate: FittedModel) -> str:
     return f"{family}, {'AR(1)' if candidate['autoregressive'] else 'i.i.d.'}"
 
 
-def _candidates(found: Fit, names: list[str]) -> Block:
+def _candidates(found: Fit, names: list[str]) -> TableBlock:
     rows = [
         [
             _name(each),
@@ -35,18 +35,18 @@ def _candidates(found: Fit, names: list[str]) -> Block:
         ]
         for each in found["candidates"]
     ]
-    return Block("", ["candidate", *names, "log-lik.", "BIC"], rows)
+    return TableBlock("", ["candidate", *names, "log-lik.", "BIC"], rows)
 
 
-def _coefficients(found: Fit, names: list[str]) -> Block:
+def _coefficients(found: Fit, names: list[str]) -> TableBlock:
     is_bounded = found["regression"]["family"] in ("bin", "bb")
     mean = "rate for one unit of exposure" if found["regression"]["has_exposure"] else "mean"
     title = f"Coefficients, on the log of the {'odds' if is_bounded else mean}:"
     rows = [[printable(name), _parameter(found, name)] for name in names]
-    return Block(title, ["term", "estimate ± error"], rows)
+    return TableBlock(title, ["term", "estimate ± error"], rows)
 
 
-def _of_series(found: Fit) -> Parts:
+def _of_series(found: Fit) -> Document:
     estimated = dict.fromkeys(name for each in found["candidates"] for name in each["estimates"])
     has_terms = "intercept" in found["estimates"] and "regression" in found
     terms = [name for name in found["estimates"] if has_terms and name not in _OF_THE_LAW]
@@ -60,21 +60,21 @@ def _of_series(found: Fit) -> Parts:
         of=f" of {found['column']}" if found.get("column") else "",
         around=" around the fitted means" if "regression" in found else "",
     )
-    parts: list[str | Block] = [summary, _candidates(found, of_the_law + others), ""]
+    parts: list[str | TableBlock] = [summary, _candidates(found, of_the_law + others), ""]
     if terms:
         parts += [_coefficients(found, terms), ""]
     return [*parts, f"model: {found['model']}"]
 
 
-def _of_groups(found: FittedGroups) -> Parts:
-    parts: list[str | Block] = []
+def _of_groups(found: FittedGroups) -> Document:
+    parts: list[str | TableBlock] = []
     for each in found["groups"]:
         parts += ["", f"== {each['group']}", *_of_series(each)]
     if found["failed"]:
         parts += ["", f"Not fitted: {counted(len(found['failed']), 'group')}"]
-        parts += map(Item, failures(found["failed"]))
+        parts += map(ListItem, failures(found["failed"]))
     return parts[1:]
 
 
-def fit_parts(found: Any) -> Parts:
+def fit_parts(found: Any) -> Document:
     return _of_groups(found) if "groups" in found else _of_series(found)

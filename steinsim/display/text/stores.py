@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from steinsim.display.tables.model import Block
-from steinsim.display.text.document import Item, Parts, Verbatim, counted
+from steinsim.display.tables.model import TableBlock
+from steinsim.display.text.document import Document, ListItem, Verbatim, counted
 from steinsim.results import Examples, Run, Status
 
 _COUNTS = (
@@ -28,7 +28,7 @@ _NOTES = {
 }
 
 
-def _counts(found: Run | Status) -> Parts:
+def _counts(found: Run | Status) -> Document:
     grids: dict[str, Any] = found["grids"]
     names = [
         name
@@ -39,14 +39,14 @@ def _counts(found: Run | Status) -> Parts:
     notes = [
         note for name, note in _NOTES.items() if any(each.get(name) for each in grids.values())
     ]
-    return [Verbatim(found["store"]), Block("", ["grid", *names], rows), *notes]
+    return [Verbatim(found["store"]), TableBlock("", ["grid", *names], rows), *notes]
 
 
 def _duration(seconds: float) -> str:
     return f"{seconds:.0f} core-seconds" if seconds < 7200 else f"{seconds / 3600:,.1f} core-hours"
 
 
-def run_parts(found: Run) -> Parts:
+def run_parts(found: Run) -> Document:
     if "estimated_core_seconds" in found:
         cost = _duration(found["estimated_core_seconds"])
         end = f"Nothing was written. The estimated cost is {cost}, from a sample on this machine."
@@ -57,7 +57,7 @@ def run_parts(found: Run) -> Parts:
     return [*_counts(found), end]
 
 
-def status_parts(found: Status) -> Parts:
+def status_parts(found: Status) -> Document:
     state = "complete" if found["complete"] else "not complete"
     if found["writer"]:
         state += f", and being written by {found['writer']}"
@@ -69,10 +69,10 @@ def status_parts(found: Status) -> Parts:
     ]
 
 
-def examples_parts(found: Examples) -> Parts:
+def examples_parts(found: Examples) -> Document:
     parts = [Verbatim(found["folder"]), f"Wrote {counted(len(found['written']), 'file')}."]
     if found["unchanged"]:
         parts.append(f"Already there: {counted(len(found['unchanged']), 'file')}.")
     if found["kept"]:
-        parts += ["Kept as you have them, though ours differ:", *map(Item, found["kept"])]
+        parts += ["Kept as you have them, though ours differ:", *map(ListItem, found["kept"])]
     return parts

@@ -10,8 +10,8 @@ from steinsim.display.figures.formats import millimetres
 from steinsim.display.figures.html import Section
 from steinsim.display.figures.interactive import as_holoviews
 from steinsim.display.figures.save import write_figure, write_sheet
-from steinsim.display.figures.spec import Description, Panel
-from steinsim.display.tables.model import Block, Strong, printable
+from steinsim.display.figures.spec import FigureSpec, Panel
+from steinsim.display.tables.model import Strong, TableBlock, printable
 from steinsim.display.text.document import counted, failures, group_warnings
 from steinsim.monitoring.report import findings
 from steinsim.monitoring.report.panels import chart_panel, counts_panel
@@ -49,7 +49,7 @@ def _of_series(result: xr.Dataset) -> list[Section]:
     return [counts, charts, Section("Alarms" if alarms else "Warnings", (), alarms, notes=notes)]
 
 
-def _groups_table(groups: dict[str, xr.Dataset]) -> Block:
+def _groups_table(groups: dict[str, xr.Dataset]) -> TableBlock:
     rows = [
         [
             printable(name),
@@ -60,7 +60,7 @@ def _groups_table(groups: dict[str, xr.Dataset]) -> Block:
         ]
         for name, each in groups.items()
     ]
-    return Block("", ["group", "state", "rows in alarm", "change", "from about"], rows)
+    return TableBlock("", ["group", "state", "rows in alarm", "change", "from about"], rows)
 
 
 def _of_groups(result: MonitoredGroups) -> list[Section]:
@@ -109,14 +109,14 @@ def _below(counts: Panel, chart: Panel) -> Panel:
     return chart._replace(x_range=counts.x_range, x_ticks=counts.x_ticks, lines=lines)
 
 
-def monitor_figure(result: Result) -> Description:
+def monitor_figure(result: Result) -> FigureSpec:
     """The panels alone, one below another."""
     title, sections = monitor_sheet(result)
     panels = [panel for section in sections for panel in section.figures]
     if isinstance(result, xr.Dataset):
         panels[1:] = [_below(panels[0], chart) for chart in panels[1:]]
     verdict = " ".join(sections[0].paragraphs)
-    return Description(title, panels, verdict, aspect=0.2, shares_axes=False)
+    return FigureSpec(title, panels, verdict, aspect=0.2, shares_axes=False)
 
 
 def plot_monitor(

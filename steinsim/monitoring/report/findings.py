@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from steinsim.display.tables.model import Block, printable
+from steinsim.display.tables.model import TableBlock, printable
 from steinsim.display.tables.rounding import rounded_down, with_error
 from steinsim.display.text.designs import early_medians, price_table, promise, real_range
 from steinsim.display.text.document import counted
@@ -96,7 +96,7 @@ def limit_words(values: np.ndarray) -> str:
     return " to ".join(dict.fromkeys(map(_rounded, (finite.min(), finite.max()))))
 
 
-def alarm_table(result: xr.Dataset) -> Block:
+def alarm_table(result: xr.Dataset) -> TableBlock:
     has_limits = bool(np.isfinite(result.limit).any())
     rows = [
         [
@@ -111,7 +111,7 @@ def alarm_table(result: xr.Dataset) -> Block:
     ]
     limit = ["limit"] if has_limits else []
     columns = ["chart", *limit, "LCL", "UCL", "alarms", "now"]
-    return Block(f"Charts, with λ = {number_label(result.lam)}", columns, rows)
+    return TableBlock(f"Charts, with λ = {number_label(result.lam)}", columns, rows)
 
 
 def _percent(chance: float, se: float) -> str:
@@ -158,7 +158,7 @@ def false_alarms(result: xr.Dataset) -> str:
     return " ".join(filter(None, sentences)) + _promise(result)
 
 
-def price_tables(result: xr.Dataset) -> list[Block]:
+def price_tables(result: xr.Dataset) -> list[TableBlock]:
     """None without a guarantee."""
     guarantee = result.attrs.get("guarantee")
     return [price_table(guarantee, result.chart.values.tolist())] if guarantee else []

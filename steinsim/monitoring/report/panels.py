@@ -11,7 +11,7 @@ from steinsim.display.figures.spec import (
     Line,
     Panel,
     Points,
-    Tag,
+    TextLabel,
     extremes,
     shortened,
     spread,
@@ -110,7 +110,9 @@ def _framed(panel: Panel, parts: Sequence[_Rows], ends: Sequence[tuple[str, Line
     first, last = float(parts[0].rows[0]) - 0.5, float(parts[-1].rows[-1]) + 0.5
     height, width = (high - low) or 1.0, last - first
     tags = [
-        Tag(last + 0.01 * width, line.y[-1], f"{name} {limit_words(line.y[-1:])}", line.colour)
+        TextLabel(
+            last + 0.01 * width, line.y[-1], f"{name} {limit_words(line.y[-1:])}", line.colour
+        )
         for name, line in ends
         if np.isfinite(line.y[-1])
     ]
@@ -183,7 +185,7 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
     panel = _blank(title, result.column or "count", is_large)._replace(lines=lines, points=points)
     panel = _framed(panel, parts, ends)
     low, high = panel.y_range
-    captions = [Tag(band.left, high - 0.04 * (high - low), " baseline") for band in bands]
+    captions = [TextLabel(band.left, high - 0.04 * (high - low), " baseline") for band in bands]
     if change := result.attrs["change"]:
         bands.append(Band(change["interval"][0] - 0.5, change["interval"][1] + 0.5, _CHANGE_SHADE))
         x = np.full(2, change["row"] - 0.5)

@@ -4,7 +4,8 @@ import json
 
 import xarray as xr
 
-from steinsim.display.tables.model import as_terminal, printable
+from steinsim.display.tables.model import printable
+from steinsim.display.tables.terminal import as_terminal
 from steinsim.display.text.document import counted, failures, wrapped
 from steinsim.errors import unknown
 from steinsim.monitoring.report import findings
