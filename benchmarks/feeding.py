@@ -1,7 +1,7 @@
 """Whether one coordinator keeps 1,000 cores busy: a simulation, in which tasks sleep.
 
-The scheduler, the workers, TLS, `steinsim.run` and the store are real. Only `compute.simulate` and
-`compute.design` are replaced. An argument scales the studies, as 0.1 does to a tenth.
+The scheduler, the workers, TLS, `steinsim.run` and the store are real. Only `simulate` and
+`design_one` are replaced. An argument scales the studies, as 0.1 does to a tenth.
 """
 
 import asyncio
@@ -28,7 +28,7 @@ from steinsim.sweep.cluster.local import serve
 from steinsim.sweep.cluster.pool import Pool
 from steinsim.sweep.cluster.scheduler import DASK_SETTINGS, LOOPBACK, own_scheduler
 from steinsim.sweep.cluster.tls import Credentials, temporary_credentials
-from steinsim.sweep.tasks import compute
+from steinsim.sweep.tasks import functions
 
 WORKERS = 20
 THREADS = 50
@@ -65,14 +65,18 @@ class Sleeper:
         os.write(self.log, np.array([time.time(), seconds, is_design]).tobytes())
         time.sleep(seconds)
 
-    def simulate(self, block: object, ranges: np.ndarray, budget: float) -> compute.Simulated:
+    def simulate(
+        self, spec: object, ranges: np.ndarray, budget: float
+    ) -> functions.SimulationResult:
         each = CELL_SECONDS * self.chance.uniform(0.5, 1.5)
         count = min(len(ranges), int(budget / each) + 1)
-        count += int((ranges[count:, 3] == ranges[count - 1, 3]).sum())  # to its bundle's end
+        count += int((ranges[count:, 3] == ranges[count - 1, 3]).sum())  # to its group's end
         self.sleep(count * each, False)
         first = self.chance.integers(len(self.tallies) - count)
         found = self.tallies[first : first + count]
-        return compute.Simulated(ranges[:count, 2].copy(), found, count * each, each / RUNS)
+        return functions.SimulationResult.of(
+            ranges[:count, 2].copy(), found, count * each, each / RUNS
+        )
 
     def design(self, _: object) -> StoredDesign:
         self.sleep(DESIGN_SECONDS * self.chance.uniform(0.5, 1.5), True)
@@ -82,7 +86,7 @@ class Sleeper:
 def work(address: str, number: str, folder: str, *pem_files: str) -> None:
     sleeper = Sleeper(f"{folder}/sleeps", int(number))
     dask.config.set(DASK_SETTINGS)
-    with patch.multiple(compute, simulate=sleeper.simulate, design=sleeper.design):
+    with patch.multiple(functions, simulate=sleeper.simulate, design_one=sleeper.design):
         asyncio.run(serve(address, folder, Credentials(*pem_files), THREADS))
 
 

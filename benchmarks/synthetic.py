@@ -1,6 +1,6 @@
-"""Fill a store with made-up tallies: `synthetic.py STUDY STORE`, today or under release 0.1.0.
+"""Fill a store with made-up tallies: `python -m benchmarks.synthetic STUDY STORE`.
 
-Only the ledger is written, which is all that steinsim reads. Both give a cell the same tally.
+Only the ledger is written, which is all that steinsim reads.
 """
 
 import sys
@@ -30,18 +30,14 @@ def made_up(cap: int) -> np.ndarray:
 
 def fill(study_file: str, store: str) -> None:
     study = load_study(study_file)
-    with writing(store, study.header, study.manifests) as opened:
-        growth = opened[0] if isinstance(opened, tuple) else opened  # 0.1.0 adds its lock
+    with writing(store, study.header, study.manifests) as growth:
         grid = growth.grids["g"]
         rows, chunks = made_up(study.header.cap), grid.manifest.chunks
         within = np.indices(chunks).reshape(len(chunks), -1)
         for key in grid.manifest.asked_chunks():
             positions = within + np.multiply(key, chunks)[:, None]
             tallies = rows[np.arange(1, len(chunks) + 1) @ positions % len(rows)]
-            if hasattr(grid, "ledger"):
-                grid.ledger.write(key, tallies)
-            else:  # 0.1.0, which will not change, has no public way to write the ledger alone
-                grid._write("_ledger/tallies", key, tallies)
+            grid.ledger.write(key, tallies)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ def test_a_run_with_nothing_to_compute_loads_no_cluster(run, tmp_path):
 
 
 def test_what_a_worker_loads_for_its_tasks():
-    found = imported(sys.executable, "-c", "import steinsim.sweep.tasks.compute")
+    found = imported(sys.executable, "-c", "import steinsim.sweep.tasks.functions")
     assert not found & {"scipy.optimize", "zarr", *TABLES, *STATISTICS, *DRAWING}
 
 

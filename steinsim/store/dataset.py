@@ -16,13 +16,19 @@ from xarray.core import indexing
 
 from steinsim.runlength.tallies import tally
 from steinsim.store.grid import StoredGrid
-from steinsim.store.layout.variables import CDF, Estimator, cell_variables, estimators, frame
-from steinsim.store.ledgers.gather import gathered
+from steinsim.store.layout.variables import (
+    CDF,
+    Estimator,
+    cell_variables,
+    coordinates_and_designs,
+    estimators,
+)
+from steinsim.store.ledgers.rechunk import gather
 
 _MOST_KEPT_CELLS = 2**15
 
 
-class _Ledger:
+class _TallyCache:
     """Keeps the tallies of the last selection if it is small, as each estimator will ask for it."""
 
     def __init__(self, grid: StoredGrid, opening: str) -> None:
@@ -33,11 +39,11 @@ class _Ledger:
         self.tallies: np.ndarray = np.empty(0, np.int64)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Ledger, (self.grid, self.opening)
+        return _TallyCache, (self.grid, self.opening)
 
     def parts(self, positions: Sequence[np.ndarray]) -> Iterable[tuple[Any, np.ndarray]]:
         shape = tuple(map(len, positions))
-        parts = gathered(self.grid.read_chunk, self.grid.manifest.chunks, positions)
+        parts = gather(self.grid.read_chunk, self.grid.manifest.chunks, positions)
         if math.prod(shape) > _MOST_KEPT_CELLS:
             return parts
         if (selection := [at.tobytes() for at in positions]) != self.selection:
@@ -51,7 +57,7 @@ class _Ledger:
 class _Reader:
     """Computes related variables together, and keeps them for the last selection."""
 
-    def __init__(self, ledger: _Ledger, estimator: Estimator) -> None:
+    def __init__(self, ledger: _TallyCache, estimator: Estimator) -> None:
         self.ledger, self.grid, self.estimator = ledger, ledger.grid, estimator
         self.samples = self._estimates(np.zeros((0, self.grid.width), np.int64))
         self.selection: list[bytes] | None = None
@@ -103,12 +109,12 @@ class _LazyVariable(BackendArray):
 
 
 def lazy_dataset(grid: StoredGrid, with_cdf: bool = False) -> xr.Dataset:
-    """The grid, with its axes in stored order."""
-    dataset = frame(grid.manifest)
+    """A stored grid as a Dataset, with its axes in stored order, and `cdf` if it is asked for."""
+    dataset = coordinates_and_designs(grid.manifest)
     variables = cell_variables(grid.manifest) | ({"cdf": CDF} if with_cdf else {})
     if with_cdf:
         dataset = dataset.assign_coords(run_length=tally.bin_edges(grid.cap))
-    ledger = _Ledger(grid, uuid.uuid4().hex)
+    ledger = _TallyCache(grid, uuid.uuid4().hex)
     for reader in (_Reader(ledger, estimator) for estimator in estimators(variables)):
         for name in reader.samples:
             long_name, _, _, extra = variables[name]

@@ -9,8 +9,8 @@ import numpy as np
 from steinsim.errors import InputError, StoreError
 from steinsim.store.io.arrays import DamagedChunk
 from steinsim.store.layout.manifest import ChunkKey, check_comparable
-from steinsim.store.ledgers.gather import Recut
 from steinsim.store.ledgers.ledger import Chunk, Ledger, empty_chunk
+from steinsim.store.ledgers.rechunk import Rechunker
 from steinsim.store.plain import PlainArrays
 
 
@@ -31,10 +31,10 @@ class StoredGrid:
         self.location = ledger.location
         self.name = ledger.name
         self.manifest = ledger.manifest
-        self.cap = ledger.manifest.basis.cap
+        self.cap = ledger.manifest.provenance.cap
         self.width = self.manifest.width
         self._reopen = reopen
-        self._source = source and (source, Recut(source.manifest, self.manifest))
+        self._source = source and (source, Rechunker(source.manifest, self.manifest))
 
     @cached_property
     def plain(self) -> PlainArrays:
@@ -53,14 +53,14 @@ class StoredGrid:
             raise StoreError(
                 f"{self.location.name} was replaced by another store; open it again"
             ) from None
-        self._source = current, Recut(current.manifest, self.manifest)
+        self._source = current, Rechunker(current.manifest, self.manifest)
 
     def stored_chunks(self) -> set[ChunkKey]:
         own = self.ledger.stored_chunks()
         self._follow()
         if self._source:
-            source, recut = self._source
-            return recut.keys(source.stored_chunks())
+            source, rechunker = self._source
+            return rechunker.keys(source.stored_chunks())
         return own
 
     def empty_chunk(self) -> np.ndarray:
@@ -73,8 +73,8 @@ class StoredGrid:
             self._follow()
         if not self._source:
             return empty_chunk(self.manifest)
-        source, recut = self._source
-        return Chunk(recut.chunk(source.read_chunk, key))
+        source, rechunker = self._source
+        return Chunk(rechunker.chunk(source.read_chunk, key))
 
     def read_chunk(self, key: ChunkKey) -> np.ndarray:
         """A tally for each cell, in C order."""
@@ -104,8 +104,8 @@ class StoredGrid:
     def commit_ledger(self) -> None:
         """Copy the tallies from the source, if there is one, and then store the manifest."""
         if self._source:
-            source, recut = self._source
+            source, rechunker = self._source
             for key in sorted(self.stored_chunks()):
-                self.ledger.write(key, recut.chunk(source._read_what_is_sound, key))
+                self.ledger.write(key, rechunker.chunk(source._read_what_is_sound, key))
             self._source = None
         self.ledger.save_manifest()

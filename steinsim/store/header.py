@@ -10,7 +10,7 @@ from steinsim.store.io import lock
 from steinsim.store.io.arrays import read_attributes, write_group
 from steinsim.store.io.location import Location
 from steinsim.store.layout.axes import GRID_NAME
-from steinsim.store.layout.manifest import Basis
+from steinsim.store.layout.manifest import Provenance
 
 FORMAT_VERSION = 2
 # What file managers, editors, git and writers that were killed at once leave in an empty folder.
@@ -23,6 +23,8 @@ _LITTER = (
 
 @dataclass(frozen=True)
 class Header:
+    """The attributes of a store's root group: its seed, cap, grids and users' functions."""
+
     seed: int
     cap: int
     study: str  # the text of the study that ran last
@@ -34,9 +36,9 @@ class Header:
     plugins: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
-    def basis(self) -> Basis:
+    def provenance(self) -> Provenance:
         code = {name: plugin["fingerprint"] for name, plugin in self.plugins.items()}
-        return Basis(self.seed, self.cap, self.weights | code)
+        return Provenance(self.seed, self.cap, self.weights | code)
 
     def attributes(self) -> dict[str, Any]:
         return {"creator": "steinsim", **asdict(self)}
@@ -46,7 +48,7 @@ class Header:
 
 
 def read_header(location: Location) -> Header | None:
-    """None where a store may be created."""
+    """Read a store's header. It gives None for an empty place, where a store may be created."""
     # Listed first: a writer that begins in between makes zarr.json before anything else.
     is_empty = all(re.fullmatch(_LITTER, name) for name in location.names())
     found = read_attributes(location, "")
@@ -85,8 +87,8 @@ def read_header(location: Location) -> Header | None:
 
 
 def joined_header(old: Header, new: Header, where: str) -> Header:
-    """Refuses a header whose results could not be compared with the stored ones."""
-    old.basis.joined(new.basis, where)
+    """The header of a store that holds both. It refuses results that could not be compared."""
+    old.provenance.joined(new.provenance, where)
     grids = list(dict.fromkeys([*old.grids, *new.grids]))
     if len({name.lower() for name in grids}) < len(grids):
         raise InputError(f"two grids of {where} would differ only in letter case; rename one")

@@ -16,18 +16,18 @@ from steinsim.store.grid import StoredGrid
 from steinsim.store.header import joined_header
 from steinsim.store.io.location import Location, StoreLike
 from steinsim.store.layout.manifest import ChunkKey, Manifest, grown
-from steinsim.store.ledgers.gather import Recut
+from steinsim.store.ledgers.rechunk import Rechunker
 from steinsim.store.status import status
 from steinsim.store.store import Growth, Store, writing
-from steinsim.store.writer import Saver
+from steinsim.store.writer import BackgroundWriter
 
 
 def _merged_chunk(
-    target: StoredGrid, key: ChunkKey, sources: list[tuple[StoredGrid, Recut]]
+    target: StoredGrid, key: ChunkKey, sources: list[tuple[StoredGrid, Rechunker]]
 ) -> np.ndarray:
     ours = target.read_chunk(key)
-    for source, recut in sources:
-        theirs = recut.chunk(source.read_chunk, key)
+    for source, rechunker in sources:
+        theirs = rechunker.chunk(source.read_chunk, key)
         have = ours[:, tally.REPLICATIONS]
         lead = theirs[:, tally.REPLICATIONS] - have
         if ((lead == 0) & (have > 0) & (theirs != ours).any(axis=1)).any():
@@ -43,10 +43,10 @@ def _merged_chunk(
 def _merged_chunks(
     target: StoredGrid, sources: list[StoredGrid]
 ) -> Iterator[tuple[ChunkKey, np.ndarray]]:
-    placed = [(source, Recut(source.manifest, target.manifest)) for source in sources]
+    placed = [(source, Rechunker(source.manifest, target.manifest)) for source in sources]
     keys = target.stored_chunks()
-    for source, recut in placed:
-        keys |= recut.keys(source.stored_chunks())
+    for source, rechunker in placed:
+        keys |= rechunker.keys(source.stored_chunks())
     for key in sorted(keys):
         yield key, _merged_chunk(target, key, placed)
 
@@ -87,9 +87,9 @@ def merge(sources: Sequence[StoreLike], store: StoreLike) -> Status:
             pass
     with (
         writing(store, header, manifests, keep_asked=True) as growth,
-        Saver() as saver,
+        BackgroundWriter() as writer,
     ):
         for name, target in growth.grids.items():
             for key, tallies in _merged_chunks(target, grids[name]):
-                saver.save(target, key, tallies)
+                writer.save(target, key, tallies)
     return status(store)

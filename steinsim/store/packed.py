@@ -8,6 +8,8 @@ _CODEC = Blosc("lz4", 1, Blosc.SHUFFLE)
 
 
 class Packed:
+    """A compressed copy of an array of tallies."""
+
     def __init__(self, tallies: np.ndarray) -> None:
         self.shape = tallies.shape
         self._data = _CODEC.encode(np.ascontiguousarray(tallies, "<i8"))

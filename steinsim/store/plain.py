@@ -14,12 +14,14 @@ from steinsim.store.layout.variables import (
     WRITTEN_FIRST,
     cell_values,
     cell_variables,
+    coordinates_and_designs,
     extras,
-    frame,
 )
 
 
 class PlainArrays:
+    """Writes a grid's estimates, coordinates and designs as ordinary zarr arrays."""
+
     def __init__(self, location: Location, name: str, manifest: Manifest) -> None:
         self.location = location
         self.name = name
@@ -62,7 +64,10 @@ class PlainArrays:
 
     def write_labels(self) -> set[str]:
         """Write the coordinates and the designs, and give their names."""
-        variables = {str(name): each for name, each in frame(self.manifest).variables.items()}
+        variables = {
+            str(name): each
+            for name, each in coordinates_and_designs(self.manifest).variables.items()
+        }
 
         def write(name: str) -> None:
             each, folder = variables[name], f"{self.name}/{name}"

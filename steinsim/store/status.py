@@ -18,7 +18,7 @@ from steinsim.store.store import Store
 
 
 @dataclass
-class Survey:
+class GridCounts:
     """Counts over the cells that were asked for, but for `kept`."""
 
     cells: int = 0
@@ -71,13 +71,14 @@ class Survey:
 Visit = Callable[[ChunkKey, np.ndarray, np.ndarray, np.ndarray], None]
 
 
-def survey(grid: StoredGrid, visit: Visit | None = None, mend: bool = False) -> Survey:
-    """Count a grid's cells. A damaged chunk counts as empty; `mend` empties it and fixes the rest.
+def count_cells(grid: StoredGrid, visit: Visit | None = None, repair: bool = False) -> GridCounts:
+    """Count a grid's cells. A damaged chunk counts as empty.
 
+    With `repair`, such a chunk is emptied, and the plain arrays are brought up to the ledger.
     `visit` gets each chunk's key, the sums that begin its tallies, which cells are asked for, and
     their wanted replications.
     """
-    manifest, found, stored = grid.manifest, Survey(), grid.stored_chunks()
+    manifest, found, stored = grid.manifest, GridCounts(), grid.stored_chunks()
     if manifest.limit_source == "arl0":
         designs = set(manifest.asked_designs())
         found.designs, found.designs_to_do = len(designs), len(designs - set(manifest.designs))
@@ -90,7 +91,7 @@ def survey(grid: StoredGrid, visit: Visit | None = None, mend: bool = False) -> 
             chunk, is_damaged = grid.inspect_chunk(key), False
         except DamagedChunk:
             chunk, is_damaged = Chunk(grid.empty_chunk(), is_pure=False), True
-        if mend:
+        if repair:
             if not chunk.is_pure:  # or a tally could reappear once its design is made again
                 grid.ledger.write(key, chunk.tallies)
             grid.plain.write(key, chunk.tallies)
@@ -126,7 +127,7 @@ def status(store: StoreLike) -> Status:
     for name in opened.grid_names():
         grid = opened.grid(name)
         grids[name] = {
-            **survey(grid).counts(),
+            **count_cells(grid).counts(),
             "axes": grid.manifest.sizes,
             "withdrawn": grid.withdrawn_cells(),
         }

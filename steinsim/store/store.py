@@ -17,7 +17,7 @@ from steinsim.store.header import FORMAT_VERSION, Header, joined_header, read_he
 from steinsim.store.io.location import Location, StoreLike
 from steinsim.store.io.lock import Lock
 from steinsim.store.layout.manifest import Manifest, grown
-from steinsim.store.layout.meanings import Meanings
+from steinsim.store.layout.resolver import LabelResolver
 from steinsim.store.ledgers import format1
 from steinsim.store.ledgers.corrections import CorrectedLedger
 from steinsim.store.ledgers.ledger import Ledger, read_manifest
@@ -26,6 +26,8 @@ _PACKAGES = ("numpy", "scipy", "numba", "xarray", "zarr", "distributed")
 
 
 class Store:
+    """A store that is open for reading: its header, and its grids by name."""
+
     def __init__(self, location: Location, header: Header) -> None:
         self.location = location
         self.header = header
@@ -47,10 +49,10 @@ class Store:
 
     def _ledger(self, name: str) -> Ledger:
         if self.header.format_version == 1:
-            return format1.open_ledger(self.location, name, self.header.basis)
+            return format1.open_ledger(self.location, name, self.header.provenance)
         manifest = read_manifest(self.location, name)
         try:
-            self.header.basis.joined(manifest.basis, self.location.name)
+            self.header.provenance.joined(manifest.provenance, self.location.name)
         except InputError:
             raise StoreError(
                 f"{self.location.name} mixes the files of two stores: grid {name} has another seed,"
@@ -58,10 +60,10 @@ class Store:
             ) from None
         return Ledger(self.location, name, manifest)
 
-    def grid(self, name: str, meanings: Meanings | None = None) -> StoredGrid:
+    def grid(self, name: str, resolver: LabelResolver | None = None) -> StoredGrid:
         ledger = self._ledger(name)
         if ledger.manifest.unchecked:
-            ledger = CorrectedLedger(ledger, meanings or Meanings({}, {}))
+            ledger = CorrectedLedger(ledger, resolver or LabelResolver({}, {}))
         return StoredGrid(ledger, reopen=partial(_current_grid, self.location, name))
 
 
@@ -104,7 +106,7 @@ class Growth:
         header: Header,
         manifests: Mapping[str, Manifest],
         keep_asked: bool = False,
-        meanings: Mapping[str, Meanings] | None = None,
+        resolvers: Mapping[str, LabelResolver] | None = None,
     ) -> "Growth":
         old = read_header(location)
         versions = {"steinsim": VERSION, "python": platform.python_version()}
@@ -116,7 +118,7 @@ class Growth:
         if old:
             is_current = old.format_version == FORMAT_VERSION
             names = [name for name in old.grids if name in manifests or not is_current]
-            store, known = Store(location, old), meanings or {}
+            store, known = Store(location, old), resolvers or {}
             found = location.map(lambda name: store.grid(name, known.get(name)), names)
             stored = dict(zip(names, found, strict=True))
         withdrawn = {name: grid.withdrawn_cells() for name, grid in stored.items()}
@@ -154,13 +156,13 @@ def writing(
     header: Header,
     manifests: Mapping[str, Manifest],
     keep_asked: bool = False,
-    meanings: Mapping[str, Meanings] | None = None,
+    resolvers: Mapping[str, LabelResolver] | None = None,
 ) -> Iterator[Growth]:
-    """Lock a store, and grow it to hold these grids."""
+    """Lock a store and grow it to hold these grids. It yields them, ready to be written."""
     location = Location(path)
     location.check_writable()
     read_header(location)  # so that not even a lock goes into a foreign folder
     with Lock(location) as held:
-        growth = Growth.plan(held.location, header, manifests, keep_asked, meanings)
+        growth = Growth.plan(held.location, header, manifests, keep_asked, resolvers)
         growth.commit()
         yield growth

@@ -11,8 +11,8 @@ MAX_WAITING_BYTES = 2**26
 _WRITERS = 4
 
 
-class Saver:
-    """A write that fails is raised by the next call, or on leaving."""
+class BackgroundWriter:
+    """Writes chunks in threads. A write that fails is raised by the next call, or on leaving."""
 
     def __init__(self) -> None:
         self._writers = ThreadPoolExecutor(_WRITERS)
@@ -42,7 +42,7 @@ class Saver:
             write.result()
         self._waiting.clear()
 
-    def __enter__(self) -> "Saver":
+    def __enter__(self) -> "BackgroundWriter":
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:

@@ -11,10 +11,10 @@ from steinsim.runlength.simulate import Simulation
 from steinsim.runlength.tallies import estimates, tally
 from steinsim.store.grid import StoredGrid
 from steinsim.store.layout.manifest import ChunkKey
-from steinsim.sweep.queues.designs import DesignQueue, target_at
-from steinsim.sweep.queues.open_chunk import block_of
+from steinsim.sweep.queues.designs import DesignQueue, problem_at
+from steinsim.sweep.queues.open_chunk import spec_of
 from steinsim.sweep.study.load import Study
-from steinsim.sweep.tasks import compute
+from steinsim.sweep.tasks import functions
 
 SAMPLED_CELLS = 200
 SAMPLED_DESIGNS = 6
@@ -24,7 +24,7 @@ _TIMED_OBSERVATIONS = 7e6  # of a sampled design
 
 
 def _sample_seconds(cell: SampledCell, width: int) -> float:
-    """At most, as the cells of a bundle share their fits and designs."""
+    """At most, as the cells of a group share their fits and designs."""
     cell.check()
     row = np.zeros(width, np.int64)
     cell.add_to(row, 0)
@@ -61,20 +61,20 @@ class CostSample:
         self._sample = sorted(self._sample + drawn, key=lambda each: each[0])[:SAMPLED_CELLS]
 
     def _cell_seconds(self, grid: StoredGrid, key: ChunkKey, index: int, have: int) -> float:
-        block = block_of(self.study, grid, key)
+        spec = spec_of(self.study, grid, key)
         goal = next(goal for goal, has in grid.manifest.asked_cells(key).items() if has[index])
-        design = block.design_key(block.labels_at(index))
+        design = spec.design_key(spec.labels_at(index))
         try:
-            if block.designs is not None and design not in block.designs:
-                rough = replace(target_at(self.study, grid.name, design), replications=1000)
-                block = replace(block, designs={design: compute.design(rough)})
-            if sampled := block.sampled(index):
+            if spec.designs is not None and design not in spec.designs:
+                rough = replace(problem_at(self.study, grid.name, design), replications=1000)
+                spec = replace(spec, designs={design: functions.design_one(rough)})
+            if sampled := spec.sampled(index):
                 return _sample_seconds(sampled, grid.width) * (goal.replications - have)
-            cell = block.cell(index)
+            cell = spec.cell(index)
             # Untimed, as a sweep builds most tables once for many cells.
-            Simulation(cell, block.seed, block.cap)
+            Simulation(cell, spec.seed, spec.cap)
             began = time.perf_counter()
-            simulation = Simulation(cell, block.seed, block.cap)
+            simulation = Simulation(cell, spec.seed, spec.cap)
         except PluginError:
             raise
         except InputError:
@@ -91,18 +91,18 @@ class CostSample:
         return float(fixed + each * max(wanted - have, 0))
 
     def core_seconds(self, designs: DesignQueue) -> float:
-        compute.compile_kernels()
-        targets, total = list(designs.waiting), 0.0
-        sampled = self._random.permutation(len(targets))[:SAMPLED_DESIGNS]
-        for target in (targets[at] for at in sampled):
-            runs = min(target.replications, max(1000, int(_TIMED_OBSERVATIONS / target.arl0)))
+        functions.compile_kernels()
+        problems, total = list(designs.waiting), 0.0
+        sampled = self._random.permutation(len(problems))[:SAMPLED_DESIGNS]
+        for problem in (problems[at] for at in sampled):
+            runs = min(problem.replications, max(1000, int(_TIMED_OBSERVATIONS / problem.arl0)))
             began = time.perf_counter()
-            compute.design(replace(target, replications=runs))
+            functions.design_one(replace(problem, replications=runs))
             total += (
                 (time.perf_counter() - began)
-                * target.replications
+                * problem.replications
                 / runs
-                * len(targets)
+                * len(problems)
                 / len(sampled)
             )
         began, seconds = time.perf_counter(), []

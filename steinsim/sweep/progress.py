@@ -1,10 +1,9 @@
-"""What a run reports while it goes on: its events, their pace, and their words."""
+"""What a run reports while it goes on: its events, their words, and their display in a notebook."""
 
 import html
 import sys
 import time
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from steinsim.results import CellCounts
@@ -43,112 +42,31 @@ class Progress(_Counts):
         return paced
 
 
-class Notice(NamedTuple):
+class _Text(NamedTuple):
     text: str
+
+
+class Notice(_Text):
+    """A sentence for the user. One that `is_status`, as a count of jobs is, outdates the last."""
+
+    is_status = False
+
+    @classmethod
+    def status(cls, text: str) -> "Notice":
+        notice = cls(text)
+        notice.is_status = True
+        return notice
 
 
 Event = Planned | Progress | Notice
 Listener = Callable[[Event], None]
 
 
-_WINDOW_SECONDS = 60.0  # so that the pace follows a cluster that grows or shrinks
-
-
-class Kind(NamedTuple):
-    """Replications that are taken to cost alike."""
-
-    grid: str
-    runs: int  # in each; more than one in a Phase-I sample
-
-
-class Backlog:
-    """The replications that are left, at the cost that each kind has had so far."""
-
-    def __init__(self) -> None:
-        self._total = Counter[Kind]()
-        self._done = Counter[Kind]()
-        self._seconds = defaultdict[Kind, float](float)
-
-    @property
-    def done(self) -> int:
-        return self._done.total()
-
-    @property
-    def total(self) -> int:
-        return self._total.total()
-
-    def add(self, counts: Mapping[Kind, int]) -> None:
-        self._total.update(counts)
-
-    def finish(self, counts: Mapping[Kind, int], seconds: float) -> None:
-        runs = sum(kind.runs * count for kind, count in counts.items())
-        for kind, count in counts.items():
-            self._seconds[kind] += seconds * kind.runs * count / runs
-        self._done.update(counts)
-
-    def core_seconds(self, foreseen: Mapping[Kind, float]) -> float:
-        """With these further ones. A kind that has not begun costs the mean of all runs so far."""
-        runs = sum(kind.runs * count for kind, count in self._done.items())
-        run_seconds = sum(self._seconds.values()) / max(runs, 1)
-
-        def cost(kind: Kind) -> float:
-            done = self._done[kind]
-            return self._seconds[kind] / done if done else kind.runs * run_seconds
-
-        left = [*(self._total - self._done).items(), *foreseen.items()]
-        return sum(cost(kind) * count for kind, count in left)
-
-
-class Ladders:
-    """With a precision or a budget, only a cell's next step is known. Chunks that are complete
-    show how many times that the unopened ones will need."""
-
-    def __init__(self) -> None:
-        self.unopened = Counter[Kind]()  # their first steps
-        self._first = 0
-        self._further = 0
-
-    def note(self, first: int, further: int) -> None:
-        self._first += first
-        self._further += further
-
-    def foreseen(self) -> dict[Kind, float]:
-        growth = self._further / max(self._first, 1)
-        return {kind: growth * count for kind, count in self.unopened.items() if kind.runs == 1}
-
-
-class Speedometer:
-    """Items and work that have come back lately. Work has any unit."""
-
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
-        self._marks: deque[tuple[float, int, float]] = deque()  # when, and the totals by then
-        self._items = 0
-        self._work = 0.0
-
-    def add(self, items: int, work: float, task_seconds: float) -> None:
-        now = self._clock()
-        if not self._marks:  # from when the first task began, and not the wait for its worker
-            self._marks.append((now - max(task_seconds, 1e-3), 0, 0.0))
-        self._items += items
-        self._work += work
-        self._marks.append((now, self._items, self._work))
-        while now - self._marks[1][0] > _WINDOW_SECONDS:
-            self._marks.popleft()
-
-    def pace(self, done: int, total: int, work_left: float) -> Pace:
-        if not self._marks or self._work == self._marks[0][2]:
-            return Pace(done, total, None, None)
-        since, items, work = self._marks[0]
-        seconds = self._clock() - since
-        left = work_left * seconds / (self._work - work)
-        return Pace(done, total, (self._items - items) / seconds, left)
-
-
 _REFRESH_SECONDS = 0.5
 
 
 def plan_line(name: str, counts: CellCounts) -> str:
+    """One line that says how many cells of a grid are reused, and how many are computed."""
     to_do, reused = counts["missing"] + counts["partial"], counts["complete"] + counts["impossible"]
     line = f"{name}: {counts['cells']:,} cells; reuse {reused:,}, compute {to_do:,}"
     if counts["partial"]:
@@ -178,6 +96,7 @@ def _rate(per_second: float) -> str:
 
 
 def pace_line(event: Progress) -> str:
+    """One line with the cells or designs done, their rate and the time left; empty if unknown."""
     if (pace := event.pace) is None:
         return ""
     parts = [f"{pace.done:,}/{pace.total:,} {'designs' if event.stage == 'designs' else 'cells'}"]
@@ -189,7 +108,10 @@ def pace_line(event: Progress) -> str:
 
 
 def share_done(event: Progress) -> float:
-    """Of the cells, where replications would mislead: with a precision or a budget they grow."""
+    """The share of a stage that is done, from 0 to 1.
+
+    With a precision or a budget it counts cells, because the total of replications still grows.
+    """
     if event.pace and event.pace.may_grow:
         return event.pace.done / max(event.pace.total, 1)
     return event.done / max(event.total, 1)
@@ -223,11 +145,10 @@ class NotebookDisplay:
     def __call__(self, event: Event) -> None:
         if isinstance(event, Planned):
             self._lines += [plan_line(name, counts) for name, counts in event.grids.items()]
+        elif isinstance(event, Notice) and event.is_status:
+            self._notice = event.text
         elif isinstance(event, Notice):
-            if event.text.startswith("jobs: "):  # each outdates the one before
-                self._notice = event.text
-            else:
-                self._lines.append(event.text)
+            self._lines.append(event.text)
         else:
             self._stages[event.stage] = event
             if event.done < event.total and time.monotonic() < self._shown + _REFRESH_SECONDS:

@@ -18,11 +18,11 @@ from steinsim.runlength.tallies import tally
 from steinsim.store.grid import StoredGrid
 from steinsim.store.io.location import Location, StoreLike
 from steinsim.store.layout.manifest import ChunkKey
-from steinsim.store.status import Survey, survey
+from steinsim.store.status import GridCounts, count_cells
 from steinsim.store.store import Growth, writing
-from steinsim.store.writer import Saver
+from steinsim.store.writer import BackgroundWriter
 from steinsim.sweep.cluster.connect import ClusterLike, Connect, connector
-from steinsim.sweep.cluster.pool import TASKS_PER_CORE, Load, Pool, Sizer
+from steinsim.sweep.cluster.pool import TASKS_PER_CORE, Load, Pool, TaskSizer
 from steinsim.sweep.cost import CostSample
 from steinsim.sweep.progress import Listener, Notice, Planned, default_listener
 from steinsim.sweep.queues.cells import CellQueue, PendingChunk
@@ -74,10 +74,14 @@ def _deferring_signals() -> Iterator[Callable[[], None]]:
 
 
 def _drain(
-    pool: Pool, designs: DesignQueue, cells: CellQueue, saver: Saver, watch: Callable[[], None]
+    pool: Pool,
+    designs: DesignQueue,
+    cells: CellQueue,
+    writer: BackgroundWriter,
+    watch: Callable[[], None],
 ) -> None:
     """Designs go out first. A core that finds none left takes cells whose designs are known."""
-    sizer = Sizer(pool, DESIGN_SECONDS)
+    sizer = TaskSizer(pool, DESIGN_SECONDS)
     writes: list[Future[None]] | None = None  # of the save that is under way
     began = time.monotonic()
     due = began + SAVE_SECONDS
@@ -93,7 +97,7 @@ def _drain(
         if is_designing and designs.done == designs.total:
             is_designing = False
             pool.listener(cells.progress())
-        saver.check()
+        writer.check()
         watch()
         if writes is None and time.monotonic() > due:
             began = time.monotonic()
@@ -107,14 +111,14 @@ def _drain(
         pool.drain(lambda: designs.next_task(sizer) or cells.next_task(), between)
     except (_Stop, ClusterError):  # anything else may have come in the middle of a sum
         save()
-        saver.finish()
+        writer.finish()
         raise
     save()
 
 
 def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) -> Work:
     chunks: list[PendingChunk] = []
-    after = {name: Survey() for name in growth.grids}  # counts each chunk once it is complete
+    after = {name: GridCounts() for name in growth.grids}  # counts each chunk once it is complete
 
     def note(
         grid: StoredGrid, key: ChunkKey, sums: np.ndarray, asked: np.ndarray, wanted: np.ndarray
@@ -125,7 +129,7 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
             after[grid.name].count(sums, asked, wanted)
 
     plan = {
-        name: survey(grid, partial(note, grid), mend=True).counts()
+        name: count_cells(grid, partial(note, grid), repair=True).counts()
         for name, grid in growth.grids.items()
     }
     for name, counts in plan.items():
@@ -141,15 +145,15 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
         return {"plan": plan, "grids": plan, "tasks": 0, "most_in_flight": 0}
     designs = DesignQueue(study, growth.grids)
     # The last writes go on while the cluster closes.
-    with _deferring_signals() as check, Saver() as saver, connect() as cluster:
+    with _deferring_signals() as check, BackgroundWriter() as writer, connect() as cluster:
         pool = Pool(cluster.client, cluster.cores, listener)
-        cells = CellQueue(study, chunks, designs, pool, saver, after)
+        cells = CellQueue(study, chunks, designs, pool, writer, after)
 
         def watch() -> None:
             check()
             cluster.maintain(Load(pool.in_flight, pool.results, designs.done == designs.total))
 
-        _drain(pool, designs, cells, saver, watch)
+        _drain(pool, designs, cells, writer, watch)
     for name, found in after.items():
         found.designs = plan[name]["designs"]
     return {
@@ -161,10 +165,11 @@ def _fill(study: Study, growth: Growth, connect: Connect, listener: Listener) ->
 
 
 def _dry_run(study: Study, store: StoreLike, listener: Listener) -> Work:
-    growth = Growth.plan(Location(store), study.header, study.manifests, meanings=study.meanings)
+    growth = Growth.plan(Location(store), study.header, study.manifests, resolvers=study.resolvers)
     grids, sample = growth.grids, CostSample(study)
     plan = {
-        name: survey(grid, partial(sample.visit, grid)).counts() for name, grid in grids.items()
+        name: count_cells(grid, partial(sample.visit, grid)).counts()
+        for name, grid in grids.items()
     }
     listener(Planned(plan))
     seconds = sample.core_seconds(DesignQueue(study, grids)) if sample.cells else 0.0
@@ -237,6 +242,6 @@ def run(
     if dry_run:
         outcome = _dry_run(loaded, store, listener)
     else:
-        with writing(store, loaded.header, loaded.manifests, meanings=loaded.meanings) as growth:
+        with writing(store, loaded.header, loaded.manifests, resolvers=loaded.resolvers) as growth:
             outcome = _fill(loaded, growth, connect, listener)
     return {"store": Location(store).name, **outcome, "seconds": time.monotonic() - began}

@@ -14,7 +14,7 @@ from steinsim.phase1.samples import Baseline, Sample, fitted_candidates
 from steinsim.runlength.exact.solver import exact_run_length
 from steinsim.runlength.scenario import Cell
 from steinsim.runlength.tallies import sample_tally, tally
-from steinsim.sweep.tasks import compute
+from steinsim.sweep.tasks import functions
 from tests.reference import process
 from tests.support import assert_plain_arrays_match, exported, study
 
@@ -150,7 +150,7 @@ def test_topping_up_merging_and_other_tasks_give_the_same_bits(run, tmp_path, mo
     known = run(sampled(phase1=None, sample_runs=None, **keys | {"family": None}), "known")
     steinsim.merge([known, topped], tmp_path / "merged")
     assert steinsim.export(tmp_path / "merged") == whole
-    monkeypatch.setattr(compute, "_TIMING_SECONDS", 0)
+    monkeypatch.setattr(functions, "_TIMING_SECONDS", 0)
     monkeypatch.setattr("steinsim.sweep.cluster.pool._LEAST_BUDGET", 1e-4)
     monkeypatch.setattr("steinsim.sweep.cluster.pool.TASKS_PER_SECOND", 10**6)
     before = steinsim.open_store(known)
@@ -172,8 +172,8 @@ def test_tables_and_the_export_give_the_limits_that_were_used(run):
     fitted, known = (row for _, row in exported(store).iterrows())
     assert fitted[["limit", "arl0_attained", "arl0_se"]].isna().all()
     assert known.arl0_attained > 0 and fitted.sample_limit > known.limit
-    (block,) = json.loads(steinsim.tables(store, format="json"))["tables"][0]["blocks"]
-    limits = [row[block["columns"].index("L")] for row in block["rows"]]
+    (spec,) = json.loads(steinsim.tables(store, format="json"))["tables"][0]["blocks"]
+    limits = [row[spec["columns"].index("L")] for row in spec["rows"]]
     assert limits == [f"≈{fitted.sample_limit:#.3g}", f"{known.limit}"]
 
 
@@ -189,7 +189,7 @@ def test_a_sample_that_cannot_be_fitted_is_counted_and_shown(run):
     assert rows.unfitted.tolist() == [12, empty] and rows.arl.isna().tolist() == [True, False]
     blocks = json.loads(steinsim.tables(store, format="json"))["tables"][0]["blocks"]
     assert rows.limit.tolist() == [0.2, 0.2]
-    assert [block["rows"][0][-1] for block in blocks] == ["12", str(empty)]
+    assert [spec["rows"][0][-1] for spec in blocks] == ["12", str(empty)]
     assert steinsim.status(store)["complete"]
 
 

@@ -12,7 +12,7 @@ import steinsim
 from steinsim.store.layout import axes
 from steinsim.sweep.cluster import pool
 from steinsim.sweep.queues import cells
-from steinsim.sweep.tasks import cell_groups, compute
+from steinsim.sweep.tasks import cell_groups, functions
 from tests.support import assert_plain_arrays_match, exported, files_in, study
 
 AXES = {
@@ -95,7 +95,7 @@ def test_a_costly_cell_is_split_and_adds_up(run, monkeypatch):
     # With no time to spare, the first task does 16 runs and each later one a single run.
     monkeypatch.setattr(pool.Pool, "budget", 1e-12)
     monkeypatch.setattr(cell_groups, "_FIRST_SLICE_OBSERVATIONS", 0)
-    monkeypatch.setattr(compute, "_TIMING_SECONDS", 0)
+    monkeypatch.setattr(functions, "_TIMING_SECONDS", 0)
     row = exported(run(study({"replications": 60}, limit=0.877))).iloc[0]
     assert run.last["tasks"] == 45
     alone = steinsim.arl("poi(mu=2)", "ewma", 0.877, replications=60)

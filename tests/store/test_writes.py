@@ -64,7 +64,7 @@ def test_saves_wait_only_for_room_and_keep_their_order(monkeypatch):
     grid = SimpleNamespace(name="g", write_chunk=write_chunk)
     for keys in ("aa", "abc"):
         may_write.clear()
-        with writer.Saver() as saving:
+        with writer.BackgroundWriter() as saving:
             for key in keys[:-1]:
                 saving.save(grid, key, np.array([1]))
             last = threading.Thread(target=saving.save, args=(grid, keys[-1], np.array([2])))

@@ -15,7 +15,7 @@ from steinsim.store.layout.manifest import StoredDesign
 from steinsim.sweep import runner
 from steinsim.sweep.cluster import pool
 from steinsim.sweep.queues import cells
-from steinsim.sweep.tasks import batches, compute
+from steinsim.sweep.tasks import functions
 from tests.support import study
 
 CORES = 1000
@@ -57,15 +57,15 @@ def feed(monkeypatch, tmp_path, client):
     def feed_study(cell_seconds, design_seconds=0.0, **keys):
         chance, clock = random.Random(0), SimpleNamespace(now=0.0)
 
-        def simulate(block, ranges, budget):
-            if block.designs is not None:
-                needed = {block.design_key(block.labels_at(cell)) for cell in ranges[:, 0]}
-                assert block.designs.keys() == needed
+        def simulate(spec, ranges, budget):
+            if spec.designs is not None:
+                needed = {spec.design_key(spec.labels_at(cell)) for cell in ranges[:, 0]}
+                assert spec.designs.keys() == needed
             each = cell_seconds * chance.uniform(0.5, 1.5)
             ranges = ranges[: int(budget / each) + 1]
             found = np.zeros((len(ranges), tally.FIRST), np.int64)
             found[:, tally.REPLICATIONS] = ranges[:, 2] - ranges[:, 1]
-            return compute.Simulated(ranges[:, 2], found, each * len(ranges), each)
+            return functions.SimulationResult.of(ranges[:, 2], found, each * len(ranges), each)
 
         def design(target):
             clock.now += design_seconds * chance.uniform(0.5, 1.5)
@@ -73,9 +73,9 @@ def feed(monkeypatch, tmp_path, client):
 
         paper = PaperPool()
         monkeypatch.setattr(runner, "Pool", lambda *_: paper)
-        monkeypatch.setattr(compute, "simulate", simulate)
-        monkeypatch.setattr(compute, "design", design)
-        monkeypatch.setattr(batches, "working_time", lambda: clock.now)
+        monkeypatch.setattr(functions, "simulate", simulate)
+        monkeypatch.setattr(functions, "design_one", design)
+        monkeypatch.setattr(functions, "working_time", lambda: clock.now)
         monkeypatch.setattr(StoredGrid, "write_chunk", lambda *_: None)
         done = steinsim.run(study({"cap": 50}, **keys), tmp_path / "s", cluster=client)
         assert done["grids"]["g"]["complete"] == done["plan"]["g"]["cells"]
@@ -98,9 +98,9 @@ def test_designs_go_many_to_a_task_and_cells_do_not_wait_for_the_last(feed):
     keys = {"mu0": steps(100, 0.5), "rho": steps(10, 0.05), "shift": steps(4, 0.5)}
     paper = feed(0.1, 4, limit=None, arl0=steps(20, 20), **keys)
     assert paper.busy / (CORES * paper.now) > 0.9
-    assert paper.order.count(("sent", batches.design)) < 20_000 / 2
-    first_cells = paper.order.index(("sent", batches.simulate))
-    assert ("back", batches.design) in paper.order[first_cells:]
+    assert paper.order.count(("sent", functions.design)) < 20_000 / 2
+    first_cells = paper.order.index(("sent", functions.simulate))
+    assert ("back", functions.design) in paper.order[first_cells:]
 
 
 def test_the_cells_under_way_are_bounded_and_still_reach_every_core(feed, monkeypatch):
@@ -114,4 +114,4 @@ def test_the_cells_under_way_are_bounded_and_still_reach_every_core(feed, monkey
     monkeypatch.setattr(cells.CellQueue, "_open_another", count_held)
     paper = feed(0.02, mu0=steps(50, 0.5), limit=steps(20, 0.1), shift=steps(20, 0.1))
     assert max(held) < 10_000 + 4096
-    assert paper.order.index(("back", batches.simulate)) >= CORES
+    assert paper.order.index(("back", functions.simulate)) >= CORES

@@ -26,7 +26,10 @@ class Site(BatchSystem):
         self.listing_seconds = 0
         self.errors = {}  # by command
         self.new_state = State.QUEUED
-        self.jobs = Jobs(ClusterFile(file), self, self, self.notices.append, lambda: self.now)
+        self.jobs = Jobs(ClusterFile(file), self, self, self.note, lambda: self.now)
+
+    def note(self, notice):
+        self.notices.append(notice.text)
 
     def fail_if_told(self, command):
         if command in self.errors:

@@ -8,8 +8,9 @@ import pytest
 
 from steinsim.cli.progress import Display
 from steinsim.store.layout import axes
-from steinsim.sweep.progress import Backlog, Kind, Pace, Progress, Speedometer
+from steinsim.sweep.progress import Pace, Progress
 from steinsim.sweep.queues import cells
+from steinsim.sweep.queues.pace import Backlog, CostClass, RateMeter
 from tests.support import study
 
 
@@ -26,7 +27,7 @@ def test_progress_is_still_three_fields_and_comes_stage_by_stage(run):
 
 
 def test_a_sample_counts_as_its_runs_until_one_has_been_timed():
-    known, sampled, backlog = Kind("g", 1), Kind("g", 2000), Backlog()
+    known, sampled, backlog = CostClass("g", 1), CostClass("g", 2000), Backlog()
     backlog.add({known: 10_000, sampled: 100})
     backlog.finish({known: 10_000}, 1.0)
     assert backlog.core_seconds({}) == pytest.approx(20)
@@ -52,7 +53,7 @@ def test_complete_chunks_show_what_a_precision_will_ask_of_the_others(run, monke
 
 def test_the_pace_follows_a_cluster_that_grows():
     now = 500.0  # after a long wait in a queue
-    speed = Speedometer(lambda: now)
+    speed = RateMeter(lambda: now)
     assert speed.pace(0, 9000, 1000) == Pace(0, 9000, None, None)
     for cores in (1, 10):
         for _ in range(100):

@@ -70,6 +70,7 @@ def _describe(holder: _Holder) -> str:
 
 
 def current_writer(location: Location) -> str | None:
+    """Name the process that is writing to a store, or give None if there is none."""
     holders = _running(location, _lock_names(location)).values()
     return next((_describe(each) for each in holders if not _looks_copied(each, location)), None)
 

@@ -78,7 +78,7 @@ Axes = Mapping[str, Sequence[str]]
 
 
 def canonical_label(axis: str, value: object) -> str:
-    """The label of any spelling of a value."""
+    """The label under which a value of an axis is stored, however it was spelt."""
     if axis == "chart":
         is_label = isinstance(value, str)
         return scheme_label(
@@ -98,10 +98,12 @@ def label_order(axis: str, label: str) -> Any:
 
 
 def sorted_positions(axis: str, labels: Sequence[str]) -> list[int]:
+    """The positions of an axis's labels in the order in which tables and figures list them."""
     return sorted(range(len(labels)), key=lambda at: label_order(axis, labels[at]))
 
 
 def check_size(sizes: Mapping[str, int], has_designs: bool) -> None:
+    """Refuse a grid whose axes, of these lengths, would give too many cells or designs."""
     designs = math.prod(size for axis, size in sizes.items() if axis not in SCENARIO_AXES)
     for count, most, unit in (
         (math.prod(sizes.values()), MAX_CELLS, "cells"),
@@ -116,7 +118,10 @@ def check_size(sizes: Mapping[str, int], has_designs: bool) -> None:
 
 
 def chunk_shape(sizes: Mapping[str, int]) -> tuple[int, ...]:
-    """Near-cubes, so that a slice along any axes reads few; a small grid gets room to grow."""
+    """The shape of a grid's chunks, from the lengths of its axes.
+
+    They are nearly cubes, so that a slice along any axes reads few. A small grid gets room to grow.
+    """
     extents, cuts = dict(sizes), dict.fromkeys(sizes, 1)
     while math.prod(extents.values()) > MAX_CHUNK_CELLS:
         longest = max(extents, key=extents.__getitem__)

@@ -30,15 +30,15 @@ DesignKey = tuple[str, ...]  # a label for each design axis
 _MOST_CHUNKS_OVER_FRESH = 2  # beyond it, a grid that grows is cut anew
 
 
-class Basis(NamedTuple):
+class Provenance(NamedTuple):
     """What all of a grid's results rest on, besides their labels."""
 
     seed: int
     cap: int
     code: dict[str, str]  # the fingerprint of each function of a user's, by its name
 
-    def joined(self, other: Basis, where: str) -> Basis:
-        """Refuses a basis whose results could not be compared with this one's."""
+    def joined(self, other: Provenance, where: str) -> Provenance:
+        """Both together. It refuses another seed or cap, or other code under the same name."""
         for name in ("seed", "cap"):
             if getattr(self, name) != getattr(other, name):
                 raise InputError(
@@ -54,7 +54,7 @@ class Basis(NamedTuple):
         return self._replace(code=self.code | other.code)
 
 
-class Box(NamedTuple):
+class Request(NamedTuple):
     """Cells that were asked for: every combination of these positions on the axes."""
 
     positions: tuple[tuple[int, ...], ...]
@@ -62,6 +62,8 @@ class Box(NamedTuple):
 
 
 class StoredDesign(NamedTuple):
+    """The limits of one chart or scheme, or the reason why it has none."""
+
     limits: tuple[float, ...]
     ratios: tuple[float, ...]  # of each chart; found by the design where it is `unbiased`
     arl0: float | None = None  # attained, where the limits were calibrated
@@ -71,13 +73,15 @@ class StoredDesign(NamedTuple):
 
 @dataclass(frozen=True)
 class Manifest:
+    """A grid's axes, the cells that studies have asked for, its designs and its chunk shape."""
+
     axes: dict[str, list[str]]  # in the order in which the values came; never shortened
-    boxes: tuple[Box, ...]
+    requests: tuple[Request, ...]
     limit_source: str  # the study file's key: limit, limits or arl0
     settings: dict[str, Any] = field(default_factory=dict)  # of the calibration and the samples
     designs: dict[DesignKey, StoredDesign] = field(default_factory=dict)
     chunks: tuple[int, ...] = ()
-    basis: Basis = field(default_factory=lambda: Basis(0, 0, {}))
+    provenance: Provenance = field(default_factory=lambda: Provenance(0, 0, {}))
     # Earlier releases whose results are here, and have not been searched for their known faults.
     unchecked: set[str] = field(default_factory=set)
     title: str | None = None  # for readers only: no result rests on it
@@ -96,8 +100,10 @@ class Manifest:
 
     @property
     def width(self) -> int:
-        """Of a tally."""
-        return (sample_tally.full_width if self.has_samples else tally.tally_width)(self.basis.cap)
+        """The number of integers in a cell's tally."""
+        return (sample_tally.full_width if self.has_samples else tally.tally_width)(
+            self.provenance.cap
+        )
 
     @property
     def design_axes(self) -> list[str]:
@@ -124,34 +130,36 @@ class Manifest:
             own = dict(zip(self.axes, values, strict=False))
             return tuple(own.get(axis, missing) for axis in axes)
 
-        boxes = tuple(box._replace(positions=padded(box.positions, (0,))) for box in self.boxes)
-        return replace(self, axes=axes, boxes=boxes, chunks=padded(self.chunks, 1))
+        requests = tuple(
+            request._replace(positions=padded(request.positions, (0,))) for request in self.requests
+        )
+        return replace(self, axes=axes, requests=requests, chunks=padded(self.chunks, 1))
 
-    def based_on(self, basis: Basis) -> Manifest:
-        """With as much of the basis as its labels use."""
+    def with_provenance(self, provenance: Provenance) -> Manifest:
+        """The same grid with this seed and cap, and the fingerprints that its labels need."""
         names = {
             n for axis, labels in self.axes.items() for x in labels for n in code_names(axis, x)
         }
-        code = {name: basis.code[name] for name in sorted(names)}
-        return replace(self, basis=basis._replace(code=code))
+        code = {name: provenance.code[name] for name in sorted(names)}
+        return replace(self, provenance=provenance._replace(code=code))
 
     @cached_property
-    def _box_masks(self) -> list[list[np.ndarray]]:
+    def _request_masks(self) -> list[list[np.ndarray]]:
         padded = [size + chunk for size, chunk in zip(self.shape, self.chunks, strict=True)]
         return [
             [
                 np.bincount(at, minlength=size) > 0
-                for at, size in zip(box.positions, padded, strict=True)
+                for at, size in zip(request.positions, padded, strict=True)
             ]
-            for box in self.boxes
+            for request in self.requests
         ]
 
     def asked_chunks(self) -> list[ChunkKey]:
         keys: set[ChunkKey] = set()
-        for box in self.boxes:
+        for request in self.requests:
             along = [
                 {at // size for at in ats}
-                for ats, size in zip(box.positions, self.chunks, strict=True)
+                for ats, size in zip(request.positions, self.chunks, strict=True)
             ]
             keys.update(itertools.product(*along))
         return sorted(keys)
@@ -159,9 +167,9 @@ class Manifest:
     def asked_cells(self, key: ChunkKey) -> dict[Goal, np.ndarray]:
         """For each goal, a flat mask of the chunk's cells that have it."""
         masks: dict[Goal, np.ndarray] = {}
-        for box, along in zip(self.boxes, self._box_masks, strict=True):
+        for request, along in zip(self.requests, self._request_masks, strict=True):
             inside = [mask[part] for mask, part in zip(along, self.region(key), strict=True)]
-            masks.setdefault(box.goal, np.zeros(self.chunks, bool))[np.ix_(*inside)] = True
+            masks.setdefault(request.goal, np.zeros(self.chunks, bool))[np.ix_(*inside)] = True
         return {goal: mask.ravel() for goal, mask in masks.items()}
 
     def wanted(self, key: ChunkKey, tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -170,8 +178,8 @@ class Manifest:
         return np.asarray(np.any([*goals.values()], axis=0)), next_counts(goals, tallies)
 
     def asked_designs(self) -> Iterator[DesignKey]:
-        for box in self.boxes:
-            along = zip(self.design_axes, box.positions, strict=False)
+        for request in self.requests:
+            along = zip(self.design_axes, request.positions, strict=False)
             yield from itertools.product(
                 *([self.axes[axis][at] for at in ats] for axis, ats in along)
             )
@@ -186,11 +194,14 @@ class Manifest:
             "axes": [[axis, labels] for axis, labels in self.axes.items()],
             "title": self.title or "",
             "chunks": self.chunks,
-            "basis": self.basis._asdict(),
+            "basis": self.provenance._asdict(),
             "unchecked": sorted(self.unchecked - {"0.2.0"}),
             # That release drops this field when it writes, and so marks its own results.
             "drifts_checked": "0.2.0" not in self.unchecked,
-            "asked": [{"positions": box.positions, **box.goal._asdict()} for box in self.boxes],
+            "asked": [
+                {"positions": request.positions, **request.goal._asdict()}
+                for request in self.requests
+            ],
             "limit_source": self.limit_source,
             "settings": self.settings,
             "designs": [{"at": key, **design._asdict()} for key, design in self.designs.items()],
@@ -208,12 +219,12 @@ class Manifest:
         }
         if math.prod(fields["chunks"]) < 1:
             raise ValueError("not a grid")
-        boxes = tuple(
-            Box(
-                tuple(map(tuple, box["positions"])),
-                Goal(box["replications"], box["precision"], box.get("budget")),
+        requests = tuple(
+            Request(
+                tuple(map(tuple, request["positions"])),
+                Goal(request["replications"], request["precision"], request.get("budget")),
             )
-            for box in fields["asked"]
+            for request in fields["asked"]
         )
         designs = {
             tuple(d["at"]): StoredDesign(
@@ -226,14 +237,14 @@ class Manifest:
             unchecked.add("0.2.0")
         return cls(
             axes,
-            boxes,
+            requests,
             fields["limit_source"],
             fields["settings"],
             designs,
             tuple(fields["chunks"]),
             unchecked=unchecked,
             title=str(fields.get("title") or ""),
-        ).based_on(Basis(**fields["basis"]))
+        ).with_provenance(Provenance(**fields["basis"]))
 
 
 def next_counts(goals: Mapping[Goal, np.ndarray], tallies: np.ndarray) -> np.ndarray:
@@ -251,13 +262,15 @@ def positions_in(labels: Sequence[str], wanted: Sequence[str]) -> np.ndarray:
 
 
 def check_comparable(old: Manifest, new: Manifest) -> None:
+    """Refuse two grids whose results must not be mixed, and name what differs."""
+
     def refusal(what: str, stored: object, given: object) -> InputError:
         return InputError(
             f"{what} is {stored} in the store but {given} here, and the results must not be mixed; "
             "change it back, give the grid a new name, or use a new store"
         )
 
-    old.basis.joined(new.basis, "the store")
+    old.provenance.joined(new.provenance, "the store")
     if old.limit_source != new.limit_source:
         raise refusal("the key that sets the limits", old.limit_source, new.limit_source)
     for name, value in new.settings.items():
@@ -271,7 +284,10 @@ def check_comparable(old: Manifest, new: Manifest) -> None:
 
 
 def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Manifest:
-    """A grid that holds both, in which every stored label keeps its position."""
+    """The grid that holds both, in which every stored label keeps its position.
+
+    It asks for the cells of `new`; with `keep_asked`, as in a merge, also for those of `old`.
+    """
     if old is None:
         return replace(new, chunks=chunk_shape(new.sizes))
     check_comparable(old, new)
@@ -285,24 +301,25 @@ def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Mani
     if chunk_count(shape, old.chunks) <= _MOST_CHUNKS_OVER_FRESH * chunk_count(shape, chunks):
         chunks = old.chunks
     moved = [positions_in(axes[axis], labels) for axis, labels in new.axes.items()]
-    boxes = [
-        box._replace(
+    requests = [
+        request._replace(
             positions=tuple(
-                tuple(to[list(at)].tolist()) for to, at in zip(moved, box.positions, strict=True)
+                tuple(to[list(at)].tolist())
+                for to, at in zip(moved, request.positions, strict=True)
             )
         )
-        for box in new.boxes
+        for request in new.requests
     ]
-    boxes = list(dict.fromkeys([*old.boxes * keep_asked, *boxes]))
+    requests = list(dict.fromkeys([*old.requests * keep_asked, *requests]))
     keeps_title = new.title is None or (keep_asked and old.title)
     return replace(
         old,
         axes=axes,
-        boxes=tuple(boxes),
+        requests=tuple(requests),
         settings=old.settings | new.settings,
         designs=new.designs | old.designs,
         chunks=chunks,
         unchecked=old.unchecked | new.unchecked,
         title=old.title if keeps_title else new.title,
-        basis=old.basis.joined(new.basis, "the store"),
+        provenance=old.provenance.joined(new.provenance, "the store"),
     )

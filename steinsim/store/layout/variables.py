@@ -99,7 +99,9 @@ def cell_variables(manifest: Manifest) -> dict[str, Variable]:
 
 
 def cell_values(tallies: np.ndarray, manifest: Manifest) -> dict[str, np.ndarray]:
-    found = (each(tallies, manifest.basis.cap) for each in estimators(cell_variables(manifest)))
+    found = (
+        each(tallies, manifest.provenance.cap) for each in estimators(cell_variables(manifest))
+    )
     return {name: values for related in found for name, values in related.items()}
 
 
@@ -112,7 +114,7 @@ def extras(manifest: Manifest) -> dict[str, list[Any]]:
     }
 
 
-def frame(manifest: Manifest) -> xr.Dataset:
+def coordinates_and_designs(manifest: Manifest) -> xr.Dataset:
     """The coordinates and the designs: all of a grid that does not come from its tallies."""
     dataset = coordinates(manifest.axes).assign_coords(extras(manifest))
     dataset["member"].attrs["long_name"] = "place of a chart in its scheme's label"

@@ -15,7 +15,7 @@ from steinsim.runlength.tallies.tally import REPLICATIONS
 from steinsim.store.io.arrays import ChunkedArray
 from steinsim.store.layout.axes import IMPLIED, TEXT_AXES, code_names
 from steinsim.store.layout.manifest import ChunkKey, DesignKey, Manifest
-from steinsim.store.layout.meanings import Meanings
+from steinsim.store.layout.resolver import LabelResolver
 from steinsim.store.ledgers.ledger import Chunk, Ledger
 
 
@@ -41,22 +41,22 @@ def _has_misjudged_ties(cell: Cell, charts: list[int]) -> bool:
 class CorrectedLedger(Ledger):
     """A ledger that may hold results of an earlier release, without the wrong ones.
 
-    A label that names a user's code can be checked only if `meanings` has that code. Until then
+    A label that names a user's code can be checked only if `resolver` has that code. Until then
     its results are kept, and the grid stays marked as unchecked.
     """
 
     is_current = False
 
-    def __init__(self, stored: Ledger, meanings: Meanings) -> None:
+    def __init__(self, stored: Ledger, resolver: LabelResolver) -> None:
         self._stored = stored
-        self._meanings = meanings
+        self._resolver = resolver
         super().__init__(stored.location, stored.name, self._corrected(stored.manifest))
 
     def _array(self) -> ChunkedArray:
         return self._stored.array
 
     def _is_at_hand(self, axis: str, label: str) -> bool:
-        known = self._meanings.schemes if axis == "chart" else self._meanings.processes
+        known = self._resolver.schemes if axis == "chart" else self._resolver.processes
         return label in known or not code_names(axis, label)
 
     def _design_key(self, labels: dict[str, str]) -> DesignKey:
@@ -67,7 +67,7 @@ class CorrectedLedger(Ledger):
         if not all(self._is_at_hand(axis, labels[axis]) for axis in ("model", "process")):
             return False
         try:
-            cell = self._meanings.cell(labels, manifest.designs.get(self._design_key(labels)))
+            cell = self._resolver.cell(labels, manifest.designs.get(self._design_key(labels)))
         except InputError:
             return False
         if cell.drift:

@@ -2,7 +2,7 @@
 
 from steinsim.store.io.arrays import ChunkedArray
 from steinsim.store.io.location import Location
-from steinsim.store.layout.manifest import Basis, ChunkKey
+from steinsim.store.layout.manifest import ChunkKey, Provenance
 from steinsim.store.ledgers import ledger
 from steinsim.store.ledgers.stamps import NO_CELL, stamps
 
@@ -25,8 +25,8 @@ class Format1Ledger(ledger.Ledger):
         return ledger.Chunk(tallies)
 
 
-def open_ledger(location: Location, name: str, basis: Basis) -> Format1Ledger:
-    missing = {"basis": basis._asdict(), "unchecked": ["0.1.0"]}
+def open_ledger(location: Location, name: str, provenance: Provenance) -> Format1Ledger:
+    missing = {"basis": provenance._asdict(), "unchecked": ["0.1.0"]}
     manifest = ledger.read_manifest(location, name, (_FOLDER, _TALLIES), **missing)
     return Format1Ledger(location, name, manifest)
 

@@ -54,6 +54,8 @@ def read_manifest(
 
 
 class Ledger:
+    """Reads and writes the tallies and the manifest of one grid."""
+
     is_current = True  # if not, a writer first copies its tallies to a ledger that is
 
     def __init__(self, location: Location, name: str, manifest: Manifest) -> None:

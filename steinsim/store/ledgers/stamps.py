@@ -39,17 +39,19 @@ def _label_hash(manifest: Manifest, axis: str, label: str) -> int:
         return 0
     if axis == "phase1":
         return _recent_hash(axis, label, *sorted(manifest.settings.items()))
-    code = manifest.basis.code
+    code = manifest.provenance.code
     return _recent_hash(axis, label, *(code[name] for name in code_names(axis, label)))
 
 
 def stamps(manifest: Manifest, key: ChunkKey) -> np.ndarray:
     """For each cell of a chunk; NO_CELL beyond the axes' ends, or where there is no design yet."""
-    basis = manifest.basis
+    provenance = manifest.provenance
     labels = manifest.labels_in(key)
     hashes = [[_label_hash(manifest, axis, label) for label in labels[axis]] for axis in labels]
     # The sums wrap around, as they are meant to.
-    total = np.full([len(along) for along in hashes], _hash(basis.seed, basis.cap), np.int64)
+    total = np.full(
+        [len(along) for along in hashes], _hash(provenance.seed, provenance.cap), np.int64
+    )
     for along in np.ix_(*hashes):
         total += along
     if manifest.limit_source != "limit":

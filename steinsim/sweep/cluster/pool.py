@@ -49,7 +49,7 @@ class Load(NamedTuple):
     is_last_stage: bool
 
 
-class Sizer:
+class TaskSizer:
     """How much goes into the next task: its budget while much is left, and less toward the end.
 
     So all cores finish together, without a flood of tiny tasks.
@@ -88,6 +88,8 @@ class Sizer:
 
 
 class Pool:
+    """Keeps a few tasks in flight for each core, and passes on their results."""
+
     def __init__(self, client: "Client", expected_cores: int, listener: Listener) -> None:
         from distributed import as_completed
 

@@ -1,6 +1,6 @@
 """The replications that a sweep lacks, handed out as tasks.
 
-Cheap cells go many to a task. A bundle of cells that outlasts a task is cut into ranges of
+Cheap cells go many to a task. A group of cells that outlasts a task is cut into ranges of
 replications.
 """
 
@@ -16,30 +16,33 @@ import numpy as np
 
 from steinsim.store.grid import StoredGrid
 from steinsim.store.layout.manifest import ChunkKey
-from steinsim.store.status import Survey
-from steinsim.store.writer import Saver
-from steinsim.sweep.cluster.pool import TASKS_PER_CORE, Pool, Sizer, Task
-from steinsim.sweep.progress import Backlog, Kind, Ladders, Progress, Speedometer
+from steinsim.store.status import GridCounts
+from steinsim.store.writer import BackgroundWriter
+from steinsim.sweep.cluster.pool import TASKS_PER_CORE, Pool, Task, TaskSizer
+from steinsim.sweep.progress import Progress
 from steinsim.sweep.queues.designs import DesignQueue
 from steinsim.sweep.queues.open_chunk import OpenChunk, sampled_cells
+from steinsim.sweep.queues.pace import Backlog, CostClass, GrowthForecast, RateMeter
 from steinsim.sweep.study.load import Study
-from steinsim.sweep.tasks import batches
+from steinsim.sweep.tasks import functions
 
 MAX_OPEN_CELLS = 2**21  # in the chunks that are held; a cell has 100 to 500 bytes
 _CELL_SECONDS = 0.02  # until one has been timed
 
 
-def _by_kind(grid: StoredGrid, is_sampled: np.ndarray, counts: np.ndarray) -> dict[Kind, int]:
-    found = {Kind(grid.name, 1): int(counts[~is_sampled].sum())}
+def _by_cost_class(
+    grid: StoredGrid, is_sampled: np.ndarray, counts: np.ndarray
+) -> dict[CostClass, int]:
+    found = {CostClass(grid.name, 1): int(counts[~is_sampled].sum())}
     if is_sampled.any():
-        found[Kind(grid.name, grid.manifest.settings["sample_runs"])] = int(
+        found[CostClass(grid.name, grid.manifest.settings["sample_runs"])] = int(
             counts[is_sampled].sum()
         )
     return found
 
 
 def _may_grow(grid: StoredGrid) -> bool:
-    return any(box.goal.precision or box.goal.budget for box in grid.manifest.boxes)
+    return any(request.goal.precision or request.goal.budget for request in grid.manifest.requests)
 
 
 class PendingChunk(NamedTuple):
@@ -48,17 +51,17 @@ class PendingChunk(NamedTuple):
     grid: StoredGrid
     key: ChunkKey
     cells: int
-    replications: dict[Kind, int]
+    replications: dict[CostClass, int]
 
     @classmethod
     def of(cls, grid: StoredGrid, key: ChunkKey, to_do: np.ndarray) -> "PendingChunk":
-        replications = _by_kind(grid, sampled_cells(grid, key), to_do)
+        replications = _by_cost_class(grid, sampled_cells(grid, key), to_do)
         return cls(grid, key, int(np.count_nonzero(to_do)), replications)
 
 
 @dataclass
-class _Costly:
-    """The rest of a bundle whose pace is known."""
+class _UnfinishedGroup:
+    """The rest of a group whose pace is known."""
 
     chunk: OpenChunk
     ranges: np.ndarray  # which all begin and end alike
@@ -76,7 +79,7 @@ class _Costly:
 
 
 class CellQueue:
-    """Each chunk is saved once it is complete, and then counted in its grid's `surveys`."""
+    """Each chunk is saved once it is complete, and then counted in its grid's `grid_counts`."""
 
     def __init__(
         self,
@@ -84,30 +87,30 @@ class CellQueue:
         chunks: Sequence[PendingChunk],
         designs: DesignQueue,
         pool: Pool,
-        saver: Saver,
-        surveys: Mapping[str, Survey],
+        writer: BackgroundWriter,
+        grid_counts: Mapping[str, GridCounts],
     ) -> None:
         self._study = study
         self._designs = designs
         self._pool = pool
-        self._saver = saver
-        self._surveys = surveys
-        self._sizer = Sizer(pool, _CELL_SECONDS)
+        self._writer = writer
+        self._grid_counts = grid_counts
+        self._sizer = TaskSizer(pool, _CELL_SECONDS)
         self._unopened = list(chunks)
         self._open: list[OpenChunk] = []
         self._open_cells = 0
-        self._costly: deque[_Costly] = deque()
+        self._costly: deque[_UnfinishedGroup] = deque()
         self._costly_seconds = 0.0
         self._cells = self._unassigned = sum(chunk.cells for chunk in chunks)
         self._cells_done = 0
         self._backlog = Backlog()
-        self._ladders = Ladders()
+        self._forecast = GrowthForecast()
         self._growing = {grid for grid in {chunk.grid for chunk in chunks} if _may_grow(grid)}
         for chunk in chunks:
             self._backlog.add(chunk.replications)
             if chunk.grid in self._growing:
-                self._ladders.unopened.update(chunk.replications)
-        self._speed = Speedometer()
+                self._forecast.unopened.update(chunk.replications)
+        self._speed = RateMeter()
 
     def _next_piece(self) -> tuple[OpenChunk, np.ndarray, float]:
         costly = self._costly[0]
@@ -126,7 +129,7 @@ class CellQueue:
             if self._designs.are_known(grid, key):
                 del self._unopened[at]
                 if grid in self._growing:
-                    self._ladders.unopened.subtract(replications)
+                    self._forecast.unopened.subtract(replications)
                 self._open.append(chunk := OpenChunk(self._study, grid, key))
                 self._open_cells += chunk.size
                 return chunk
@@ -147,15 +150,17 @@ class CellQueue:
         if (work := self._next_piece() if self._costly else self._next_cells()) is None:
             return None
         chunk, ranges, seconds = work
-        arguments = chunk.block_for(ranges[:, 0]), ranges, seconds
-        return Task(batches.simulate, arguments, partial(self._take, chunk, ranges))
+        arguments = chunk.spec_for(ranges[:, 0]), ranges, seconds
+        return Task(functions.simulate, arguments, partial(self._take, chunk, ranges))
 
-    def _take(self, chunk: OpenChunk, ranges: np.ndarray, result: batches.Tallied) -> None:
+    def _take(
+        self, chunk: OpenChunk, ranges: np.ndarray, result: functions.SimulationResult
+    ) -> None:
         begun, untouched = np.split(ranges, [len(result.reached)])
         is_short = result.reached < begun[:, 2]
         if len(short := begun[is_short]):
             short[:, 1] = result.reached[is_short]
-            self._costly.append(_Costly(chunk, short, result.last_run_seconds))
+            self._costly.append(_UnfinishedGroup(chunk, short, result.last_run_seconds))
             self._costly_seconds += self._costly[-1].seconds
         if len(untouched):
             chunk.ready = np.concatenate([untouched, chunk.ready])
@@ -163,22 +168,24 @@ class CellQueue:
         ended, more = chunk.add(begun, result)
         self._unassigned += len(untouched) + len(more)
         self._cells_done += ended
-        done = _by_kind(chunk.grid, chunk.is_sampled[begun[:, 0]], result.reached - begun[:, 1])
+        done = _by_cost_class(
+            chunk.grid, chunk.is_sampled[begun[:, 0]], result.reached - begun[:, 1]
+        )
         self._backlog.finish(done, result.seconds)
         self._backlog.add(
-            _by_kind(chunk.grid, chunk.is_sampled[more[:, 0]], more[:, 2] - more[:, 1])
+            _by_cost_class(chunk.grid, chunk.is_sampled[more[:, 0]], more[:, 2] - more[:, 1])
         )
         self._speed.add(ended, result.seconds, result.seconds)
         if not chunk.unfinished:
             self._save(chunk)
-            self._surveys[chunk.grid.name].count(chunk.sums, chunk.asked, chunk.wanted)
+            self._grid_counts[chunk.grid.name].count(chunk.sums, chunk.asked, chunk.wanted)
             self._open.remove(chunk)
             self._open_cells -= chunk.size
             if chunk.grid in self._growing:
-                self._ladders.note(chunk.first_steps, chunk.further_steps)
+                self._forecast.note(chunk.first_steps, chunk.further_steps)
 
     def progress(self) -> Progress:
-        left = self._backlog.core_seconds(self._ladders.foreseen())
+        left = self._backlog.core_seconds(self._forecast.foreseen())
         pace = self._speed.pace(self._cells_done, self._cells, left)
         counts = Progress("replications", self._backlog.done, self._backlog.total)
         return counts.at(pace._replace(may_grow=bool(self._growing)))
@@ -187,7 +194,7 @@ class CellQueue:
         # First, as a tally counts only beside its stored design.
         self._designs.save_for(chunk.grid, chunk.key)
         chunk.unsaved_since = None
-        return self._saver.save(chunk.grid, chunk.key, chunk.tallies())
+        return self._writer.save(chunk.grid, chunk.key, chunk.tallies())
 
     def save(self, before: float = math.inf) -> list[Future[None]]:
         """The chunks with unsaved results from before a time."""

@@ -9,21 +9,22 @@ from steinsim.calibration.limits import DesignProblem
 from steinsim.errors import InputError
 from steinsim.store.grid import StoredGrid
 from steinsim.store.layout.manifest import ChunkKey, DesignKey, StoredDesign
-from steinsim.sweep.cluster.pool import Sizer, Task
-from steinsim.sweep.progress import Progress, Speedometer
+from steinsim.sweep.cluster.pool import Task, TaskSizer
+from steinsim.sweep.progress import Progress
+from steinsim.sweep.queues.pace import RateMeter
 from steinsim.sweep.study.load import Study
-from steinsim.sweep.tasks import batches
-from steinsim.sweep.tasks.chunk_spec import design_target
+from steinsim.sweep.tasks import functions
+from steinsim.sweep.tasks.chunk_spec import design_problem
 
 DESIGN_SECONDS = 0.4  # until one has been timed
 
 _Place = tuple[StoredGrid, DesignKey, ChunkKey]  # with its chunks' key along the design axes
 
 
-def target_at(study: Study, name: str, key: DesignKey) -> DesignProblem:
+def problem_at(study: Study, name: str, key: DesignKey) -> DesignProblem:
     grid = study.grids[name]
     labels = dict(zip(grid.manifest.design_axes, key, strict=True))
-    return design_target(grid.meanings, labels, grid.manifest.settings, study.header.seed)
+    return design_problem(grid.resolver, labels, grid.manifest.settings, study.header.seed)
 
 
 def _part(grid: StoredGrid, key: ChunkKey) -> ChunkKey:
@@ -55,22 +56,22 @@ class DesignQueue:
             grid, key, part = place
             stored = grid.manifest.designs.get(key)
             try:
-                target = target_at(study, grid.name, key)
+                problem = problem_at(study, grid.name, key)
             except InputError as error:
                 self._lacking[grid.name, part] += 1
                 self._record([place], StoredDesign((), (), reason=str(error)))
                 continue
             if stored:
-                known[target] = stored
+                known[problem] = stored
             else:
                 self._lacking[grid.name, part] += 1
-                self.waiting.setdefault(target, []).append(place)
-        for target in known.keys() & self.waiting.keys():
-            self._record(self.waiting.pop(target), known[target])
+                self.waiting.setdefault(problem, []).append(place)
+        for problem in known.keys() & self.waiting.keys():
+            self._record(self.waiting.pop(problem), known[problem])
         self.done = 0
         self.total = len(self.waiting)
         self._unassigned = deque(self.waiting.items())
-        self._speed = Speedometer()
+        self._speed = RateMeter()
 
     def _record(self, places: list[_Place], design: StoredDesign) -> None:
         for grid, key, part in places:
@@ -84,9 +85,9 @@ class DesignQueue:
 
     def _take(
         self,
-        sizer: Sizer,
+        sizer: TaskSizer,
         batch: list[tuple[DesignProblem, list[_Place]]],
-        result: batches.Designed,
+        result: functions.DesignResult,
     ) -> None:
         for (_, places), design in zip(batch, result.designs, strict=False):
             self._record(places, design)
@@ -96,19 +97,19 @@ class DesignQueue:
         sizer.measure(result.seconds, count)
         self._speed.add(count, count, result.seconds)
 
-    def next_task(self, sizer: Sizer) -> Task | None:
+    def next_task(self, sizer: TaskSizer) -> Task | None:
         if not (left := len(self._unassigned)):
             return None
         batch = [self._unassigned.popleft() for _ in range(min(left, sizer.count(left)))]
-        arguments = [target for target, _ in batch], sizer.allowance(len(batch))
-        return Task(batches.design, arguments, partial(self._take, sizer, batch))
+        arguments = [problem for problem, _ in batch], sizer.allowance(len(batch))
+        return Task(functions.design, arguments, partial(self._take, sizer, batch))
 
     def progress(self) -> Progress:
         pace = self._speed.pace(self.done, self.total, self.total - self.done)
         return Progress("designs", self.done, self.total).at(pace)
 
     def save_for(self, grid: StoredGrid, key: ChunkKey) -> None:
-        """Only if this chunk has new designs, as it takes a second to write 10⁵ of them."""
+        """Store the grid's designs if this chunk has new ones. Writing 10⁵ of them is slow."""
         if _part(grid, key) in self._unsaved.get(grid, ()):
             del self._unsaved[grid]
             grid.save_designs()

@@ -17,22 +17,22 @@ from steinsim.store.grid import StoredGrid
 from steinsim.store.layout.manifest import ChunkKey, next_counts
 from steinsim.store.packed import Packed
 from steinsim.sweep.study.load import Study
-from steinsim.sweep.tasks.batches import Tallied
-from steinsim.sweep.tasks.cell_groups import bundled_cells
-from steinsim.sweep.tasks.chunk_spec import Block
+from steinsim.sweep.tasks.cell_groups import grouped_cells
+from steinsim.sweep.tasks.chunk_spec import ChunkSpec
+from steinsim.sweep.tasks.functions import SimulationResult
 
 _MOST_PARTS_OF_A_CELL = 3  # on average, before they are added up
 
 
-def block_of(study: Study, grid: StoredGrid, key: ChunkKey) -> Block:
+def spec_of(study: Study, grid: StoredGrid, key: ChunkKey) -> ChunkSpec:
     manifest = grid.manifest
     axes, designs = manifest.labels_in(key), None
     if manifest.limit_source != "limit":
         keys = itertools.product(*(axes[axis] for axis in manifest.design_axes))
         designs = {each: manifest.designs[each] for each in keys if each in manifest.designs}
-    meanings = study.grids[grid.name].meanings.within(axes)
-    basis = manifest.settings, study.header.seed, grid.cap
-    return Block(axes, manifest.chunks, meanings, designs, *basis, grid.width)
+    resolver = study.grids[grid.name].resolver.within(axes)
+    settings, seed = manifest.settings, study.header.seed
+    return ChunkSpec(axes, manifest.chunks, resolver, designs, settings, seed, grid.cap, grid.width)
 
 
 def sampled_cells(grid: StoredGrid, key: ChunkKey) -> np.ndarray:
@@ -45,10 +45,12 @@ def sampled_cells(grid: StoredGrid, key: ChunkKey) -> np.ndarray:
 
 
 class OpenChunk:
+    """The tallies of a chunk so far, and the ranges of replications that it still needs."""
+
     def __init__(self, study: Study, grid: StoredGrid, key: ChunkKey) -> None:
         self.grid = grid
         self.key = key
-        self.block = block_of(study, grid, key)
+        self.spec = spec_of(study, grid, key)
         self.size = math.prod(grid.manifest.chunks)
         self.sums = np.zeros((self.size, tally.FIRST), np.int64)  # all that a goal looks at
         self._parts: list[tuple[np.ndarray, Packed]] = []  # with the cells of their rows
@@ -59,49 +61,49 @@ class OpenChunk:
         self.is_sampled = sampled_cells(grid, key)
         self.goals = grid.manifest.asked_cells(key)
         self.wanted = next_counts(self.goals, self.sums)
-        order, self._bundles = bundled_cells(self.block)
+        order, self._groups = grouped_cells(self.spec)
         self.ready = self._ranges(order)
         self.unfinished = self.lacking = len(self.ready)
         self.first_steps = int((self.ready[:, 2] - self.ready[:, 1]).sum())  # in replications
         self.further_steps = 0
-        # By first cell and first replication. Only the pieces of one bundle can overtake another.
-        self._early: dict[tuple[int, int], tuple[np.ndarray, Tallied]] = {}
+        # By first cell and first replication. Only the pieces of one group can overtake another.
+        self._early: dict[tuple[int, int], tuple[np.ndarray, SimulationResult]] = {}
 
     @property
     def asked(self) -> np.ndarray:
         return np.asarray(np.any([*self.goals.values()], axis=0))
 
     def _ranges(self, cells: np.ndarray) -> np.ndarray:
-        """Rows of (cell, first replication, end, bundle)."""
+        """Rows of (cell, first replication, end, group)."""
         have = self.sums[cells, tally.REPLICATIONS]
-        ranges = np.column_stack([cells, have, self.wanted[cells], self._bundles[cells]])
+        ranges = np.column_stack([cells, have, self.wanted[cells], self._groups[cells]])
         return ranges[ranges[:, 1] < ranges[:, 2]]
 
-    def block_for(self, cells: np.ndarray) -> Block:
-        """With only the designs of these cells, as pickling a chunk's takes up to 10 ms."""
-        if (designs := self.block.designs) is None:
-            return self.block
+    def spec_for(self, cells: np.ndarray) -> ChunkSpec:
+        """The chunk's spec with only these cells' designs, as pickling all takes up to 10 ms."""
+        if (designs := self.spec.designs) is None:
+            return self.spec
         manifest = self.grid.manifest
         axes = manifest.design_axes  # which come first
         places = np.unravel_index(cells, manifest.chunks)[: len(axes)]
         labels = (
-            map(self.block.axes[axis].__getitem__, at.tolist())
+            map(self.spec.axes[axis].__getitem__, at.tolist())
             for axis, at in zip(axes, places, strict=True)
         )
         needed = {key: designs[key] for key in zip(*labels, strict=True) if key in designs}
-        return replace(self.block, designs=needed)
+        return replace(self.spec, designs=needed)
 
     def take(self, count: int) -> np.ndarray:
-        """About so many of the ready ranges: whole bundles, and leaving no small rest."""
+        """Hand out about so many of the ready ranges, in whole groups and leaving no small rest."""
         pieces = max(1, round(len(self.ready) / count))
         count = math.ceil(len(self.ready) / pieces)
-        bundles = self.ready[count - 1 :, 3]
-        others = np.flatnonzero(bundles != bundles[0])
-        count += (others[0] if len(others) else len(bundles)) - 1
+        groups = self.ready[count - 1 :, 3]
+        others = np.flatnonzero(groups != groups[0])
+        count += (others[0] if len(others) else len(groups)) - 1
         ranges, self.ready = self.ready[:count], self.ready[count:]
         return ranges
 
-    def add(self, ranges: np.ndarray, result: Tallied) -> tuple[int, np.ndarray]:
+    def add(self, ranges: np.ndarray, result: SimulationResult) -> tuple[int, np.ndarray]:
         """Add tallies of distinct cells. Gives the cells ended and the ranges now wanted."""
         have, first = self.sums[:, tally.REPLICATIONS], ranges[0, 0]
         self._early[first, ranges[0, 1]] = ranges[:, 0].copy(), result

@@ -26,8 +26,8 @@ from steinsim.runlength.tallies.stopping import (
     checked_precision,
 )
 from steinsim.store.layout.axes import AXES, check_size, code_names
-from steinsim.store.layout.manifest import Box, Manifest, positions_in
-from steinsim.store.layout.meanings import Meanings
+from steinsim.store.layout.manifest import Manifest, Request, positions_in
+from steinsim.store.layout.resolver import LabelResolver
 from steinsim.sweep.study.fixed_limits import fixed_designs
 
 MAX_AXIS_LENGTH = 100_000
@@ -161,7 +161,7 @@ class GridTable(GoalKeys):
 
 class Grid(NamedTuple):
     manifest: Manifest
-    meanings: Meanings
+    resolver: LabelResolver
 
 
 def _checked_title(title: object) -> str | None:
@@ -216,8 +216,8 @@ def _number_axes(table: GridTable) -> dict[str, list[str]]:
     return found
 
 
-def _meanings(written: list[Template], schemes: dict[str, Scheme]) -> Meanings:
-    return Meanings(
+def _resolver(written: list[Template], schemes: dict[str, Scheme]) -> LabelResolver:
+    return LabelResolver(
         {process.label: process for process in written if process.family.code},
         {label: scheme for label, scheme in schemes.items() if code_names("chart", label)},
     )
@@ -240,7 +240,9 @@ def _sample_settings(table: GridTable, samples: int) -> dict[str, Any]:
     return {"family": table.family, "sample_runs": runs}
 
 
-def _boxes(axes: dict[str, list[str]], own: dict[str, list[str]], goals: Goals) -> Iterator[Box]:
+def _requests(
+    axes: dict[str, list[str]], own: dict[str, list[str]], goals: Goals
+) -> Iterator[Request]:
     """Cells with estimated parameters have a goal of their own."""
     lengths = axes.get("phase1", ["inf"])
     for phase1, goal in (
@@ -249,10 +251,13 @@ def _boxes(axes: dict[str, list[str]], own: dict[str, list[str]], goals: Goals) 
     ):
         if phase1:
             labels = axes | own | {"phase1": phase1}
-            yield Box(tuple(tuple(positions_in(axes[a], labels[a]).tolist()) for a in axes), goal)
+            yield Request(
+                tuple(tuple(positions_in(axes[a], labels[a]).tolist()) for a in axes), goal
+            )
 
 
 def build_grid(table: GridTable, goals: Goals) -> Grid:
+    """Check the keys of one grid, and turn them into its axes and the cells that it asks for."""
     sources = [key for key in ("arl0", "limit", "limits") if getattr(table, key) is not None]
     if len(sources) != 1:
         raise InputError(
@@ -288,13 +293,13 @@ def build_grid(table: GridTable, goals: Goals) -> Grid:
         if axis in shared or axis in own[0]
     }
     check_size({axis: len(labels) for axis, labels in axes.items()}, source != "limit")
-    # A model whose label settles nothing else is crossed with everything, and shares one box.
+    # A model whose label settles nothing else is crossed with everything, and shares one request.
     own = [{}] if all(len(each) == 1 for each in own) else own
-    boxes = tuple(box for each in own for box in _boxes(axes, each, goals))
-    manifest = Manifest(axes, boxes, source, settings, title=_checked_title(table.title))
+    requests = tuple(request for each in own for request in _requests(axes, each, goals))
+    manifest = Manifest(axes, requests, source, settings, title=_checked_title(table.title))
     if source == "limits":
         with at("limits"):
             manifest = replace(manifest, designs=fixed_designs(table.limits, manifest, schemes))
     return Grid(
-        manifest, _meanings([*(model.without_axes() for model in models), *processes], schemes)
+        manifest, _resolver([*(model.without_axes() for model in models), *processes], schemes)
     )

@@ -26,7 +26,7 @@ from steinsim.runlength.tallies.stopping import Goal
 from steinsim.store.header import Header
 from steinsim.store.layout.axes import GRID_NAME, coordinates
 from steinsim.store.layout.manifest import Manifest
-from steinsim.store.layout.meanings import Meanings
+from steinsim.store.layout.resolver import LabelResolver
 from steinsim.sweep.study.grid import GoalKeys, Goals, Grid, GridTable, build_grid
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -41,18 +41,21 @@ class _StudyTable(GoalKeys):
 
 
 class Study(NamedTuple):
+    """A checked study: what its store's header is to hold, and its grids by name."""
+
     header: Header
     grids: dict[str, Grid]
 
     @property
     def manifests(self) -> dict[str, Manifest]:
         return {
-            name: grid.manifest.based_on(self.header.basis) for name, grid in self.grids.items()
+            name: grid.manifest.with_provenance(self.header.provenance)
+            for name, grid in self.grids.items()
         }
 
     @property
-    def meanings(self) -> dict[str, Meanings]:
-        return {name: grid.meanings for name, grid in self.grids.items()}
+    def resolvers(self) -> dict[str, LabelResolver]:
+        return {name: grid.resolver for name, grid in self.grids.items()}
 
 
 def _find(study: str | os.PathLike[str]) -> Path:
@@ -68,10 +71,10 @@ def _find(study: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _header(seed: int, cap: int, text: str, meanings: list[Meanings]) -> Header:
-    plugins = {code.name: code for each in meanings for code in each.plugins}
+def _header(seed: int, cap: int, text: str, resolvers: list[LabelResolver]) -> Header:
+    plugins = {code.name: code for resolver in resolvers for code in resolver.plugins}
     weights: dict[str, str] = {}
-    for scheme in (scheme for each in meanings for scheme in each.schemes.values()):
+    for scheme in (scheme for resolver in resolvers for scheme in resolver.schemes.values()):
         for chart in scheme:
             for name, fingerprint in weight_fingerprints((chart,)).items():
                 if name in plugins or weights.setdefault(name, fingerprint) != fingerprint:
@@ -98,7 +101,7 @@ def _build(fields: object, text: str, override: GoalKeys, folder: Path = Path())
         with at(f"[grids.{name}]"):
             keys = validated(GridTable, given)
             grids[name] = build_grid(keys, override.goals(keys.goals(goals)))
-    return Study(_header(seed, cap, text, [grid.meanings for grid in grids.values()]), grids)
+    return Study(_header(seed, cap, text, [grid.resolver for grid in grids.values()]), grids)
 
 
 def _plain(value: object) -> object:
@@ -116,6 +119,10 @@ def load_study(
     samples: int | None = None,
     budget: int | None = None,
 ) -> Study:
+    """Read and check a study, which is a file, a bundled name or a dict.
+
+    The other arguments override the study's own values in every grid.
+    """
     override = GoalKeys(
         replications=replications, precision=precision, samples=samples, budget=budget
     )
@@ -147,8 +154,8 @@ def grids(study: StudyLike) -> dict[str, xr.Dataset]:
     found = {}
     for name, manifest in load_study(study).manifests.items():
         asked = np.zeros(manifest.shape, bool)
-        for box in manifest.boxes:
-            asked[np.ix_(*box.positions)] = True
+        for request in manifest.requests:
+            asked[np.ix_(*request.positions)] = True
         found[name] = coordinates(manifest.axes).assign(asked=(list(manifest.axes), asked))
         if manifest.title:
             found[name].attrs["title"] = manifest.title

@@ -8,7 +8,7 @@ from steinsim.errors import InputError, PluginError
 from steinsim.phase1.samples import SampledCell
 from steinsim.runlength.simulate import MultiCellSimulation, Simulation
 from steinsim.runlength.tallies import tally
-from steinsim.sweep.tasks.chunk_spec import Block
+from steinsim.sweep.tasks.chunk_spec import ChunkSpec
 
 # Before its cost is known, a cell gets as many runs as could take this many observations.
 _FIRST_SLICE_OBSERVATIONS = 10**8
@@ -18,21 +18,22 @@ _BASELINE_AXES = ("phase1", "guarantee", "model", "mu0", "rho")
 _PATH_AXES = ("process", "shift", "drift", "tau")
 
 
-def bundled_cells(block: Block) -> tuple[np.ndarray, np.ndarray]:
-    """The chunk's cells in the order of their work; and for each cell, its bundle's first."""
-    names = list(block.axes)
-    places = dict(zip(names, np.indices(block.shape).reshape(len(names), -1), strict=True))
+def grouped_cells(spec: ChunkSpec) -> tuple[np.ndarray, np.ndarray]:
+    """A chunk's cells in the order in which they are worked on, and the group of each cell.
+
+    A group is known by its first cell.
+    """
+    names = list(spec.axes)
+    places = dict(zip(names, np.indices(spec.shape).reshape(len(names), -1), strict=True))
 
     def has(axis: str, label: str) -> np.ndarray:
         if axis not in places:
             return np.ones(len(places["tau"]), bool)
-        return np.isin(
-            places[axis], [at for at, own in enumerate(block.axes[axis]) if own == label]
-        )
+        return np.isin(places[axis], [at for at, own in enumerate(spec.axes[axis]) if own == label])
 
     def number(axes: tuple[str, ...]) -> np.ndarray:
         own = [axis for axis in axes if axis in places]
-        sizes = [block.shape[names.index(axis)] for axis in own]
+        sizes = [spec.shape[names.index(axis)] for axis in own]
         return np.ravel_multi_index([places[axis] for axis in own], sizes)
 
     is_known, baselines = has("phase1", "inf"), number(_BASELINE_AXES)
@@ -49,38 +50,40 @@ def bundled_cells(block: Block) -> tuple[np.ndarray, np.ndarray]:
     return order, firsts
 
 
-class Bundle:
-    def __init__(self, block: Block, cells: list[int]) -> None:
-        self.tallies = np.zeros((len(cells), block.width), np.int64)
-        self._pass, self._passed = MultiCellSimulation(block.seed, block.cap), list[int]()
+class CellGroup:
+    """The cells of one group, and the tallies of the replications that have been added."""
+
+    def __init__(self, spec: ChunkSpec, cells: list[int]) -> None:
+        self.tallies = np.zeros((len(cells), spec.width), np.int64)
+        self._together, self._together_rows = MultiCellSimulation(spec.seed, spec.cap), list[int]()
         self._alone: dict[int, Simulation] = {}
         self._sampled: dict[int, SampledCell] = {}
         for at, index in enumerate(cells):
             try:
-                self._take(block, at, index)
+                self._take(spec, at, index)
             except PluginError:
                 raise
             except InputError as error:
-                reason = tally.impossible(str(error), block.cap)
+                reason = tally.impossible(str(error), spec.cap)
                 self.tallies[at, : len(reason)] = reason
         self.is_possible = self.tallies[:, tally.IMPOSSIBLE] == 0
-        runs = _FIRST_SLICE_OBSERVATIONS // block.cap
+        runs = _FIRST_SLICE_OBSERVATIONS // spec.cap
         self.first_slice = 1 if self._sampled else max(16, runs // math.isqrt(len(cells)))
 
-    def _take(self, block: Block, at: int, index: int) -> None:
-        if sampled := block.sampled(index):
+    def _take(self, spec: ChunkSpec, at: int, index: int) -> None:
+        if sampled := spec.sampled(index):
             sampled.check()
             self._sampled[at] = sampled
-        elif self._pass.take(cell := block.cell(index)):
-            self._passed.append(at)
+        elif self._together.take(cell := spec.cell(index)):
+            self._together_rows.append(at)
         else:
-            self._alone[at] = Simulation(cell, block.seed, block.cap)
+            self._alone[at] = Simulation(cell, spec.seed, spec.cap)
 
     def add(self, start: int, stop: int) -> None:
         """Add these replications to the tallies."""
-        if self._passed:
-            found = self._pass.tallies(start, stop)
-            self.tallies[self._passed, : found.shape[1]] += found
+        if self._together_rows:
+            found = self._together.tallies(start, stop)
+            self.tallies[self._together_rows, : found.shape[1]] += found
         for at, simulation in self._alone.items():
             row = simulation.tally(start, stop)
             self.tallies[at, : len(row)] += row

@@ -12,16 +12,16 @@ from steinsim.phase1.samples import Baseline, SampledCell
 from steinsim.runlength.scenario import Cell
 from steinsim.store.layout.axes import IMPLIED, SCENARIO_AXES, Axes
 from steinsim.store.layout.manifest import DesignKey, StoredDesign
-from steinsim.store.layout.meanings import Meanings
+from steinsim.store.layout.resolver import LabelResolver
 
 
-def design_target(
-    meanings: Meanings, labels: Mapping[str, str], settings: Mapping[str, Any], seed: int
+def design_problem(
+    resolver: LabelResolver, labels: Mapping[str, str], settings: Mapping[str, Any], seed: int
 ) -> DesignProblem:
     """What the limits of the design with these labels are calibrated to."""
-    scheme = meanings.scheme(labels["chart"])
+    scheme = resolver.scheme(labels["chart"])
     return DesignProblem(
-        meanings.model(labels),
+        resolver.model(labels),
         scheme,
         number(labels["lam"]) if any(chart.uses_lam for chart in scheme) else DEFAULT_LAM,
         number(labels["arl0"]),
@@ -32,12 +32,12 @@ def design_target(
 
 
 @dataclass(frozen=True)
-class Block:
+class ChunkSpec:
     """All that a worker needs to know of one chunk of a grid."""
 
     axes: Axes
     shape: tuple[int, ...]
-    meanings: Meanings
+    resolver: LabelResolver
     designs: Mapping[DesignKey, StoredDesign] | None  # None if the limit is an axis
     settings: Mapping[str, Any]
     seed: int
@@ -57,10 +57,10 @@ class Block:
     def cell(self, index: int) -> Cell:
         labels = self.labels_at(index)
         design = None if self.designs is None else self.designs[self.design_key(labels)]
-        return self.meanings.cell(labels, design)
+        return self.resolver.cell(labels, design)
 
     def sampled(self, index: int) -> SampledCell | None:
-        """None where the parameters are known."""
+        """The cell if its model is fitted to Phase-I samples, and None if it is known."""
         if "phase1" not in self.axes:
             return None
         labels = self.labels_at(index)
@@ -68,8 +68,8 @@ class Block:
             return None
         cell, settings = self.cell(index), self.settings
         baseline = Baseline(cell.model, int(rows), settings["family"] == "chosen", self.seed)
-        target = None
+        problem = None
         if "arl0" in labels:
-            target = design_target(self.meanings, labels, settings, self.seed)
+            problem = design_problem(self.resolver, labels, settings, self.seed)
         guarantee = number(labels["guarantee"])
-        return SampledCell(cell, baseline, target, guarantee, settings["sample_runs"], self.cap)
+        return SampledCell(cell, baseline, problem, guarantee, settings["sample_runs"], self.cap)

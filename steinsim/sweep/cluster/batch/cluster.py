@@ -46,7 +46,7 @@ class JobKeeper:
         self._client = client
         self._listener = listener
         self._stopping = system.hurry
-        self._notices: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._notices: queue.SimpleQueue[Notice] = queue.SimpleQueue()
         self._jobs = Jobs(file, system, files, self._notices.put)
         self._load = Load(in_flight=1, results=0, is_last_stage=False)
         self._error: Exception | None = None
@@ -75,7 +75,7 @@ class JobKeeper:
 
     def _pass_on_notices(self) -> None:
         while not self._notices.empty():
-            self._listener(Notice(self._notices.get()))
+            self._listener(self._notices.get())
 
     def maintain(self, load: Load) -> None:
         self._load = load

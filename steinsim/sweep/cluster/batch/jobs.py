@@ -13,6 +13,7 @@ from steinsim.sweep.cluster.batch.job_scripts import JobFiles
 from steinsim.sweep.cluster.batch.systems import BatchSystem, CommandFailed, Listed, State
 from steinsim.sweep.cluster.config import ClusterFile
 from steinsim.sweep.cluster.pool import Load
+from steinsim.sweep.progress import Notice
 
 MAX_FAILED_ROUNDS = 4
 MAX_FIRST_REFUSALS = 3
@@ -58,12 +59,14 @@ class _Pause:
 
 
 class Jobs:
+    """The batch jobs of one run. Each `step` submits, replaces or releases some."""
+
     def __init__(
         self,
         file: ClusterFile,
         system: BatchSystem,
         files: JobFiles,
-        tell: Callable[[str], None],
+        tell: Callable[[Notice], None],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.file = file
@@ -113,21 +116,24 @@ class Jobs:
             with suppress(CommandFailed):
                 self._forget_ended(self.system.listing(self._to_cancel))
         if self._to_cancel:
-            self.tell(f"cancel the jobs {' '.join(sorted(self._to_cancel))} yourself: {problem}")
+            ids = " ".join(sorted(self._to_cancel))
+            self.tell(Notice(f"cancel the jobs {ids} yourself: {problem}"))
 
     def _ids(self) -> set[str]:
         return self._to_cancel | {job.id for job in self._jobs}
 
-    def _tell_if_new(self, subject: str, text: str) -> None:
+    def _tell_if_new(self, subject: str, text: str, kind: Callable[[str], Notice] = Notice) -> None:
         if self._told.get(subject) != text:
             self._told[subject] = text
-            self.tell(text)
+            self.tell(kind(text))
 
     def _tell_counts(self) -> None:
         queued = [job for job in self._jobs if not job.is_running]
         reasons = ", ".join(sorted({job.listed.detail for job in queued} - {""}))
         text = f"jobs: {len(queued)} queued, {len(self._jobs) - len(queued)} running"
-        self._tell_if_new("counts", f"{text} (waiting: {reasons})" if reasons else text)
+        self._tell_if_new(
+            "counts", f"{text} (waiting: {reasons})" if reasons else text, Notice.status
+        )
 
     def _observe(self, load: Load, busy: Mapping[str, bool]) -> None:
         now = self.clock()
@@ -238,7 +244,7 @@ class Jobs:
             why = self._why(job, output)
             raise ClusterError(f"the {self.file.type} jobs keep failing; {event}. {why}")
         never_connected = job.last_connected is None
-        self.tell(f"{event}: {output[-1]}" if output and never_connected else event)
+        self.tell(Notice(f"{event}: {output[-1]}" if output and never_connected else event))
 
     def _why(self, job: _Job, output: list[str]) -> str:
         lines = ["Its output ends:", *output] if output else ["It left no output."]

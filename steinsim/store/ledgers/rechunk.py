@@ -13,7 +13,7 @@ ReadChunk = Callable[[ChunkKey], np.ndarray]
 _READERS = 3
 
 
-def gathered(
+def gather(
     read: ReadChunk, chunks: Sequence[int], positions: Sequence[np.ndarray]
 ) -> Iterator[tuple[Any, np.ndarray]]:
     """Chunk by chunk: an index into the outer selection `positions`, and the tallies there.
@@ -40,7 +40,7 @@ def _padded(key: ChunkKey, has_axis: list[bool]) -> ChunkKey:
     return tuple(next(numbers) if has else 0 for has in has_axis)
 
 
-class Recut:
+class Rechunker:
     """One grid's tallies in the chunks of another, matched by their labels."""
 
     def __init__(self, source: Manifest, target: Manifest) -> None:
@@ -76,7 +76,7 @@ class Recut:
         def read_padded(padded: ChunkKey) -> np.ndarray:
             return read(tuple(itertools.compress(padded, self._source_has)))
 
-        for index, found in gathered(read_padded, self.source.chunks, positions):
+        for index, found in gather(read_padded, self.source.chunks, positions):
             # Where only one grid has the fields of Phase-I samples, they are 0 in these cells.
             shared = min(self._width, found.shape[-1])
             by_position[..., :shared][index] = found[..., :shared]

@@ -29,8 +29,11 @@ def _model(written: Template, mu0: str, rho: str) -> Process:
     return written.complete(number(mu0), number(rho))
 
 
-class Meanings(NamedTuple):
-    """What the labels that name users' code stand for. Other labels speak for themselves."""
+class LabelResolver(NamedTuple):
+    """Turns a grid's labels into the processes, charts and cells that they stand for.
+
+    Its two mappings hold the labels that name users' code. Any other label is simply parsed.
+    """
 
     processes: Mapping[str, Template]
     schemes: Mapping[str, Scheme]
@@ -61,9 +64,9 @@ class Meanings(NamedTuple):
         lam, tau, drift = (_number(labels[axis]) for axis in ("lam", "tau", "drift"))
         return Cell(model, scheme, lam, limits, process, tau, drift)
 
-    def within(self, axes: Axes) -> "Meanings":
+    def within(self, axes: Axes) -> "LabelResolver":
         labels = [*axes["model"], *axes["process"]]
-        return Meanings(
+        return LabelResolver(
             {label: self.processes[label] for label in labels if label in self.processes},
             {label: self.schemes[label] for label in axes["chart"] if label in self.schemes},
         )
