@@ -10,7 +10,7 @@ import numpy as np
 import steinsim
 from benchmarks.measure import fastest, seconds
 from steinsim.charts.labels import PAPER_CHARTS
-from steinsim.data.tabular.text import MAX_BYTES
+from steinsim.data.tabular.table import MAX_BYTES
 
 MODEL = "poi(mu=2)"
 

@@ -22,6 +22,7 @@ from steinsim.cli.options import (
     number_option,
     tell,
 )
+from steinsim.cli.progress import Display
 from steinsim.display.text.designs import arl_parts, design_parts, lam_parts, tuning_parts
 
 Change = Annotated[
@@ -148,8 +149,6 @@ def tune(
     as_json: Json = False,
 ) -> None:
     """The Stein weight that finds a change soonest."""
-    from steinsim.cli.progress import Display
-
     with Display() as display:
         found = steinsim.tune(
             model,

@@ -20,6 +20,7 @@ from steinsim.cli.options import (
     number_option,
     tell,
 )
+from steinsim.cli.progress import progress_if_long
 from steinsim.data.options import About, ReadOptions, declared, with_keywords
 from steinsim.display.figures.formats import figure_format
 from steinsim.display.tables.model import printable
@@ -91,8 +92,6 @@ def fit(
     **reading: Any,
 ) -> None:
     """Estimate the in-control model from counts."""
-    from steinsim.cli.progress import progress_if_long
-
     with progress_if_long("fit") as advance:
         found: Any = steinsim.fit(
             file,
@@ -142,8 +141,6 @@ def monitor(
     **reading: Any,
 ) -> None:
     """Say whether a series of counts has changed, when, and how."""
-    from steinsim.cli.progress import progress_if_long
-
     if plot is not None:
         _check_plot(plot, file)
     with progress_if_long("monitor") as advance:

@@ -1,4 +1,4 @@
-"""Commands that write stores: reproduce, run and merge; and status."""
+"""Commands on studies and their stores: reproduce, run, status, merge and examples."""
 
 from glob import escape, glob
 from typing import Annotated
@@ -8,7 +8,8 @@ from typer import Argument, Exit, Option
 import steinsim
 from steinsim._utils.bundled import studies
 from steinsim.cli.options import Json, Plugins, Store, count_option, emit, tell
-from steinsim.display.text.stores import run_parts, status_parts
+from steinsim.cli.progress import Display
+from steinsim.display.text.stores import examples_parts, run_parts, status_parts
 
 Workers = Annotated[
     int | None, Option(help="The size of the local cluster; by default one for each core.")
@@ -39,8 +40,6 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Simulate the paper's Tables 1-4, and compare with its values."""
-    from steinsim.cli.progress import Display
-
     with Display() as display:
         found = steinsim.reproduce(
             out,
@@ -91,8 +90,6 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Compute what a store lacks of a study."""
-    from steinsim.cli.progress import Display
-
     with Display() as display:
         found = steinsim.run(
             study,
@@ -123,3 +120,13 @@ def merge(
 ) -> None:
     """The union of stores that were computed apart."""
     emit(steinsim.merge(sources, store), as_json, status_parts)
+
+
+def examples(
+    folder: Annotated[
+        str, Argument(metavar="DIR", help="Where to put them. Nothing in it is overwritten.")
+    ],
+    as_json: Json = False,
+) -> None:
+    """Copy out studies, cluster files, plug-ins, data and notebooks."""
+    emit(steinsim.examples(folder), as_json, examples_parts)

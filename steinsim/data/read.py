@@ -11,24 +11,23 @@ import pandas as pd
 import xarray as xr
 
 from steinsim._utils.textfile import at
-from steinsim.data.arrays import array_observations
-from steinsim.data.cells import cell_text, listed
-from steinsim.data.checks import (
+from steinsim.data.cells import cell_text, listed, natural_key
+from steinsim.data.from_array import array_observations
+from steinsim.data.from_table import table_observations
+from steinsim.data.observations import (
     SUPPRESSION_BIAS,
+    Observations,
     checked_series,
     numbered,
     order_note,
     rows_text,
     running_total_notes,
 )
-from steinsim.data.observations import Observations
 from steinsim.data.options import ReadOptions, SeriesOptions, period_unit, several, takes
+from steinsim.data.phases import Axis, ends_of
 from steinsim.data.resample import Periods, periods_of, summed
-from steinsim.data.roles import table_observations
 from steinsim.data.series import Series
-from steinsim.data.tabular.rows import members
 from steinsim.data.tabular.table import file_bytes, table_of_file, table_of_frame
-from steinsim.data.time.ranges import Axis, ends_of
 from steinsim.errors import InputError
 
 
@@ -81,6 +80,13 @@ class _Exclusions:
             raise InputError(f"exclude: {cause}")
 
 
+def _group_positions(names: np.ndarray) -> dict[str, np.ndarray]:
+    """The positions of each group's rows, with the groups in the order of their names."""
+    codes, distinct = pd.factorize(names)
+    parts = np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
+    return dict(sorted(zip(distinct, parts, strict=True), key=lambda pair: natural_key(pair[0])))
+
+
 def _early_end_notes(groups: list[Group]) -> Iterator[str]:
     ends = {
         group.name: group.series.times.max()
@@ -101,7 +107,7 @@ def _groups(
     notes = list(found.notes)
     is_new = found.rows is None  # or else it was read before, and has its notes
     everything = np.arange(len(found.positions))
-    parts = {"": everything} if names is None else members(names)
+    parts = {"": everything} if names is None else _group_positions(names)
     periods = None
     if unit := period_unit(options.get("per")):
         periods = periods_of(found, unit, len(parts), notes)

@@ -9,11 +9,10 @@ from steinsim.data.cells import MISSING, listed, plain
 from steinsim.data.observations import Observations, Values, checked, exposure_fault, faultless
 from steinsim.data.series import MAX_ROWS, fault
 from steinsim.data.time.date_column import Times, times_at
-from steinsim.data.time.frequency import DAY, MONTH, gaps_in, spacing_of, strays_in
+from steinsim.data.time.frequency import DAY, SECONDS, gaps_in, spacing_of, strays_in
 from steinsim.errors import InputError
 
-_SECONDS = {"day": DAY, "week": 7 * DAY, "month": MONTH, "quarter": 3 * MONTH, "year": 12 * MONTH}
-_SURELY_MISTYPED = 5 * _SECONDS["year"]  # the time that stray dates add
+_SURELY_MISTYPED = 5 * SECONDS["year"]  # the time that stray dates add
 
 
 class Periods(NamedTuple):
@@ -41,12 +40,12 @@ def _coverage_notes(periods: Periods, times: Times, are_events: bool) -> Iterato
     unit = periods.unit
     spacing = spacing_of(times.starts)
     is_regular = not are_events and spacing.fill >= 0.8 and len(spacing.absent) > 3
-    step = spacing.step if is_regular else _SECONDS.get(times.unit, DAY)
-    if step > _SECONDS[unit]:
+    step = spacing.step if is_regular else SECONDS.get(times.unit, DAY)
+    if step > SECONDS[unit]:
         yield f"the rows are a {spacing.name} apart, so most {unit}s have none and count as 0"
-    elif step == _SECONDS["week"] and unit == "month":
+    elif step == SECONDS["week"] and unit == "month":
         yield "each week went to the month of its date, so some months hold four and some five"
-    if step >= _SECONDS[unit]:
+    if step >= SECONDS[unit]:
         return
     first, last = times.starts.argmin(), times.starts.argmax()
     length = np.timedelta64(step, "s")
@@ -99,7 +98,7 @@ def periods_of(found: Observations, unit: str, groups: int, notes: list[str]) ->
     is_dated = ~span.times.unread
     times = span.times.part(is_dated)
     _check_strays(span.part(is_dated), times, unit, notes)
-    if _SECONDS.get(times.unit, 0) > _SECONDS[unit]:
+    if SECONDS.get(times.unit, 0) > SECONDS[unit]:
         raise InputError(f"the rows are {times.unit}s, which cannot be split into {unit}s")
     first, last = times.starts.argmin(), times.starts.argmax()
     edges = _edges(times.starts[first], times.starts[last], unit)
@@ -130,7 +129,7 @@ def _dated(found: Observations, times: Times, skip_missing: bool, notes: list[st
 def _gap_notes(found: Observations, unit: str) -> Iterator[str]:
     """Rows that are absent within a period lower its sum."""
     assert found.times is not None
-    if not found.are_events and 0 < spacing_of(found.times.starts).step < _SECONDS[unit]:
+    if not found.are_events and 0 < spacing_of(found.times.starts).step < SECONDS[unit]:
         _, gaps = gaps_in(found.times.starts, found.times.dates)
         if gaps:
             yield f"{gaps}; they add nothing to their {unit}s"
@@ -166,6 +165,7 @@ def summed(
     def with_faults(total: Values, values: Values) -> Values:
         for at in np.flatnonzero(values.faults != "")[::-1]:
             total.faults[into[at]] = f"in {found.place(at)}, {values.faults[at]}"
+            total.suppressed[into[at]] = values.suppressed[at]
         return total
 
     def sums(values: Values) -> Values:

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import steinsim
-from steinsim.data.tabular.text import MAX_BYTES
+from steinsim.data.tabular.table import MAX_BYTES
 
 COUNTS = [3, 0, 12, 1, 3, 2]
 DATES = [f"2024-03-0{day}" for day in range(1, 7)]

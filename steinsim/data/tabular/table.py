@@ -1,4 +1,4 @@
-"""A table of text cells, from a file or a DataFrame."""
+"""A table of text cells from a file or a DataFrame, and the search for its header."""
 
 import datetime
 import os
@@ -14,15 +14,29 @@ import numpy as np
 import pandas as pd
 
 from steinsim._utils.textfile import read_bytes
-from steinsim.data.cells import Row, cell_at, cell_text, is_marked_number, number_in, plain
+from steinsim.data.cells import (
+    COUNT_NAMES,
+    DAY_ZERO,
+    MISSING,
+    SUPPRESSED,
+    TIME_NAMES,
+    Row,
+    Sheet,
+    cell_at,
+    cell_text,
+    is_marked_number,
+    number_in,
+    plain,
+    words_of,
+)
 from steinsim.data.options import ReadOptions
 from steinsim.data.series import MAX_ROWS
-from steinsim.data.tabular.header import header_position, is_the_true_header, is_units_row
-from steinsim.data.tabular.headings import words_of
-from steinsim.data.tabular.text import MAX_BYTES, read_sheet
-from steinsim.data.time.dates import DAY_ZERO
+from steinsim.data.tabular.text import text_sheet
+from steinsim.data.tabular.workbooks import is_workbook, workbook_sheet
+from steinsim.data.time.dates import Style, read_date
 from steinsim.errors import InputError
 
+MAX_BYTES = 200 * 2**20
 _SAMPLE_ROWS = 2000
 
 
@@ -119,12 +133,19 @@ def file_bytes(file: str | os.PathLike[str]) -> bytes:
     return data
 
 
+def _read_sheet(data: bytes, options: ReadOptions, notes: list[str]) -> Sheet:
+    """Tell the file's format from its first bytes, and call the reader of that format."""
+    if is_workbook(data):
+        return workbook_sheet(data, options.get("sheet"), notes)
+    if options.get("sheet") is not None:
+        raise InputError("it is not a workbook, so it has no sheets")
+    return text_sheet(data, options.get("encoding"), notes)
+
+
 def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> Table:
-    sheet = read_sheet(data, options.get("encoding"), options.get("sheet"), notes)
+    sheet = _read_sheet(data, options, notes)
     filled = [row for row in sheet.rows if any(row.cells)]
-    position = header_position(
-        filled, None if options.get("column") is None else str(options.get("column"))
-    )
+    position = header_position(filled, options.get("column"))
     header = None if position is None else filled[position]
     below = filled if position is None else filled[position + 1 :]
     body = [row for row in below if not row.cells[0].startswith("# ")]
@@ -186,3 +207,135 @@ def numbers_of(cells: np.ndarray) -> np.ndarray:
     """NaN where a cell is no number."""
     codes, distinct = pd.factorize(cells)
     return np.array([*map(number_in, distinct)], float)[codes]
+
+
+_UNIT = re.compile(r"[(\[].*[)\]]|[n#%]|no\.|number|counts?|units?|persons|cases|per .*")
+_MAX_TITLE_ROWS = 60
+
+
+def _is_name(cell: str) -> bool:
+    """Words only: no number, no date, and nothing that marks a missing value."""
+    cell = plain(cell)
+    return bool(
+        cell not in MISSING
+        and re.search(r"[^\W\d_]", cell)
+        and not re.search(r"\d\W\d|\d{4}\b.*\b\d|\d\b.*\d{4}", cell)
+    )
+
+
+def _is_names(row: Row) -> bool:
+    return all(_is_name(cell) for cell in row.cells if cell)
+
+
+def lacks_a_date(label: str, others: Sequence[str]) -> bool:
+    """Whether a row's label is the odd one out among dates or running numbers."""
+    return (
+        not re.search(r"\d", label)
+        and len(set(others)) == len(others) >= 5
+        and all(re.search(r"\d", other) for other in others)
+    )
+
+
+def _is_full_header(row: Row, width: int) -> bool:
+    return 1 < width <= sum(map(bool, row.cells)) and _is_names(row)
+
+
+def _header_with_numbers(top: Sequence[Row], first: int, width: int) -> int | None:
+    """Such as "date,2020", or the ",0" of pandas. `first` is the first row that looks like data."""
+    for at in (first, max(first - 1, 0)):
+        labels = [row.cells[0] for row in top[at:]]
+        if width > 1 and labels and lacks_a_date(labels[0], labels[1:]):
+            return at
+    above = [plain(cell) for cell in top[first - 1].cells] if first else []
+    lacks_a_count = any(cell in MISSING for cell in above) or (
+        any(map(SUPPRESSED.fullmatch, above)) and not any(map(_is_name, above))
+    )
+    return first - 1 if above and not lacks_a_count else None
+
+
+def _filled(row: Row) -> list[int]:
+    return [at for at, cell in enumerate(row.cells) if cell]
+
+
+def _heads(row: Row, below: Sequence[Row]) -> bool:
+    """Whether it has a word above a column of numbers or dates, and no date in such a place."""
+    cells = [
+        cell
+        for at, cell in enumerate(row.cells)
+        if below and all(re.search(r"\d", cell_at(each, at)) for each in below)
+    ]
+    has_word = any(_is_name(cell) and not re.search(r"\d", cell) for cell in cells)
+    return has_word and not any(read_date(cell, Style()) for cell in cells[:1])
+
+
+def _past_a_title(top: Sequence[Row], at: int, width: int) -> int:
+    """A title has words only, and so looks more like a header than "year,age 0-64,2024" does."""
+    title = _filled(top[at])
+    for lower, row in enumerate(top[at + 1 :], at + 1):
+        if 2 * len(filled := _filled(row)) > width:
+            is_wider = len(filled) > len(title) and filled[-1] > title[-1]
+            return lower if is_wider and _heads(row, top[lower + 1 : lower + 6]) else at
+    return at
+
+
+def _first_guess(top: Sequence[Row], column: str | int | None, width: int) -> int | None:
+    wanted = {*COUNT_NAMES, plain("count" if column in (None, "") else str(column))}
+    for at, row in enumerate(top):
+        if any(plain(cell) in wanted and number_in(cell) is None for cell in row.cells):
+            return at
+    is_data = (
+        any(number_in(cell) is not None for cell in row.cells)
+        and (2 * sum(map(bool, row.cells)) > width)
+        for row in top
+    )
+    first = next((at for at, found in enumerate(is_data) if found), len(top))
+    # Titles such as "Beds,30" look like data, until an empty line and a full header follow.
+    full = [at for at, row in enumerate(top[:10]) if _is_full_header(row, width)]
+    if full and first < full[0] and top[full[0]].line > top[full[0] - 1].line + 1:
+        return full[0]
+    names = [
+        at for at in range(first) if _is_names(top[at]) and not top[at].cells[0].startswith("#")
+    ]
+    if not names:
+        return _header_with_numbers(top, first, width)
+    # Of several, the fullest; a row of units may stand below it.
+    return max(names, key=lambda at: (sum(map(bool, top[at].cells)), at if width == 1 else -at))
+
+
+def header_position(rows: Sequence[Row], column: str | int | None) -> int | None:
+    """Among rows that are not empty. Whatever is above the header is a title."""
+    top = rows[:_MAX_TITLE_ROWS]
+    width = max((len(_filled(row)) for row in rows[-5:]), default=0)
+    at = _first_guess(top, column, width)
+    return None if at is None else _past_a_title(top, at, width)
+
+
+def is_the_true_header(taken: Row, row: Row) -> bool:
+    """Whether a row of words names the columns better than the one above it, a title."""
+    is_apart = row.line > taken.line + 1 or len(row.cells) != len(taken.cells)
+    has_units = any(_UNIT.fullmatch(plain(cell)) for cell in row.cells)
+    names_time = [
+        any(TIME_NAMES.search(plain(cell)) for cell in each.cells) for each in (taken, row)
+    ]
+    is_better = not all(taken.cells) or names_time == [False, True]
+    return all(row.cells) and (is_apart or (is_better and not has_units))
+
+
+def is_units_row(body: Sequence[Row]) -> bool:
+    """Whether the first row has words or dashes where those below it have numbers or dates."""
+    if len(body) < 3:
+        return False
+    first, below = body[0], body[1:20]
+    cells = [
+        plain(cell_at(first, at))
+        for at in range(max(len(row.cells) for row in below))
+        if 2 * sum(bool(re.search(r"\d", cell_at(row, at))) for row in below) > len(below)
+    ]
+    words = [cell for cell in cells if cell not in MISSING]
+    if "-" in cells and set(first.cells) <= {"", "-"}:
+        # A row of dashes is no observation if it lacks the date that the next row has.
+        return any(re.search(r"\d\W\w+\W\d|\d{4}-", cell) for cell in below[0].cells)
+    if any(re.search(r"\d", word) and not _UNIT.fullmatch(word) for word in words):
+        return False
+    # One word alone may be a count that was mistyped.
+    return len(words) > 1 or any(map(_UNIT.fullmatch, words))

@@ -9,19 +9,21 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
 from steinsim._utils.textfile import decode_unicode
-from steinsim.data.cells import Row, number_in
+from steinsim.data.cells import Row, Sheet, number_in
 from steinsim.data.series import MAX_ROWS
-from steinsim.data.tabular.workbook_formats import is_workbook
-from steinsim.data.tabular.workbooks import Sheet, workbook_sheet
 from steinsim.errors import InputError
 
 _FENCE = re.compile(r"^ *(?:```|~~~).*$", re.MULTILINE)
 _RULE = re.compile(r"^ *(?:[|+][-=:+| ]*--[-=:+| ]*|:?--+:?(?:[ |+]+:?--+:?)+[ |]*)$", re.MULTILINE)
 _OUTER_BARS = re.compile(r"^ *\||\| *$", re.MULTILINE)
 _TOP = 10_000  # characters
+_SAMPLE_LINES = 200
+_DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(,\d+)?\s*")
+_UNUSUAL_IN_WESTERN_TEXT = re.compile(r"[^\x00-\x7f]{3}|[\x80-\x9f¡-¦¨-¬¯³-´¶-¹»-¿]")
+_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp932 cp949 gb18030 cp850 mac_roman"
 
 
-def without_markdown(text: str, notes: list[str]) -> str:
+def _without_markdown(text: str, notes: list[str]) -> str:
     """Without fences, rules and outer bars. Lines keep their numbers."""
     if not re.search(r"```|~~~|--", text[:_TOP]):
         return text
@@ -40,7 +42,7 @@ def _has_number(cells: Iterable[str]) -> bool:
     return any(number_in(cell) is not None for cell in cells)
 
 
-def is_spaced(lines: list[str]) -> bool:
+def _is_spaced(lines: list[str]) -> bool:
     """Whether most lines have several words, and a number among them."""
     words = (line.split() for line in lines)
     return 2 * sum(len(each) > 1 and _has_number(each) for each in words) > len(lines)
@@ -84,7 +86,7 @@ def _at_gutters(lines: list[str]) -> Callable[[str], list[str]] | None:
     return split if starts else None
 
 
-def aligned_splitter(lines: list[str]) -> Callable[[str], list[str]] | None:
+def _aligned_splitter(lines: list[str]) -> Callable[[str], list[str]] | None:
     """How to cut lines whose cells hold spaces or are empty; None if each space is a cut."""
     lines = _from_header(lines)
     if len({len(line.split()) for line in lines}) == 1 or any('"' in line for line in lines):
@@ -95,7 +97,7 @@ def aligned_splitter(lines: list[str]) -> Callable[[str], list[str]] | None:
     return None if _has_number(lines[0].split()) else _at_gutters(lines)
 
 
-def with_tabbed_header(stream: Iterable[str], lines: list[str]) -> Iterator[str]:
+def _with_tabbed_header(stream: Iterable[str], lines: list[str]) -> Iterator[str]:
     """The lines of a table with tabs, whose header may have been typed with spaces."""
     width = Counter(len(line.rstrip().split("\t")) for line in lines).most_common(1)[0][0]
     tabbed = {}
@@ -108,12 +110,6 @@ def with_tabbed_header(stream: Iterable[str], lines: list[str]) -> Iterator[str]
                     break
             break
     return (tabbed.get(line, line) for line in stream)
-
-
-MAX_BYTES = 200 * 2**20
-_SAMPLE_LINES = 200
-_DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(,\d+)?\s*")
-_UNUSUAL_IN_WESTERN_TEXT = re.compile(r"[^\x00-\x7f]{3}|[\x80-\x9f¡-¦¨-¬¯³-´¶-¹»-¿]")
 
 
 def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -129,19 +125,7 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     if _UNUSUAL_IN_WESTERN_TEXT.search(data[:100_000].decode("latin-1")):
         from charset_normalizer import from_bytes
 
-        pages = [
-            "cp1252",
-            "cp1250",
-            "cp1251",
-            "cp1253",
-            "cp1254",
-            "cp932",
-            "cp949",
-            "gb18030",
-            "cp850",
-            "mac_roman",
-        ]
-        guess = from_bytes(data[:100_000], cp_isolation=pages).best()
+        guess = from_bytes(data[:100_000], cp_isolation=_CODE_PAGES.split()).best()
         encoding = guess.encoding if guess else encoding
     notes.append(
         f"the file is not Unicode and was read as {encoding}; if labels look wrong, give the"
@@ -171,7 +155,7 @@ def _delimiter(lines: list[str]) -> str | None:
         )
         if 2 * sum(count for width, count in widths.items() if width > 1) > len(lines):
             return delimiter
-    return " " if is_spaced(lines) else None
+    return " " if _is_spaced(lines) else None
 
 
 def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
@@ -190,7 +174,7 @@ def _text_rows(text: str, notes: list[str]) -> Iterator[Row]:
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS + 1000:
         raise InputError(f"it has more than {MAX_ROWS:,} rows, the most that is read")
-    text = without_markdown(text, notes)
+    text = _without_markdown(text, notes)
     stream, skipped = io.StringIO(text, newline=None), 0
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE):
         skipped = bool(stream.readline())
@@ -202,14 +186,14 @@ def _text_rows(text: str, notes: list[str]) -> Iterator[Row]:
             line for line in itertools.islice(sample, _SAMPLE_LINES) if not line.startswith("#")
         ]
         delimiter = declared[1] if declared else _delimiter(lines)
-        if delimiter == " " and (split := aligned_splitter(lines)):
+        if delimiter == " " and (split := _aligned_splitter(lines)):
             yield from (Row(line, split(each)) for line, each in enumerate(stream, 1 + skipped))
             return
         source: Iterable[str] = stream
         if delimiter == " ":
             source = (line.strip().replace("\t", " ") for line in stream)
         elif delimiter == "\t":
-            source = with_tabbed_header(stream, lines)
+            source = _with_tabbed_header(stream, lines)
         reader = csv.reader(source, delimiter=delimiter or "\x1f", skipinitialspace=True)
         ended = 0
         for cells in reader:
@@ -223,9 +207,6 @@ def _text_rows(text: str, notes: list[str]) -> Iterator[Row]:
         raise InputError(f"it is not a readable table: {error}; look for a stray quote") from None
 
 
-def read_sheet(data: bytes, encoding: str | None, sheet: str | None, notes: list[str]) -> Sheet:
-    if is_workbook(data):
-        return workbook_sheet(data, sheet, notes)
-    if sheet is not None:
-        raise InputError("it is not a workbook, so it has no sheets")
+def text_sheet(data: bytes, encoding: str | None, notes: list[str]) -> Sheet:
+    """Return the rows of a text file, given its bytes. Guesses are added to `notes`."""
     return Sheet(list(_text_rows(_decode(data, encoding, notes), notes)))

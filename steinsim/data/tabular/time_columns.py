@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from steinsim.data.cells import natural_key, plain
-from steinsim.data.tabular.headings import TIME_NAMES, suggests, unit_in, unit_named
+from steinsim.data.cells import TIME_NAMES, natural_key, plain, suggests, unit_in, unit_named
 from steinsim.data.tabular.table import Table, numbers_of
 from steinsim.data.time.date_column import Times, look_like_dates, read_times, undated
+from steinsim.data.time.frequency import is_in_order
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
 _NOT_OF_THE_EVENT = re.compile(r"birth|dob|geburt|expir|updated|extract|publi", re.IGNORECASE)
@@ -136,10 +136,6 @@ def find_timeline(
 
 def _by_time(table: Table, timeline: Timeline) -> np.ndarray:
     return table.positions[timeline.times.instants[table.positions].argsort(kind="stable")]
-
-
-def is_in_order(instants: np.ndarray) -> bool:
-    return not (np.diff(instants[~np.isnan(instants)]) < 0).any()
 
 
 def _tie_breakers(table: Table, timeline: Timeline) -> list[np.ndarray]:

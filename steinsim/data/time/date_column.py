@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from steinsim.data.time.dates import DAY_AND_MONTH, DAY_ZERO, Style, read_date
+from steinsim.data.cells import DAY_ZERO
+from steinsim.data.time.dates import DAY_AND_MONTH, Style, read_date
 from steinsim.data.time.frequency import spacing_of
 
 _SAMPLE = 200

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.data.cells import cell_text, plain
+from steinsim.data.cells import DAY_ZERO, cell_text, plain
 from steinsim.errors import InputError
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
@@ -41,7 +41,6 @@ DAY_AND_MONTH = re.compile(r"(?<![\d./-])(\d\d?) ?([-/.]) ?(\d\d?) ?\2 ?(\d{4}|\
 _LAST_SHORT_YEAR = 44  # 44 is 2044, and 45 is 1945
 _YEARS = range(1500, 2300)
 _SPREADSHEET_DAYS = range(25_569, 60_000)  # from 1970; 20241 may be a week
-DAY_ZERO = datetime.datetime(1899, 12, 30)  # from which most spreadsheets count their days
 _LENGTHS = {
     "second": (1, "s"),
     "day": (1, "D"),

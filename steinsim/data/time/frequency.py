@@ -9,14 +9,14 @@ from steinsim.data.cells import listed
 
 DAY = 86_400
 MONTH = 2_629_746  # on average, in seconds
-_STEP_NAMES = {
-    60: "minute",
-    3600: "hour",
-    DAY: "day",
-    7 * DAY: "week",
-    MONTH: "month",
-    3 * MONTH: "quarter",
-    12 * MONTH: "year",
+SECONDS = {
+    "minute": 60,
+    "hour": 3600,
+    "day": DAY,
+    "week": 7 * DAY,
+    "month": MONTH,
+    "quarter": 3 * MONTH,
+    "year": 12 * MONTH,
 }
 
 
@@ -26,13 +26,17 @@ class Spacing(NamedTuple):
 
     @property
     def name(self) -> str:
-        return _STEP_NAMES.get(self.step, "period")
+        return next((unit for unit, length in SECONDS.items() if length == self.step), "period")
 
     @property
     def fill(self) -> float:
         """The share of the steps that have a date."""
         dates = len(self.absent) + 1
         return dates / (dates + int(self.absent.sum())) if self.step else 0.0
+
+
+def is_in_order(instants: np.ndarray) -> bool:
+    return not (np.diff(instants[~np.isnan(instants)]) < 0).any()
 
 
 def spacing_of(times: np.ndarray) -> Spacing:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from steinsim.data.cells import cell_text
+from steinsim.data.cells import cell_text, unit_in
 from steinsim.data.observations import (
     Observations,
     Values,
@@ -18,10 +18,9 @@ from steinsim.data.observations import (
 )
 from steinsim.data.options import ReadOptions, several, varying_n
 from steinsim.data.series import COVARIATE_PREFIX, MAX_ROWS, as_number, fault
-from steinsim.data.tabular.headings import unit_in
 from steinsim.data.tabular.table import texts_of
-from steinsim.data.tabular.time_columns import is_in_order
 from steinsim.data.time.date_column import Times, read_times, times_at
+from steinsim.data.time.frequency import is_in_order
 from steinsim.errors import InputError
 
 _NEED_A_TABLE = ("column", "label", "sheet", "encoding", "by", "where")
