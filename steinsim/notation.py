@@ -41,7 +41,9 @@ def _canonical(value: float) -> tuple[float, str]:
 
 
 def number(value: object, name: str = "a number") -> float:
-    """The canonical float of a number or of its spelling.
+    """Return a number or its spelling as a float, rounded so that equal labels give equal floats.
+
+    `name` is what an `InputError` calls the value.
 
     >>> number(0.1 + 0.2) == number("3/10") == 0.3
     True
@@ -60,7 +62,7 @@ def number(value: object, name: str = "a number") -> float:
 
 
 def number_label(value: float) -> str:
-    """The one spelling of a number.
+    """Return the one spelling that a number has in labels.
 
     >>> number_label(2.0), number_label(5 / 2), number_label(5 / 3)
     ('2', '2.5', '5/3')
@@ -69,7 +71,7 @@ def number_label(value: float) -> str:
 
 
 def fraction(value: float) -> Fraction:
-    """The number that a float stands for.
+    """Return the exact fraction that a float stands for.
 
     >>> fraction(0.1), fraction(5 / 3)
     (Fraction(1, 10), Fraction(5, 3))
@@ -78,7 +80,7 @@ def fraction(value: float) -> Fraction:
 
 
 def limit_text(value: float | None) -> str:
-    """A limit with every digit that counts: near a jump, the last one can double the ARL.
+    """Return a limit with every digit that counts: near a jump, the last can double the ARL.
 
     >>> limit_text(0.09500000144), limit_text(None)
     ('0.09500000144', 'none')
@@ -87,7 +89,7 @@ def limit_text(value: float | None) -> str:
 
 
 def whole_number(value: object, name: str, lowest: int, highest: int) -> int:
-    """An integer within a range; 1e4 and 10.0 count as integers."""
+    """Return a value as an integer within a range, or raise `InputError`. 1e4 and 10.0 count."""
     is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     exact = int(value) if is_integer else number(value, name)  # type: ignore[call-overload]
     if not lowest <= exact <= highest or exact != int(exact):
@@ -108,30 +110,30 @@ def number_or_text(text: str) -> int | str:
 
 
 def finite_or_none(value: float) -> float | None:
-    """A number as JSON can hold it."""
+    """Return a number as JSON can hold it: None if it is infinite or NaN."""
     return float(value) if math.isfinite(value) else None
 
 
 def as_list(value: Any) -> list[Any]:
-    """The items of a list, range or array; a single value is a list of one."""
+    """Return the items of a list, range or array. A single value becomes a list of one."""
     if hasattr(value, "__array__"):
         value = value.__array__().tolist()
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def natural_order(label: str) -> tuple[str | float, ...]:
-    """A sort key under which the numbers in labels compare by value.
+    """Return a sort key under which the numbers in labels compare by value.
 
     >>> sorted(["nb(index=10)", "nb(index=5/3)"], key=natural_order)
     ['nb(index=5/3)', 'nb(index=10)']
     """
     parts = re.split(rf"(?<![a-z_\d])({_NUMBER})", label)
-    return tuple(number(part) if at % 2 else part for at, part in enumerate(parts))
+    return tuple(number(part) if index % 2 else part for index, part in enumerate(parts))
 
 
 @dataclass(frozen=True)
 class Term:
-    """`name`, or `name(positional, key=value)`."""
+    """One parsed part of a label: `name`, or `name(positional, key=value)`."""
 
     name: str
     positional: tuple[Value, ...] = ()
@@ -156,31 +158,31 @@ class _Parser:
         plain = re.sub(r"(?<=[a-z])[ -](?=[a-z])", "_", plain)  # negative binomial, lr-cusum
         self.tokens = [(match.lastindex, match[0].strip()) for match in _TOKEN.finditer(plain)]
         self.tokens += [(None, "")] * 2
-        self.at = 0
+        self.position = 0
 
     def fail(self, expected: str) -> InputError:
-        found = repr(self.tokens[self.at][1]) if self.tokens[self.at][1] else "the end"
-        return InputError(f"cannot read {self.text!r}: expected {expected} but found {found}")
+        token = repr(self.tokens[self.position][1]) if self.tokens[self.position][1] else "the end"
+        return InputError(f"cannot read {self.text!r}: expected {expected} but found {token}")
 
     def accept(self, symbol: str) -> bool:
-        found = self.tokens[self.at][1] == symbol
-        self.at += found
-        return found
+        is_next = self.tokens[self.position][1] == symbol
+        self.position += is_next
+        return is_next
 
     def term(self, depth: int = 0) -> Term:
-        kind, name = self.tokens[self.at]
+        kind, name = self.tokens[self.position]
         if kind != 2:
             raise self.fail("a name")
-        self.at += 1
+        self.position += 1
         positional: list[Value] = []
         keywords: dict[str, Value] = {}
         is_open = self.accept("(")
         while is_open and not self.accept(")"):
-            kind, key = self.tokens[self.at]
-            if kind == 2 and self.tokens[self.at + 1][1] == "=":
+            kind, key = self.tokens[self.position]
+            if kind == 2 and self.tokens[self.position + 1][1] == "=":
                 if key in keywords:
                     raise InputError(f"{self.text!r} gives {key} twice; keep one")
-                self.at += 2
+                self.position += 2
                 keywords[key] = self.value(depth + 1)
             else:
                 positional.append(self.value(depth + 1))
@@ -188,15 +190,15 @@ class _Parser:
         return Term(name, tuple(positional), tuple(keywords.items()))
 
     def separator(self, closing: str) -> None:
-        if not self.accept(",") and self.tokens[self.at][1] != closing:
+        if not self.accept(",") and self.tokens[self.position][1] != closing:
             raise self.fail(f"',' or {closing!r}")
 
     def value(self, depth: int) -> Value:
-        kind, token = self.tokens[self.at]
+        kind, token = self.tokens[self.position]
         if depth > _MAX_DEPTH:
             raise self.fail("less nesting")
         if kind == 1:
-            self.at += 1
+            self.position += 1
             return number(token)
         if kind == 2:
             return self.term(depth)
@@ -212,7 +214,7 @@ class _Parser:
 
 
 def parse_terms(text: object) -> tuple[Term, ...]:
-    """Read one term, or several joined by `+`."""
+    """Parse a label, and return its one term or the several that `+` joins."""
     if not isinstance(text, str):
         raise InputError(f"expected a label such as 'poi(mu=2)' or 'ewma', not {text!r}")
     return _parsed(text)
@@ -234,13 +236,14 @@ def _renamed(value: Value, names: Mapping[str, str]) -> Value:
         return value
     return Term(
         names.get(value.name, value.name),
-        tuple(_renamed(each, names) for each in value.positional),
-        tuple((key, _renamed(each, names)) for key, each in value.keywords),
+        tuple(_renamed(argument, names) for argument in value.positional),
+        tuple((key, _renamed(argument, names)) for key, argument in value.keywords),
     )
 
 
 def renamed(text: str, names: Mapping[str, str]) -> str:
-    """
+    """Return a label in which the terms' names are replaced as `names` says.
+
     >>> renamed("ewma + lr_cusum(Poisson(3))", {"poisson": "poi"})
     'ewma+lr_cusum(poi(3))'
     """
@@ -248,6 +251,7 @@ def renamed(text: str, names: Mapping[str, str]) -> str:
 
 
 def usual_axis(name: str) -> str:
+    """Return the name of an axis, with lam for its other spellings."""
     return "lam" if name in ("lambda", "λ") else name
 
 
@@ -274,7 +278,7 @@ def _combinations(values: list[Value]) -> list[tuple[Value, ...]]:
 
 
 def expand(text: object) -> list[str]:
-    """One label for each combination of the lists in a label.
+    """Return one label for each combination of the lists in a label.
 
     >>> expand("nb(index=[1.5, 2])")
     ['nb(index=1.5)', 'nb(index=2)']

@@ -15,6 +15,7 @@ FOLDER = ROOT / "study"
 
 
 def studies() -> dict[str, Path]:
+    """Return the path of each bundled study, by its name."""
     return {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}
 
 
@@ -29,7 +30,7 @@ def _files_in(folder: Path) -> Iterator[Path]:
 
 
 def _create(target: Path, data: bytes) -> bool:
-    """False if anything has that name, even a link to nowhere."""
+    """Write a new file. Return False if anything has that name, even a link to nowhere."""
     target.parent.mkdir(parents=True, exist_ok=True)
     if os.path.lexists(target):
         return False
@@ -57,7 +58,7 @@ def examples(folder: str | os.PathLike[str]) -> Examples:
     and `unchanged`, and those that differ and were `kept`.
     """
     root = Path(folder).expanduser()
-    found: Examples = {"folder": str(root), "written": [], "unchanged": [], "kept": []}
+    copied: Examples = {"folder": str(root), "written": [], "unchanged": [], "kept": []}
     sources = [file for name in FOLDERS for file in _files_in(ROOT / name)]
     for source in sources:
         name = source.relative_to(ROOT).as_posix()
@@ -65,15 +66,15 @@ def examples(folder: str | os.PathLike[str]) -> Examples:
         target = root / name
         try:
             if _create(target, data):
-                found["written"].append(name)
+                copied["written"].append(name)
             elif target.is_file() and target.read_bytes() == data:
-                found["unchanged"].append(name)
+                copied["unchanged"].append(name)
             else:
-                found["kept"].append(name)
+                copied["kept"].append(name)
         except (FileExistsError, NotADirectoryError):
             raise InputError(
                 f"cannot write {target}: a file is in the way; name another folder"
             ) from None
         except OSError as error:
             raise InputError(f"cannot write {target}: {error.strerror}") from None
-    return found
+    return copied

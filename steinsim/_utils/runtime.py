@@ -10,7 +10,7 @@ from typing import Any
 
 
 def collect_rarely() -> None:
-    """Importing, compiling and drawing make many objects and few cycles to find among them."""
+    """Run the garbage collector less often, as imports and compiling make few cycles to find."""
     gc.set_threshold(50_000, 20)
     atexit.register(gc.freeze)  # skips the last collection
 
@@ -27,7 +27,10 @@ else:
 def start_module(
     module: str, *arguments: str, settings: Mapping[str, str] | None = None, **streams: Any
 ) -> subprocess.Popen[bytes]:
-    """`settings` are further environment variables."""
+    """Start `python -m module` with the arguments, and return its process.
+
+    `settings` are further environment variables, and `streams` go to `subprocess.Popen`.
+    """
     # So that it finds this steinsim, and the modules of the user's weights.
     path = {"PYTHONPATH": os.pathsep.join(entry or os.getcwd() for entry in sys.path)}
     return subprocess.Popen(

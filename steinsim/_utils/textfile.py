@@ -37,7 +37,7 @@ _R = TypeVar("_R")
 
 @contextmanager
 def at(place: str) -> Iterator[None]:
-    """Say where in a file an error is."""
+    """Put `place` before the message of any `InputError` that the block raises."""
     try:
         yield
     except InputError as error:
@@ -45,6 +45,7 @@ def at(place: str) -> Iterator[None]:
 
 
 def read_bytes(path: Path, most: int) -> bytes:
+    """Return a file's bytes. Raise `InputError` if it cannot be read or has more than `most`."""
     try:
         with path.expanduser().open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
@@ -57,7 +58,7 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def decode_unicode(data: bytes) -> str | None:
-    """Text in UTF-8, UTF-16 or UTF-32, with or without its mark; None for anything else."""
+    """Decode UTF-8, UTF-16 or UTF-32, with or without its mark. Return None for anything else."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if encoding == "utf-8-sig" and max(even, odd) > len(data[:400]) / 4:
@@ -69,6 +70,7 @@ def decode_unicode(data: bytes) -> str | None:
 
 
 def read_text(path: Path) -> str:
+    """Return the text of a settings or plug-in file, whatever its encoding and line ends."""
     data = read_bytes(path, MAX_SETTINGS_BYTES)
     # Keys and values are ASCII, so a legacy code page can only affect comments.
     text = decode_unicode(data) or data.decode("cp1252", errors="replace")
@@ -76,6 +78,7 @@ def read_text(path: Path) -> str:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    """Return the keys and values of a TOML text, or raise `InputError`."""
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -83,7 +86,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def validated(kind: type[_T], fields: object) -> _T:
-    """One table, or the first thing that is wrong with it."""
+    """Return `fields` as a table of this kind, or raise `InputError` for the first fault."""
     if not isinstance(fields, dict):
         raise InputError(
             f"expected a table with keys such as {next(iter(kind.model_fields))}, not {fields!r}"
@@ -95,7 +98,7 @@ def validated(kind: type[_T], fields: object) -> _T:
     try:
         return kind.model_validate(fields)
     except ValidationError as error:
-        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        problem = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
     key = str(problem["loc"][0])
     if problem["type"] == "extra_forbidden":
         raise unknown("key", key, kind.model_fields)
@@ -106,7 +109,7 @@ def validated(kind: type[_T], fields: object) -> _T:
 
 
 def patiently(action: Callable[[], _R]) -> _R:
-    """On Windows, a file that is open cannot be replaced, nor the reverse; that soon passes."""
+    """Return `action()`, and on Windows retry it while another process has the file open."""
     deadline = time.monotonic() + _BUSY_SECONDS
     while True:
         try:
@@ -118,6 +121,7 @@ def patiently(action: Callable[[], _R]) -> _R:
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write a text as UTF-8, in the way of `write_bytes`."""
     write_bytes(path, text.encode("utf-8"))
 
 

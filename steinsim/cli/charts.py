@@ -26,7 +26,7 @@ from steinsim.cli.progress import Display
 from steinsim.display.text.designs import arl_parts, design_parts, lam_parts, tuning_parts
 
 Change = Annotated[
-    str, Option("--process", help="The change to be found, such as 'good(index=3/4)'.")
+    str, Option("--process", help="The process after the change, such as 'good(index=3/4)'.")
 ]
 
 
@@ -43,19 +43,19 @@ def arl(
     process: Annotated[str | None, Option(help="The true process; by default the model.")] = None,
     lam: Lam = "0.1",
     tau: Tau = "1",
-    shift: Annotated[str, number_option("Added to the mean of the true process.")] = "0",
-    drift: Annotated[str, number_option("Added to that mean at every observation.")] = "0",
-    replications: Annotated[int, count_option("Runs to simulate.")] = 10_000,
+    shift: Annotated[str, number_option("Add this to the true process's mean.")] = "0",
+    drift: Annotated[str, number_option("Add this to that mean at every observation.")] = "0",
+    replications: Annotated[int, count_option("The number of runs to simulate.")] = 10_000,
     seed: Seed = 1,
     cap: Annotated[int, count_option("The length at which a run is stopped.")] = 100_000,
     exact: Annotated[
-        bool, Option("--exact", help="Use a Markov chain (shewhart and ewma).")
+        bool, Option("--exact", help="Compute by a Markov chain, for shewhart and ewma.")
     ] = False,
     plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
-    """The ARL or CED of one chart or scheme."""
-    found = steinsim.arl(
+    """Compute a chart's average run length or expected delay."""
+    result = steinsim.arl(
         model,
         chart,
         limit or None,
@@ -71,7 +71,7 @@ def arl(
         drift=drift,
         plugin=plugin,
     )
-    emit(found, as_json, arl_parts)
+    emit(result, as_json, arl_parts)
 
 
 def design(
@@ -81,18 +81,19 @@ def design(
     lam: Lam = "0.1",
     joint: Joint = False,
     phase1: Annotated[
-        str | None, Option(metavar="ROWS", help="The model was estimated from so many rows.")
+        str | None,
+        Option(metavar="ROWS", help="The size of the sample that the model was fitted to."),
     ] = None,
     guarantee: Guarantee = None,
     replications: Annotated[
-        int, count_option("Paths that choose the limits; as many others check them.")
+        int, count_option("The number of runs that set the limits; as many others check them.")
     ] = 200_000,
     seed: Seed = 1,
     plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
-    """Limits for a target in-control ARL."""
-    found = steinsim.design(
+    """Find the limits that give a target in-control ARL."""
+    result = steinsim.design(
         model,
         chart,
         arl0,
@@ -104,9 +105,9 @@ def design(
         seed=seed,
         plugin=plugin,
     )
-    for warning in found["warnings"]:
+    for warning in result["warnings"]:
         tell(f"warning: {warning}")
-    emit(found, as_json, design_parts)
+    emit(result, as_json, design_parts)
 
 
 def choose_lam(
@@ -116,16 +117,21 @@ def choose_lam(
     arl0: Arl0 = "370",
     lam: Annotated[
         list[str] | None,
-        number_option("A candidate; repeat it. By default nine, from 0.02 to 0.5.", *LAM_FLAGS),
+        number_option(
+            "A value to try. Repeat it for several; by default nine from 0.02 to 0.5 are tried.",
+            *LAM_FLAGS,
+        ),
     ] = None,
     tau: Tau = "1",
-    replications: Annotated[int, count_option("Runs for each design and each delay.")] = 100_000,
+    replications: Annotated[
+        int, count_option("The number of runs for each limit and each delay.")
+    ] = 100_000,
     seed: Seed = 1,
     plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
-    """The smoothing parameter that finds a change soonest."""
-    found = steinsim.choose_lam(
+    """Find the smoothing parameter that detects a change soonest."""
+    result = steinsim.choose_lam(
         model,
         chart,
         process,
@@ -136,7 +142,7 @@ def choose_lam(
         seed=seed,
         plugin=plugin,
     )
-    emit(found, as_json, lam_parts)
+    emit(result, as_json, lam_parts)
 
 
 def tune(
@@ -148,9 +154,9 @@ def tune(
     plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
-    """The Stein weight that finds a change soonest."""
+    """Find the Stein weight that detects a change soonest."""
     with Display() as display:
-        found = steinsim.tune(
+        result = steinsim.tune(
             model,
             process,
             arl0,
@@ -159,4 +165,4 @@ def tune(
             plugin=plugin,
             on_progress=lambda share: display.advance("search", share, 1),
         )
-    emit(found, as_json, tuning_parts)
+    emit(result, as_json, tuning_parts)

@@ -64,7 +64,7 @@ Season = Annotated[
 Trend = Annotated[bool, Option("--trend", help="Fit a steady growth or decline.")]
 Family = Annotated[
     str | None,
-    Option(help="Fit only this one, such as zip, 'poi(serial=inarch)' or 'zinb(zeros=0.2)'."),
+    Option(help="Fit only this family, such as zip, 'poi(serial=inarch)' or 'zinb(zeros=0.2)'."),
 ]
 
 
@@ -74,7 +74,7 @@ def _warn(general: list[str], by_group: dict[str, list[str]]) -> None:
 
 
 def _check_plot(plot: str, file: str) -> None:
-    """Before any long work."""
+    """Refuse a file name that cannot be used, before any long work is done."""
     if Path(plot).expanduser().resolve() == Path(file).expanduser().resolve():
         raise steinsim.InputError(f"--plot would overwrite the counts in {file}; name another file")
     figure_format(plot)
@@ -83,7 +83,9 @@ def _check_plot(plot: str, file: str) -> None:
 @_with_reading_flags
 def fit(
     file: File,
-    phase1: Annotated[str | None, _rows_option("Use only these rows.")] = None,
+    phase1: Annotated[
+        str | None, _rows_option("Fit only the first ROWS, those up to DATE, or a range.")
+    ] = None,
     season: Season = None,
     trend: Trend = False,
     family: Family = None,
@@ -93,7 +95,7 @@ def fit(
 ) -> None:
     """Estimate the in-control model from counts."""
     with progress_if_long("fit") as advance:
-        found: Any = steinsim.fit(
+        result: Any = steinsim.fit(
             file,
             phase1=phase1,
             season=season,
@@ -103,25 +105,40 @@ def fit(
             on_progress=advance,
             **reading,
         )
-    _warn(found["warnings"], {each["group"]: each["warnings"] for each in found.get("groups", ())})
-    emit(found, as_json, fit_parts)
+    _warn(
+        result["warnings"],
+        {group["group"]: group["warnings"] for group in result.get("groups", ())},
+    )
+    emit(result, as_json, fit_parts)
 
 
 @_with_reading_flags
 def monitor(
     file: File,
-    model: Annotated[str | None, Option(help="The in-control process, if it is known.")] = None,
+    model: Annotated[
+        str | None, Option(help="The in-control model, if it is known, such as 'poi(mu=2)'.")
+    ] = None,
     phase1: Annotated[
-        str | None, _rows_option("Or fit it to these rows, and monitor the later ones.")
+        str | None,
+        _rows_option(
+            "Instead of --model: fit the model to these rows, and monitor the later ones."
+        ),
     ] = None,
     season: Season = None,
     trend: Trend = False,
     family: Family = None,
     chart: Annotated[
-        list[str] | None, Option(help="Repeat it for several; by default the paper's six.")
+        list[str] | None,
+        Option(
+            help="A chart, such as ewma. Repeat it for several; by default the paper's six are run."
+        ),
     ] = None,
     limit: Annotated[
-        list[str] | None, number_option("One for each chart; by default they are calibrated.")
+        list[str] | None,
+        number_option(
+            "The distance of the limits from the centre line, one for each chart; by"
+            " default they are set for --arl0."
+        ),
     ] = None,
     arl0: Arl0 = "370",
     joint: Joint = False,
@@ -144,7 +161,7 @@ def monitor(
     if plot is not None:
         _check_plot(plot, file)
     with progress_if_long("monitor") as advance:
-        found: Any = steinsim.monitor(
+        result: Any = steinsim.monitor(
             file,
             model,
             phase1=phase1,
@@ -162,11 +179,11 @@ def monitor(
             on_progress=advance,
             **reading,
         )
-    fields = found if reading["by"] else found.attrs
+    fields = result if reading["by"] else result.attrs
     groups = fields.get("groups", {})
-    _warn(fields["warnings"], {name: each.warnings for name, each in groups.items()})
+    _warn(fields["warnings"], {name: group.warnings for name, group in groups.items()})
     if plot is not None:
-        steinsim.plot_monitor(found, plot)
-    print(steinsim.monitor_summary(found, format="json" if as_json else "terminal"), end="")
+        steinsim.plot_monitor(result, plot)
+    print(steinsim.monitor_summary(result, format="json" if as_json else "terminal"), end="")
     if fail_on_alarm and fields["in_alarm"]:
         raise Exit(IN_ALARM)

@@ -10,14 +10,11 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
-from typer import Exit
 from typer.core import TyperCommand
 
 import steinsim
 from steinsim._utils.runtime import collect_rarely, hide_dask
 from steinsim.cli import charts, counts, results, sweeps
-from steinsim.cli import results as plot
-from steinsim.cli import sweeps as examples
 from steinsim.cli.options import tell
 
 FAILED = 2  # the exit status
@@ -34,7 +31,7 @@ _METAVARS = {
 }
 
 
-def drop_output() -> None:
+def _drop_output() -> None:
     """Once stdout has failed, flushing it on the way out would fail again."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
@@ -53,7 +50,7 @@ def _in_usage(argument: Any) -> str:
 
 
 class Command(TyperCommand):
-    """Its help names each value by what it is, where Typer's would give the Python type."""
+    """A command whose help names each value by what it is, and not by its Python type."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -63,15 +60,15 @@ class Command(TyperCommand):
                 parameter.metavar = _METAVARS.get(name, name.upper())
 
     def _dropped_values(self, ctx: Any, words: list[str]) -> Iterator[str]:
-        """Parses the words as if every option could be repeated, to see all that was given."""
+        """Yield a warning for each option that takes one value and was given several."""
         lenient = copy.copy(self)
         lenient.params = [*map(copy.copy, self.params)]
-        single = [each for each in lenient.params if _takes_one_value(each)]
+        single = [parameter for parameter in lenient.params if _takes_one_value(parameter)]
         for option in single:
             option.multiple = True
-        given, _, _ = lenient.make_parser(ctx).parse_args(words)
+        values, _, _ = lenient.make_parser(ctx).parse_args(words)
         for option in single:
-            *earlier, last = given.get(option.name or "") or [""]
+            *earlier, last = values.get(option.name or "") or [""]
             if dropped := " or ".join(repr(value) for value in earlier if value != last):
                 yield f"{option.opts[0]} takes one value, so {last!r} is used, and not {dropped}"
 
@@ -104,8 +101,8 @@ class Command(TyperCommand):
         try:
             return super().invoke(ctx)
         except BrokenPipeError:  # Typer would exit with 1, which means a disagreement
-            drop_output()
-            raise Exit(FAILED) from None
+            _drop_output()
+            raise typer.Exit(FAILED) from None
 
 
 # Typer names no UsageError, and takes it from Click or from its own copy of that.
@@ -119,10 +116,10 @@ app = typer.Typer(
 )
 for _command in (
     *(sweeps.reproduce, sweeps.run, sweeps.status, sweeps.merge),
-    *(results.tables, results.export, plot.plot, results.report, results.explore),
+    *(results.tables, results.export, results.plot, results.report, results.explore),
     *(charts.arl, charts.design, charts.choose_lam, charts.tune),
     *(counts.fit, counts.monitor),
-    examples.examples,
+    sweeps.examples,
 ):
     app.command(cls=Command)(_command)
 
@@ -195,7 +192,7 @@ def main() -> None:
         tell(f"error: {error}")
         status = FAILED
     except OSError as error:
-        drop_output()
+        _drop_output()
         if not isinstance(error, BrokenPipeError):
             tell(f"error: {error}")
         status = FAILED

@@ -23,27 +23,29 @@ def _count(text: str) -> int:
 
 
 def count_option(help: str) -> Any:
-    """A whole number that may be written as 1e5 or 100_000."""
+    """Return an option for a whole number, which may be written as 1e5 or 100_000."""
     return Option(parser=_count, metavar="N", help=help)
 
 
 def number_option(help: str, *flags: str) -> Any:
+    """Return an option for a number. It stays text, so that 5/3 and inf can be written."""
     return Option(*flags, metavar="X", help=help)
 
 
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Model = Annotated[str, Option(help="The in-control process, such as 'poi(mu=2, rho=0.5)'.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Model = Annotated[str, Option(help="The in-control model, such as 'poi(mu=2, rho=0.5)'.")]
 Charts = Annotated[
-    list[str], Option("--chart", help="Such as ewma or 'stein(linear)'. Repeat it for several.")
+    list[str],
+    Option("--chart", help="A chart, such as ewma or 'stein(linear)'. Repeat it for several."),
 ]
-Lam = Annotated[str, number_option("The smoothing parameter.", *LAM_FLAGS)]
-Arl0 = Annotated[str, number_option("The target in-control ARL.")]
+Lam = Annotated[str, number_option("The EWMA smoothing parameter.", *LAM_FLAGS)]
+Arl0 = Annotated[str, number_option("The target in-control average run length (ARL).")]
 Tau = Annotated[
     str, number_option("The first observation after the change; inf for the steady state.")
 ]
-Seed = Annotated[int, Option(help="The seed of the random streams.")]
+Seed = Annotated[int, Option(help="The seed of the random numbers.")]
 Joint = Annotated[
-    bool, Option("--joint", help="Aim at the first signal of any chart, not at each chart's own.")
+    bool, Option("--joint", help="Make --arl0 hold for the charts together, not for each alone.")
 ]
 Guarantee = Annotated[
     str | None,
@@ -54,14 +56,22 @@ Guarantee = Annotated[
 ]
 Plugins = Annotated[
     list[str] | None,
-    Option("--plugin", metavar="FILE.py", help="A file with plug-ins. Repeat it for several."),
+    Option(
+        "--plugin",
+        metavar="FILE.py",
+        help="A Python file that defines your own weights, charts or models. Repeat it for"
+        " several.",
+    ),
 ]
-Store = Annotated[str, Argument(help="A store's folder or s3:// address.")]
-Grid = Annotated[str | None, Option(help="Only this grid.")]
+Store = Annotated[
+    str,
+    Argument(help="A store of results: its folder, a zipped STORE.zarr.zip, or an s3:// address."),
+]
+Grid = Annotated[str | None, Option(help="Use only the grid of this name.")]
 
 
 def emit(result: Result, as_json: bool, describe: Callable[[Result], str | Document]) -> None:
-    """A description that is one string is laid out already."""
+    """Print a result as JSON, or as the text or the parts that `describe` makes of it."""
     shown = json.dumps(result, allow_nan=False) if as_json else describe(result)
     print(shown.rstrip("\n") if isinstance(shown, str) else as_text(shown))
 
@@ -76,5 +86,5 @@ def _fitted(line: str) -> str:
 
 
 def tell(text: str) -> None:
-    """Whatever is not a result goes to stderr."""
+    """Print a message, wrapped, to stderr, where everything goes that is not a result."""
     print("\n".join(map(_fitted, text.split("\n"))), file=sys.stderr)

@@ -23,6 +23,8 @@ _LONG_SECONDS = 10.0
 
 
 class Display:
+    """Shows the progress of named stages. It can be passed as a sweep's `on_event`."""
+
     def __init__(self) -> None:
         console = Console(stderr=True)
         # The bar gives way first, where the terminal is narrow.
@@ -76,7 +78,7 @@ class Display:
 
 @contextmanager
 def progress_if_long(stage: str) -> Iterator[Callable[[float], None]]:
-    """A function that takes the share done, and is silent about work that ends soon."""
+    """Yield a function that takes the share done, and shows it only if the work takes long."""
     began = time.monotonic()
     with Display() as display:
 

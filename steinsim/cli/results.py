@@ -11,7 +11,7 @@ from steinsim.display.figures.formats import figure_format, millimetres
 
 
 def export(store: Store, grid: Grid = None, as_json: Json = False) -> None:
-    """Every computed cell as tidy CSV."""
+    """Print a store's results as CSV, with a row for each cell."""
     steinsim.export(store, grid, out=sys.stdout, format="json" if as_json else "csv")
 
 
@@ -19,21 +19,21 @@ def tables(
     store: Store,
     grid: Grid = None,
     format: Annotated[str, Option(help="terminal, markdown, latex or csv.")] = "terminal",
-    errors: Annotated[bool, Option("--errors", help="Give each standard error.")] = False,
+    errors: Annotated[bool, Option("--errors", help="Show the standard errors.")] = False,
     standalone: Annotated[
-        bool, Option("--standalone", help="For LaTeX, a whole document.")
+        bool, Option("--standalone", help="For LaTeX, write a whole document.")
     ] = False,
     where: Annotated[
         list[str] | None,
         Option(
             metavar="AXIS=VALUE",
-            help="Only these cells; also AXIS=LOW..HIGH. Repeat it for several.",
+            help="Use only this value of an axis, or LOW..HIGH. Repeat it for several.",
         ),
     ] = None,
     rows: Annotated[
-        str | None, Option(metavar="AXES", help="The axes down, such as process,shift.")
+        str | None, Option(metavar="AXES", help="The axes of the rows, such as process,shift.")
     ] = None,
-    columns: Annotated[str | None, Option(metavar="AXES", help="The axes across.")] = None,
+    columns: Annotated[str | None, Option(metavar="AXES", help="The axes of the columns.")] = None,
     quantity: Annotated[
         str | None,
         Option(
@@ -50,7 +50,7 @@ def tables(
         ),
     ] = None,
     as_float: Annotated[
-        bool, Option("--float", help="Captioned LaTeX tables for a manuscript.")
+        bool, Option("--float", help="Write LaTeX tables with captions, for a manuscript.")
     ] = False,
     caption: Annotated[
         str | None, Option(metavar="TEXT", help="With --float, the caption.")
@@ -60,7 +60,7 @@ def tables(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Tables of a store, or of any slice of it."""
+    """Print a store's results as tables."""
     text = steinsim.tables(
         store,
         grid,
@@ -83,7 +83,7 @@ def report(
     store: Store,
     out: Annotated[str, Option(metavar="FILE.html", help="The page to write.")] = "report.html",
 ) -> None:
-    """Tables, figures and provenance on one offline page."""
+    """Write a store's tables and figures to one HTML page."""
     steinsim.report(store, out)
     tell(f"wrote {out}")
 
@@ -121,15 +121,21 @@ def plot(
     ],
     out: Annotated[str, Option(metavar="FILE", help="A .pdf, .svg, .png or .html file.")],
     grid: Annotated[
-        str | None, Option(metavar="NAME", help="Needed if the store has several.")
+        str | None, Option(metavar="NAME", help="The grid to draw, if the store has several.")
     ] = None,
     where: Annotated[
         list[str] | None,
-        Option(metavar="AXIS=VALUE", help="Only this value, or FROM..TO. Repeat it for more."),
+        Option(
+            metavar="AXIS=VALUE",
+            help="Use only this value of an axis, or FROM..TO. Repeat it for several.",
+        ),
     ] = None,
-    x: Annotated[str | None, _axis("The axis across.")] = None,
-    y: Annotated[str | None, _axis("The axis up a map, or the one that tells lines apart.")] = None,
-    by: Annotated[str | None, _axis("A panel for each value of this axis.")] = None,
+    x: Annotated[str | None, _axis("The grid's axis to put on the x-axis.")] = None,
+    y: Annotated[
+        str | None,
+        _axis("The grid's axis to put on a map's y-axis, or to draw a line for each value of."),
+    ] = None,
+    by: Annotated[str | None, _axis("Draw a panel for each value of this axis.")] = None,
     quantity: Annotated[
         str | None,
         Option(
@@ -160,16 +166,16 @@ def plot(
         millimetres(width)
     flags = {"grid": grid, "where": where, "x": x, "y": y, "by": by, "quantity": quantity}
     flags |= {"mu": None if mu is None else f"{mu:.15g}", "index": index}
-    given: dict[str, Any] = {name: value for name, value in flags.items() if value}
-    if unused := [name for name in given if name not in _FLAGS[kind]]:
+    keywords: dict[str, Any] = {name: value for name, value in flags.items() if value}
+    if unused := [name for name in keywords if name not in _FLAGS[kind]]:
         raise steinsim.InputError(f"--{unused[0]} does not apply to the kind {kind}")
-    given |= {"out": out, "width": width, "title": title}
+    keywords |= {"out": out, "width": width, "title": title}
     if kind == "comparison":
-        steinsim.plot_comparison(store, **given)
+        steinsim.plot_comparison(store, **keywords)
     elif kind == "pmf":
-        steinsim.plot_good_pmf(**given)
+        steinsim.plot_good_pmf(**keywords)
     else:
-        name = given.pop("grid", None)
+        name = keywords.pop("grid", None)
         opened = steinsim.open_store(store, name, distribution=kind == "distribution")
-        steinsim.plot(opened, kind, **given)
+        steinsim.plot(opened, kind, **keywords)
     tell(f"wrote {out}")

@@ -12,17 +12,21 @@ from steinsim.cli.progress import Display
 from steinsim.display.text.stores import examples_parts, run_parts, status_parts
 
 Workers = Annotated[
-    int | None, Option(help="The size of the local cluster; by default one for each core.")
+    int | None, Option(help="The number of local processes; by default one for each core.")
 ]
 Cluster = Annotated[
-    str | None, Option(metavar="FILE_OR_ADDRESS", help="A cluster file, or a scheduler's address.")
+    str | None,
+    Option(
+        metavar="FILE_OR_ADDRESS",
+        help="Run on a cluster: its file, or its Dask scheduler's address.",
+    ),
 ]
 Tls = Annotated[
     bool,
     Option(help="Keep others out of a local or batch cluster, with temporary credentials."),
 ]
 Replications = Annotated[
-    int | None, count_option("Runs for each cell, instead of the study's own.")
+    int | None, count_option("The number of runs for each cell, instead of the study's own.")
 ]
 Target = Annotated[
     str, Option("--store", metavar="PATH", help="The folder or s3:// address to write to.")
@@ -41,7 +45,7 @@ def reproduce(
 ) -> None:
     """Simulate the paper's Tables 1-4, and compare with its values."""
     with Display() as display:
-        found = steinsim.reproduce(
+        result = steinsim.reproduce(
             out,
             replications=replications,
             workers=workers,
@@ -49,9 +53,9 @@ def reproduce(
             tls=tls,
             on_event=display,
         )
-    emit(found, as_json, lambda found: found["text"])
+    emit(result, as_json, lambda result: result["text"])
     tell(f"The store, the tables and report.html are in {out}")
-    if not found["ok"]:
+    if not result["ok"]:
         raise Exit(1)
 
 
@@ -75,7 +79,8 @@ def run(
     tls: Tls = True,
     replications: Replications = None,
     precision: Annotated[
-        float | None, Option(help="A relative standard error to reach, instead of a count.")
+        float | None,
+        Option(help="Simulate each cell until its relative standard error is this small."),
     ] = None,
     samples: Annotated[
         int | None, count_option("Phase-I samples for each cell, instead of the study's own.")
@@ -89,9 +94,9 @@ def run(
     plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
-    """Compute what a store lacks of a study."""
+    """Simulate a study into a store, or go on where it stopped."""
     with Display() as display:
-        found = steinsim.run(
+        result = steinsim.run(
             study,
             store,
             workers=workers,
@@ -105,20 +110,22 @@ def run(
             plugin=plugin,
             on_event=display,
         )
-    emit(found, as_json, run_parts)
+    emit(result, as_json, run_parts)
 
 
 def status(store: Store, as_json: Json = False) -> None:
-    """The progress and provenance of a store."""
+    """Show how complete a store is, and how it was made."""
     emit(steinsim.status(store), as_json, status_parts)
 
 
 def merge(
-    sources: Annotated[list[str], Argument(help="The stores to read.")],
+    sources: Annotated[
+        list[str], Argument(help="The stores to read; each may be a zipped STORE.zarr.zip.")
+    ],
     store: Target,
     as_json: Json = False,
 ) -> None:
-    """The union of stores that were computed apart."""
+    """Combine stores that were computed apart into one."""
     emit(steinsim.merge(sources, store), as_json, status_parts)
 
 

@@ -23,22 +23,22 @@ _MARKED_NUMBER = re.compile(r"'?[+-]?[\d ']*([.,]\d+)+")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf", re.ASCII)
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     line: int
     cells: list[str]
 
 
 class Sheet(NamedTuple):
-    """Rows of text, and what a workbook knows about them that a text file does not."""
+    """A file's rows of text, with what a workbook knows about them and a text file does not."""
 
-    rows: list[Row]
+    rows: list[SheetRow]
     typed_columns: frozenset[int] = frozenset()  # in which 1.200 cannot mean thousands
     merged_lines: Mapping[int, list[int]] = MappingProxyType({})  # by column: repeats from above
     day_zero: datetime.datetime = DAY_ZERO
 
 
-def plain(text: str) -> str:
-    """Without letter case, padding, invisible characters or special forms of digits."""
+def normalised(text: str) -> str:
+    """Return a text without letter case, padding, invisible characters or special digits."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
         text = "".join(c for c in text if unicodedata.category(c) != "Cf")
@@ -47,21 +47,22 @@ def plain(text: str) -> str:
 
 @lru_cache(maxsize=2**16)
 def number_in(cell: str) -> float | None:
-    text = plain(cell).removeprefix("'")
+    """Return the number in a cell, with a decimal point or comma, or None if there is none."""
+    text = normalised(cell).removeprefix("'")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 
 def is_marked_number(value: object) -> bool:
     """Whether it is a number kept as text, with a point or a comma that could mean thousands."""
-    return isinstance(value, str) and bool(_MARKED_NUMBER.fullmatch(plain(value)))
+    return isinstance(value, str) and bool(_MARKED_NUMBER.fullmatch(normalised(value)))
 
 
-def cell_at(row: Row, column: int) -> str:
+def cell_at(row: SheetRow, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
 
 
 def cell_text(value: object) -> str:
-    """A value of a workbook or of Python, as it would be typed."""
+    """Return a value from a workbook or from Python as it would be typed."""
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
@@ -70,9 +71,9 @@ def cell_text(value: object) -> str:
 
 
 def natural_key(text: str) -> tuple[list[str | float], str]:
-    """Sorts "ward 2" before "Ward 10"."""
-    parts = re.split(r"([0-9]+)", plain(text))
-    return [float(part) if at % 2 else part for at, part in enumerate(parts)], text
+    """Return a sort key under which "ward 2" comes before "Ward 10"."""
+    parts = re.split(r"([0-9]+)", normalised(text))
+    return [float(part) if index % 2 else part for index, part in enumerate(parts)], text
 
 
 def listed(items: list[str], most: int = 10) -> str:
@@ -106,21 +107,24 @@ _KINDS = {
 
 
 def words_of(heading: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+    return " ".join(
+        re.findall(r"[^\W_]+", normalised(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)))
+    )
 
 
 def suggests(heading: str, kind: str) -> bool:
+    """Whether a heading has a word of this kind, which is a key of `_KINDS`."""
     return bool(re.search(rf"\b({_KINDS[kind]})\b", words_of(heading)))
 
 
 def unit_in(heading: str) -> str:
-    """The unit of time that a heading mentions, if any."""
+    """Return the unit of time that a heading mentions, or "" if it mentions none."""
     words = words_of(heading)
     return next((unit for unit, name in _UNITS.items() if re.search(rf"\b({name})\b", words)), "")
 
 
 def unit_named(heading: str) -> str:
-    """The unit of time that a heading is the name of: "ISO week" is one, "cases per week" not."""
+    """Return the unit of time that a heading names. "ISO week" names one, "cases per week" none."""
     extras = r"\b(iso|epi|mmwr|calendar|report|reporting|number|num|no|nr|name|of (year|month))\b"
     words = " ".join(re.sub(extras, " ", words_of(heading)).split())
     return next((unit for unit, name in _UNITS.items() if re.fullmatch(name, words)), "")

@@ -10,8 +10,8 @@ import xarray as xr
 from steinsim.data.cells import cell_text, unit_in
 from steinsim.data.observations import (
     Observations,
-    Values,
-    checked,
+    ParsedColumn,
+    checked_numbers,
     covariate_fault,
     exposure_fault,
     faultless,
@@ -55,62 +55,65 @@ def _times(index: pd.Index, labels: np.ndarray) -> Times | None:
     return read_times(texts_of(index), unit_in(cell_text(index.name)))
 
 
-def _beside(data: Any, given: Any, what: str) -> np.ndarray:
-    """Values that go with the counts, one for each: an array, or a coordinate's name."""
-    if isinstance(given, str):
-        if given not in getattr(data, "coords", ()):
+def _aligned_values(data: Any, source: Any, what: str) -> np.ndarray:
+    """Return one value for each count, from an array or from the name of a coordinate."""
+    if isinstance(source, str):
+        if source not in getattr(data, "coords", ()):
             raise InputError(
-                f"the counts have no column {given!r}; pass the file or a DataFrame, or give {what}"
-                " as an array"
+                f"the counts have no column {source!r}; pass the file or a DataFrame, or give"
+                f" {what} as an array"
             )
-        given = data[given]
-    are_indexed = isinstance(given, pd.Series) and isinstance(data, pd.Series)
-    if are_indexed and data.index.is_unique and set(given.index) == set(data.index):
-        given = given.loc[data.index]
-    if (values := _array(given)).shape != (len(data),):
+        source = data[source]
+    are_indexed = isinstance(source, pd.Series) and isinstance(data, pd.Series)
+    if are_indexed and data.index.is_unique and set(source.index) == set(data.index):
+        source = source.loc[data.index]
+    if (values := _array(source)).shape != (len(data),):
         raise InputError(
             f"{what} needs one value for each of the {len(data):,} counts, and has {values.size:,}"
         )
     return values
 
 
-def _amounts(data: Any, given: Any, what: str, fault_of: Callable[[float], str]) -> Values | None:
-    if given is None:
+def _amounts(
+    data: Any, source: Any, what: str, fault_of: Callable[[float], str]
+) -> ParsedColumn | None:
+    if source is None:
         return None
-    return checked(what, _numbers(_beside(data, given, what), what), fault_of)
+    return checked_numbers(what, _numbers(_aligned_values(data, source, what), what), fault_of)
 
 
-def _covariate(data: Any, name: str, given: Any) -> Values:
+def _covariate(data: Any, name: str, source: Any) -> ParsedColumn:
     what = f"the covariate {name!r}"
-    values = _beside(data, given, what)
+    values = _aligned_values(data, source, what)
     if values.dtype.kind in "OU" and any(isinstance(value, str) for value in values):
         return faultless(what, texts_of(pd.Series(values, dtype=object)))
-    return checked(what, _numbers(values, what), covariate_fault)
+    return checked_numbers(what, _numbers(values, what), covariate_fault)
 
 
-def _covariates(data: Any, given: Any, carried: dict[str, Any]) -> dict[str, Values]:
-    found = {
+def _covariates(data: Any, option: Any, carried: dict[str, Any]) -> dict[str, ParsedColumn]:
+    sources = {
         name.removeprefix(COVARIATE_PREFIX): values
         for name, values in carried.items()
         if name.startswith(COVARIATE_PREFIX)
     }
-    if isinstance(given, Mapping | pd.DataFrame):
-        found |= {str(name): values for name, values in given.items()}
-    elif all(isinstance(name, str) for name in several(given)):
-        found = {name: name for name in several(given)} | found
+    if isinstance(option, Mapping | pd.DataFrame):
+        sources |= {str(name): values for name, values in option.items()}
+    elif all(isinstance(name, str) for name in several(option)):
+        sources = {name: name for name in several(option)} | sources
     else:
         raise InputError("give each covariate a name: covariate={'temperature': values}")
-    return {name: _covariate(data, name, values) for name, values in found.items()}
+    return {name: _covariate(data, name, values) for name, values in sources.items()}
 
 
-def _in_time_order(found: Observations) -> Observations:
-    if found.times is None or is_in_order(found.times.instants):
-        return found
-    ties = [pd.factorize(each.values, sort=True)[0] for each in found.measured()]
-    return found.part(np.lexsort([*ties, found.times.instants]))
+def _in_time_order(observed: Observations) -> Observations:
+    if observed.times is None or is_in_order(observed.times.instants):
+        return observed
+    ties = [pd.factorize(column.values, sort=True)[0] for column in observed.measured()]
+    return observed.part(np.lexsort([*ties, observed.times.instants]))
 
 
 def array_observations(data: Any, options: ReadOptions) -> Observations:
+    """Return the observations of one series. A result of `read_counts` keeps its row numbers."""
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
     values = _array(data)
@@ -127,7 +130,7 @@ def array_observations(data: Any, options: ReadOptions) -> Observations:
                 f"{name} is for a file or a DataFrame, and these counts are one series"
             )
     is_read = isinstance(data, xr.DataArray) and data.dims == ("row",) and "notes" in data.attrs
-    carried = {str(name): each.values for name, each in data.coords.items()} if is_read else {}
+    carried = {str(name): coord.values for name, coord in data.coords.items()} if is_read else {}
     index = _index(data)
     labels = None if index is None else index.astype(str).to_numpy(object)
     times = None
@@ -139,8 +142,8 @@ def array_observations(data: Any, options: ReadOptions) -> Observations:
         carried.get("exposure") if options.get("exposure") is None else options.get("exposure")
     )
     n = carried.get("n") if options.get("n") is None else varying_n(options.get("n"))
-    found = Observations(
-        checked("the count", _numbers(values, "a count"), fault),
+    observed = Observations(
+        checked_numbers("the count", _numbers(values, "a count"), fault),
         np.arange(len(values)),
         list(data.attrs["notes"]) if is_read else [],
         labels,
@@ -152,4 +155,4 @@ def array_observations(data: Any, options: ReadOptions) -> Observations:
         column=data.attrs.get("column", "") if is_read else cell_text(getattr(data, "name", None)),
         source=data.attrs.get("source", "") if is_read else "",
     )
-    return found if is_read or options.get("keep_order") else _in_time_order(found)
+    return observed if is_read or options.get("keep_order") else _in_time_order(observed)

@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from steinsim.data.cells import UNSAVED_FORMULA, cell_text, listed, natural_key, number_in, plain
+from steinsim.data.cells import (
+    UNSAVED_FORMULA,
+    cell_text,
+    listed,
+    natural_key,
+    normalised,
+    number_in,
+)
 from steinsim.data.observations import (
     THOUSANDS,
     Observations,
@@ -19,7 +26,7 @@ from steinsim.data.observations import (
 )
 from steinsim.data.options import ReadOptions, several, varying_n, where_conditions
 from steinsim.data.tabular.columns import Columns, exposure_notes, grouping_notes, is_line_list
-from steinsim.data.tabular.table import Table, lacks_a_date
+from steinsim.data.tabular.table import InputTable, lacks_a_date
 from steinsim.data.tabular.time_columns import Timeline, find_timeline, in_time_order
 from steinsim.data.time.date_column import Times
 from steinsim.errors import InputError
@@ -28,27 +35,27 @@ _BLANK = "(blank)"
 
 
 def _spellings(value: str, cells: list[str]) -> list[str]:
-    """The cells that say the same, apart from letter case, padding or the form of a number."""
+    """Return the cells that equal a value, but for letter case, padding or a number's form."""
     number = number_in(value)
-    same = [cell for cell in cells if plain(cell) == plain(value)]
+    same = [cell for cell in cells if normalised(cell) == normalised(value)]
     return same or [cell for cell in cells if number is not None and number_in(cell) == number]
 
 
-def picked(table: Table, conditions: list[tuple[str, object]]) -> Table:
-    """The rows that have, in each of the columns, one of its values."""
-    wanted: dict[int, list[str]] = {}
+def _picked_rows(table: InputTable, conditions: list[tuple[str, object]]) -> InputTable:
+    """Return the rows that `where` picks: those that have, in each column, one of its values."""
+    values_by_column: dict[int, list[str]] = {}
     for column, value in conditions:
-        wanted.setdefault(table.find(column), []).append(cell_text(value))
+        values_by_column.setdefault(table.find(column), []).append(cell_text(value))
     keep = np.ones(len(table.positions), bool)
-    for at, values in wanted.items():
-        codes, distinct = pd.factorize(table.cells(at))
+    for col, values in values_by_column.items():
+        codes, distinct = pd.factorize(table.cells(col))
         cells = distinct.tolist()
         accepted = set()
         for value in values:
             if not (spellings := _spellings(value, cells)):
                 known = listed([*map(repr, sorted(cells, key=natural_key))])
                 raise InputError(
-                    f"no row has {value!r} in column {table.describe(at)}, only {known}"
+                    f"no row has {value!r} in column {table.describe(col)}, only {known}"
                 )
             accepted.update(spellings)
         keep &= np.array([cell in accepted for cell in cells])[codes]
@@ -57,39 +64,44 @@ def picked(table: Table, conditions: list[tuple[str, object]]) -> Table:
     return table.part(keep)
 
 
-def covered(table: Table, conditions: list[tuple[str, object]], times: Times) -> np.ndarray:
-    """The positions of all rows in the span that the conditions leave.
+def _covered_rows(
+    table: InputTable, conditions: list[tuple[str, object]], times: Times
+) -> np.ndarray:
+    """Return the positions of all rows in the span of time that the conditions leave.
 
-    One that picks a ward leaves the file's span, as `by` does, and one that picks a year cuts it.
+    A condition that picks a ward leaves the file's span, as `by` does. One that picks a year cuts
+    it.
     """
     keep = np.zeros(len(times.starts), bool)
     keep[table.positions] = True
     dated = keep & ~times.unread
-    for at in {table.find(column) for column, _ in conditions}:
+    for col in {table.find(column) for column, _ in conditions}:
         own = np.zeros_like(keep)
-        own[picked(table, [c for c in conditions if table.find(c[0]) == at]).positions] = True
+        own[_picked_rows(table, [c for c in conditions if table.find(c[0]) == col]).positions] = (
+            True
+        )
         starts, others = times.starts[own & dated], times.starts[dated & ~own]
         if len(starts) and not ((others >= starts.min()) & (others <= starts.max())).any():
             keep &= own
     return np.flatnonzero(keep)
 
 
-def _unified(table: Table, at: int, notes: list[str]) -> np.ndarray:
-    """A column's cells, with one spelling for those that differ only in letter case or spaces."""
-    codes, distinct = pd.factorize(table.cells(at))
+def _with_one_spelling(table: InputTable, col: int, notes: list[str]) -> np.ndarray:
+    """Return a column's cells, spelt alike where they differ only in letter case or spaces."""
+    codes, distinct = pd.factorize(table.cells(col))
     spellings: dict[str, list[str]] = {}
     for cell in sorted(distinct):
-        spellings.setdefault(plain(cell), []).append(cell)
-    if twins := [" and ".join(map(repr, each)) for each in spellings.values() if len(each) > 1]:
-        notes.append(f"in column {table.describe(at)}, {listed(twins, 3)} were taken as one group")
-    return np.array([spellings[plain(cell)][0] or _BLANK for cell in distinct], object)[codes]
+        spellings.setdefault(normalised(cell), []).append(cell)
+    if twins := [" and ".join(map(repr, same)) for same in spellings.values() if len(same) > 1]:
+        notes.append(f"in column {table.describe(col)}, {listed(twins, 3)} were taken as one group")
+    return np.array([spellings[normalised(cell)][0] or _BLANK for cell in distinct], object)[codes]
 
 
-def group_names(table: Table, by: list[int], notes: list[str]) -> np.ndarray:
-    """The name of each row's group."""
-    names = _unified(table, by[0], notes)
-    for at in by[1:]:
-        names = names + " / " + _unified(table, at, notes)
+def _group_names(table: InputTable, by: list[int], notes: list[str]) -> np.ndarray:
+    """Return the name of each row's group."""
+    names = _with_one_spelling(table, by[0], notes)
+    for col in by[1:]:
+        names = names + " / " + _with_one_spelling(table, col, notes)
     return names
 
 
@@ -97,8 +109,8 @@ _TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average):?|(source|q
 _ROWS = "rows"  # as the column of the counts: count the rows themselves
 
 
-class _Named(NamedTuple):
-    """The columns that the user has named."""
+class _Roles(NamedTuple):
+    """The positions of the columns that the options name."""
 
     counts: int | None
     label: int | None
@@ -109,23 +121,25 @@ class _Named(NamedTuple):
     where: list[int]
 
     def measured(self) -> set[int]:
-        return {at for at in (self.exposure, self.n, *self.covariates) if at is not None}
+        return {col for col in (self.exposure, self.n, *self.covariates) if col is not None}
 
 
-def _asks_for_rows(table: Table, options: ReadOptions) -> bool:
-    is_a_column = _ROWS in map(plain, table.names)
+def _asks_for_rows(table: InputTable, options: ReadOptions) -> bool:
+    is_a_column = _ROWS in map(normalised, table.names)
     return (
-        bool(options.get("per")) and plain(str(options.get("column"))) == _ROWS and not is_a_column
+        bool(options.get("per"))
+        and normalised(str(options.get("column"))) == _ROWS
+        and not is_a_column
     )
 
 
-def _named(table: Table, options: ReadOptions) -> _Named:
+def _roles(table: InputTable, options: ReadOptions) -> _Roles:
     def find(column: object) -> int | None:
         return None if column is None else table.find(column)
 
     if isinstance(options.get("covariate"), Mapping):
         raise InputError("the covariates of a table are columns of it; give their names")
-    named = _Named(
+    roles = _Roles(
         None if _asks_for_rows(table, options) else find(options.get("column")),
         find(options.get("label")),
         find(options.get("exposure")),
@@ -134,23 +148,25 @@ def _named(table: Table, options: ReadOptions) -> _Named:
         [*dict.fromkeys(map(table.find, several(options.get("by"))))],
         [table.find(column) for column, _ in where_conditions(options.get("where"))],
     )
-    if named.counts is not None and named.counts in (*named.measured(), *named.by):
+    if roles.counts is not None and roles.counts in (*roles.measured(), *roles.by):
         raise InputError(
-            f"column {table.describe(named.counts)} holds the counts, and cannot have a second job"
+            f"column {table.describe(roles.counts)} holds the counts, and cannot have a second job"
         )
-    return named
+    return roles
 
 
-def _check_last_row(table: Table, named: _Named, counts: int | None, labels: int | None) -> None:
+def _check_last_row(
+    table: InputTable, roles: _Roles, counts: int | None, labels: int | None
+) -> None:
     if table.lines is None:
         return
     end = table.part(table.positions.argsort()[-20:])
     *before, last = [""] if labels is None else end.cells(labels).tolist()
     has_count = counts is not None and number_in(end.cells(counts)[-1]) is not None
     # A group may well be called "Total".
-    others = [at for at in range(len(table.names)) if at not in (*named.by, *named.where)]
+    others = [col for col in range(len(table.names)) if col not in (*roles.by, *roles.where)]
     if (has_count and lacks_a_date(last, before)) or any(
-        _TOTAL.fullmatch(plain(end.cells(at)[-1])) for at in others
+        _TOTAL.fullmatch(normalised(end.cells(col)[-1])) for col in others
     ):
         raise InputError(
             f"row {end.positions[-1] + 1} (line {table.lines[end.positions[-1]]}) looks like a"
@@ -158,25 +174,26 @@ def _check_last_row(table: Table, named: _Named, counts: int | None, labels: int
         )
 
 
-def _check_formulas(table: Table, used: Iterable[int | None]) -> None:
+def _check_formulas(table: InputTable, used: Iterable[int | None]) -> None:
     if table.lines is None:
         return
-    for at in used:
-        if at is not None and (unsaved := table.cells(at) == UNSAVED_FORMULA).any():
+    for col in used:
+        if col is not None and (unsaved := table.cells(col) == UNSAVED_FORMULA).any():
             raise InputError(
-                f"the formulas in column {table.describe(at)} have no saved values, from line"
+                f"the formulas in column {table.describe(col)} have no saved values, from line"
                 f" {table.lines[table.positions[unsaved]].min()}; open the workbook in a"
                 " spreadsheet program, recalculate it and save it"
             )
 
 
-def _formula_notes(table: Table, columns: Columns) -> Iterator[str]:
-    for at, cells in enumerate(columns.cells):
+def _formula_notes(table: InputTable, columns: Columns) -> Iterator[str]:
+    for col, cells in enumerate(columns.cells):
         if UNSAVED_FORMULA in cells:
-            yield f"column {table.describe(at)} was not used, as its formulas have no saved values"
+            yield f"column {table.describe(col)} was not used, as its formulas have no saved values"
 
 
-def _doubts(table: Table, columns: Columns, counts: int) -> Iterator[str]:
+def _count_column_notes(table: InputTable, columns: Columns, counts: int) -> Iterator[str]:
+    """Yield a note for each guess that was made about the cells of the counts."""
     if table.header_line and (name := table.names[counts])[:1].isdigit():
         yield f"{name!r} in line {table.header_line} was taken as a heading, not as a count"
     lines = table.lines
@@ -187,9 +204,13 @@ def _doubts(table: Table, columns: Columns, counts: int) -> Iterator[str]:
 
 
 def _counts_column(
-    table: Table, columns: Columns, options: ReadOptions, keys: list[np.ndarray], notes: list[str]
+    table: InputTable,
+    columns: Columns,
+    options: ReadOptions,
+    keys: list[np.ndarray],
+    notes: list[str],
 ) -> int | None:
-    """None for a line list."""
+    """Return the column of the counts, or None for a line list, whose rows are counted."""
     if _asks_for_rows(table, options):
         return None
     if options.get("per") and columns.dated and is_line_list(table, columns, keys):
@@ -208,84 +229,85 @@ def _counts_column(
 
 
 def _labels_column(
-    columns: Columns, named: _Named, counts: int | None, timeline: Timeline | None
+    columns: Columns, roles: _Roles, counts: int | None, timeline: Timeline | None
 ) -> int | None:
-    if named.label is not None:
-        return named.label
-    if timeline and (counts is None or named.by or named.where):
+    if roles.label is not None:
+        return roles.label
+    if timeline and (counts is None or roles.by or roles.where):
         return timeline.columns[0]
     return None if counts is None else columns.labels(counts)
 
 
 def table_observations(
-    table: Table, options: ReadOptions, notes: list[str]
+    table: InputTable, options: ReadOptions, notes: list[str]
 ) -> tuple[Observations, np.ndarray | None]:
-    """The rows that were picked; and with `by`, the name of each one's group."""
-    named = _named(table, options)
-    _check_formulas(table, named.where)
-    whole, table = table, picked(table, where_conditions(options.get("where")))
-    not_dates = {named.counts, named.exposure, named.n}
-    timeline = find_timeline(table, named.label, {at for at in not_dates if at is not None}, notes)
+    """Return the observations of the picked rows and, with `by`, the name of each one's group."""
+    roles = _roles(table, options)
+    _check_formulas(table, roles.where)
+    conditions = where_conditions(options.get("where"))
+    whole, table = table, _picked_rows(table, conditions)
+    not_dates = {col for col in (roles.counts, roles.exposure, roles.n) if col is not None}
+    timeline = find_timeline(table, roles.label, not_dates, notes)
     if timeline and not options.get("keep_order"):
         table = in_time_order(table, timeline)
     times = timeline.times.part(table.positions) if timeline else None
-    groups = group_names(table, named.by, notes) if named.by else None
+    groups = _group_names(table, roles.by, notes) if roles.by else None
     dated = timeline.columns if timeline else ()
-    columns = Columns(table, {*named.measured(), *named.by, *named.where}, dated)
-    keys = [each for each in (times.dates if times else None, groups) if each is not None]
+    columns = Columns(table, {*roles.measured(), *roles.by, *roles.where}, dated)
+    keys = [key for key in (times.dates if times else None, groups) if key is not None]
 
-    counts = named.counts
+    counts = roles.counts
     if counts is None:
         counts = _counts_column(table, columns, options, keys, notes)
-    labels_at = _labels_column(columns, named, counts, timeline)
-    _check_formulas(table, [counts, *named.measured(), *named.by, labels_at, *dated])
+    labels_col = _labels_column(columns, roles, counts, timeline)
+    _check_formulas(table, [counts, *roles.measured(), *roles.by, labels_col, *dated])
     notes += _formula_notes(table, columns)
-    _check_last_row(table, named, counts, labels_at)
-    labels = None if labels_at is None else table.cells(labels_at)
-    if times and named.label is None and labels_at in dated:
+    _check_last_row(table, roles, counts, labels_col)
+    labels = None if labels_col is None else table.cells(labels_col)
+    if times and roles.label is None and labels_col in dated:
         labels = times.dates
 
-    spare = [at for at in columns.free() if at not in (counts, *dated)]
-    spare += [at for at in dict.fromkeys(named.where) if at not in (*named.by, *dated)]
+    spare = [col for col in columns.free() if col not in (counts, *dated)]
+    spare += [col for col in dict.fromkeys(roles.where) if col not in (*roles.by, *dated)]
     if counts is not None:
-        notes += _doubts(table, columns, counts)
+        notes += _count_column_notes(table, columns, counts)
         if not times and labels is not None:
             keys.append(labels)
         notes += grouping_notes(table, columns, spare, keys)
-        if named.exposure is None and options.get("n") is None:
+        if roles.exposure is None and options.get("n") is None:
             notes += exposure_notes(table, spare, counts)
 
-    def heading(at: int) -> str:
-        return table.names[at] or f"column {at + 1}"
+    def heading(col: int) -> str:
+        return table.names[col] or f"column {col + 1}"
 
-    found = Observations(
+    observed = Observations(
         faultless("the count", np.ones(len(table.positions))),
         table.positions,
         notes,
         labels,
         times,
         covariates={
-            heading(at): covariate_in(heading(at), table.cells(at), table.is_typed(at), notes)
-            for at in named.covariates
+            heading(col): covariate_in(heading(col), table.cells(col), table.is_typed(col), notes)
+            for col in roles.covariates
         },
         lines=None if table.lines is None else table.lines[table.positions],
         column=_ROWS,
         are_events=counts is None,
     )
-    if timeline and named.where and options.get("per"):
-        span = covered(whole, where_conditions(options.get("where")), timeline.times)
+    if timeline and roles.where and options.get("per"):
+        span = _covered_rows(whole, conditions, timeline.times)
         lines = None if whole.lines is None else whole.lines[span]
         ones = faultless("the count", np.ones(len(span)))
         rows = Observations(ones, span, [], times=timeline.times.part(span), lines=lines)
-        found = found._replace(covered=rows)
+        observed = observed._replace(covered=rows)
     if counts is not None:
         column = heading(counts) if len(table.names) > 1 else table.names[counts]
         cells = table.unmerged_cells(counts)
-        found = found._replace(counts=counts_in("the count", cells), column=column)
-    if named.exposure is not None:
-        cells, is_typed = table.unmerged_cells(named.exposure), table.is_typed(named.exposure)
+        observed = observed._replace(counts=counts_in("the count", cells), column=column)
+    if roles.exposure is not None:
+        cells, is_typed = table.unmerged_cells(roles.exposure), table.is_typed(roles.exposure)
         exposure = amounts_in("the exposure", cells, exposure_fault, is_typed, notes)
-        found = found._replace(exposure=exposure)
-    if named.n is not None:
-        found = found._replace(n=counts_in("n", table.unmerged_cells(named.n)))
-    return found, groups
+        observed = observed._replace(exposure=exposure)
+    if roles.n is not None:
+        observed = observed._replace(n=counts_in("n", table.unmerged_cells(roles.n)))
+    return observed, groups

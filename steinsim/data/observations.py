@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from steinsim.data.cells import MISSING, SUPPRESSED, listed, number_in, plain
+from steinsim.data.cells import MISSING, SUPPRESSED, listed, normalised, number_in
 from steinsim.data.series import MAX_COUNT, Series, fault
 from steinsim.data.time.date_column import Times
 from steinsim.data.time.frequency import is_in_order, spacing_notes
@@ -19,14 +19,16 @@ THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
-class Values(NamedTuple):
+class ParsedColumn(NamedTuple):
+    """The values of one column. Faults wait beside them, since their rows may yet be excluded."""
+
     what: str  # "the count", "the exposure" …
     values: np.ndarray  # NaN where missing or faulty; "" for a category that is missing
     faults: np.ndarray  # "" where there is none
     suppressed: np.ndarray  # whether the fault is that the publisher withheld the count
 
-    def part(self, keep: np.ndarray) -> "Values":
-        return Values(self.what, self.values[keep], self.faults[keep], self.suppressed[keep])
+    def part(self, keep: np.ndarray) -> "ParsedColumn":
+        return ParsedColumn(self.what, self.values[keep], self.faults[keep], self.suppressed[keep])
 
     @property
     def are_text(self) -> bool:
@@ -37,8 +39,8 @@ class Values(NamedTuple):
         return self.values == "" if self.are_text else np.isnan(self.values)
 
 
-def faultless(what: str, values: np.ndarray) -> Values:
-    return Values(what, values, np.full(len(values), "", object), np.zeros(len(values), bool))
+def faultless(what: str, values: np.ndarray) -> ParsedColumn:
+    return ParsedColumn(what, values, np.full(len(values), "", object), np.zeros(len(values), bool))
 
 
 def exposure_fault(value: float) -> str:
@@ -49,32 +51,35 @@ def covariate_fault(value: float) -> str:
     return "" if math.isfinite(value) else "is too large"
 
 
-def checked(what: str, values: np.ndarray, fault_of: Callable[[float], str]) -> Values:
-    """Numbers from Python."""
-    found = faultless(what, values.astype(float))
-    numbers = found.values
+def checked_numbers(
+    what: str, values: np.ndarray, fault_of: Callable[[float], str]
+) -> ParsedColumn:
+    """Return an array of numbers as a column, with the faults that `fault_of` finds."""
+    parsed = faultless(what, values.astype(float))
+    numbers = parsed.values
     is_count = (numbers >= 0) & (numbers <= MAX_COUNT) & (numbers == np.floor(numbers))
-    for at in np.flatnonzero(~is_count & ~found.missing):  # no rule refuses a count
-        if problem := fault_of(numbers[at]):
-            found.faults[at] = f"{what} {numbers[at]:.15g} {problem}"
-            numbers[at] = np.nan
-    return found
+    for index in np.flatnonzero(~is_count & ~parsed.missing):  # no rule refuses a count
+        if problem := fault_of(numbers[index]):
+            parsed.faults[index] = f"{what} {numbers[index]:.15g} {problem}"
+            numbers[index] = np.nan
+    return parsed
 
 
 class _SuppressedError(InputError):
     """A cell stands for a count that was withheld."""
 
 
-def _each_once(what: str, cells: np.ndarray, read: Callable[[str], float]) -> Values:
+def _parse_cells(what: str, cells: np.ndarray, read: Callable[[str], float]) -> ParsedColumn:
+    """Apply `read` once to each distinct cell, and keep its errors as the faults."""
     codes, distinct = pd.factorize(cells)
-    found = faultless(what, np.full(len(distinct), np.nan))
-    for at, cell in enumerate(distinct):
+    parsed = faultless(what, np.full(len(distinct), np.nan))
+    for index, cell in enumerate(distinct):
         try:
-            found.values[at] = math.nan if plain(cell) in MISSING else read(cell)
+            parsed.values[index] = math.nan if normalised(cell) in MISSING else read(cell)
         except InputError as error:
-            found.faults[at] = f"{what} {error}"
-            found.suppressed[at] = isinstance(error, _SuppressedError)
-    return found.part(codes)
+            parsed.faults[index] = f"{what} {error}"
+            parsed.suppressed[index] = isinstance(error, _SuppressedError)
+    return parsed.part(codes)
 
 
 def _valid(cell: str, value: float | None, fault_of: Callable[[float], str]) -> float:
@@ -89,35 +94,39 @@ def _unclear(cell: str, remedy: str) -> InputError:
     return InputError(f"{cell!r} has either decimals or a thousands separator; write it {remedy}")
 
 
-def counts_in(what: str, cells: np.ndarray) -> Values:
+def counts_in(what: str, cells: np.ndarray) -> ParsedColumn:
+    """Parse cells of text that hold counts. `what` names them in messages."""
     three_decimals_are_usual = all(
-        re.search(r"[.,]\d{3}$", cell) or plain(cell) in MISSING for cell in set(cells)
+        re.search(r"[.,]\d{3}$", cell) or normalised(cell) in MISSING for cell in set(cells)
     )
 
     def read(cell: str) -> float:
-        if SUPPRESSED.fullmatch(plain(cell)):
+        if SUPPRESSED.fullmatch(normalised(cell)):
             raise _SuppressedError(f"{cell!r} is suppressed")
         if THOUSANDS.fullmatch(cell) and not (three_decimals_are_usual and cell.endswith("000")):
             raise _unclear(cell, "as a plain whole number")
         return _valid(cell, number_in(cell), fault)
 
-    return _each_once(what, cells, read)
+    return _parse_cells(what, cells, read)
 
 
 def _amount_in(cell: str) -> float | None:
-    """A number that may have separators which can only mean thousands, as in 1,200.5."""
-    if (value := number_in(cell)) is None and (grouped := _GROUPED.fullmatch(plain(cell))):
+    """Return the number in a cell that may have thousands separators, as in 1,200.5."""
+    if (value := number_in(cell)) is None and (grouped := _GROUPED.fullmatch(normalised(cell))):
         return number_in(grouped[0].replace(grouped[1], ""))
     return value
 
 
 def _means_thousands(mark: str, others: list[str]) -> tuple[bool | None, bool]:
-    """What a mark means in 1,200 or 1.200, if the other cells tell; and whether that is sure."""
+    """Return whether the mark in 1,200 or 1.200 means thousands, and whether that is sure.
+
+    The other cells of the column decide. If they do not tell, the first value is None.
+    """
     numbers = {cell: value for cell in others if (value := number_in(cell)) is not None}
     if any(mark in cell for cell in numbers):
         return False, True
     grouped = (_GROUPED.fullmatch(cell) for cell in others if cell not in numbers)
-    if any(each and each[1] == mark for each in grouped):
+    if any(match and match[1] == mark for match in grouped):
         return True, True
     if not numbers:
         return mark == ",", False
@@ -130,8 +139,8 @@ def amounts_in(
     fault_of: Callable[[float], str],
     are_typed: bool,
     notes: list[str],
-) -> Values:
-    """Numbers that may have decimals."""
+) -> ParsedColumn:
+    """Parse cells of text that hold numbers which may have decimals, such as exposures."""
     distinct = set(cells)
     unclear = sorted(filter(THOUSANDS.fullmatch, distinct))
     others = list(distinct.difference(unclear))
@@ -151,14 +160,14 @@ def amounts_in(
                 cell = cell.replace(cell[-4], "")
         return _valid(cell, _amount_in(cell), fault_of)
 
-    return _each_once(what, cells, read)
+    return _parse_cells(what, cells, read)
 
 
-def covariate_in(name: str, cells: np.ndarray, are_typed: bool, notes: list[str]) -> Values:
-    """Numbers if most cells are numbers; or else categories."""
+def covariate_in(name: str, cells: np.ndarray, are_typed: bool, notes: list[str]) -> ParsedColumn:
+    """Parse a covariate's cells as numbers if most are numbers, and else as categories."""
     what = f"the covariate {name!r}"
     codes, distinct = pd.factorize(cells)
-    is_missing = np.array([plain(cell) in MISSING - {"none"} for cell in distinct])[codes]
+    is_missing = np.array([normalised(cell) in MISSING - {"none"} for cell in distinct])[codes]
     is_number = np.array([_amount_in(cell) is not None for cell in distinct])[codes]
     if 2 * is_number.sum() > (~is_missing).sum():
         return amounts_in(what, cells, covariate_fault, are_typed, notes)
@@ -166,16 +175,16 @@ def covariate_in(name: str, cells: np.ndarray, are_typed: bool, notes: list[str]
 
 
 class Observations(NamedTuple):
-    """They stand in time order, unless their own order is to be kept."""
+    """The rows of an input before they are checked, in time order unless `keep_order` is set."""
 
-    counts: Values
+    counts: ParsedColumn
     positions: np.ndarray  # in the input, from 0
     notes: list[str]
     labels: np.ndarray | None = None
     times: Times | None = None
-    exposure: Values | None = None
-    n: Values | None = None
-    covariates: Mapping[str, Values] = MappingProxyType({})
+    exposure: ParsedColumn | None = None
+    n: ParsedColumn | None = None
+    covariates: Mapping[str, ParsedColumn] = MappingProxyType({})
     lines: np.ndarray | None = None  # in a file
     rows: np.ndarray | None = None  # where they are numbered already
     column: str = ""
@@ -185,55 +194,62 @@ class Observations(NamedTuple):
 
     def part(self, keep: np.ndarray) -> "Observations":
         kept: dict[str, Any] = {}
-        for name, each in self._asdict().items():
-            if isinstance(each, np.ndarray):
-                kept[name] = each[keep]
-            elif isinstance(each, Values | Times):
-                kept[name] = each.part(keep)
-        covariates = {name: each.part(keep) for name, each in self.covariates.items()}
+        for name, value in self._asdict().items():
+            if isinstance(value, np.ndarray):
+                kept[name] = value[keep]
+            elif isinstance(value, ParsedColumn | Times):
+                kept[name] = value.part(keep)
+        covariates = {name: value.part(keep) for name, value in self.covariates.items()}
         return self._replace(**kept, covariates=covariates)
 
-    def measured(self) -> list[Values]:
+    def measured(self) -> list[ParsedColumn]:
+        """Return the counts, and then the exposure, n and the covariates that there are."""
         every = (self.counts, self.exposure, self.n, *self.covariates.values())
-        return [each for each in every if each is not None]
+        return [column for column in every if column is not None]
 
-    def place(self, at: int) -> str:
-        """Where a row is in the input."""
-        return f"row {self.positions[at] + 1}" if self.lines is None else f"line {self.lines[at]}"
+    def place(self, index: int) -> str:
+        """Return where a row is in the input, for a message."""
+        return (
+            f"row {self.positions[index] + 1}"
+            if self.lines is None
+            else f"line {self.lines[index]}"
+        )
 
 
 _SURELY_A_TOTAL = 12  # rows that hardly ever fall, with five values or more
 SUPPRESSION_BIAS = "counts are suppressed for their size, so leaving them out biases the mean"
 
 
-def numbered(found: Observations, notes: list[str]) -> Observations:
-    """With row numbers. One date that cannot be read leaves all rows in the order of the input."""
-    if found.rows is not None:
-        return found
-    times = found.times
+def numbered(observed: Observations, notes: list[str]) -> Observations:
+    """Number the rows. If a date cannot be read, they all stay in the order of the input."""
+    if observed.rows is not None:
+        return observed
+    times = observed.times
     if times is not None and times.unread.any():
         if not times.is_a_guess or not times.unread.all():
-            at = int(np.flatnonzero(times.unread)[found.positions[times.unread].argmin()])
-            cell = times.dates[at]
-            cause = "the date is missing" if plain(cell) in MISSING else f"{cell!r} is not a date"
-            notes.append(
-                f"{found.place(at)}: {cause}, so no dates were used and the rows stay in their"
-                " order; the oldest must come first"
+            index = int(np.flatnonzero(times.unread)[observed.positions[times.unread].argmin()])
+            cell = times.dates[index]
+            cause = (
+                "the date is missing" if normalised(cell) in MISSING else f"{cell!r} is not a date"
             )
-        found = found.part(found.positions.argsort())._replace(times=None)
+            notes.append(
+                f"{observed.place(index)}: {cause}, so no dates were used and the rows stay in"
+                " their order; the oldest must come first"
+            )
+        observed = observed.part(observed.positions.argsort())._replace(times=None)
     elif times is not None:
         notes += spacing_notes(times.starts, times.dates)
-    return found._replace(rows=np.arange(1, len(found.positions) + 1))
+    return observed._replace(rows=np.arange(1, len(observed.positions) + 1))
 
 
-def order_note(found: Observations, keep_order: bool) -> str:
-    """What became of the order of these rows; empty if they were in time order."""
-    if found.times is None or found.times.unread.any():
+def order_note(observed: Observations, keep_order: bool) -> str:
+    """Return a note on what became of the rows' order, or "" if they were in time order."""
+    if observed.times is None or observed.times.unread.any():
         return ""
-    as_given = found.times.instants[found.positions.argsort()]
-    if is_in_order(as_given):
+    in_input_order = observed.times.instants[observed.positions.argsort()]
+    if is_in_order(in_input_order):
         return ""
-    state = "run backwards" if is_in_order(-as_given) else "are not in order"
+    state = "run backwards" if is_in_order(-in_input_order) else "are not in order"
     if keep_order:
         return f"the dates {state}, but the rows were kept in their order, as asked"
     return (
@@ -242,80 +258,88 @@ def order_note(found: Observations, keep_order: bool) -> str:
     )
 
 
-def _series(found: Observations, notes: list[str]) -> Series:
-    assert found.rows is not None
+def _series(observed: Observations, notes: list[str]) -> Series:
+    assert observed.rows is not None
     return Series(
-        found.rows,
-        found.counts.values,
-        found.labels,
+        observed.rows,
+        observed.counts.values,
+        observed.labels,
         notes,
-        None if found.times is None else found.times.starts,
-        None if found.exposure is None else found.exposure.values,
-        None if found.n is None else found.n.values,
-        {name: each.values for name, each in found.covariates.items()},
-        found.column,
-        found.source,
+        None if observed.times is None else observed.times.starts,
+        None if observed.exposure is None else observed.exposure.values,
+        None if observed.n is None else observed.n.values,
+        {name: column.values for name, column in observed.covariates.items()},
+        observed.column,
+        observed.source,
     )
 
 
-def _faults(found: Observations) -> Iterator[tuple[int, str]]:
-    """The first row that breaks each rule."""
-    for each in found.measured():
-        for at in np.flatnonzero(each.faults != "")[:1]:
-            yield at, each.faults[at]
-    counts = found.counts.values
-    if found.exposure is not None:
-        for at in np.flatnonzero((found.exposure.values == 0) & (counts > 0))[:1]:
-            yield at, f"the count is {counts[at]:.0f}, but the exposure is 0"
-    if found.n is not None:
-        for at in np.flatnonzero(counts > found.n.values)[:1]:
-            yield at, f"the count {counts[at]:.0f} is too large for n={found.n.values[at]:.0f}"
+def _faults(observed: Observations) -> Iterator[tuple[int, str]]:
+    """Yield the position of the first row that breaks each rule, with its fault."""
+    for column in observed.measured():
+        for index in np.flatnonzero(column.faults != "")[:1]:
+            yield index, column.faults[index]
+    counts = observed.counts.values
+    if observed.exposure is not None:
+        for index in np.flatnonzero((observed.exposure.values == 0) & (counts > 0))[:1]:
+            yield index, f"the count is {counts[index]:.0f}, but the exposure is 0"
+    if observed.n is not None:
+        for index in np.flatnonzero(counts > observed.n.values)[:1]:
+            yield (
+                index,
+                f"the count {counts[index]:.0f} is too large for n={observed.n.values[index]:.0f}",
+            )
 
 
 def rows_text(rows: np.ndarray) -> str:
     return listed([*map(str, rows[:11])])
 
 
-def checked_series(found: Observations, skip_missing: bool, notes: list[str]) -> Series:
-    series = _series(found, notes)
+def checked_series(observed: Observations, skip_missing: bool, notes: list[str]) -> Series:
+    """Return numbered observations as a series, or raise `InputError` for the first fault."""
+    series = _series(observed, notes)
 
-    def place(at: int) -> str:
+    def place(index: int) -> str:
         return (
-            series.place(at)
-            if found.lines is None
-            else f"row {series.rows[at]} ({found.place(at)})"
+            series.place(index)
+            if observed.lines is None
+            else f"row {series.rows[index]} ({observed.place(index)})"
         )
 
-    if (suppressed := found.counts.suppressed).any():
-        at = int(suppressed.argmax())
+    if (suppressed := observed.counts.suppressed).any():
+        index = int(suppressed.argmax())
         raise InputError(
-            f"{place(at)}: {found.counts.faults[at]} ({suppressed.sum():,} of {len(suppressed):,}"
-            f" rows are); {SUPPRESSION_BIAS}. Ask for the true counts, or for sums over longer"
-            " periods or larger areas"
+            f"{place(index)}: {observed.counts.faults[index]} ({suppressed.sum():,} of"
+            f" {len(suppressed):,} rows are); {SUPPRESSION_BIAS}. Ask for the true counts, or for"
+            " sums over longer periods or larger areas"
         )
     problems = [
-        (at, f"{fault}; correct it, or pass over the row with --exclude {series.rows[at]}")
-        for at, fault in _faults(found)
+        (index, f"{fault}; correct it, or pass over the row with --exclude {series.rows[index]}")
+        for index, fault in _faults(observed)
     ]
     keep = np.ones(len(series.rows), bool)
-    for each in found.measured():
-        missing = keep & each.missing & (each.faults == "")
+    for column in observed.measured():
+        missing = keep & column.missing & (column.faults == "")
         keep &= ~missing
         if missing.any() and skip_missing:
-            what = "count(s)" if each is found.counts else f"value(s) of {each.what}"
+            what = "count(s)" if column is observed.counts else f"value(s) of {column.what}"
             rows = rows_text(series.rows[missing])
             notes.append(f"{missing.sum():,} missing {what} skipped, in row(s) {rows}")
         elif missing.any():
             remedy = (
-                "skip such rows with --skip-missing" if found.source else "pass skip_missing=True"
+                "skip such rows with --skip-missing"
+                if observed.source
+                else "pass skip_missing=True"
             )
-            problems.append((missing.argmax(), f"{each.what} is missing; fill it in, or {remedy}"))
+            problems.append(
+                (missing.argmax(), f"{column.what} is missing; fill it in, or {remedy}")
+            )
     if problems:
-        at, problem = min(problems, key=lambda each: each[0])
-        raise InputError(f"{place(at)}: {problem}")
+        index, problem = min(problems, key=lambda column: column[0])
+        raise InputError(f"{place(index)}: {problem}")
     if not keep.any():
         raise InputError("every count is missing")
-    for size in (found.exposure, found.n):
+    for size in (observed.exposure, observed.n):
         if size is not None and (empty := keep & (size.values == 0)).any():
             notes.append(
                 f"row(s) {rows_text(series.rows[empty])} skipped: {size.what} is 0, so nothing"
@@ -330,7 +354,10 @@ def checked_series(found: Observations, skip_missing: bool, notes: list[str]) ->
 
 
 def running_total_notes(counts: np.ndarray) -> Iterator[str]:
-    """A total may fall now and then: a little when it is corrected, or far when it restarts."""
+    """Yield a warning if the counts look like a running total.
+
+    A total may fall now and then: a little when it is corrected, or far when it restarts.
+    """
     counts = counts[~np.isnan(counts)]
     steps = np.diff(counts)
     rises, falls = steps[steps > 0], -steps[steps < 0]

@@ -42,7 +42,7 @@ class SeriesOptions(TypedDict, total=False):
             "Read only the rows that have this value in this column.",
             "COLUMN=VALUE",
             is_repeatable=True,
-            in_python='Write ``{"ward": "A"}``, ``{"ward": ["A", "B"]}`` or ``"ward=A"``.',
+            in_python='Write ``"ward=A"``, or a dict such as ``{"ward": ["A", "B"]}``.',
         ),
     ]
     per: Annotated[

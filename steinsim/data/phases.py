@@ -10,12 +10,12 @@ import numpy as np
 from steinsim._utils.textfile import at
 from steinsim.data.cells import cell_text
 from steinsim.data.series import Series
-from steinsim.data.time.dates import Style, moment_of, read_date
+from steinsim.data.time.dates import DateStyle, read_date, user_date
 from steinsim.errors import InputError
 from steinsim.notation import whole_number
 
 _STYLES = [
-    Style(order, unit, sunday_weeks)
+    DateStyle(order, unit, sunday_weeks)
     for sunday_weeks in (False, True)
     for unit in ("", "month", "week", "quarter", "year", "day")
     for order in ("dmy", "mdy", "ymd")
@@ -29,7 +29,7 @@ def _depends_on_style(text: str) -> bool:
 
 
 def ends_of(value: object) -> list[object]:
-    """One point, or FROM and TO."""
+    """Return a point as a list of one, and FROM..TO as a list of its two ends."""
     if isinstance(value, str) and ".." in value:
         # A date may end in a full stop.
         return [end.strip() for end in value.rsplit("..", 1)]
@@ -43,16 +43,16 @@ def row_number(point: object) -> int | None:
     return None
 
 
-class Axis(NamedTuple):
-    """What rows are known by."""
+class RowIndex(NamedTuple):
+    """The numbers, labels and times by which a user can name rows."""
 
     rows: np.ndarray
     labels: np.ndarray | None
     times: np.ndarray | None
     ends: np.ndarray | None = None  # of the rows' periods, where those are known
 
-    def _style(self) -> Style | None:
-        """The style in which the labels spell the times, if they show which it is."""
+    def _style(self) -> DateStyle | None:
+        """Return the style in which the labels spell the times, if they show which it is."""
         if self.labels is None or self.times is None:
             return None
         sample = np.unique(np.linspace(0, len(self.rows) - 1, _SAMPLE).astype(int))
@@ -60,8 +60,9 @@ class Axis(NamedTuple):
             style
             for style in _STYLES
             if all(
-                (moment := read_date(self.labels[at], style)) and moment.span()[0] == self.times[at]
-                for at in sample
+                (moment := read_date(self.labels[index], style))
+                and moment.span()[0] == self.times[index]
+                for index in sample
             )
         ]
         if len({style.order for style in fitting}) == 1:
@@ -69,14 +70,14 @@ class Axis(NamedTuple):
         return fitting[0]._replace(order="") if fitting else None
 
     def _sides(self, point: object, as_row: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Masks of the rows from a point on, and of those up to it."""
+        """Return the masks of the rows from a point on, and of those up to it."""
         if as_row:
             return self.rows >= row_number(point), self.rows <= row_number(point)
         text = cell_text(point)
-        if self.labels is not None and len(found := np.flatnonzero(self.labels == text)):
-            return self.rows >= self.rows[found[0]], self.rows <= self.rows[found[-1]]
+        if self.labels is not None and len(labelled := np.flatnonzero(self.labels == text)):
+            return self.rows >= self.rows[labelled[0]], self.rows <= self.rows[labelled[-1]]
         style = self._style() if _depends_on_style(text) else None
-        if self.times is not None and (moment := moment_of(text, style)):
+        if self.times is not None and (moment := user_date(text, style)):
             start, end = moment.span()
             return self.times >= start if self.ends is None else self.ends > start, self.times < end
         if (row := row_number(point)) is not None:
@@ -86,7 +87,7 @@ class Axis(NamedTuple):
         raise InputError(f"{text!r} is no row number, label or date; write a date like 2024-01-31")
 
     def between(self, ends: list[object], last_row: int) -> tuple[np.ndarray, np.ndarray]:
-        """Masks of the rows from the first end on, and of those up to the last.
+        """Return the masks of the rows from the first end on, and of those up to the last.
 
         Whole numbers are rows, unless one is past the last row: it may then be a year.
         """
@@ -102,7 +103,7 @@ class Axis(NamedTuple):
         return sides[0][0], sides[-1][1]
 
     def rows_meant(self, ends: list[object], last_row: int) -> np.ndarray:
-        """A mask of the rows at one point, or from one to another."""
+        """Return the mask of the rows at one point, or from one point to another."""
         meant = np.logical_and(*self.between(ends, last_row))
         if len(ends) == 1 and self.labels is not None and row_number(ends[0]) is None:
             same = self.labels == cell_text(ends[0])
@@ -110,7 +111,7 @@ class Axis(NamedTuple):
         return meant
 
 
-def _check_number(end: object, axis: Axis, last_row: int) -> None:
+def _check_number(end: object, axis: RowIndex, last_row: int) -> None:
     """A number must be a row, unless it is a label or a date, as 1890 and 20240131 may be."""
     if (row := row_number(end)) is None:
         if isinstance(end, numbers.Real):
@@ -124,29 +125,29 @@ def _check_number(end: object, axis: Axis, last_row: int) -> None:
 
 
 def split_phases(series: Series, phase1: object) -> tuple[np.ndarray, np.ndarray]:
-    """Masks of the baseline and of the rows after it.
+    """Return two masks of a series: that of its baseline, and that of the rows after it.
 
     `phase1` is a number of rows, a last date or label, or FROM..TO of either (in Python, also a
     pair). Rows before FROM are in neither mask.
     """
     ends = ends_of(phase1)
     last_row = int(series.rows[-1])
-    axis = Axis(series.rows, series.labels, series.times)
+    axis = RowIndex(series.rows, series.labels, series.times)
     for end in ends:
         _check_number(end, axis, last_row)
     with at("phase1"):
         from_start, up_to_end = axis.between(ends, last_row)
     baseline = up_to_end & from_start if len(ends) == 2 else up_to_end
     inside = np.flatnonzero(baseline)
-    given = "..".join(map(cell_text, ends))
+    as_typed = "..".join(map(cell_text, ends))
     if not len(inside):
         raise InputError(
-            f"phase1 {given} holds no row; the counts go from {series.place(0)} to"
+            f"phase1 {as_typed} holds no row; the counts go from {series.place(0)} to"
             f" {series.place(-1)}"
         )
     if not baseline[inside[0] : inside[-1]].all() or (len(ends) == 1 and inside[0]):
         raise InputError(
-            f"phase1 {given} is not one stretch of rows, as they are not in time order; give row"
+            f"phase1 {as_typed} is not one stretch of rows, as they are not in time order; give row"
             " numbers"
         )
     return baseline, np.arange(len(baseline)) > inside[-1]

@@ -24,7 +24,7 @@ from steinsim.data.observations import (
     running_total_notes,
 )
 from steinsim.data.options import ReadOptions, SeriesOptions, period_unit, several, takes
-from steinsim.data.phases import Axis, ends_of
+from steinsim.data.phases import RowIndex, ends_of
 from steinsim.data.resample import Periods, periods_of, summed
 from steinsim.data.series import Series
 from steinsim.data.tabular.table import file_bytes, table_of_file, table_of_frame
@@ -32,13 +32,15 @@ from steinsim.errors import InputError
 
 
 class Group(NamedTuple):
+    """One value of the `by` columns, with its series or the reason why it has none."""
+
     name: str
     series: Series | None
     problem: str  # why there is no series
 
 
 class _Exclusions:
-    """`exclude`, for one group after another. Each item must name a row in one of them."""
+    """Applies `exclude` to one group after another. Each item must name a row of some group."""
 
     def __init__(self, exclude: Any, last_row: int, periods: Periods | None) -> None:
         self._items: list[object] = []
@@ -49,13 +51,15 @@ class _Exclusions:
         self._last_row = last_row
         self._periods = periods
 
-    def applied(self, found: Observations, notes: list[str]) -> Observations:
+    def applied(self, observed: Observations, notes: list[str]) -> Observations:
         if not self._items:
-            return found
-        assert found.rows is not None
-        ends = None if self._periods is None else self._periods.edges[found.rows]
-        axis = Axis(found.rows, found.labels, found.times.starts if found.times else None, ends)
-        excluded = np.zeros(len(found.rows), bool)
+            return observed
+        assert observed.rows is not None
+        ends = None if self._periods is None else self._periods.edges[observed.rows]
+        axis = RowIndex(
+            observed.rows, observed.labels, observed.times.starts if observed.times else None, ends
+        )
+        excluded = np.zeros(len(observed.rows), bool)
         for number, item in enumerate(self._items):
             try:
                 meant = axis.rows_meant(ends_of(item), self._last_row)
@@ -69,10 +73,12 @@ class _Exclusions:
         if excluded.all():
             raise InputError("exclude leaves no row")
         if excluded.any():
-            notes.append(f"{excluded.sum():,} row(s) excluded: {rows_text(found.rows[excluded])}")
-        if suppressed := (excluded & found.counts.suppressed).sum():
+            notes.append(
+                f"{excluded.sum():,} row(s) excluded: {rows_text(observed.rows[excluded])}"
+            )
+        if suppressed := (excluded & observed.counts.suppressed).sum():
             notes.append(f"{suppressed:,} suppressed count(s) were excluded; {SUPPRESSION_BIAS}")
-        return found.part(~excluded)
+        return observed.part(~excluded)
 
     def check_all_met(self) -> None:
         for number, cause in self._unmet.items():
@@ -81,7 +87,7 @@ class _Exclusions:
 
 
 def _group_positions(names: np.ndarray) -> dict[str, np.ndarray]:
-    """The positions of each group's rows, with the groups in the order of their names."""
+    """Return the positions of each group's rows, with the groups in the order of their names."""
     codes, distinct = pd.factorize(names)
     parts = np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
     return dict(sorted(zip(distinct, parts, strict=True), key=lambda pair: natural_key(pair[0])))
@@ -101,30 +107,31 @@ def _early_end_notes(groups: list[Group]) -> Iterator[str]:
         )
 
 
-def _groups(
-    found: Observations, names: np.ndarray | None, options: ReadOptions
+def _split_into_groups(
+    observed: Observations, names: np.ndarray | None, options: ReadOptions
 ) -> tuple[list[Group], list[str]]:
-    notes = list(found.notes)
-    is_new = found.rows is None  # or else it was read before, and has its notes
-    everything = np.arange(len(found.positions))
+    """Make each group's series: sum or number its rows, apply `exclude`, and check the values."""
+    notes = list(observed.notes)
+    is_new = observed.rows is None  # or else it was read before, and has its notes
+    everything = np.arange(len(observed.positions))
     parts = {"": everything} if names is None else _group_positions(names)
     periods = None
     if unit := period_unit(options.get("per")):
-        periods = periods_of(found, unit, len(parts), notes)
-    if found.times and found.times.note:
-        notes.append(found.times.note)
-    last_row = max(map(len, parts.values())) if found.rows is None else int(found.rows.max())
+        periods = periods_of(observed, unit, len(parts), notes)
+    if observed.times and observed.times.note:
+        notes.append(observed.times.note)
+    last_row = max(map(len, parts.values())) if observed.rows is None else int(observed.rows.max())
     exclusions = _Exclusions(
         options.get("exclude"), len(periods.labels) if periods else last_row, periods
     )
     groups, orders = [], set()
     for name, positions in parts.items():
-        part = found.part(positions)
+        part = observed.part(positions)
         own = notes if names is None else []
         try:
             if is_new and not periods:
                 orders.add(order_note(part, options.get("keep_order", False)))
-            if is_new and not found.are_events:
+            if is_new and not observed.are_events:
                 own += running_total_notes(part.counts.values)
             part = (
                 summed(part, periods, options.get("skip_missing", False), own)
@@ -158,11 +165,11 @@ def _has_columns(data: Any, options: ReadOptions) -> bool:
 
 
 def read_groups(data: Any, options: ReadOptions) -> tuple[list[Group], list[str]]:
-    """The groups in the order of their names, and the notes that concern them all.
+    """Read `data`, and return its groups by name and the notes that concern them all.
 
-    `data` is a path, "-", a DataFrame or one series of counts. Without `by` there is one group
-    named "", whose series carries all the notes, and a fault raises `InputError`. With it, a fault
-    in the rows of one group is that group's `problem`.
+    `data` is a path, "-", a DataFrame or one series of counts. Without `by` there is one group,
+    named "", whose series carries all the notes, and a fault raises `InputError`. With `by`, a
+    fault in the rows of one group becomes that group's `problem`.
     """
     notes: list[str] = []
     if isinstance(data, str | os.PathLike):
@@ -170,13 +177,13 @@ def read_groups(data: Any, options: ReadOptions) -> tuple[list[Group], list[str]
         place = "standard input" if data == "-" else str(data)
         with at(place):
             table = table_of_file(content, options, notes)
-            found, names = table_observations(table, options, notes)
-            return _groups(found._replace(source=Path(place).name), names, options)
+            observed, names = table_observations(table, options, notes)
+            return _split_into_groups(observed._replace(source=Path(place).name), names, options)
     if not _has_columns(data, options):
-        return _groups(array_observations(data, options), None, options)
+        return _split_into_groups(array_observations(data, options), None, options)
     if options.get("sheet") is not None or options.get("encoding") is not None:
         raise InputError("sheet and encoding are for a file, not for a DataFrame")
-    return _groups(*table_observations(table_of_frame(data), options, notes), options)
+    return _split_into_groups(*table_observations(table_of_frame(data), options, notes), options)
 
 
 @takes(SeriesOptions)

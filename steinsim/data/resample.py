@@ -5,8 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.data.cells import MISSING, listed, plain
-from steinsim.data.observations import Observations, Values, checked, exposure_fault, faultless
+from steinsim.data.cells import MISSING, listed, normalised
+from steinsim.data.observations import (
+    Observations,
+    ParsedColumn,
+    checked_numbers,
+    exposure_fault,
+    faultless,
+)
 from steinsim.data.series import MAX_ROWS, fault
 from steinsim.data.time.date_column import Times, times_at
 from steinsim.data.time.frequency import DAY, SECONDS, gaps_in, spacing_of, strays_in
@@ -16,6 +22,8 @@ _SURELY_MISTYPED = 5 * SECONDS["year"]  # the time that stray dates add
 
 
 class Periods(NamedTuple):
+    """The consecutive days, weeks or months into which the rows are summed."""
+
     unit: str
     edges: np.ndarray  # when each begins, and when the last one ends
     labels: np.ndarray
@@ -49,26 +57,28 @@ def _coverage_notes(periods: Periods, times: Times, are_events: bool) -> Iterato
         return
     first, last = times.starts.argmin(), times.starts.argmax()
     length = np.timedelta64(step, "s")
-    start, end = (times.starts[at] for at in (first, last))
+    start, end = (times.starts[index] for index in (first, last))
     if step >= DAY:
-        start, end = (each.astype("datetime64[D]") for each in (start, end))
-    for is_short, which, at, bound in (
+        start, end = (moment.astype("datetime64[D]") for moment in (start, end))
+    for is_short, which, index, bound in (
         (start - length >= periods.edges[0], "first", 0, f"begin with {times.dates[first]}"),
         (end + length < periods.edges[-1], "last", -1, f"end with {times.dates[last]}"),
     ):
         if is_short:
             yield (
                 f"the {which} {unit} may be cut short, as the rows {bound}; --exclude"
-                f" {periods.labels[at]} leaves it out"
+                f" {periods.labels[index]} leaves it out"
             )
 
 
-def _check_strays(found: Observations, times: Times, unit: str, notes: list[str]) -> None:
+def _check_strays(observed: Observations, times: Times, unit: str, notes: list[str]) -> None:
     """A stray date adds periods of 0. It is refused if it adds years, and most of the periods."""
     if not (is_stray := strays_in(times.starts)).any():
         return
     rest = times.part(~is_stray)
-    strays = [f"{times.dates[at]} ({found.place(at)})" for at in np.flatnonzero(is_stray)[:4]]
+    strays = [
+        f"{times.dates[index]} ({observed.place(index)})" for index in np.flatnonzero(is_stray)[:4]
+    ]
     first, last = rest.dates[rest.starts.argmin()], rest.dates[rest.starts.argmax()]
     cause = (
         f"the date(s) {listed(strays, 3)} lie far from the others, which run from {first} to"
@@ -80,20 +90,20 @@ def _check_strays(found: Observations, times: Times, unit: str, notes: list[str]
     notes.append(f"{cause}; check the year")
 
 
-def periods_of(found: Observations, unit: str, groups: int, notes: list[str]) -> Periods:
-    """The span that all groups share."""
-    if found.times is None:
+def periods_of(observed: Observations, unit: str, groups: int, notes: list[str]) -> Periods:
+    """Return the periods from the first date to the last, which all groups share."""
+    if observed.times is None:
         raise InputError(
             "per needs dates, and none were found; name their column with --label, and write them"
             " like 2024-01-31"
         )
-    if found.times.is_a_guess:
-        raise InputError(f"per needs to be sure of the dates, but {found.times.note}")
-    if found.rows is not None and (np.diff(found.rows) != 1).any():
+    if observed.times.is_a_guess:
+        raise InputError(f"per needs to be sure of the dates, but {observed.times.note}")
+    if observed.rows is not None and (np.diff(observed.rows) != 1).any():
         raise InputError("rows that were left out would count as zeros; give per to read_counts")
-    if found.times.unread.all():
+    if observed.times.unread.all():
         raise InputError("per needs dates, and none of these rows has one")
-    span = found.covered or found
+    span = observed.covered or observed
     assert span.times is not None
     is_dated = ~span.times.unread
     times = span.times.part(is_dated)
@@ -108,17 +118,21 @@ def periods_of(found: Observations, unit: str, groups: int, notes: list[str]) ->
             f" are more than {MAX_ROWS:,} rows; check those dates, or pick rows with --where"
         )
     periods = Periods(unit, edges.astype("datetime64[s]"), _labels(edges[:-1], unit))
-    notes += _coverage_notes(periods, times, found.are_events)
+    notes += _coverage_notes(periods, times, observed.are_events)
     return periods
 
 
-def _dated(found: Observations, times: Times, skip_missing: bool, notes: list[str]) -> np.ndarray:
-    for at in np.flatnonzero(times.unread).tolist():
-        if plain(times.dates[at]) not in MISSING:
-            raise InputError(f"{found.place(at)}: {times.dates[at]!r} is not a date; correct it")
+def _dated(
+    observed: Observations, times: Times, skip_missing: bool, notes: list[str]
+) -> np.ndarray:
+    for index in np.flatnonzero(times.unread).tolist():
+        if normalised(times.dates[index]) not in MISSING:
+            raise InputError(
+                f"{observed.place(index)}: {times.dates[index]!r} is not a date; correct it"
+            )
         if not skip_missing:
             raise InputError(
-                f"{found.place(at)}: the date is missing; fill it in, or skip such rows with"
+                f"{observed.place(index)}: the date is missing; fill it in, or skip such rows with"
                 " --skip-missing"
             )
     if times.unread.any():
@@ -126,67 +140,67 @@ def _dated(found: Observations, times: Times, skip_missing: bool, notes: list[st
     return ~times.unread
 
 
-def _gap_notes(found: Observations, unit: str) -> Iterator[str]:
-    """Rows that are absent within a period lower its sum."""
-    assert found.times is not None
-    if not found.are_events and 0 < spacing_of(found.times.starts).step < SECONDS[unit]:
-        _, gaps = gaps_in(found.times.starts, found.times.dates)
+def _gap_notes(observed: Observations, unit: str) -> Iterator[str]:
+    """Yield a note if rows are absent within a period, as that lowers its sum."""
+    assert observed.times is not None
+    if not observed.are_events and 0 < spacing_of(observed.times.starts).step < SECONDS[unit]:
+        _, gaps = gaps_in(observed.times.starts, observed.times.dates)
         if gaps:
             yield f"{gaps}; they add nothing to their {unit}s"
 
 
-def _total(values: Values, into: np.ndarray, size: int) -> np.ndarray:
+def _total(values: ParsedColumn, into: np.ndarray, size: int) -> np.ndarray:
     order = np.lexsort([values.values, into])  # so that rounding does not depend on the rows' order
     return np.bincount(into[order], values.values[order], size)
 
 
-def _typical(values: Values, into: np.ndarray, size: int) -> Values:
-    """A covariate's mean in each period, or its one category."""
+def _summarised_covariate(values: ParsedColumn, into: np.ndarray, size: int) -> ParsedColumn:
+    """Return a covariate's mean in each period, or its one category."""
     if not values.are_text:
         rows = np.bincount(into, minlength=size)
         return faultless(values.what, _total(values, into, size) / np.where(rows, rows, np.nan))
-    found = faultless(values.what, np.full(size, "", object))
-    found.values[into] = values.values
-    mixed = into[found.values[into] != values.values]
-    found.faults[mixed] = f"{values.what} has several values in this period"
-    return found
+    typical = faultless(values.what, np.full(size, "", object))
+    typical.values[into] = values.values
+    mixed = into[typical.values[into] != values.values]
+    typical.faults[mixed] = f"{values.what} has several values in this period"
+    return typical
 
 
 def summed(
-    found: Observations, periods: Periods, skip_missing: bool, notes: list[str]
+    observed: Observations, periods: Periods, skip_missing: bool, notes: list[str]
 ) -> Observations:
-    """A period takes on the faults of its rows, and is missing if one of them is."""
-    assert found.times is not None
-    dated = _dated(found, found.times, skip_missing, notes)
-    into = np.searchsorted(periods.edges, found.times.starts[dated], "right") - 1
-    found, size = found.part(dated), len(periods.labels)
-    notes += _gap_notes(found, periods.unit)
+    """Return a row for each period. It has the faults of its rows, and is missing if one is."""
+    assert observed.times is not None
+    dated = _dated(observed, observed.times, skip_missing, notes)
+    into = np.searchsorted(periods.edges, observed.times.starts[dated], "right") - 1
+    observed, size = observed.part(dated), len(periods.labels)
+    notes += _gap_notes(observed, periods.unit)
 
-    def with_faults(total: Values, values: Values) -> Values:
-        for at in np.flatnonzero(values.faults != "")[::-1]:
-            total.faults[into[at]] = f"in {found.place(at)}, {values.faults[at]}"
-            total.suppressed[into[at]] = values.suppressed[at]
+    def with_faults(total: ParsedColumn, values: ParsedColumn) -> ParsedColumn:
+        for index in np.flatnonzero(values.faults != "")[::-1]:
+            total.faults[into[index]] = f"in {observed.place(index)}, {values.faults[index]}"
+            total.suppressed[into[index]] = values.suppressed[index]
         return total
 
-    def sums(values: Values) -> Values:
-        rule = exposure_fault if values is found.exposure else fault
-        return with_faults(checked(values.what, _total(values, into, size), rule), values)
+    def sums(values: ParsedColumn) -> ParsedColumn:
+        rule = exposure_fault if values is observed.exposure else fault
+        return with_faults(checked_numbers(values.what, _total(values, into, size), rule), values)
 
     result = Observations(
-        sums(found.counts),
+        sums(observed.counts),
         np.arange(size),
-        found.notes,
+        observed.notes,
         periods.labels,
         times_at(periods.edges[:-1], periods.labels),
-        None if found.exposure is None else sums(found.exposure),
-        None if found.n is None else sums(found.n),
+        None if observed.exposure is None else sums(observed.exposure),
+        None if observed.n is None else sums(observed.n),
         {
-            name: with_faults(_typical(values, into, size), values)
-            for name, values in found.covariates.items()
+            name: with_faults(_summarised_covariate(values, into, size), values)
+            for name, values in observed.covariates.items()
         },
         rows=np.arange(1, size + 1),
-        column=f"{found.column or 'count'} per {periods.unit}",
-        source=found.source,
+        column=f"{observed.column or 'count'} per {periods.unit}",
+        source=observed.source,
     )
     has_rows = np.bincount(into, minlength=size) > 0
     absent = f"{size - has_rows.sum():,} of {size:,} {periods.unit}s have no row"

@@ -20,6 +20,8 @@ COVARIATE_PREFIX = "covariate_"
 
 
 class Series(NamedTuple):
+    """Checked counts, as `fit` and `monitor` use them. Each array has a value for each row."""
+
     rows: np.ndarray  # from 1; a skipped count leaves a gap
     counts: np.ndarray
     labels: np.ndarray | None
@@ -32,34 +34,38 @@ class Series(NamedTuple):
     source: str = ""  # the file's name
 
     def part(self, keep: np.ndarray) -> "Series":
+        """Return the rows that a mask or an array of positions picks. They keep their numbers."""
         arrays = {
-            name: each for name, each in self._asdict().items() if isinstance(each, np.ndarray)
+            name: value for name, value in self._asdict().items() if isinstance(value, np.ndarray)
         }
         covariates = {name: values[keep] for name, values in self.covariates.items()}
         kept: dict[str, Any] = {name: values[keep] for name, values in arrays.items()}
         return self._replace(**kept, covariates=covariates)
 
     def previous(self) -> np.ndarray:
-        """Each count's predecessor; -1 at the start and after a gap."""
+        """Return each count's predecessor, which is -1 at the start and after a gap."""
         previous = np.full(len(self.counts), -1)
         np.copyto(previous[1:], self.counts[:-1], where=self.rows[1:] - self.rows[:-1] == 1)
         return previous
 
-    def place(self, at: int) -> str:
-        row = str(self.rows[at])
-        label = row if self.labels is None else str(self.labels[at])
+    def place(self, index: int) -> str:
+        """Return the name of the row at a position, such as "row 5 (2024-01-05)", for a message."""
+        row = str(self.rows[index])
+        label = row if self.labels is None else str(self.labels[index])
         return f"row {row}" if label == row else f"row {row} ({label})"
 
     def check_bound(self, n: int | np.ndarray | None) -> None:
+        """Raise `InputError` if a count exceeds `n`, which is one number or one for each row."""
         if n is not None and (self.counts > n).any():
-            at = int((self.counts > n).argmax())
-            own = np.broadcast_to(n, self.counts.shape)[at]
+            index = int((self.counts > n).argmax())
+            own = np.broadcast_to(n, self.counts.shape)[index]
             raise InputError(
-                f"{self.place(at)}: the count {self.counts[at]} is too large for n={own}; correct"
-                " it or n"
+                f"{self.place(index)}: the count {self.counts[index]} is too large for n={own};"
+                " correct it or n"
             )
 
     def labelled(self) -> "xr.DataArray":
+        """Return the series as the DataArray that `read_counts` gives."""
         import xarray as xr
 
         by_row = {"label": self.labels, "time": self.times, "exposure": self.exposure, "n": self.n}
@@ -70,7 +76,7 @@ class Series(NamedTuple):
 
 
 def fault(value: float) -> str:
-    """What keeps a number from being a count; empty if nothing does."""
+    """Return why a number is no count, such as "is negative", or "" if it is one."""
     if value < 0:
         return "is negative"
     if value > MAX_COUNT:
@@ -79,7 +85,7 @@ def fault(value: float) -> str:
 
 
 def as_number(value: object, place: str, what: str = "a count") -> float:
-    """NaN for a missing value."""
+    """Return a Python value as a float, or NaN if it is missing. An error starts with `place`."""
     import pandas as pd
 
     if value is None or value is pd.NA or value is np.ma.masked:

@@ -12,20 +12,20 @@ from steinsim.data.cells import (
     MISSING,
     TIME_NAMES,
     UNSAVED_FORMULA,
+    normalised,
     number_in,
-    plain,
     suggests,
 )
-from steinsim.data.tabular.table import Table, numbers_of
+from steinsim.data.tabular.table import InputTable, numbers_of
 from steinsim.errors import InputError
 
 _SURELY_RISING = 12  # distinct values in order; no series of counts does that by chance
 
 
-def _filled_cells(table: Table) -> list[list[str]]:
+def _filled_cells(table: InputTable) -> list[list[str]]:
     return [
-        [cell for cell in table.cells(at) if plain(cell) not in MISSING]
-        for at in range(len(table.names))
+        [cell for cell in table.cells(col) if normalised(cell) not in MISSING]
+        for col in range(len(table.names))
     ]
 
 
@@ -34,7 +34,9 @@ def _numbers(cells: list[str]) -> list[float]:
 
 
 class Columns:
-    def __init__(self, table: Table, taken: Collection[int], dated: Collection[int]) -> None:
+    """Judges the columns of a table by their headings and by a sample of their cells."""
+
+    def __init__(self, table: InputTable, taken: Collection[int], dated: Collection[int]) -> None:
         """`taken` are the columns that have another job, and `dated` those that tell the time."""
         self.names = table.names
         self.describe = table.describe
@@ -46,62 +48,65 @@ class Columns:
         as_saved = sample.part(sample.positions.argsort())
         self._saved_numbers = [*map(_numbers, _filled_cells(as_saved))]
 
-    def _is_rising(self, at: int) -> bool:
+    def _is_rising(self, col: int) -> bool:
         return any(
             len(values) >= 5 and all(a < b for a, b in pairwise(values))
-            for values in (self.numbers[at], self._saved_numbers[at])
+            for values in (self.numbers[col], self._saved_numbers[col])
         )
 
-    def _numbers_rows(self, at: int) -> bool:
+    def _numbers_rows(self, col: int) -> bool:
         """Whether it holds each number of a range once, in whatever order."""
-        values = sorted(self.numbers[at])
+        values = sorted(self.numbers[col])
         return len(values) >= _SURELY_RISING and all(b == a + 1 for a, b in pairwise(values))
 
-    def _is_time(self, at: int) -> bool:
-        return bool(TIME_NAMES.fullmatch(plain(self.names[at])))
+    def _is_time(self, col: int) -> bool:
+        return bool(TIME_NAMES.fullmatch(normalised(self.names[col])))
 
-    def is_numeric(self, at: int) -> bool:
-        suppressed = sum(bool(BOUND.fullmatch(cell)) for cell in self.cells[at])
-        unsaved = self.cells[at].count(UNSAVED_FORMULA)
-        return 2 * (len(self.numbers[at]) + suppressed + unsaved) > len(self.cells[at])
+    def is_numeric(self, col: int) -> bool:
+        suppressed = sum(bool(BOUND.fullmatch(cell)) for cell in self.cells[col])
+        unsaved = self.cells[col].count(UNSAVED_FORMULA)
+        return 2 * (len(self.numbers[col]) + suppressed + unsaved) > len(self.cells[col])
 
-    def runs_with_time(self, at: int) -> bool:
-        return self._is_time(at) or self._is_rising(at)
+    def runs_with_time(self, col: int) -> bool:
+        return self._is_time(col) or self._is_rising(col)
 
     def free(self) -> list[int]:
-        return [at for at in range(len(self.names)) if at not in self.taken]
+        return [col for col in range(len(self.names)) if col not in self.taken]
 
     def is_a_guess(self, counts: int) -> bool:
         """Whether nothing but its values set this column apart from another one with numbers."""
-        return plain(self.names[counts]) not in COUNT_NAMES and any(
-            at != counts and self.numbers[at] and not (self.runs_with_time(at) or at in self.dated)
-            for at in self.free()
+        return normalised(self.names[counts]) not in COUNT_NAMES and any(
+            col != counts
+            and self.numbers[col]
+            and not (self.runs_with_time(col) or col in self.dated)
+            for col in self.free()
         )
 
     def _named(self) -> list[int]:
-        return [at for at in self.free() if plain(self.names[at]) in COUNT_NAMES]
+        return [col for col in self.free() if normalised(self.names[col]) in COUNT_NAMES]
 
     def candidates(self) -> list[int]:
-        """The columns that could hold the counts."""
-        candidates = self._named() or [at for at in self.free() if self.is_numeric(at)]
+        """Return the columns that could hold the counts."""
+        candidates = self._named() or [col for col in self.free() if self.is_numeric(col)]
         # Each test narrows the choice only if something is left.
         for could_be_counts in (
-            lambda at: not self.runs_with_time(at),
-            lambda at: (
-                2 * sum(value % 1 == 0 for value in self.numbers[at]) >= len(self.numbers[at])
+            lambda col: not self.runs_with_time(col),
+            lambda col: (
+                2 * sum(value % 1 == 0 for value in self.numbers[col]) >= len(self.numbers[col])
             ),
-            lambda at: at not in self.dated and not self._numbers_rows(at),
-            lambda at: set(self.cells[at]) != {UNSAVED_FORMULA},
+            lambda col: col not in self.dated and not self._numbers_rows(col),
+            lambda col: set(self.cells[col]) != {UNSAVED_FORMULA},
         ):
-            candidates = [at for at in candidates if could_be_counts(at)] or candidates
+            candidates = [col for col in candidates if could_be_counts(col)] or candidates
         return candidates
 
     def counts(self) -> int:
+        """Return the column of the counts, or raise `InputError` if there is not just one."""
         candidates = self.candidates()
         if len(candidates) > 4 and max(map(len, self.cells)) == 1:
             raise InputError("the counts stand side by side; put each on a line of its own")
         if len(candidates) > 1:
-            exposures = [at for at in candidates if suggests(self.names[at], "exposure")]
+            exposures = [col for col in candidates if suggests(self.names[col], "exposure")]
             remedy = ", and name an exposure with --exposure" if exposures else ""
             raise InputError(
                 f"the counts could be in column {' or '.join(map(self.describe, candidates))};"
@@ -119,19 +124,19 @@ class Columns:
         return candidates[0]
 
     def labels(self, counts: int) -> int | None:
-        """The column that best tells rows apart: dates or other text, then a running number."""
+        """Return the column that best tells rows apart: dates or text, then a running number."""
 
-        def merit(at: int) -> tuple[bool, ...]:
-            name = plain(self.names[at])
-            distinct = len(set(self.cells[at])) > 0.9 * len(self.cells[counts])
-            return distinct, bool(TIME_NAMES.search(name)), not self.is_numeric(at), len(name) > 2
+        def merit(col: int) -> tuple[bool, ...]:
+            name = normalised(self.names[col])
+            distinct = len(set(self.cells[col])) > 0.9 * len(self.cells[counts])
+            return distinct, bool(TIME_NAMES.search(name)), not self.is_numeric(col), len(name) > 2
 
         others = [
-            at
-            for at, cells in enumerate(self.cells)
-            if at not in (counts, *self.taken)
+            col
+            for col, cells in enumerate(self.cells)
+            if col not in (counts, *self.taken)
             and cells
-            and (not self.is_numeric(at) or self.runs_with_time(at) or at in self.dated)
+            and (not self.is_numeric(col) or self.runs_with_time(col) or col in self.dated)
         ]
         return max(others, key=merit, default=None)
 
@@ -140,7 +145,7 @@ _MOST_GROUPINGS = 6  # that are tried in pairs
 
 
 def _combined(keys: list[np.ndarray]) -> np.ndarray:
-    """One code for each combination of the keys' values."""
+    """Return one code for each combination of the keys' values."""
     codes = np.zeros(len(keys[0]), np.int64)
     for key in keys:
         codes = pd.factorize(codes * (len(key) + 1) + pd.factorize(key)[0] + 1)[0]
@@ -153,18 +158,18 @@ def _repeats(keys: list[np.ndarray]) -> int:
 
 
 def _grouping(
-    table: Table, columns: Columns, spare: list[int], keys: list[np.ndarray]
+    table: InputTable, columns: Columns, spare: list[int], keys: list[np.ndarray]
 ) -> list[int]:
-    """The one or two columns that tell apart the rows which the keys do not."""
+    """Return the one or two columns that tell apart the rows which the keys do not."""
     repeats = _repeats(keys)
     if 4 * repeats < len(table.positions):
         return []
     options = [
-        at
-        for at in spare
-        if len(set(columns.cells[at])) > 1
-        and 3 * len(set(table.cells(at))) <= len(table.positions)
-        and not suggests(table.names[at], "events")
+        col
+        for col in spare
+        if len(set(columns.cells[col])) > 1
+        and 3 * len(set(table.cells(col))) <= len(table.positions)
+        and not suggests(table.names[col], "events")
     ]
     options = sorted(options, key=columns.is_numeric)[:_MOST_GROUPINGS]
     for chosen in (*combinations(options, 1), *combinations(options, 2)):
@@ -173,56 +178,66 @@ def _grouping(
     return []
 
 
-def is_line_list(table: Table, columns: Columns, keys: list[np.ndarray]) -> bool:
+def is_line_list(table: InputTable, columns: Columns, keys: list[np.ndarray]) -> bool:
     """Whether each row is one event. The keys are the dates and the groups."""
-    candidates = [at for at in columns.candidates() if at not in columns.dated]
-    if any(suggests(table.names[at], "events") for at in candidates):
+    candidates = [col for col in columns.candidates() if col not in columns.dated]
+    if any(suggests(table.names[col], "events") for col in candidates):
         return False
-    if all(suggests(table.names[at], "trait") or columns.runs_with_time(at) for at in candidates):
+    if all(
+        suggests(table.names[col], "trait") or columns.runs_with_time(col) for col in candidates
+    ):
         return True
-    spare = [at for at in columns.free() if at not in (*candidates, *columns.dated)]
+    spare = [col for col in columns.free() if col not in (*candidates, *columns.dated)]
     return 10 * _repeats(keys) > len(table.positions) and not _grouping(table, columns, spare, keys)
 
 
 def grouping_notes(
-    table: Table, columns: Columns, spare: list[int], keys: list[np.ndarray]
+    table: InputTable, columns: Columns, spare: list[int], keys: list[np.ndarray]
 ) -> Iterator[str]:
-    """The keys are the dates, or else the labels, and the groups that were asked for."""
-    found = _grouping(table, columns, spare, keys) if keys else []
+    """Yield a note if a spare column seems to tell several series apart.
+
+    The keys are the dates, or else the labels, and the groups that were asked for.
+    """
+    grouping = _grouping(table, columns, spare, keys) if keys else []
     if not columns.dated:
-        named = [at for at in spare if suggests(table.names[at], "group")]
-        few = [at for at in named if 1 < len(set(columns.cells[at])) <= len(columns.cells[at]) / 5]
-        found = [at for at in found if at in named or not columns.is_numeric(at)] or few[:1]
-    if found:
-        flags = " ".join(f"--by {table.argument(at)}" for at in found)
+        named = [col for col in spare if suggests(table.names[col], "group")]
+        few = [
+            col for col in named if 1 < len(set(columns.cells[col])) <= len(columns.cells[col]) / 5
+        ]
+        grouping = [col for col in grouping if col in named or not columns.is_numeric(col)] or few[
+            :1
+        ]
+    if grouping:
+        flags = " ".join(f"--by {table.argument(col)}" for col in grouping)
         yield (
             f"the rows seem to be several series, one for each value of"
-            f" {' and '.join(map(table.describe, found))}, and were taken as one; {flags} takes"
-            f" each alone, and --where {table.argument(found[0])}=VALUE picks one"
+            f" {' and '.join(map(table.describe, grouping))}, and were taken as one; {flags} takes"
+            f" each alone, and --where {table.argument(grouping[0])}=VALUE picks one"
         )
 
 
-def exposure_notes(table: Table, spare: list[int], counts_at: int) -> Iterator[str]:
+def exposure_notes(table: InputTable, spare: list[int], counts_at: int) -> Iterator[str]:
+    """Yield a note for each spare column that may be an exposure or a number of items."""
     sample = table.sample()
     counts = numbers_of(sample.cells(counts_at))
-    for at in spare:
-        name = table.names[at]
+    for col in spare:
+        name = table.names[col]
         if not (suggests(name, "exposure") or suggests(name, "items")):
             continue
         # Separators are dropped, as a hint needs only the order of magnitude.
-        digits = pd.Series(sample.cells(at)).str.replace(r"[, ](?=\d{3}\b)", "", regex=True)
+        digits = pd.Series(sample.cells(col)).str.replace(r"[, ](?=\d{3}\b)", "", regex=True)
         values = numbers_of(digits.to_numpy(object))
         known = values[~np.isnan(values)]
         if 2 * len(known) <= len(values) or known.min() < 0 or 2 * (known > 0).sum() <= len(known):
             continue
-        column = table.argument(at)
+        column = table.argument(col)
         if suggests(name, "items") and not (values < counts).any() and (known % 1 == 0).all():
             yield (
-                f"column {table.describe(at)} may be the number of items that each count is out of;"
-                f" if so, give --n {column}, or --exposure {column} if an item can count twice"
+                f"column {table.describe(col)} may be the number of items that each count is out"
+                f" of; if so, give --n {column}, or --exposure {column} if an item can count twice"
             )
         elif suggests(name, "exposure") and known.min() < known.max():
             yield (
-                f"column {table.describe(at)} may be an exposure, and it varies from"
+                f"column {table.describe(col)} may be an exposure, and it varies from"
                 f" {known.min():,.10g} to {known.max():,.10g}; --exposure {column} allows for that"
             )

@@ -20,27 +20,29 @@ from steinsim.data.cells import (
     MISSING,
     SUPPRESSED,
     TIME_NAMES,
-    Row,
     Sheet,
+    SheetRow,
     cell_at,
     cell_text,
     is_marked_number,
+    normalised,
     number_in,
-    plain,
     words_of,
 )
 from steinsim.data.options import ReadOptions
 from steinsim.data.series import MAX_ROWS
 from steinsim.data.tabular.text import text_sheet
 from steinsim.data.tabular.workbooks import is_workbook, workbook_sheet
-from steinsim.data.time.dates import Style, read_date
+from steinsim.data.time.dates import DateStyle, read_date
 from steinsim.errors import InputError
 
 MAX_BYTES = 200 * 2**20
 _SAMPLE_ROWS = 2000
 
 
-class Table(NamedTuple):
+class InputTable(NamedTuple):
+    """The columns of an input as text. Positions of rows and columns count from 0."""
+
     names: list[str]
     whole_column: Callable[[int], np.ndarray]
     positions: np.ndarray  # of the rows that are in use, in their order
@@ -50,53 +52,55 @@ class Table(NamedTuple):
     merged_lines: Mapping[int, list[int]] = MappingProxyType({})  # as in `Sheet`
     day_zero: datetime.datetime = DAY_ZERO
 
-    def cells(self, at: int) -> np.ndarray:
-        return self.whole_column(at)[self.positions]
+    def cells(self, col: int) -> np.ndarray:
+        return self.whole_column(col)[self.positions]
 
-    def unmerged_cells(self, at: int) -> np.ndarray:
-        """For amounts, which would count twice if a merged cell were repeated like a label."""
-        if self.lines is None or at not in self.merged_lines:
-            return self.cells(at)
-        is_repeat = np.isin(self.lines[self.positions], self.merged_lines[at])
-        return np.where(is_repeat, "", self.cells(at))
+    def unmerged_cells(self, col: int) -> np.ndarray:
+        """Return a column without the repeats of merged cells, so that no amount counts twice."""
+        if self.lines is None or col not in self.merged_lines:
+            return self.cells(col)
+        is_repeat = np.isin(self.lines[self.positions], self.merged_lines[col])
+        return np.where(is_repeat, "", self.cells(col))
 
-    def part(self, keep: np.ndarray) -> "Table":
+    def part(self, keep: np.ndarray) -> "InputTable":
         return self._replace(positions=self.positions[keep])
 
-    def sample(self) -> "Table":
+    def sample(self) -> "InputTable":
         return self._replace(
             positions=self.positions[:: max(1, len(self.positions) // _SAMPLE_ROWS)]
         )
 
-    def describe(self, at: int) -> str:
-        return repr(self.names[at]) if self.names[at] else f"number {at + 1}"
+    def describe(self, col: int) -> str:
+        return repr(self.names[col]) if self.names[col] else f"number {col + 1}"
 
-    def argument(self, at: int) -> str:
-        """The column as it is typed after a flag."""
-        name = self.names[at] or str(at + 1)
+    def argument(self, col: int) -> str:
+        """Return the column's name as it is typed after a flag."""
+        name = self.names[col] or str(col + 1)
         return name if re.fullmatch(r"[\w.-]+", name) else repr(name)
 
     def find(self, column: object) -> int:
-        """By its name, or by its number from 1."""
+        """Return the position of a column that is given by its name, or by its number from 1."""
         if not isinstance(column, str | int | np.integer):
             raise InputError(
                 f"a column is given by its name or number, not by a {type(column).__name__}"
             )
         name = str(column)
-        found = [at for at, each in enumerate(self.names) if plain(each) == plain(name)]
-        if not found and not name.strip().isdecimal() and (words := words_of(name)):
-            found = [at for at, each in enumerate(self.names) if words_of(each) == words]
-        if len(found) > 1:
+        matches = [
+            col for col, heading in enumerate(self.names) if normalised(heading) == normalised(name)
+        ]
+        if not matches and not name.strip().isdecimal() and (words := words_of(name)):
+            matches = [col for col, heading in enumerate(self.names) if words_of(heading) == words]
+        if len(matches) > 1:
             raise InputError(
-                f"columns {' and '.join(str(at + 1) for at in found)} are both named {name!r}; give"
-                " one's number"
+                f"columns {' and '.join(str(col + 1) for col in matches)} are both named"
+                f" {name!r}; give one's number"
             )
-        if not found and not (name.strip().isdecimal() and 1 <= int(name) <= len(self.names)):
+        if not matches and not (name.strip().isdecimal() and 1 <= int(name) <= len(self.names)):
             raise InputError(
                 f"it has no column {name!r}, only"
                 f" {', '.join(map(self.describe, range(len(self.names))))}"
             )
-        return found[0] if found else int(name) - 1
+        return matches[0] if matches else int(name) - 1
 
 
 def _check_length(rows: int) -> None:
@@ -106,7 +110,7 @@ def _check_length(rows: int) -> None:
         )
 
 
-def _check_shape(header: Row | None, body: Sequence[Row]) -> None:
+def _check_shape(header: SheetRow | None, body: Sequence[SheetRow]) -> None:
     width = len((header or body[0]).cells)
     if header and all(len(row.cells) == width + 1 for row in body):
         if all(row.cells[0] == str(number) for number, row in enumerate(body, 1)):
@@ -142,16 +146,17 @@ def _read_sheet(data: bytes, options: ReadOptions, notes: list[str]) -> Sheet:
     return text_sheet(data, options.get("encoding"), notes)
 
 
-def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> Table:
+def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> InputTable:
+    """Return the table in a file's bytes, without its title, comments and row of units."""
     sheet = _read_sheet(data, options, notes)
     filled = [row for row in sheet.rows if any(row.cells)]
-    position = header_position(filled, options.get("column"))
+    position = _header_position(filled, options.get("column"))
     header = None if position is None else filled[position]
     below = filled if position is None else filled[position + 1 :]
     body = [row for row in below if not row.cells[0].startswith("# ")]
-    if header and is_units_row(body):
+    if header and _is_units_row(body):
         words = body.pop(0)
-        if is_the_true_header(header, words):
+        if _is_the_true_header(header, words):
             header = words
         else:
             notes.append(f"line {words.line} was taken as a row of units, not as a count")
@@ -160,13 +165,13 @@ def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> Table:
     _check_length(len(body))
     _check_shape(header, body)
     width = max(len(row.cells) for row in ([header] if header else []) + body)
-    return Table(
-        [cell_at(header, at) if header else "" for at in range(width)],
-        cache(lambda at: np.array([cell_at(row, at) for row in body], object)),
+    return InputTable(
+        [cell_at(header, col) if header else "" for col in range(width)],
+        cache(lambda col: np.array([cell_at(row, col) for row in body], object)),
         np.arange(len(body)),
         np.array([row.line for row in body]),
         header.line if header else None,
-        lambda at: at in sheet.typed_columns,
+        lambda col: col in sheet.typed_columns,
         sheet.merged_lines,
         sheet.day_zero,
     )
@@ -181,7 +186,7 @@ def _distinct(values: pd.Series | pd.Index) -> tuple[np.ndarray, pd.Index]:
 
 def texts_of(values: pd.Series | pd.Index) -> np.ndarray:
     codes, distinct = _distinct(values)
-    texts = [cell_text(each) for each in distinct]
+    texts = [cell_text(value) for value in distinct]
     return np.array([*texts, ""], object)[codes]
 
 
@@ -189,22 +194,24 @@ def _is_typed(values: pd.Series | pd.Index) -> bool:
     return values.dtype.kind != "O" or not any(map(is_marked_number, _distinct(values)[1]))
 
 
-def table_of_frame(frame: pd.DataFrame) -> Table:
-    """The levels of the index come after the columns, unless they merely number the rows."""
+def table_of_frame(frame: pd.DataFrame) -> InputTable:
+    """Return a DataFrame as a table. Its index comes last, unless it merely numbers the rows."""
     _check_length(len(frame))
-    columns = [frame.iloc[:, at] for at in range(frame.shape[1])]
+    columns = [frame.iloc[:, col] for col in range(frame.shape[1])]
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-    columns += [each for each in levels if each.name is not None or each.dtype.kind not in "iu"]
-    return Table(
-        [cell_text(each.name) for each in columns],
-        cache(lambda at: texts_of(columns[at])),
+    columns += [
+        column for column in levels if column.name is not None or column.dtype.kind not in "iu"
+    ]
+    return InputTable(
+        [cell_text(column.name) for column in columns],
+        cache(lambda col: texts_of(columns[col])),
         np.arange(len(frame)),
-        is_typed=lambda at: _is_typed(columns[at]),
+        is_typed=lambda col: _is_typed(columns[col]),
     )
 
 
 def numbers_of(cells: np.ndarray) -> np.ndarray:
-    """NaN where a cell is no number."""
+    """Return the number in each cell, or NaN where there is none."""
     codes, distinct = pd.factorize(cells)
     return np.array([*map(number_in, distinct)], float)[codes]
 
@@ -214,8 +221,8 @@ _MAX_TITLE_ROWS = 60
 
 
 def _is_name(cell: str) -> bool:
-    """Words only: no number, no date, and nothing that marks a missing value."""
-    cell = plain(cell)
+    """Whether a cell has only words: no number, no date and no mark of a missing value."""
+    cell = normalised(cell)
     return bool(
         cell not in MISSING
         and re.search(r"[^\W\d_]", cell)
@@ -223,7 +230,7 @@ def _is_name(cell: str) -> bool:
     )
 
 
-def _is_names(row: Row) -> bool:
+def _is_names(row: SheetRow) -> bool:
     return all(_is_name(cell) for cell in row.cells if cell)
 
 
@@ -236,100 +243,105 @@ def lacks_a_date(label: str, others: Sequence[str]) -> bool:
     )
 
 
-def _is_full_header(row: Row, width: int) -> bool:
+def _is_full_header(row: SheetRow, width: int) -> bool:
     return 1 < width <= sum(map(bool, row.cells)) and _is_names(row)
 
 
-def _header_with_numbers(top: Sequence[Row], first: int, width: int) -> int | None:
-    """Such as "date,2020", or the ",0" of pandas. `first` is the first row that looks like data."""
-    for at in (first, max(first - 1, 0)):
-        labels = [row.cells[0] for row in top[at:]]
+def _header_with_numbers(top: Sequence[SheetRow], first: int, width: int) -> int | None:
+    """Find a header such as "date,2020", or pandas' ",0", near the `first` row of data."""
+    for index in (first, max(first - 1, 0)):
+        labels = [row.cells[0] for row in top[index:]]
         if width > 1 and labels and lacks_a_date(labels[0], labels[1:]):
-            return at
-    above = [plain(cell) for cell in top[first - 1].cells] if first else []
+            return index
+    above = [normalised(cell) for cell in top[first - 1].cells] if first else []
     lacks_a_count = any(cell in MISSING for cell in above) or (
         any(map(SUPPRESSED.fullmatch, above)) and not any(map(_is_name, above))
     )
     return first - 1 if above and not lacks_a_count else None
 
 
-def _filled(row: Row) -> list[int]:
-    return [at for at, cell in enumerate(row.cells) if cell]
+def _filled(row: SheetRow) -> list[int]:
+    return [col for col, cell in enumerate(row.cells) if cell]
 
 
-def _heads(row: Row, below: Sequence[Row]) -> bool:
-    """Whether it has a word above a column of numbers or dates, and no date in such a place."""
+def _is_header_of(row: SheetRow, below: Sequence[SheetRow]) -> bool:
+    """Whether a row has a word above a column of numbers or dates, and no date in such a place."""
     cells = [
         cell
-        for at, cell in enumerate(row.cells)
-        if below and all(re.search(r"\d", cell_at(each, at)) for each in below)
+        for col, cell in enumerate(row.cells)
+        if below and all(re.search(r"\d", cell_at(lower, col)) for lower in below)
     ]
     has_word = any(_is_name(cell) and not re.search(r"\d", cell) for cell in cells)
-    return has_word and not any(read_date(cell, Style()) for cell in cells[:1])
+    return has_word and not any(read_date(cell, DateStyle()) for cell in cells[:1])
 
 
-def _past_a_title(top: Sequence[Row], at: int, width: int) -> int:
-    """A title has words only, and so looks more like a header than "year,age 0-64,2024" does."""
-    title = _filled(top[at])
-    for lower, row in enumerate(top[at + 1 :], at + 1):
+def _past_a_title(top: Sequence[SheetRow], index: int, width: int) -> int:
+    """Move on from a title, which looks more like a header than "year,age 0-64,2024" does."""
+    title = _filled(top[index])
+    for lower, row in enumerate(top[index + 1 :], index + 1):
         if 2 * len(filled := _filled(row)) > width:
             is_wider = len(filled) > len(title) and filled[-1] > title[-1]
-            return lower if is_wider and _heads(row, top[lower + 1 : lower + 6]) else at
-    return at
+            return lower if is_wider and _is_header_of(row, top[lower + 1 : lower + 6]) else index
+    return index
 
 
-def _first_guess(top: Sequence[Row], column: str | int | None, width: int) -> int | None:
-    wanted = {*COUNT_NAMES, plain("count" if column in (None, "") else str(column))}
-    for at, row in enumerate(top):
-        if any(plain(cell) in wanted and number_in(cell) is None for cell in row.cells):
-            return at
+def _first_guess(top: Sequence[SheetRow], column: str | int | None, width: int) -> int | None:
+    count_names = {*COUNT_NAMES, normalised("count" if column in (None, "") else str(column))}
+    for index, row in enumerate(top):
+        if any(normalised(cell) in count_names and number_in(cell) is None for cell in row.cells):
+            return index
     is_data = (
         any(number_in(cell) is not None for cell in row.cells)
         and (2 * sum(map(bool, row.cells)) > width)
         for row in top
     )
-    first = next((at for at, found in enumerate(is_data) if found), len(top))
+    first = next((index for index, has_data in enumerate(is_data) if has_data), len(top))
     # Titles such as "Beds,30" look like data, until an empty line and a full header follow.
-    full = [at for at, row in enumerate(top[:10]) if _is_full_header(row, width)]
+    full = [index for index, row in enumerate(top[:10]) if _is_full_header(row, width)]
     if full and first < full[0] and top[full[0]].line > top[full[0] - 1].line + 1:
         return full[0]
     names = [
-        at for at in range(first) if _is_names(top[at]) and not top[at].cells[0].startswith("#")
+        index
+        for index in range(first)
+        if _is_names(top[index]) and not top[index].cells[0].startswith("#")
     ]
     if not names:
         return _header_with_numbers(top, first, width)
     # Of several, the fullest; a row of units may stand below it.
-    return max(names, key=lambda at: (sum(map(bool, top[at].cells)), at if width == 1 else -at))
+    return max(
+        names, key=lambda index: (sum(map(bool, top[index].cells)), index if width == 1 else -index)
+    )
 
 
-def header_position(rows: Sequence[Row], column: str | int | None) -> int | None:
-    """Among rows that are not empty. Whatever is above the header is a title."""
+def _header_position(rows: Sequence[SheetRow], column: str | int | None) -> int | None:
+    """Return the header's position among rows that are not empty. What is above it is a title."""
     top = rows[:_MAX_TITLE_ROWS]
     width = max((len(_filled(row)) for row in rows[-5:]), default=0)
-    at = _first_guess(top, column, width)
-    return None if at is None else _past_a_title(top, at, width)
+    index = _first_guess(top, column, width)
+    return None if index is None else _past_a_title(top, index, width)
 
 
-def is_the_true_header(taken: Row, row: Row) -> bool:
+def _is_the_true_header(taken: SheetRow, row: SheetRow) -> bool:
     """Whether a row of words names the columns better than the one above it, a title."""
     is_apart = row.line > taken.line + 1 or len(row.cells) != len(taken.cells)
-    has_units = any(_UNIT.fullmatch(plain(cell)) for cell in row.cells)
+    has_units = any(_UNIT.fullmatch(normalised(cell)) for cell in row.cells)
     names_time = [
-        any(TIME_NAMES.search(plain(cell)) for cell in each.cells) for each in (taken, row)
+        any(TIME_NAMES.search(normalised(cell)) for cell in candidate.cells)
+        for candidate in (taken, row)
     ]
     is_better = not all(taken.cells) or names_time == [False, True]
     return all(row.cells) and (is_apart or (is_better and not has_units))
 
 
-def is_units_row(body: Sequence[Row]) -> bool:
+def _is_units_row(body: Sequence[SheetRow]) -> bool:
     """Whether the first row has words or dashes where those below it have numbers or dates."""
     if len(body) < 3:
         return False
     first, below = body[0], body[1:20]
     cells = [
-        plain(cell_at(first, at))
-        for at in range(max(len(row.cells) for row in below))
-        if 2 * sum(bool(re.search(r"\d", cell_at(row, at))) for row in below) > len(below)
+        normalised(cell_at(first, col))
+        for col in range(max(len(row.cells) for row in below))
+        if 2 * sum(bool(re.search(r"\d", cell_at(row, col))) for row in below) > len(below)
     ]
     words = [cell for cell in cells if cell not in MISSING]
     if "-" in cells and set(first.cells) <= {"", "-"}:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
 from steinsim._utils.textfile import decode_unicode
-from steinsim.data.cells import Row, Sheet, number_in
+from steinsim.data.cells import Sheet, SheetRow, number_in
 from steinsim.data.series import MAX_ROWS
 from steinsim.errors import InputError
 
@@ -24,7 +24,7 @@ _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp932 cp949 gb18030 cp850 mac_
 
 
 def _without_markdown(text: str, notes: list[str]) -> str:
-    """Without fences, rules and outer bars. Lines keep their numbers."""
+    """Remove Markdown's fences, rules and outer bars. The lines keep their numbers."""
     if not re.search(r"```|~~~|--", text[:_TOP]):
         return text
     text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -45,7 +45,9 @@ def _has_number(cells: Iterable[str]) -> bool:
 def _is_spaced(lines: list[str]) -> bool:
     """Whether most lines have several words, and a number among them."""
     words = (line.split() for line in lines)
-    return 2 * sum(len(each) > 1 and _has_number(each) for each in words) > len(lines)
+    return 2 * sum(len(line_words) > 1 and _has_number(line_words) for line_words in words) > len(
+        lines
+    )
 
 
 def _at_wide_spaces(line: str) -> list[str]:
@@ -53,19 +55,19 @@ def _at_wide_spaces(line: str) -> list[str]:
 
 
 def _from_header(lines: list[str]) -> list[str]:
-    """Without a title: from the last line without a number in the upper half."""
+    """Drop a title: keep the lines from the last one without a number in the upper half."""
     upper = lines[: (len(lines) + 1) // 2]
-    start = next((at for at, line in enumerate(upper) if not _has_number(line.split())), None)
+    start = next((index for index, line in enumerate(upper) if not _has_number(line.split())), None)
     while start is not None and start + 1 < len(upper) and not re.search(r"\d", upper[start + 1]):
         start += 1
     return lines[start:]
 
 
 def _at_gutters(lines: list[str]) -> Callable[[str], list[str]] | None:
-    """Cuts where all lines are blank, between headings. That alone can tell an empty cell."""
+    """Return a function that cuts a line where all lines are blank, and so finds empty cells."""
     marks = "".join(
-        "x" if any(line[at : at + 1].strip() for line in lines) else " "
-        for at in range(max(map(len, lines)))
+        "x" if any(line[index : index + 1].strip() for line in lines) else " "
+        for index in range(max(map(len, lines)))
     )
     fields = [*re.finditer("x+", marks)]
     gaps = {left.end(): right.start() - left.end() for left, right in pairwise(fields)}
@@ -79,7 +81,9 @@ def _at_gutters(lines: list[str]) -> Callable[[str], list[str]] | None:
     starts = sorted(cuts)
 
     def split(line: str) -> list[str]:
-        if any(line[at : at + 1].strip() for at in starts):  # a title, or a wider row further down
+        if any(
+            line[index : index + 1].strip() for index in starts
+        ):  # a title, or a wider row further down
             return _at_wide_spaces(line)
         return [line[start:end].strip() for start, end in pairwise([0, *starts, len(line)])]
 
@@ -87,7 +91,7 @@ def _at_gutters(lines: list[str]) -> Callable[[str], list[str]] | None:
 
 
 def _aligned_splitter(lines: list[str]) -> Callable[[str], list[str]] | None:
-    """How to cut lines whose cells hold spaces or are empty; None if each space is a cut."""
+    """Return a function that cuts lines of aligned columns, or None if each space is a cut."""
     lines = _from_header(lines)
     if len({len(line.split()) for line in lines}) == 1 or any('"' in line for line in lines):
         return None
@@ -98,7 +102,7 @@ def _aligned_splitter(lines: list[str]) -> Callable[[str], list[str]] | None:
 
 
 def _with_tabbed_header(stream: Iterable[str], lines: list[str]) -> Iterator[str]:
-    """The lines of a table with tabs, whose header may have been typed with spaces."""
+    """Return the lines of a table with tabs, and mend a header that was typed with spaces."""
     width = Counter(len(line.rstrip().split("\t")) for line in lines).most_common(1)[0][0]
     tabbed = {}
     for header, row in pairwise(lines):
@@ -144,7 +148,7 @@ def _is_one_column(lines: list[str]) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    """The one that cuts most lines into equally many cells. Commas, maybe decimal, come last."""
+    """Return the delimiter that cuts most lines. The comma, which may be decimal, is tried last."""
     for delimiter in "\t;|,":
         if delimiter == "," and _is_one_column(lines):
             return None
@@ -168,7 +172,7 @@ def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
             )
 
 
-def _text_rows(text: str, notes: list[str]) -> Iterator[Row]:
+def _text_rows(text: str, notes: list[str]) -> Iterator[SheetRow]:
     if "\0" in text[:10_000]:
         raise InputError("this is not a text file or a workbook")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
@@ -187,7 +191,9 @@ def _text_rows(text: str, notes: list[str]) -> Iterator[Row]:
         ]
         delimiter = declared[1] if declared else _delimiter(lines)
         if delimiter == " " and (split := _aligned_splitter(lines)):
-            yield from (Row(line, split(each)) for line, each in enumerate(stream, 1 + skipped))
+            yield from (
+                SheetRow(line, split(content)) for line, content in enumerate(stream, 1 + skipped)
+            )
             return
         source: Iterable[str] = stream
         if delimiter == " ":
@@ -202,7 +208,7 @@ def _text_rows(text: str, notes: list[str]) -> Iterator[Row]:
             ended = reader.line_num
             if delimiter is None and cells == [""] and text.count('""'):
                 cells = ["NA"]  # how pandas writes a missing value that has no neighbours
-            yield Row(reader.line_num + skipped, [cell.strip() for cell in cells])
+            yield SheetRow(reader.line_num + skipped, [cell.strip() for cell in cells])
     except csv.Error as error:
         raise InputError(f"it is not a readable table: {error}; look for a stray quote") from None
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from steinsim.data.cells import TIME_NAMES, natural_key, plain, suggests, unit_in, unit_named
-from steinsim.data.tabular.table import Table, numbers_of
+from steinsim.data.cells import TIME_NAMES, natural_key, normalised, suggests, unit_in, unit_named
+from steinsim.data.tabular.table import InputTable, numbers_of
 from steinsim.data.time.date_column import Times, look_like_dates, read_times, undated
 from steinsim.data.time.frequency import is_in_order
 
@@ -19,21 +19,23 @@ _PARTS = (("month", "day"), ("week",), ("month",), ("quarter",))
 
 
 class Timeline(NamedTuple):
+    """The columns that tell the time, and the times that they give."""
+
     columns: tuple[int, ...]
     times: Times  # of all rows of the table, in use or not
 
 
 def _part_text(cell: str, unit: str) -> str:
-    found = re.fullmatch(r"(?:[kc]?w|wk|week|q|m)?\W*(\d\d?)(\.0)?", cell, re.IGNORECASE)
-    if not found:
+    match = re.fullmatch(r"(?:[kc]?w|wk|week|q|m)?\W*(\d\d?)(\.0)?", cell, re.IGNORECASE)
+    if not match:
         return cell
-    return {"week": "W{:02}", "quarter": "Q{}"}.get(unit, "{:02}").format(int(found[1]))
+    return {"week": "W{:02}", "quarter": "Q{}"}.get(unit, "{:02}").format(int(match[1]))
 
 
-def _joined(table: Table, year: int, parts: dict[str, int]) -> np.ndarray:
+def _joined(table: InputTable, year: int, parts: dict[str, int]) -> np.ndarray:
     dates = np.array([cell.removesuffix(".0") for cell in table.whole_column(year)], object)
-    for unit, at in parts.items():
-        codes, cells = pd.factorize(table.whole_column(at))
+    for unit, col in parts.items():
+        codes, cells = pd.factorize(table.whole_column(col))
         dates = dates + np.array([f"-{_part_text(cell, unit)}" for cell in cells], object)[codes]
     return dates
 
@@ -46,8 +48,9 @@ def _wraps_within_a_year(times: Times, least_days: int = 270) -> bool:
     return 0 < 3 * len(back) < len(days) and bool(((back >= -371) & (back <= -least_days)).all())
 
 
-def _from_parts(table: Table, free: list[int]) -> Iterator[Timeline]:
-    named = {unit_named(table.names[at]): at for at in reversed(free)}
+def _from_parts(table: InputTable, free: list[int]) -> Iterator[Timeline]:
+    """Yield the dates that a column of years gives with one of weeks, months or quarters."""
+    named = {unit_named(table.names[col]): col for col in reversed(free)}
     for units in _PARTS:
         if {"year", *units} <= named.keys():
             parts = {unit: named[unit] for unit in units}
@@ -61,10 +64,10 @@ def _from_parts(table: Table, free: list[int]) -> Iterator[Timeline]:
                 return
 
 
-def _with_clock(table: Table, timeline: Timeline, free: list[int]) -> Timeline:
-    """A column of days, and the one column of clock times beside it."""
+def _with_clock(table: InputTable, timeline: Timeline, free: list[int]) -> Timeline:
+    """Join a column of days with the column of clock times, if there is just one."""
     sample = table.sample()
-    clocks = [at for at in free if all(map(_CLOCK.fullmatch, sample.cells(at)))]
+    clocks = [col for col in free if all(map(_CLOCK.fullmatch, sample.cells(col)))]
     if timeline.times.unit == "day" and len(clocks) == 1:
         times = read_times(timeline.times.dates + " " + table.whole_column(clocks[0]), "")
         if times and not times.unread.any():
@@ -72,61 +75,69 @@ def _with_clock(table: Table, timeline: Timeline, free: list[int]) -> Timeline:
     return timeline
 
 
-def _from_one_column(table: Table, at: int, is_named: bool) -> Timeline | None:
-    name = table.names[at]
+def _from_one_column(table: InputTable, col: int, is_named: bool) -> Timeline | None:
+    name = table.names[col]
     unit = unit_in(name)
-    sample = table.sample().cells(at)
+    sample = table.sample().cells(col)
     # Numbers that could be counts need a heading that leaves no doubt, unlike "output per day".
     is_sure = is_named or unit_named(name) or suggests(name, "date")
     if not is_sure and (suggests(name, "events") or (numbers_of(sample) < 10**5).any()):
         unit = ""
     if not look_like_dates(sample, unit):
         return None
-    times = read_times(table.whole_column(at), unit, table.day_zero)
+    times = read_times(table.whole_column(col), unit, table.day_zero)
     if times and times.unit == "week" and _wraps_within_a_year(times, least_days=350):
-        cause = f"at New Year, column {table.describe(at)} seems to give a week the wrong year"
+        cause = f"at New Year, column {table.describe(col)} seems to give a week the wrong year"
         times = undated(times, cause)
-    return Timeline((at,), times) if times else None
+    return Timeline((col,), times) if times else None
 
 
-def _names_only_the_year(table: Table, timeline: Timeline, free: list[int]) -> bool:
+def _names_only_the_year(table: InputTable, timeline: Timeline, free: list[int]) -> bool:
     """Whether the rows are shorter than their years, and another column such as "period" tells."""
     years = timeline.times.dates[table.positions]
     return (
         timeline.times.unit == "year"
         and len(set(years)) < len(years)
-        and sum(bool(TIME_NAMES.fullmatch(plain(table.names[at]))) for at in free) > 1
+        and sum(bool(TIME_NAMES.fullmatch(normalised(table.names[col]))) for col in free) > 1
     )
 
 
 def find_timeline(
-    table: Table, label: int | None, taken: set[int], notes: list[str]
+    table: InputTable, label: int | None, taken: set[int], notes: list[str]
 ) -> Timeline | None:
-    """The column of labels if it holds dates; or else the dates that best tell rows apart."""
-    free = [at for at in range(len(table.names)) if at not in taken]
-    found = [*_from_parts(table, free)]
+    """Return the dates of the `label` column, or else those that best tell the rows apart."""
+    free = [col for col in range(len(table.names)) if col not in taken]
+    timelines = [*_from_parts(table, free)]
     if label is not None and (named := _from_one_column(table, label, True)):
-        return next((each for each in found if label in each.columns), named)
-    in_parts = found[0].columns if found else ()
-    singles = (_from_one_column(table, at, False) for at in free if at not in in_parts)
-    found += [each for each in singles if each]
-    found = [_with_clock(table, each, free) for each in found]
-    found = [each for each in found if not _NOT_OF_THE_EVENT.search(table.names[each.columns[0]])]
+        return next((timeline for timeline in timelines if label in timeline.columns), named)
+    in_parts = timelines[0].columns if timelines else ()
+    singles = (_from_one_column(table, col, False) for col in free if col not in in_parts)
+    timelines += [timeline for timeline in singles if timeline]
+    timelines = [_with_clock(table, timeline, free) for timeline in timelines]
+    timelines = [
+        timeline
+        for timeline in timelines
+        if not _NOT_OF_THE_EVENT.search(table.names[timeline.columns[0]])
+    ]
     # A date that is the same in all rows, such as the year of a report, tells no time.
-    varying = [each for each in found if len(set(each.times.part(table.positions).dates)) > 1]
+    varying = [
+        timeline
+        for timeline in timelines
+        if len(set(timeline.times.part(table.positions).dates)) > 1
+    ]
     if not varying:
-        return found[0] if found and len(found[0].columns) > 1 else None
+        return timelines[0] if timelines and len(timelines[0].columns) > 1 else None
     best, *others = sorted(
         varying,
-        key=lambda each: (
-            bool(each.times.unread[table.positions].any()),
-            _COARSENESS.get(each.times.unit, 0),
-            len(each.columns),
+        key=lambda timeline: (
+            bool(timeline.times.unread[table.positions].any()),
+            _COARSENESS.get(timeline.times.unit, 0),
+            len(timeline.columns),
         ),
     )
     if _names_only_the_year(table, best, free):
         return None
-    if any(not is_in_order(each.times.instants[_by_time(table, best)]) for each in others):
+    if any(not is_in_order(timeline.times.instants[_by_time(table, best)]) for timeline in others):
         notes.append(
             f"the dates were taken from column {table.describe(best.columns[0])}; --label names"
             " another"
@@ -134,25 +145,25 @@ def find_timeline(
     return best
 
 
-def _by_time(table: Table, timeline: Timeline) -> np.ndarray:
+def _by_time(table: InputTable, timeline: Timeline) -> np.ndarray:
     return table.positions[timeline.times.instants[table.positions].argsort(kind="stable")]
 
 
-def _tie_breakers(table: Table, timeline: Timeline) -> list[np.ndarray]:
-    """Ranks by each column: running numbers first, then text, and what may be counts last."""
+def _tie_breakers(table: InputTable, timeline: Timeline) -> list[np.ndarray]:
+    """Rank the rows by each column: running numbers first, then text, and likely counts last."""
     keys = []
-    for at in range(len(table.names)):
-        codes, cells = pd.factorize(table.cells(at))
+    for col in range(len(table.names)):
+        codes, cells = pd.factorize(table.cells(col))
         numbers = numbers_of(cells)
         is_text = bool(np.isnan(numbers).all())
-        order = sorted(range(len(cells)), key=lambda each: natural_key(cells[each]))
-        precedence = (at in timeline.columns, len(cells) < len(codes), not is_text, at)
+        order = sorted(range(len(cells)), key=lambda code: natural_key(cells[code]))
+        precedence = (col in timeline.columns, len(cells) < len(codes), not is_text, col)
         keys.append((precedence, np.argsort(order)[codes]))
     return [ranks for _, ranks in sorted(keys, key=lambda key: key[0])]
 
 
-def in_time_order(table: Table, timeline: Timeline) -> Table:
-    """Rows of one date are sorted by their other cells, unless the table is in time order."""
+def in_time_order(table: InputTable, timeline: Timeline) -> InputTable:
+    """Sort a table by time, and rows of one date by their other cells, unless it is in order."""
     instants = timeline.times.instants[table.positions]
     if is_in_order(instants) or timeline.times.unread.all():
         return table

@@ -15,11 +15,11 @@ from xml.etree.ElementTree import Element
 from steinsim.data.cells import (
     DAY_ZERO,
     UNSAVED_FORMULA,
-    Row,
     Sheet,
+    SheetRow,
     cell_text,
     is_marked_number,
-    plain,
+    normalised,
 )
 from steinsim.errors import InputError, unknown
 
@@ -38,24 +38,24 @@ _OFFICE, _STYLE, _TABLE, _TEXT = (
 _LIBREOFFICE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 
 
-class Cells(NamedTuple):
+class _Cells(NamedTuple):
     values: dict[int, dict[int, object]]  # by line, from 1, and then by column, from 0
     merged: list[tuple[int, range]]  # the first column and the lines of each merged area
 
 
-class Worksheet(NamedTuple):
+class _Worksheet(NamedTuple):
     name: str
     is_hidden: bool
     day_zero: datetime.datetime  # from which the workbook counts its days
-    cells: Callable[[], Cells]
+    cells: Callable[[], _Cells]
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _XLS))
 
 
-def _xlsx_cells(sheet: Any, awaits_calculation: bool) -> Cells:
-    """Uses openpyxl's private parser, since its public rows do not suffice.
+def _xlsx_cells(sheet: Any, awaits_calculation: bool) -> _Cells:
+    """Read a sheet with openpyxl's private parser, since its public rows do not suffice.
 
     They are padded up to the last formatted cell, and show neither merged cells nor which values
     come from formulas. The tests of workbooks fail if the parser changes.
@@ -91,10 +91,10 @@ def _xlsx_cells(sheet: Any, awaits_calculation: bool) -> Cells:
         for cell in formulas:
             values[cell["row"]][cell["column"] - 1] = UNSAVED_FORMULA
     areas = parser.merged_cells.mergeCell if parser.merged_cells else []
-    return Cells(values, [(a.min_col - 1, range(a.min_row, a.max_row + 1)) for a in areas])
+    return _Cells(values, [(a.min_col - 1, range(a.min_row, a.max_row + 1)) for a in areas])
 
 
-def _xlsx_sheets(data: bytes, archive: zipfile.ZipFile) -> list[Worksheet]:
+def _xlsx_sheets(data: bytes, archive: zipfile.ZipFile) -> list[_Worksheet]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -105,7 +105,7 @@ def _xlsx_sheets(data: bytes, archive: zipfile.ZipFile) -> list[Worksheet]:
         if name.endswith("workbook.xml")
     )
     return [
-        Worksheet(
+        _Worksheet(
             sheet.title,
             sheet.sheet_state != "visible",
             book.epoch,
@@ -115,29 +115,32 @@ def _xlsx_sheets(data: bytes, archive: zipfile.ZipFile) -> list[Worksheet]:
     ]
 
 
-def _xls_sheets(data: bytes) -> list[Worksheet]:
-    """Calamine does store empty cells, but this format has at most 65,536 rows of 256."""
+def _xls_sheets(data: bytes) -> list[_Worksheet]:
+    """Read with calamine. It stores empty cells, but xls has at most 65,536 rows of 256."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    def cells(name: str) -> Cells:
+    def cells(name: str) -> _Cells:
         sheet = book.get_sheet_by_name(name)
         values: dict[int, dict[int, object]] = {}
         if sheet.start is None:
-            return Cells(values, [])
+            return _Cells(values, [])
         for line, row in enumerate(sheet.iter_rows(), 1):  # from the first row, but not column
             if row.count("") < len(row):
                 columns = enumerate(row, sheet.start[1])
-                values[line] = {at: value for at, value in columns if value != ""}
+                values[line] = {col: value for col, value in columns if value != ""}
         areas = sheet.merged_cell_ranges or []
-        return Cells(values, [(left, range(top + 1, end + 2)) for (top, left), (end, _) in areas])
+        return _Cells(values, [(left, range(top + 1, end + 2)) for (top, left), (end, _) in areas])
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     day_zero = _DAY_ZERO_1904 if _XLS_FROM_1904 in data else DAY_ZERO
     return [
-        Worksheet(
-            each.name, each.visible != SheetVisibleEnum.Visible, day_zero, partial(cells, each.name)
+        _Worksheet(
+            about.name,
+            about.visible != SheetVisibleEnum.Visible,
+            day_zero,
+            partial(cells, about.name),
         )
-        for each in book.sheets_metadata
+        for about in book.sheets_metadata
     ]
 
 
@@ -170,7 +173,7 @@ def _ods_number(element: Element, name: str) -> int:
 
 
 def _ods_runs(row: Element) -> Iterator[tuple[range, object, int]]:
-    """The columns of each run of equal cells, their value, and over how many rows it is merged."""
+    """Yield each run of equal cells: its columns, its value, and the rows that it spans."""
     start = 0
     for cell in row:
         end = start + _ods_number(cell, "columns-repeated")
@@ -179,10 +182,10 @@ def _ods_runs(row: Element) -> Iterator[tuple[range, object, int]]:
         start = end
 
 
-def _ods_sheets(content: IO[bytes]) -> list[Worksheet]:
-    """Calamine would store every empty cell, and abort the process when memory runs out."""
+def _ods_sheets(content: IO[bytes]) -> list[_Worksheet]:
+    """Parse the XML here, as calamine would store every empty cell and may run out of memory."""
     sheets, hidden_styles, day_zero = [], set(), DAY_ZERO
-    cells, line, total = Cells({}, []), 1, 0
+    cells, line, total = _Cells({}, []), 1, 0
     for _, element in ElementTree.iterparse(content):
         if element.tag == f"{_TABLE}table-row":
             runs, repeats = [*_ods_runs(element)], _ods_number(element, "rows-repeated")
@@ -191,16 +194,16 @@ def _ods_sheets(content: IO[bytes]) -> list[Worksheet]:
                 raise InputError(
                     f"it has more than {_MAX_ODS_VALUES:,} values, the most that is read"
                 )
-            if row := {at: value for columns, value, _ in runs for at in columns}:
+            if row := {col: value for columns, value, _ in runs for col in columns}:
                 cells.values.update(dict.fromkeys(range(line, line + repeats), row))
-            cells.merged.extend((at[0], range(line, line + n)) for at, _, n in runs if n > 1)
+            cells.merged.extend((col[0], range(line, line + n)) for col, _, n in runs if n > 1)
             line += repeats
             element.clear()
         elif element.tag == f"{_TABLE}table":
             name = element.get(f"{_TABLE}name", "")
             is_hidden = element.get(f"{_TABLE}style-name") in hidden_styles
-            sheets.append(Worksheet(name, is_hidden, day_zero, partial(Cells, *cells)))
-            cells, line = Cells({}, []), 1
+            sheets.append(_Worksheet(name, is_hidden, day_zero, partial(_Cells, *cells)))
+            cells, line = _Cells({}, []), 1
             element.clear()
         elif element.tag == f"{_STYLE}style":
             if element.find(f"{_STYLE}table-properties[@{_TABLE}display='false']") is not None:
@@ -210,7 +213,7 @@ def _ods_sheets(content: IO[bytes]) -> list[Worksheet]:
     return sheets
 
 
-def worksheets(data: bytes) -> list[Worksheet]:
+def _worksheets(data: bytes) -> list[_Worksheet]:
     if data.startswith(_XLS):
         return _xls_sheets(data)
     archive = zipfile.ZipFile(io.BytesIO(data))
@@ -229,7 +232,7 @@ _MOST_CELLS_PER_VALUE = 50
 
 
 def _column_positions(used: set[int], notes: list[str]) -> dict[int, int]:
-    """Where each column goes, so that a stray cell far to the right does not widen every row."""
+    """Return each column's position, so that a stray cell far right does not widen every row."""
     positions, last, dropped = {}, -1, 0
     for column in sorted(used):
         if (gap := column - last - 1) > _WIDEST_GAP:
@@ -241,23 +244,23 @@ def _column_positions(used: set[int], notes: list[str]) -> dict[int, int]:
 
 
 def _fill_merged(
-    rows: list[Row], areas: list[tuple[int, range]], positions: dict[int, int]
+    rows: list[SheetRow], areas: list[tuple[int, range]], positions: dict[int, int]
 ) -> dict[int, list[int]]:
-    """Repeats a merged cell in the rows that it spans, and gives their lines by column."""
+    """Repeat each merged cell in the rows that it spans, and return their lines by column."""
     lines, filled = [row.line for row in rows], dict[int, list[int]]()
     for column, span in areas:
         spanned = rows[bisect_left(lines, span.start) : bisect_left(lines, span.stop)]
         if column in positions and spanned and spanned[0].line == span.start:
-            at = positions[column]
+            col = positions[column]
             for row in spanned[1:]:
-                if not row.cells[at]:
-                    row.cells[at] = spanned[0].cells[at]
-                    filled.setdefault(at, []).append(row.line)
+                if not row.cells[col]:
+                    row.cells[col] = spanned[0].cells[col]
+                    filled.setdefault(col, []).append(row.line)
     return filled
 
 
-def _sheet(cells: Cells, day_zero: datetime.datetime, notes: list[str]) -> Sheet:
-    positions = _column_positions({at for row in cells.values.values() for at in row}, notes)
+def _sheet(cells: _Cells, day_zero: datetime.datetime, notes: list[str]) -> Sheet:
+    positions = _column_positions({col for row in cells.values.values() for col in row}, notes)
     width, values = max(positions.values()) + 1, sum(map(len, cells.values.values()))
     if len(cells.values) * width > max(_ALWAYS_READ, _MOST_CELLS_PER_VALUE * values):
         raise InputError(
@@ -272,21 +275,25 @@ def _sheet(cells: Cells, day_zero: datetime.datetime, notes: list[str]) -> Sheet
             if is_marked_number(value):
                 typed.discard(positions[column])
         if any(texts):
-            rows.append(Row(line, texts))
+            rows.append(SheetRow(line, texts))
     return Sheet(rows, frozenset(typed), _fill_merged(rows, cells.merged, positions), day_zero)
 
 
-def _has_numbers(cells: Cells) -> bool:
+def _has_numbers(cells: _Cells) -> bool:
     texts = (cell_text(value) for row in cells.values.values() for value in row.values())
     return any(text[:1].isdigit() or text == UNSAVED_FORMULA for text in texts)
 
 
-def _chosen_sheet(sheets: list[Worksheet], name: str | None, notes: list[str]) -> Sheet:
+def _chosen_sheet(sheets: list[_Worksheet], name: str | None, notes: list[str]) -> Sheet:
     if name is None:
-        candidates = [each for each in sheets if not each.is_hidden]
-    elif not (candidates := [each for each in sheets if plain(each.name) == plain(name)]):
-        raise unknown("sheet", name, [each.name for each in sheets])
-    names = ", ".join(f"{each.name} (hidden)" if each.is_hidden else each.name for each in sheets)
+        candidates = [sheet for sheet in sheets if not sheet.is_hidden]
+    elif not (
+        candidates := [sheet for sheet in sheets if normalised(sheet.name) == normalised(name)]
+    ):
+        raise unknown("sheet", name, [sheet.name for sheet in sheets])
+    names = ", ".join(
+        f"{sheet.name} (hidden)" if sheet.is_hidden else sheet.name for sheet in sheets
+    )
     for sheet in candidates:
         if _has_numbers(cells := sheet.cells()):
             if name is None and len(sheets) > 1:
@@ -298,10 +305,10 @@ def _chosen_sheet(sheets: list[Worksheet], name: str | None, notes: list[str]) -
 
 
 def workbook_sheet(data: bytes, name: str | None, notes: list[str]) -> Sheet:
-    """The named sheet, or the first visible one with numbers."""
+    """Return the named sheet of a workbook's bytes, or the first visible one with numbers."""
     try:
         with warnings.catch_warnings(action="ignore"):  # openpyxl's, of styles that are not read
-            return _chosen_sheet(worksheets(data), name, notes)
+            return _chosen_sheet(_worksheets(data), name, notes)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine's Rust code is no Exception

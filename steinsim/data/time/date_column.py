@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from steinsim.data.cells import DAY_ZERO
-from steinsim.data.time.dates import DAY_AND_MONTH, Style, read_date
+from steinsim.data.time.dates import DAY_AND_MONTH, DateStyle, read_date
 from steinsim.data.time.frequency import spacing_of
 
 _SAMPLE = 200
@@ -19,6 +19,8 @@ _REMEDY = "write the dates as year-month-day"
 
 
 class Times(NamedTuple):
+    """The dates of a column, with a note on whatever was guessed in reading them."""
+
     dates: np.ndarray  # as typed
     starts: np.ndarray  # datetime64[s]; NaT where there is no date
     instants: np.ndarray  # seconds, for sorting
@@ -37,25 +39,26 @@ class Times(NamedTuple):
 
 
 def times_at(starts: np.ndarray, dates: np.ndarray) -> Times:
-    """Times that need no reading."""
+    """Return times that are known already. `dates` are their labels."""
     instants = (starts - np.datetime64(_EPOCH, "s")) / np.timedelta64(1, "s")
     return Times(dates, starts.astype("datetime64[s]"), instants)
 
 
-def _read(dates: np.ndarray, style: Style) -> Times:
+def _read(dates: np.ndarray, style: DateStyle) -> Times:
     seconds = np.full(len(dates), np.nan)
     corrections = np.zeros(len(dates))
     units = set()
-    for at, text in enumerate(dates):
+    for index, text in enumerate(dates):
         if moment := read_date(text, style):
-            seconds[at] = (moment.start - _EPOCH).total_seconds()
-            corrections[at] = moment.to_instant
+            seconds[index] = (moment.start - _EPOCH).total_seconds()
+            corrections[index] = moment.to_instant
             units.add(moment.unit)
     unit = units.pop() if len(units) == 1 else ""
     return Times(dates, seconds.astype("datetime64[s]"), seconds + corrections, unit)
 
 
 def undated(times: Times, cause: str) -> Times:
+    """Return the times marked as unread, with a note that gives the cause."""
     return times._replace(
         starts=np.full_like(times.starts, np.datetime64("NaT", "s")),
         note=f"{cause}, so the rows stay in their order; {_REMEDY}",
@@ -68,19 +71,21 @@ def _is_clearly_evener(one: Times, other: Times) -> bool:
     return len(one.dates) > 3 and fill >= 0.8 and fill > 1.5 * spacing_of(other.starts).fill
 
 
-def _settled_by_a_sample(dates: np.ndarray, style: Style) -> Times | None:
-    """Saves reading a long column in every order, where a few of its dates allow only one."""
+def _settled_by_a_sample(dates: np.ndarray, style: DateStyle) -> Times | None:
+    """Read a long column only once, if a few of its dates allow only one order."""
     sample = dates[:: max(1, len(dates) // _SAMPLE)]
     styles = [style._replace(order=order) for order in _ORDERS]
-    possible = [each for each in styles if all(read_date(text, each) for text in sample)]
+    possible = [
+        candidate for candidate in styles if all(read_date(text, candidate) for text in sample)
+    ]
     if len(possible) != 1 or possible[0].order == "ymd":
         return None
     times = _read(dates, possible[0])
     return None if times.unread.any() else times
 
 
-def _day_and_month(dates: np.ndarray, style: Style) -> Times:
-    """Dates such as 03/04/2024. One day past the 12th settles them all."""
+def _day_and_month(dates: np.ndarray, style: DateStyle) -> Times:
+    """Read dates such as 03/04/2024. One day past the 12th settles their order."""
     if settled := _settled_by_a_sample(dates, style):
         return settled
     readings = {order: _read(dates, style._replace(order=order)) for order in ("dmy", "mdy")}
@@ -90,7 +95,7 @@ def _day_and_month(dates: np.ndarray, style: Style) -> Times:
     if not any(re.search(r"\d{4}", text) for text in dates):
         ymd = _read(dates, style._replace(order="ymd"))
         fewer = readings[order].unread.sum() - ymd.unread.sum()
-        is_better = all(_is_clearly_evener(ymd, each) for each in (dmy, mdy))
+        is_better = all(_is_clearly_evener(ymd, reading) for reading in (dmy, mdy))
         if not ymd.unread.any() and (is_better or 10 * fewer > len(dates)):
             return ymd._replace(note=f"dates such as {min(dates)} were read year first")
     if only_dmy.any() and only_mdy.any():
@@ -114,22 +119,22 @@ def _day_and_month(dates: np.ndarray, style: Style) -> Times:
 
 
 def _are_split_years(dates: Sequence[str]) -> bool:
-    """Such as 2010/11 and 2011/12, which are not months."""
-    found = (re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in dates)
-    return all(each and (int(each[1]) + 1) % 100 == int(each[2]) for each in found)
+    """Whether the dates are years such as 2010/11 and 2011/12, and not months."""
+    matches = (re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in dates)
+    return all(match and (int(match[1]) + 1) % 100 == int(match[2]) for match in matches)
 
 
 def _lack_a_year(times: Times) -> bool:
     """Whether dates such as Mar-24 are days, not months."""
-    found = [re.fullmatch(r"([^\W\d]+)\W+([0-2]?\d|3[01])", text) for text in times.dates]
-    months = {each[1] for each in found if each}
-    numbers = {each[2] for each in found if each}
-    return all(found) and (
+    matches = [re.fullmatch(r"([^\W\d]+)\W+([0-2]?\d|3[01])", text) for text in times.dates]
+    months = {match[1] for match in matches if match}
+    numbers = {match[2] for match in matches if match}
+    return all(matches) and (
         len(months) == 1 or len(numbers) >= 28 or spacing_of(times.starts).fill < 0.5
     )
 
 
-def _distinct_times(dates: np.ndarray, style: Style) -> Times | None:
+def _distinct_times(dates: np.ndarray, style: DateStyle) -> Times | None:
     if any(map(DAY_AND_MONTH.search, dates)):
         return _day_and_month(dates, style)
     times = _read(dates, style)
@@ -144,7 +149,10 @@ def _distinct_times(dates: np.ndarray, style: Style) -> Times | None:
 
 def look_like_dates(cells: np.ndarray, unit: str) -> bool:
     sample = [cell for cell in cells[:: max(1, len(cells) // _SAMPLE)] if cell]
-    styles = [*(Style(order, unit) for order in _ORDERS), Style(unit=unit, sunday_weeks=True)]
+    styles = [
+        *(DateStyle(order, unit) for order in _ORDERS),
+        DateStyle(unit=unit, sunday_weeks=True),
+    ]
     read = sum(any(read_date(cell, style) for style in styles) for cell in sample)
     return 2 * read > len(sample)
 
@@ -152,9 +160,9 @@ def look_like_dates(cells: np.ndarray, unit: str) -> bool:
 def read_times(
     cells: np.ndarray, unit: str, day_zero: datetime.datetime = DAY_ZERO
 ) -> Times | None:
-    """None if most cells are no dates. `unit` is the one in the heading."""
+    """Read a column of dates, or return None if most cells are none. `unit` is the heading's."""
     if not look_like_dates(cells, unit):
         return None
     codes, dates = pd.factorize(cells)
-    times = _distinct_times(np.asarray(dates, object), Style(unit=unit, day_zero=day_zero))
+    times = _distinct_times(np.asarray(dates, object), DateStyle(unit=unit, day_zero=day_zero))
     return None if times is None else times.part(codes)

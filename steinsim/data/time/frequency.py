@@ -21,6 +21,8 @@ SECONDS = {
 
 
 class Spacing(NamedTuple):
+    """The usual step between dates, and the steps that have no date."""
+
     step: int  # in seconds; 0 if there is none
     absent: np.ndarray  # how many steps lack a date after each distinct one but the last
 
@@ -40,6 +42,7 @@ def is_in_order(instants: np.ndarray) -> bool:
 
 
 def spacing_of(times: np.ndarray) -> Spacing:
+    """Return the spacing of an array of datetime64[s], in any order. NaT is ignored."""
     distinct = np.unique(times[~np.isnat(times)])
     steps = np.diff(distinct).astype(np.int64)
     if not len(steps):
@@ -56,10 +59,10 @@ def spacing_of(times: np.ndarray) -> Spacing:
 
 
 def strays_in(times: np.ndarray) -> np.ndarray:
-    """A mask of the few first or last dates that lie far from the rest, as a mistyped year does.
+    """Return a mask of the few first or last dates that lie far off, as a mistyped year does.
 
-    They are among the outer tenth of the dates, beyond a gap of more than two months that is
-    over ten times the longest among the others.
+    They are among the outer tenth of the dates, beyond a gap of more than two months that is over
+    ten times the longest among the others.
     """
     distinct = np.unique(times)
     outer = -(-len(distinct) // 10)
@@ -78,7 +81,7 @@ def _lacks_only_weekends(distinct: np.ndarray) -> bool:
 
 
 def spacing_notes(times: np.ndarray, dates: np.ndarray) -> Iterator[str]:
-    """`dates` are the times as they were typed."""
+    """Yield notes on repeats, gaps and uneven steps. `dates` are the times as they were typed."""
     distinct, first, numbers = np.unique(times, return_index=True, return_counts=True)
     if repeated := dates[first[numbers > 1]].tolist():
         yield (
@@ -98,7 +101,7 @@ def spacing_notes(times: np.ndarray, dates: np.ndarray) -> Iterator[str]:
 
 
 def gaps_in(times: np.ndarray, dates: np.ndarray) -> tuple[str, str]:
-    """The name of the step, and the gaps in words, if there are any."""
+    """Return the name of the step, and a sentence on the gaps or "" if there are none."""
     distinct, first = np.unique(times, return_index=True)
     spacing = spacing_of(distinct)
     absent, name = spacing.absent, spacing.name
@@ -107,7 +110,7 @@ def gaps_in(times: np.ndarray, dates: np.ndarray) -> tuple[str, str]:
         absent, name = np.busday_count(days[:-1], days[1:]) - 1, "working day"
     if not len(gaps := np.flatnonzero(absent > 0)):
         return name, ""
-    places = [f"{absent[at]:,} after {dates[first[at]]}" for at in gaps[:4]]
+    places = [f"{absent[index]:,} after {dates[first[index]]}" for index in gaps[:4]]
     return name, (
         f"the dates have {len(gaps):,} gap(s): {absent[gaps].sum():,} {name}(s) have no row"
         f" ({listed(places, 3)})"
