@@ -39,8 +39,3 @@ def start_module(
         **streams,
         **_OWN_GROUP,
     )
-
-
-def hide_dask() -> None:
-    """xarray loads Dask wherever that is installed, only to learn that no array is Dask's."""
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # Python's "not installed"

@@ -13,7 +13,7 @@ import typer
 from typer.core import TyperCommand
 
 import steinsim
-from steinsim._utils.runtime import collect_rarely, hide_dask
+from steinsim._utils.runtime import collect_rarely
 from steinsim.cli import charts, counts, results, sweeps
 from steinsim.cli.options import tell
 
@@ -149,12 +149,6 @@ def _writes_a_store() -> bool:
     return sys.argv[1:2] in (["run"], ["reproduce"], ["merge"])
 
 
-def _may_need_dask() -> bool:
-    """Plug-ins and plotting libraries may have a use for it."""
-    is_plain = not any(word.startswith(("--plugin", "--plot")) for word in sys.argv)
-    return not (sys.argv[1:2] in (["fit"], ["monitor"]) and is_plain)
-
-
 class _Notices(logging.Handler):
     """A StreamHandler would keep the stderr of its making, and write through a progress bar."""
 
@@ -172,8 +166,6 @@ def _show_notices() -> None:
 def main() -> None:
     collect_rarely()
     _show_notices()
-    if not _may_need_dask():
-        hide_dask()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
