@@ -17,7 +17,7 @@ from steinsim.data.observations import (
     faultless,
 )
 from steinsim.data.options import ReadOptions, several, varying_n
-from steinsim.data.series import COVARIATE_PREFIX, MAX_ROWS, as_number, fault
+from steinsim.data.series import COVARIATE_PREFIX, MAX_ROWS, as_number, count_fault
 from steinsim.data.tabular.table import texts_of
 from steinsim.data.time.date_column import Times, read_times, times_at
 from steinsim.data.time.frequency import is_in_order
@@ -143,13 +143,13 @@ def array_observations(data: Any, options: ReadOptions) -> Observations:
     )
     n = carried.get("n") if options.get("n") is None else varying_n(options.get("n"))
     observed = Observations(
-        checked_numbers("the count", _numbers(values, "a count"), fault),
+        checked_numbers("the count", _numbers(values, "a count"), count_fault),
         np.arange(len(values)),
         list(data.attrs["notes"]) if is_read else [],
         labels,
         times,
         _amounts(data, exposure, "the exposure", exposure_fault),
-        _amounts(data, n, "n", fault),
+        _amounts(data, n, "n", count_fault),
         _covariates(data, options.get("covariate"), carried),
         rows=data["row"].values if is_read else None,
         column=data.attrs.get("column", "") if is_read else cell_text(getattr(data, "name", None)),

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from steinsim.data.cells import MISSING, SUPPRESSED, listed, normalised, number_in
-from steinsim.data.series import MAX_COUNT, Series, fault
+from steinsim.data.series import MAX_COUNT, Series, count_fault
 from steinsim.data.time.date_column import Times
 from steinsim.data.time.frequency import is_in_order, spacing_notes
 from steinsim.errors import InputError
@@ -105,7 +105,7 @@ def counts_in(what: str, cells: np.ndarray) -> ParsedColumn:
             raise _SuppressedError(f"{cell!r} is suppressed")
         if THOUSANDS.fullmatch(cell) and not (three_decimals_are_usual and cell.endswith("000")):
             raise _unclear(cell, "as a plain whole number")
-        return _valid(cell, number_in(cell), fault)
+        return _valid(cell, number_in(cell), count_fault)
 
     return _parse_cells(what, cells, read)
 

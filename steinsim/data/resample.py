@@ -13,7 +13,7 @@ from steinsim.data.observations import (
     exposure_fault,
     faultless,
 )
-from steinsim.data.series import MAX_ROWS, fault
+from steinsim.data.series import MAX_ROWS, count_fault
 from steinsim.data.time.date_column import Times, times_at
 from steinsim.data.time.frequency import DAY, SECONDS, gaps_in, spacing_of, strays_in
 from steinsim.errors import InputError
@@ -183,7 +183,7 @@ def summed(
         return total
 
     def sums(values: ParsedColumn) -> ParsedColumn:
-        rule = exposure_fault if values is observed.exposure else fault
+        rule = exposure_fault if values is observed.exposure else count_fault
         return with_faults(checked_numbers(values.what, _total(values, into, size), rule), values)
 
     result = Observations(

@@ -75,7 +75,7 @@ class Series(NamedTuple):
         return xr.DataArray(self.counts, {"row": self.rows, **coords}, "row", "count", attrs)
 
 
-def fault(value: float) -> str:
+def count_fault(value: float) -> str:
     """Return why a number is no count, such as "is negative", or "" if it is one."""
     if value < 0:
         return "is negative"

@@ -174,8 +174,8 @@ def fit(counts: Any, *, by: None = None, **options: Any) -> Fit: ...
 def fit(counts: Any, *, by: str | Sequence[str], **options: Any) -> FittedGroups: ...
 @overload
 def fit(counts: Any, *, by: str | Sequence[str] | None, **options: Any) -> Any: ...
-@takes(ReadOptions)
-def fit(  # type: ignore[misc]  # the overloads leave it to this signature to name the options
+@takes(ReadOptions)  # type: ignore[misc]  # only this signature names the options
+def fit(
     counts: Any,
     *,
     family: str | None = None,

@@ -72,8 +72,8 @@ def monitor(
 def monitor(
     counts: Any, model: Any = None, *, by: str | Sequence[str] | None, **options: Any
 ) -> Any: ...
-@takes(ReadOptions)
-def monitor(  # type: ignore[misc]  # the overloads leave it to this signature to name the options
+@takes(ReadOptions)  # type: ignore[misc]  # only this signature names the options
+def monitor(
     counts: Any,
     model: str | Fit | None = None,
     *,

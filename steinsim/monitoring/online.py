@@ -18,7 +18,7 @@ from steinsim.calibration.early_alarms import early_warning
 from steinsim.calibration.limits import DEFAULT_ARL0
 from steinsim.charts.chart import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_fingerprints
 from steinsim.charts.labels import parse_scheme
-from steinsim.data.series import MAX_COUNT, Series, as_number, fault
+from steinsim.data.series import MAX_COUNT, Series, as_number, count_fault
 from steinsim.data.time.dates import parse_time
 from steinsim.errors import InputError
 from steinsim.monitoring.base import Settings
@@ -39,7 +39,7 @@ def _one_row(
 ) -> Series:
     if math.isnan(value := as_number(count, f"row {row}")):
         raise InputError(f"row {row}: the count is missing; call skip() to pass over it")
-    if problem := fault(value):
+    if problem := count_fault(value):
         raise InputError(f"row {row}: the count {count} {problem}")
     with at(f"row {row}"):
         if exposure is not None and not 0 < number(exposure, "the exposure") < math.inf:
