@@ -40,16 +40,16 @@ def is_library(file: str | None) -> bool:
 
 
 def plain_function(value: object) -> FunctionType | None:
-    """The Python function itself, also from under numba's or functools' decorators."""
+    """Return the Python function under numba's or functools' decorators, or None if it is none."""
     if isinstance(value, ModuleType | type) or not callable(value):
         return None
-    found = getattr(value, "py_func", None) or value
-    found = found if isinstance(found, FunctionType) else inspect.unwrap(found)
-    return found if isinstance(found, FunctionType) else None
+    inner = getattr(value, "py_func", None) or value
+    inner = inner if isinstance(inner, FunctionType) else inspect.unwrap(inner)
+    return inner if isinstance(inner, FunctionType) else None
 
 
 def helper_of(function: FunctionType, value: object) -> FunctionType | None:
-    """`value` as a function, if the same user wrote it."""
+    """Return `value` as a function if the same user wrote it, and else None."""
     if (helper := plain_function(value)) is None:
         return None
     file = helper.__code__.co_filename
@@ -58,23 +58,26 @@ def helper_of(function: FunctionType, value: object) -> FunctionType | None:
 
 
 def names_in(code: CodeType) -> list[str]:
-    """The globals and the attributes that some code mentions."""
+    """Return the globals and the attributes that some code mentions."""
     inner = [
-        name for each in code.co_consts if isinstance(each, CodeType) for name in names_in(each)
+        name
+        for constant in code.co_consts
+        if isinstance(constant, CodeType)
+        for name in names_in(constant)
     ]
     return sorted({*code.co_names, *inner})
 
 
 def outer_values(function: FunctionType) -> dict[str, Any]:
-    """What a function takes from its module and from the functions around it."""
+    """Return, by name, what a function takes from its module and from the functions around it."""
     known = function.__globals__
-    found = {name: known[name] for name in names_in(function.__code__) if name in known}
+    values = {name: known[name] for name in names_in(function.__code__) if name in known}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         try:
-            found[name] = cell.cell_contents
+            values[name] = cell.cell_contents
         except ValueError:  # not yet assigned
             continue
-    return found
+    return values
 
 
 def _generators_in(value: Any, user: FunctionType, seen: set[int]) -> Iterator[Any]:
@@ -99,8 +102,8 @@ def _generators_in(value: Any, user: FunctionType, seen: set[int]) -> Iterator[A
         yield owner
     elif str(getattr(value, "__module__", "")).startswith(("numpy.random", "random")):
         yield np.random
-    for each in inner:
-        yield from _generators_in(each, user, seen)
+    for item in inner:
+        yield from _generators_in(item, user, seen)
 
 
 def _state_of(generator: Any) -> bytes:
@@ -112,7 +115,7 @@ def _state_of(generator: Any) -> bytes:
 
 
 def _own_modules(function: FunctionType) -> set[ModuleType]:
-    """All that a worker may lack. Only what the function refers to is sent."""
+    """Return the modules that a worker may lack. Only what the function refers to is sent."""
     return {
         module
         for name, module in sys.modules.copy().items()
@@ -123,6 +126,7 @@ def _own_modules(function: FunctionType) -> set[ModuleType]:
 
 
 def is_users_module(module: ModuleType) -> bool:
+    """Return whether a module belongs neither to steinsim nor to an installed library."""
     is_ours = module.__name__.partition(".")[0] == "steinsim"
     return not is_ours and not is_library(vars(module).get("__file__"))
 
@@ -160,6 +164,8 @@ def _dumps(function: FunctionType) -> bytes:
 
 @dataclass(frozen=True)
 class UserFunction:
+    """A function of a plug-in, with what is needed to identify it and to report its faults."""
+
     function: FunctionType = field(compare=False)
     fingerprint: str
     place: tuple[str, int]  # its file, and the line of its `def`
@@ -170,6 +176,7 @@ class UserFunction:
         return list(inspect.signature(self.function).parameters)
 
     def fault(self, problem: str, place: tuple[str, int] | None = None) -> PluginError:
+        """Return the error that states a problem, after the function's file, line and title."""
         file, line = place or self.place
         return PluginError(f"{file}, line {line}: {self.title} {problem}")
 
@@ -180,7 +187,7 @@ class UserFunction:
         return self.fault(f"fails {when} with {type(error).__name__}: {error}", place)
 
     def call(self, when: str, *values: Any, **named: Any) -> Any:
-        """An InputError passes, as it is how a plug-in says that its parameters are impossible."""
+        """Call the function. An InputError passes, as a plug-in refuses its parameters with it."""
         try:
             with np.errstate(all="ignore"):
                 return self.function(*values, **named)
@@ -191,7 +198,7 @@ class UserFunction:
 
     @cached_property
     def generators(self) -> list[Any]:
-        """Empty if nothing suggests that it draws random numbers."""
+        """The random generators that the function may reach, of which most have none."""
         return list(_generators_in(self.function, self.function, set()))
 
     def evaluate(self, when: str, *values: Any, **named: Any) -> Any:
@@ -217,7 +224,7 @@ class UserFunction:
         return result
 
     def call_strictly(self, when: str, *values: Any) -> Any:
-        """NumPy's arithmetic fails too, on the line where it first gives no finite number."""
+        """Call it so that NumPy's arithmetic fails too, where it first gives no finite number."""
         try:
             with np.errstate(all="raise", under="ignore"):
                 return self.function(*values)
@@ -227,7 +234,7 @@ class UserFunction:
             raise self.failure(error, when) from error
 
     def picked(self, values: dict[str, Any], leading: int) -> dict[str, Any]:
-        """Of `values`, those that it takes after its `leading` arguments. Labels ignore case."""
+        """Return the `values` that it takes after its `leading` arguments. Labels ignore case."""
         return {name: values[name.lower()] for name in self.arguments[leading:]}
 
     @cached_property

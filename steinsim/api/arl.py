@@ -64,6 +64,7 @@ def cell_of(
     shift: object,
     drift: object,
 ) -> Cell:
+    """Return the cell that a user's arguments describe, or raise InputError."""
     in_control, true = model_and_process(model, process, checked_change(shift, "shift"))
     scheme = parse_scheme(chart)
     settings = checked_lam(lam), checked_limits(limit, scheme)
@@ -90,8 +91,8 @@ def scenario_fields(cell: Cell) -> Scenario:
 
 
 def _exact_fields(cell: Cell) -> RunLength:
-    found = exact_run_length(cell)
-    if math.isinf(found.arl):
+    exact = exact_run_length(cell)
+    if math.isinf(exact.arl):
         raise InputError(
             f"the ARL is above {MAX_ARL:g}, or the chart cannot signal; use a narrower limit"
         )
@@ -100,37 +101,37 @@ def _exact_fields(cell: Cell) -> RunLength:
         "se": 0.0,
         "replications": 0,
         "censored": 0,
-        "arl": found.arl,
-        "sdrl": found.sdrl,
-        "error": found.error,
-        "states": found.states,
+        "arl": exact.arl,
+        "sdrl": exact.sdrl,
+        "error": exact.error,
+        "states": exact.states,
     }
 
 
 def _simulated_fields(cell: Cell, seed: int, cap: int, replications: int) -> RunLength:
     tally = Simulation(cell, seed, cap).tally(0, replications)
-    found = {
+    summary = {
         name: values.tolist()[0] for name, values in estimates.summarise(tally[None], cap).items()
     }
 
     def by(keys: Sequence[float], name: str) -> dict[str, float | None]:
-        return dict(zip(map(str, keys), map(finite_or_none, found[name]), strict=True))
+        return dict(zip(map(str, keys), map(finite_or_none, summary[name]), strict=True))
 
     return {
         "method": "simulation",
-        "arl": found["arl"],
-        "se": found["se"],
-        "sdrl": found["sdrl"],
-        "replications": found["replications"],
-        "censored": found["censored"],
-        "lower_bound": found["censored"] > 0,
-        "arl_tail": finite_or_none(found["arl_tail"]),
-        "arl_low": finite_or_none(found["arl_low"]),
-        "arl_high": finite_or_none(found["arl_high"]),
+        "arl": summary["arl"],
+        "se": summary["se"],
+        "sdrl": summary["sdrl"],
+        "replications": summary["replications"],
+        "censored": summary["censored"],
+        "lower_bound": summary["censored"] > 0,
+        "arl_tail": finite_or_none(summary["arl_tail"]),
+        "arl_low": finite_or_none(summary["arl_low"]),
+        "arl_high": finite_or_none(summary["arl_high"]),
         "quantiles": by(estimates.PROBABILITIES, "quantiles"),
         "early": by(estimates.EARLY, "early"),
-        "first": found["first"][: len(cell.scheme)],
-        "alone": found["alone"][: len(cell.scheme)],
+        "first": summary["first"][: len(cell.scheme)],
+        "alone": summary["alone"][: len(cell.scheme)],
         "seed": seed,
         "cap": cap,
     }
@@ -202,21 +203,21 @@ def arl(
         in_control, true = model_and_process(model, process, checked_change(shift, "shift"))
         checked_tau(tau)
         check_drift(true, checked_change(drift, "drift"))
-        wanted = parse_scheme(chart), checked_lam(lam), checked_arl0(arl0)
-        target = DesignProblem(in_control, *wanted, True, settings[0], DESIGN_REPLICATIONS)
-        designed = calibrate(target)
+        aim = parse_scheme(chart), checked_lam(lam), checked_arl0(arl0)
+        problem = DesignProblem(in_control, *aim, True, settings[0], DESIGN_REPLICATIONS)
+        designed = calibrate(problem)
         chart, limit = list(designed.scheme), designed.limits
         design = {
-            "target": target.arl0,
+            "target": problem.arl0,
             "arl0": designed.arl0,
             "arl0_se": designed.se,
-            "on_target": is_on_target(target, designed),
+            "on_target": is_on_target(problem, designed),
         }
     cell = cell_of(model, chart, limit, process, lam, tau, shift, drift)
-    found = _exact_fields(cell) if exact else _simulated_fields(cell, *settings)
+    run_length = _exact_fields(cell) if exact else _simulated_fields(cell, *settings)
     fields: Arl = {
         **limit_fields(cell.model, cell.scheme, cell.limits),
         **scenario_fields(cell),
-        **found,
+        **run_length,
     }
     return cast(Arl, fields | design)

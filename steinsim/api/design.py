@@ -45,12 +45,12 @@ def _widened(fields: Design, cell: Cell, share: float, covers: str) -> Design:
     plain, seed = fields["limits"], fields["seed"]
     pairs = list(zip(cell.scheme, cell.limits, strict=True))
     alone = [rough_arl(replace(cell, scheme=(c,), limits=(at,)), seed) for c, at in pairs]
-    found = rough_arl(cell, seed) if len(pairs) > 1 else alone[0]
+    together = rough_arl(cell, seed) if len(pairs) > 1 else alone[0]
     return {
         **fields,
         **limit_fields(cell.model, cell.scheme, cell.limits),
-        **found,
-        "individual_arl0": [None if each["lower_bound"] else each["arl0"] for each in alone],
+        **together,
+        "individual_arl0": [None if single["lower_bound"] else single["arl0"] for single in alone],
         "nearest": [[] for _ in pairs],
         "on_target": True,
         "guarantee": {
@@ -65,16 +65,16 @@ def _widened(fields: Design, cell: Cell, share: float, covers: str) -> Design:
 
 
 def _allowing_for_estimates(
-    fields: Design, target: DesignProblem, plain: Calibration, rows: int, share: float
+    fields: Design, problem: DesignProblem, plain: Calibration, rows: int, share: float
 ) -> Design:
-    """`share` is that of the guarantee, or 0."""
-    model, seed = target.model, target.seed
+    """Add what `rows` Phase-I rows do to a design. `share` is that of the guarantee, or 0."""
+    model, seed = problem.model, problem.seed
     warnings: list[str] = []
     rival = FittedCandidate(model, tuple(candidate_of(model).ranges), 0.0)
-    cell = Cell(model, plain.scheme, target.lam, plain.limits, model)
+    cell = Cell(model, plain.scheme, problem.lam, plain.limits, model)
     if share:
-        truths = plausible_processes(rival, rows, draws_for(target.replications, share), seed)
-        wide = guaranteed_limits(target, plain.scheme, plain.members, truths, share)
+        truths = plausible_processes(rival, rows, draws_for(problem.replications, share), seed)
+        wide = guaranteed_limits(problem, plain.scheme, plain.members, truths, share)
         cell = replace(cell, limits=wide)
         fields = _widened(fields, cell, share, rival.scope)
         warnings += too_short_to_guarantee(rows, autocorrelation(model))
@@ -84,7 +84,7 @@ def _allowing_for_estimates(
     return {**fields, "phase1": rows, "real_arl0": likely, "warnings": warnings}
 
 
-def target_of(
+def checked_problem(
     model: Process,
     scheme: Scheme,
     lam: object,
@@ -154,33 +154,37 @@ def design(
     load_plugins(plugin)
     scheme = parse_scheme(chart)
     joint = is_joint(chart, joint)
-    target = target_of(model_and_process(model)[0], scheme, lam, arl0, joint, seed, replications)
+    problem = checked_problem(
+        model_and_process(model)[0], scheme, lam, arl0, joint, seed, replications
+    )
     rows = math.inf if phase1 is None else checked_phase1(phase1)
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
     if share and phase1 is None:
         raise InputError("guarantee needs phase1: the number of rows that the model was fitted to")
-    found = calibrate(target)
+    calibration = calibrate(problem)
     fields: Design = {
-        **limit_fields(target.model, found.scheme, found.limits),
-        "lam": target.lam,
-        "target": target.arl0,
+        **limit_fields(problem.model, calibration.scheme, calibration.limits),
+        "lam": problem.lam,
+        "target": problem.arl0,
         "joint": joint,
-        "arl0": found.arl0,
-        "se": found.se,
-        "on_target": is_on_target(target, found),
-        "individual_arl0": [finite_or_none(member.arl0) for member in found.members],
+        "arl0": calibration.arl0,
+        "se": calibration.se,
+        "on_target": is_on_target(problem, calibration),
+        "individual_arl0": [finite_or_none(member.arl0) for member in calibration.members],
         "nearest": [
-            [{"limit": at, "arl0": value} for at, value in m.nearest] for m in found.members
+            [{"limit": at, "arl0": value} for at, value in m.nearest] for m in calibration.members
         ],
-        "replications": target.replications,
-        "seed": target.seed,
+        "replications": problem.replications,
+        "seed": problem.seed,
         "early_alarms": [],
         "warnings": [],
     }
     if math.isfinite(rows):
-        fields = _allowing_for_estimates(fields, target, found, int(rows), share)
-    cell = Cell(target.model, found.scheme, target.lam, tuple(fields["limits"]), target.model)
+        fields = _allowing_for_estimates(fields, problem, calibration, int(rows), share)
+    cell = Cell(
+        problem.model, calibration.scheme, problem.lam, tuple(fields["limits"]), problem.model
+    )
     alone = () if joint else fields["individual_arl0"]
-    fields["early_alarms"] = early_alarms(cell, target.seed, fields["arl0"], alone)
+    fields["early_alarms"] = early_alarms(cell, problem.seed, fields["arl0"], alone)
     fields["warnings"] += map(early_warning, fields["early_alarms"])
     return fields

@@ -6,12 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from steinsim.api.arl import Number, arl
-from steinsim.api.design import design, target_of
-from steinsim.calibration.limits import (
-    DEFAULT_ARL0,
-    DESIGN_REPLICATIONS,
-    calibrate,
-)
+from steinsim.api.design import checked_problem, design
+from steinsim.calibration.limits import DEFAULT_ARL0, DESIGN_REPLICATIONS, calibrate
 from steinsim.charts.chart import DEFAULT_LAM, ChartLike, checked_lam, scheme_label
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.errors import InputError
@@ -19,11 +15,19 @@ from steinsim.notation import as_list
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
 from steinsim.processes.markov import stationary_pmf
+from steinsim.processes.process import Process
 from steinsim.results import Delay, LamCandidate, LamChoice, Tuning
 from steinsim.runlength.scenario import DEFAULT_SEED, Cell, checked_tau
 from steinsim.runlength.threads import overlapping
 
 CANDIDATE_LAMS = (0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
+
+
+def _model_and_change(model: str, process: str) -> tuple[Process, Process]:
+    in_control, true = model_and_process(model, process)
+    if true.canonical == in_control.canonical:
+        raise InputError("the process is the model itself; name the change that is to be found")
+    return in_control, true
 
 
 def choose_lam(
@@ -67,25 +71,25 @@ def choose_lam(
     `too_close` says that simulation error does not separate it from the best one.
     """
     load_plugins(plugin)
-    (in_control, true), scheme = model_and_process(model, process), parse_scheme(chart)
-    if true.canonical == in_control.canonical:
-        raise InputError("the process is the model itself; name the change that is to be found")
+    (in_control, true), scheme = _model_and_change(model, process), parse_scheme(chart)
     if not any(member.uses_lam for member in scheme):
         raise InputError(f"{scheme_label(scheme)} has no lam to choose; use an ewma or stein chart")
-    lams = sorted({checked_lam(each) for each in as_list(CANDIDATE_LAMS if lam is None else lam)})
+    lams = sorted({checked_lam(value) for value in as_list(CANDIDATE_LAMS if lam is None else lam)})
     if not lams:
         raise InputError("give at least one lam")
-    for each in lams:
-        Cell(in_control, scheme, each, (), true, checked_tau(tau)).check()
+    for value in lams:
+        Cell(in_control, scheme, value, (), true, checked_tau(tau)).check()
 
-    def delay_at(each: float) -> Delay:
-        found = calibrate(target_of(in_control, scheme, each, arl0, True, seed, replications))
+    def delay_at(value: float) -> Delay:
+        calibration = calibrate(
+            checked_problem(in_control, scheme, value, arl0, True, seed, replications)
+        )
         delay = arl(
             model,
-            found.scheme,
-            found.limits,
+            calibration.scheme,
+            calibration.limits,
             process,
-            lam=each,
+            lam=value,
             tau=tau,
             replications=replications,
             seed=seed,
@@ -97,7 +101,7 @@ def choose_lam(
             "arl": delay["arl"],
             "se": delay["se"],
             "censored": delay["censored"],
-            "arl0": found.arl0,
+            "arl0": calibration.arl0,
         }
 
     delays = list(overlapping(delay_at, lams))
@@ -146,12 +150,10 @@ def tune(
     from steinsim.calibration.tuning import WeightSearch
 
     load_plugins(plugin)
-    (in_control, true), scheme = model_and_process(model, process), parse_scheme(PAPER_CHARTS[2])
-    if true.canonical == in_control.canonical:
-        raise InputError("the process is the model itself; name the change that is to be found")
-    target = target_of(in_control, scheme, lam, arl0, False, seed, DESIGN_REPLICATIONS)
-    Cell(in_control, scheme, target.lam, (), true).check()
-    search = WeightSearch(in_control, true, target.lam, target.arl0, target.seed)
+    (in_control, true), scheme = _model_and_change(model, process), parse_scheme(PAPER_CHARTS[2])
+    problem = checked_problem(in_control, scheme, lam, arl0, False, seed, DESIGN_REPLICATIONS)
+    Cell(in_control, scheme, problem.lam, (), true).check()
+    search = WeightSearch(in_control, true, problem.lam, problem.arl0, problem.seed)
     chart = search.best(on_progress or (lambda _: None))
     designed = design(model, chart, arl0, lam=lam, seed=seed)
     delay = arl(model, chart, designed["limits"], process, lam=lam, seed=seed, replications=100_000)

@@ -102,14 +102,17 @@ def run_lengths(
 
 def _counts_after(simulation: Simulation, chosen: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     counts = np.full((len(chosen), lengths.max()), np.nan)
-    walk, alive = simulation.engine.walk(simulation.starts(chosen)), np.arange(len(chosen))
+    sampled, alive = (
+        simulation.engine.sample_paths(simulation.starts(chosen)),
+        np.arange(len(chosen)),
+    )
     while len(alive):
-        time, left = walk.time, lengths[alive].max() - walk.time
+        time, left = sampled.time, lengths[alive].max() - sampled.time
         steps = min(left, max(DRAWS, time // 4 // DRAWS * DRAWS))
-        counts[alive, time : time + steps] = walk.take(steps)
-        going_on = np.flatnonzero(lengths[alive] > walk.time)
+        counts[alive, time : time + steps] = sampled.take(steps)
+        going_on = np.flatnonzero(lengths[alive] > sampled.time)
         alive = alive[going_on]
-        walk.keep(going_on)
+        sampled.keep(going_on)
     counts[np.arange(counts.shape[1]) >= lengths[:, None]] = np.nan
     return counts
 
@@ -184,5 +187,5 @@ def paths(
         **{name: runs[name] for name in ("replication", "run_length", "censored")},
     }
     attributes = _attributes(cell, seed, cap) | {"change_point": before + 1}
-    found = xr.DataArray(counts, coords, ("replication", "time"), "count", attributes)
-    return found[0].astype(np.int64) if np.ndim(replication) == 0 else found
+    array = xr.DataArray(counts, coords, ("replication", "time"), "count", attributes)
+    return array[0].astype(np.int64) if np.ndim(replication) == 0 else array

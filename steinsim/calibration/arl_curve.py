@@ -59,7 +59,7 @@ class InControlPaths(NamedTuple):
         return is_plain and not chart.uses_lam and model.has_table and self.process is None
 
     def records_between(self, lowest: float, highest: float, runs: int, cap: int) -> Records:
-        """The records between two levels, with their sizes as levels."""
+        """Return the records between two levels, with their sizes as levels."""
         units = np.array(self.units)
         records = self.records(lowest * units, highest * units, runs, cap)
         return records._replace(size=records.size / units[records.chart])
@@ -67,7 +67,7 @@ class InControlPaths(NamedTuple):
     def records(
         self, lowest: Iterable[float], highest: Iterable[float], runs: int, cap: int
     ) -> Records:
-        """The records between two limits for each chart."""
+        """Simulate runs, and return their records between two limits for each chart."""
         model, scheme, process = self.model, self.scheme, self.process or self.model
         runner = engine(model, scheme, self.lam, process)
         key = stream_key(self.seed, self.stream, process.canonical.label)
@@ -83,13 +83,14 @@ class InControlPaths(NamedTuple):
             return rows, out.lengths, out.signals
 
         batches = in_pieces(batch, 0, runs, BATCH, runner.is_compiled)
-        found, lengths, signals = map(np.concatenate, zip(*batches, strict=True))
-        run, time, chart = found[:, :3].T.astype(np.int64)
-        distance = found[:, 3] - np.array([each.centre(model) for each in scheme])[chart]
+        logged, lengths, signals = map(np.concatenate, zip(*batches, strict=True))
+        run, time, chart = logged[:, :3].T.astype(np.int64)
+        distance = logged[:, 3] - np.array([member.centre(model) for member in scheme])[chart]
         size = (
-            np.abs(distance) / np.array([each.reach for each in scheme])[chart, (distance > 0) * 1]
+            np.abs(distance)
+            / np.array([member.reach for member in scheme])[chart, (distance > 0) * 1]
         )
-        tolerances = np.array([each.kind.tolerance for each in scheme])
+        tolerances = np.array([member.kind.tolerance for member in scheme])
         size *= np.where(tolerances > TIE_TOLERANCE, 1 - tolerances / 2, 1)[chart]
         return Records(run, time, chart, size, lengths, signals == 0)
 
@@ -102,23 +103,23 @@ class ArlCurve(NamedTuple):
     charts: np.ndarray  # whose record each level is
 
     def at_least(self, arl: float) -> int:
-        """The first step with this ARL or more; past the end if there is none."""
+        """Return the first step with this ARL or more, which is past the end if there is none."""
         return int(np.searchsorted(self.arls, arl))
 
     def around(self, arl: float) -> tuple[int, int]:
-        """The steps just below and above an ARL; the same one at either end."""
+        """Return the steps just below and above an ARL, which are the same one at either end."""
         above = self.at_least(arl)
         return max(above - 1, 0), min(above, len(self.arls) - 1)
 
     def level_for(self, arl: float) -> float:
-        """The lowest at which the ARL is reached."""
+        """Return the lowest level at which the ARL is reached."""
         return float(self.levels[self.around(arl)[1]])
 
     def nearest(self, arl: float) -> int:
         return min(self.around(arl), key=lambda step: abs(math.log(self.arls[step] / arl)))
 
     def limit(self, step: int) -> float:
-        """A limit of few digits that gives this step's ARL."""
+        """Return a limit of few digits that gives this step's ARL."""
         level = float(self.levels[step])
         following = float(self.levels[step + 1]) if step + 1 < len(self.levels) else math.inf
         if level == 0:
@@ -133,17 +134,13 @@ class ArlCurve(NamedTuple):
 
 
 def arl_curve(records: Records, levels: np.ndarray, lowest: float) -> ArlCurve:
-    """The curve from `lowest` on, where a record is no signal from its level on."""
+    """Return the ARL curve from `lowest` on, where each record is no signal from its level on."""
     # Highs, lows and the charts of a scheme are logged apart; keep what tops all before it.
     keys = records.run.astype(complex)  # which are ordered by their real parts first
     keys.imag = levels
     kept = (keys == np.maximum.accumulate(keys)).nonzero()[0]
-    run, time, levels, charts = (
-        records.run[kept],
-        records.time[kept],
-        levels[kept],
-        records.chart[kept],
-    )
+    run, time, charts = records.run[kept], records.time[kept], records.chart[kept]
+    levels = levels[kept]
 
     is_first, is_last = np.ones((2, len(run)), bool)
     is_first[1:] = is_last[:-1] = run[1:] != run[:-1]
@@ -171,12 +168,12 @@ def pilot_runs(runs: int) -> int:
 
 
 def margin_for(runs: int) -> float:
-    """A factor that an ARL from so many runs is hardly ever wrong by."""
+    """Return a factor by which an ARL from so many runs is hardly ever wrong."""
     return 1 + 5 / math.sqrt(runs)
 
 
 def _shewhart_curve(paths: InControlPaths, lowest_arl: float, highest_arl: float) -> ArlCurve:
-    """Exact: the only limits that matter are the counts' distances from the centre line."""
+    """Return the exact curve, whose steps are the counts' distances from the centre line."""
     model, (chart,) = paths.model, paths.scheme
     distance = np.arange(len(stationary_pmf(model))) - model.mu
     sizes = np.abs(distance) / np.array(chart.reach)[(distance > 0) * 1]
@@ -189,7 +186,7 @@ def _shewhart_curve(paths: InControlPaths, lowest_arl: float, highest_arl: float
         return exact_run_length(Cell(model, paths.scheme, 1.0, (limit,), model)).arl
 
     first, last = (
-        bisect.bisect_left(range(len(levels)), each, key=arl) for each in (lowest_arl, highest_arl)
+        bisect.bisect_left(range(len(levels)), end, key=arl) for end in (lowest_arl, highest_arl)
     )
     steps = range(max(first - 1, 0), min(last + 1, len(levels)))
     return ArlCurve(
@@ -200,7 +197,7 @@ def _shewhart_curve(paths: InControlPaths, lowest_arl: float, highest_arl: float
 def pilot_curve(
     paths: InControlPaths, lowest_arl: float, highest_arl: float, runs: int, cap: int = PILOT_CAP
 ) -> ArlCurve:
-    """A rough curve over every limit."""
+    """Return a rough curve over every limit, from a few runs."""
     if paths.is_shewhart:
         return _shewhart_curve(paths, lowest_arl, highest_arl)
     records = paths.records_between(0.0, NO_LIMIT, runs, math.ceil(cap * highest_arl))
@@ -215,7 +212,7 @@ def refined_curve(
     runs: int,
     margin: float,
 ) -> ArlCurve:
-    """The curve from many runs, between the limits that a pilot suggests for a range of ARLs."""
+    """Return the curve from many runs, between the limits that a pilot suggests for these ARLs."""
     if paths.is_shewhart:
         return _shewhart_curve(paths, lowest_arl, highest_arl)
     below, above, cap = margin, margin, MAIN_CAP
@@ -258,7 +255,7 @@ _shared_pilot = lru_cache(maxsize=64)(pilot_curve)
 def curve_around(
     paths: InControlPaths, arl0: float, runs: int, pilot_seed: int | None = None
 ) -> ArlCurve:
-    """A pilot only says where to look, and a miss costs another pass."""
+    """Return the curve near `arl0`. A pilot says where to look, and a miss costs another pass."""
     if pilot_seed is None:
         few = pilot_runs(runs)
         pilot, margin = pilot_curve(paths, arl0, arl0, few), margin_for(few)

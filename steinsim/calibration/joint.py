@@ -24,7 +24,7 @@ _JUMP = 1.005  # a step of the joint ARL beyond this is a discrete chart's, not 
 
 
 def _switches(curve: ArlCurve) -> np.ndarray:
-    """The individual ARL from which each step is the nearest attainable one."""
+    """Return the individual ARL from which each step is the nearest attainable one."""
     return np.append(0, np.sqrt(curve.arls[:-1] * curve.arls[1:]))
 
 
@@ -44,7 +44,7 @@ def _joint_curve(
     runs: int,
     cap: float,
 ) -> ArlCurve:
-    """The joint ARL against the individual one."""
+    """Return the curve of the joint ARL against the individual one."""
     records = paths.records(_limits(curves, lowest), _limits(curves, highest), runs, math.ceil(cap))
     levels = np.empty(len(records.size))
     for chart, curve in enumerate(curves):
@@ -55,12 +55,12 @@ def _joint_curve(
 
 
 def _held(curve: ArlCurve, step: int) -> ArlCurve:
-    """A curve that offers one limit only."""
+    """Return a curve that offers only the limit of this step."""
     return ArlCurve(np.array([curve.limit(step)]), curve.arls[[step]], curve.charts[[step]])
 
 
 def joint_limits(paths: InControlPaths, arl0: float, runs: int) -> tuple[list[float], list[float]]:
-    """Each chart's limit, and its ARL alone."""
+    """Return each chart's limit and its ARL alone, so that the first signal has the ARL `arl0`."""
     members = [paths._replace(scheme=(chart,)) for chart in paths.scheme]
     few, count = pilot_runs(runs), len(members)
     margin, own_runs = margin_for(few), max(few, runs // min(count**2, 24))

@@ -27,12 +27,13 @@ ATTAINED = 1.01  # a wider gap between the designs around the target makes a cha
 
 
 def checked_design_replications(value: object, name: str = "replications") -> int:
+    """Return a user's number of paths for a design, or raise InputError."""
     return whole_number(value, name, 1000, 10**7)
 
 
 @dataclass(frozen=True)
 class DesignProblem:
-    """A design problem. With `joint`, `arl0` is for the first signal; without, for each chart."""
+    """Charts that need limits. `arl0` is for the first signal if `joint`, else for each chart."""
 
     model: Process
     scheme: Scheme
@@ -53,12 +54,16 @@ class DesignProblem:
 
 
 class ChartLimit(NamedTuple):
+    """The limit that was chosen for one chart of a scheme."""
+
     limit: float
     arl0: float  # of the chart alone, on the paths that chose the limit
     nearest: tuple[tuple[float, float], ...] = ()  # of a discrete chart: (limit, ARL) on each side
 
 
 class Calibration(NamedTuple):
+    """The answer to a design problem: the limits, and the in-control ARL that they attain."""
+
     scheme: Scheme  # with any unbiased chart given its ratio
     members: tuple[ChartLimit, ...]
     arl0: float  # of the first signal, on fresh paths
@@ -69,122 +74,129 @@ class Calibration(NamedTuple):
         return tuple(member.limit for member in self.members)
 
 
-def _unreachable(target: DesignProblem, scheme: Scheme, closest: str) -> InputError:
+def _unreachable(problem: DesignProblem, scheme: Scheme, closest: str) -> InputError:
     return InputError(
-        f"no limit gives {scheme_label(scheme)} an in-control ARL of {target.arl0:g} for "
-        f"{target.model.label}: {closest}; choose another target or chart"
+        f"no limit gives {scheme_label(scheme)} an in-control ARL of {problem.arl0:g} for "
+        f"{problem.model.label}: {closest}; choose another target or chart"
     )
 
 
-def single_limit(target: DesignProblem, scheme: Scheme) -> ChartLimit:
-    curve = curve_around(target.paths(scheme), target.arl0, target.replications, target.pilot_seed)
-    best, sides = curve.nearest(target.arl0), curve.around(target.arl0)
+def single_limit(problem: DesignProblem, scheme: Scheme) -> ChartLimit:
+    curve = curve_around(
+        problem.paths(scheme), problem.arl0, problem.replications, problem.pilot_seed
+    )
+    best, sides = curve.nearest(problem.arl0), curve.around(problem.arl0)
     below, above = (float(curve.arls[step]) for step in sides)
     if math.isinf(below):
-        raise _unreachable(target, scheme, "it hardly ever signals, whatever the limit")
-    tolerance = ATTAINED + 30 / target.replications
-    if below > target.arl0 * tolerance:
-        raise _unreachable(target, scheme, f"the narrowest limits give {below:.4g}")
-    if above * tolerance < target.arl0:
+        raise _unreachable(problem, scheme, "it hardly ever signals, whatever the limit")
+    tolerance = ATTAINED + 30 / problem.replications
+    if below > problem.arl0 * tolerance:
+        raise _unreachable(problem, scheme, f"the narrowest limits give {below:.4g}")
+    if above * tolerance < problem.arl0:
         raise _unreachable(
-            target, scheme, f"its run length is too erratic, and the ARL found is {above:.4g}"
+            problem, scheme, f"its run length is too erratic, and the ARL found is {above:.4g}"
         )
-    if math.isinf(above) and below * tolerance < target.arl0:
+    if math.isinf(above) and below * tolerance < problem.arl0:
         limit = limit_text(curve.limit(sides[0]))
         raise _unreachable(
-            target, scheme, f"limit {limit} gives {below:.4g}, and wider ones give no signals"
+            problem, scheme, f"limit {limit} gives {below:.4g}, and wider ones give no signals"
         )
     nearest = tuple((curve.limit(step), float(curve.arls[step])) for step in sides)
     is_discrete = below * tolerance < above < math.inf
     return ChartLimit(curve.limit(best), float(curve.arls[best]), nearest if is_discrete else ())
 
 
-def _resolved(target: DesignProblem, arl0: float) -> Scheme:
+def _with_ratios(problem: DesignProblem, arl0: float) -> Scheme:
     return tuple(
-        (
-            unbiased_chart(target.paths((chart,)), arl0, target.replications)
-            if chart.side == "unbiased"
-            else chart
-        )
-        for chart in target.scheme
+        unbiased_chart(problem.paths((chart,)), arl0, problem.replications)
+        if chart.side == "unbiased"
+        else chart
+        for chart in problem.scheme
     )
 
 
-def _joint_members(target: DesignProblem, scheme: Scheme) -> tuple[ChartLimit, ...]:
+def _joint_members(problem: DesignProblem, scheme: Scheme) -> tuple[ChartLimit, ...]:
     return tuple(
-        map(ChartLimit, *joint_limits(target.paths(scheme), target.arl0, target.replications))
+        map(ChartLimit, *joint_limits(problem.paths(scheme), problem.arl0, problem.replications))
     )
 
 
 def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple[float, float]:
-    """The in-control ARL and its error, on paths that no design or study has used."""
+    """Return the in-control ARL and its error, on paths that no design or study has used."""
     if InControlPaths(cell.model, cell.scheme, cell.lam, seed).is_shewhart:
         return exact_run_length(cell).arl, 0.0
     cap = min(MAX_CAP, max(1000, math.ceil(LONG_CAP * expected)))
-    found = estimates.summarise(
+    summary = estimates.summarise(
         Simulation(cell, seed, cap, "check").tally(0, replications)[None], cap
     )
-    arl, se = float(found["arl"][0]), float(found["se"][0])
-    if found["censored"][0] and math.isfinite(tail := float(found["arl_tail"][0])):
-        return tail, float(found["arl_high"][0] - found["arl_low"][0]) / 3.92
-    if found["censored"][0] > replications / 1000:
+    arl, se = float(summary["arl"][0]), float(summary["se"][0])
+    if summary["censored"][0] and math.isfinite(tail := float(summary["arl_tail"][0])):
+        return tail, float(summary["arl_high"][0] - summary["arl_low"][0]) / 3.92
+    if summary["censored"][0] > replications / 1000:
         raise InputError(
             f"{scheme_label(cell.scheme)} has no stable in-control ARL for {cell.model.label}: "
-            f"{found['censored'][0]:,} of {replications:,} runs outlast {cap:,} observations, with "
-            "hardly any late signal; choose narrower limits or a larger lam"
+            f"{summary['censored'][0]:,} of {replications:,} runs outlast {cap:,} observations, "
+            "with hardly any late signal; choose narrower limits or a larger lam"
         )
     return arl, se
 
 
-def _confirmed(target: DesignProblem, chart: Chart, member: ChartLimit) -> ChartLimit:
-    """Records cannot resolve the last digits of a limit, so near a jump their ARLs are checked."""
+def _confirmed(problem: DesignProblem, chart: Chart, member: ChartLimit) -> ChartLimit:
+    """Check the ARLs afresh near a jump, as records cannot resolve a limit's last digits."""
 
     @cache
     def arl_at(limit: float, recorded: float) -> float:
-        cell = Cell(target.model, (chart,), target.lam, (limit,), target.model)
+        cell = Cell(problem.model, (chart,), problem.lam, (limit,), problem.model)
         if math.isinf(recorded) or not is_near_a_jump(cell):
             return recorded
-        arl, se = attained(cell, target.seed, target.replications, recorded)
+        arl, se = attained(cell, problem.seed, problem.replications, recorded)
         return recorded if abs(arl - recorded) <= 4 * math.sqrt(2) * se else arl
 
     nearest = tuple((limit, arl_at(limit, arl)) for limit, arl in member.nearest)
     return ChartLimit(member.limit, arl_at(member.limit, member.arl0), nearest)
 
 
-def choose_limits(target: DesignProblem) -> tuple[Scheme, tuple[ChartLimit, ...]]:
-    """A design without its check on fresh paths."""
-    Cell(target.model, target.scheme, target.lam, (), target.model).check()
-    scheme = _resolved(target, target.arl0)
-    if target.is_joint:
-        members = _joint_members(target, scheme)
-        if scheme != target.scheme:  # the ratio depends on the chart's own ARL, now known
+def choose_limits(problem: DesignProblem) -> tuple[Scheme, tuple[ChartLimit, ...]]:
+    """Return the charts, with any unbiased ratio set, and their limits, not yet checked afresh."""
+    Cell(problem.model, problem.scheme, problem.lam, (), problem.model).check()
+    scheme = _with_ratios(problem, problem.arl0)
+    if problem.is_joint:
+        members = _joint_members(problem, scheme)
+        if scheme != problem.scheme:  # the ratio depends on the chart's own ARL, now known
             own = [
-                m.arl0 for m, c in zip(members, target.scheme, strict=True) if c.side == "unbiased"
+                m.arl0 for m, c in zip(members, problem.scheme, strict=True) if c.side == "unbiased"
             ]
-            scheme = _resolved(target, own[0])
-            members = _joint_members(target, scheme)
+            scheme = _with_ratios(problem, own[0])
+            members = _joint_members(problem, scheme)
     else:
-        members = tuple(single_limit(target, (chart,)) for chart in scheme)
+        members = tuple(single_limit(problem, (chart,)) for chart in scheme)
     return scheme, members
 
 
-def calibrate(target: DesignProblem, needs_arl0: bool = True) -> Calibration:
-    """Without `needs_arl0`, a short check is enough where it finds the target met."""
-    scheme, members = choose_limits(target)
-    members = tuple(_confirmed(target, *pair) for pair in zip(scheme, members, strict=True))
-    cell = Cell(target.model, scheme, target.lam, tuple(m.limit for m in members), target.model)
-    if not needs_arl0 and all(m.arl0 / ATTAINED < target.arl0 < m.arl0 * ATTAINED for m in members):
+def calibrate(problem: DesignProblem, needs_arl0: bool = True) -> Calibration:
+    """Choose the limits, and measure their in-control ARL on fresh paths.
+
+    Without `needs_arl0`, a short check is enough where it finds the target met. A target that no
+    limit reaches raises InputError.
+    """
+    scheme, members = choose_limits(problem)
+    members = tuple(_confirmed(problem, *pair) for pair in zip(scheme, members, strict=True))
+    cell = Cell(problem.model, scheme, problem.lam, tuple(m.limit for m in members), problem.model)
+    if not needs_arl0 and all(
+        m.arl0 / ATTAINED < problem.arl0 < m.arl0 * ATTAINED for m in members
+    ):
         with suppress(InputError):
             short = Calibration(
-                scheme, members, *attained(cell, target.seed, _SHORT_CHECK, target.arl0)
+                scheme, members, *attained(cell, problem.seed, _SHORT_CHECK, problem.arl0)
             )
-            if is_on_target(target, short):
+            if is_on_target(problem, short):
                 return short
-    arl0, se = attained(cell, target.seed, target.replications, target.arl0)
+    arl0, se = attained(cell, problem.seed, problem.replications, problem.arl0)
     return Calibration(scheme, members, arl0, se)
 
 
-def is_on_target(target: DesignProblem, found: Calibration) -> bool:
-    if target.joint or len(target.scheme) == 1:
-        return bool(is_near(found.arl0, found.se, target.arl0))
-    return all(is_near(member.arl0, 0, target.arl0) for member in found.members)
+def is_on_target(problem: DesignProblem, calibration: Calibration) -> bool:
+    """Return whether a calibration meets its target, within 1% and its simulation error."""
+    if problem.joint or len(problem.scheme) == 1:
+        return bool(is_near(calibration.arl0, calibration.se, problem.arl0))
+    return all(is_near(member.arl0, 0, problem.arl0) for member in calibration.members)

@@ -32,7 +32,7 @@ _LOG_RANGE = 10.0
 
 
 def knot_counts(model: Process, process: Process) -> np.ndarray:
-    """Counts spread over where the two processes have their mass, closer at the low end."""
+    """Return counts that spread over the mass of the two processes, closer at the low end."""
     ends = [np.searchsorted(np.cumsum(stationary_pmf(p)), [0.002, 0.995]) for p in (model, process)]
     lowest = max(1, min(low for low, _ in ends))
     highest = min(max(lowest + 2, *(high + 1 for _, high in ends)), model.n or math.inf)
@@ -44,6 +44,8 @@ def knot_counts(model: Process, process: Process) -> np.ndarray:
 
 
 class WeightSearch:
+    """The search for the weight that finds `process` soonest. `best` runs it."""
+
     def __init__(
         self, model: Process, process: Process, lam: float, arl0: float, seed: int
     ) -> None:
@@ -56,7 +58,7 @@ class WeightSearch:
         return parse_scheme(f"stein(knots({knots}))")[0]
 
     def delay(self, chart: Chart, stream: str, runs: int) -> float:
-        """The out-of-control ARL at the limit that meets the target; infinite if there is none."""
+        """Return the out-of-control ARL at the limit that meets the target, or else infinity."""
         # A higher target makes every run longer, so fewer keep the time the same.
         runs = max(200, min(runs, int(runs * 370 / self.arl0)))
         try:
@@ -92,8 +94,8 @@ class WeightSearch:
             for search in searches[:alive]:
                 for generation in range(generations):
                     points = [search.ask() for _ in range(POPULATION)]
-                    found = delays([*map(self.chart, points)], f"tune {stage} {generation}", runs)
-                    search.tell(list(zip(points, np.minimum(found, 1e12), strict=True)))
+                    losses = delays([*map(self.chart, points)], f"tune {stage} {generation}", runs)
+                    search.tell(list(zip(points, np.minimum(losses, 1e12), strict=True)))
                     done += runs + 1500
                     on_progress(done / total)
             centres = [self.chart(search.mean) for search in searches[:alive]]

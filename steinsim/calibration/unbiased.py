@@ -17,7 +17,7 @@ _PROBE = 0.2  # standard deviations of the smoothed count, to either side of the
 
 
 def unbiased_chart(paths: InControlPaths, arl0: float, runs: int) -> Chart:
-    """The two-sided chart whose ARLs are equal just below and just above the in-control mean."""
+    """Return the chart with the ratio that gives equal ARLs just below and just above the mean."""
     from scipy.optimize import brentq
 
     model, (chart,), lam = paths.model, paths.scheme, paths.lam

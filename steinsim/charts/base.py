@@ -37,16 +37,16 @@ class Recursion(NamedTuple):
     """A chart for one model and λ. It has one of two forms.
 
     With `terms`, ``step(state, terms, decay)`` gives the next state and the statistic. State and
-    terms have PARTS parts, and the step may use +, *, / and the functions of `steps`. It then runs
-    on vectors of runs, and what a count adds is looked up.
+    terms have PARTS parts, and the step may use +, -, *, / and the functions at the end of this
+    module. It then runs on vectors of runs, and what a count adds is looked up.
 
-    Without, ``step(state, x, *parameters)`` changes an array of any length, for one run.
+    Without them, ``step(state, x, *parameters)`` changes an array of any length, for one run.
     """
 
     step: Callable[..., Any] | UserFunction
     start: tuple[float, ...]
     parameters: tuple[float, ...]  # with `terms`, the decay alone
-    terms: Terms | None = None  # [observation, part], from the counts and the ones before, or -1
+    terms: Terms | None = None  # [observation, part], from the counts and the ones before
     pair_states: int = 0  # if the count before matters: the most counts that are worth a table
     forgets: bool = False  # whether the state decays geometrically
     smoothing: Smoothing | None = None
@@ -64,7 +64,7 @@ class ByRow(NamedTuple):
 
 
 def no_terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
-    """For the recursion of a `ByRow`."""
+    """Stand in for the terms of a `ByRow`'s recursion, which each row replaces."""
     return np.zeros((len(counts), 1))
 
 
@@ -74,6 +74,8 @@ def _unchanged(chart: "Chart") -> "Chart":
 
 @dataclass(frozen=True)
 class ChartKind:
+    """What all charts of one kind share, such as all EWMAs: their recursion and their options."""
+
     name: str
     # It refuses a model or a λ for which the chart is undefined. None for a label from a store.
     recursion: Callable[["Chart", Process, float], Recursion] | None = detail()
@@ -108,5 +110,5 @@ def minimum(left: Any, right: Any) -> Any:
 
 @singledispatch
 def further_from_zero(left: Any, right: Any) -> Any:
-    """Of a number that is not negative and one that is not positive."""
+    """Return the larger in size of `left`, which is not negative, and `right`, not positive."""
     return np.where(left < -right, right, left)

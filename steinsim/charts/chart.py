@@ -1,4 +1,7 @@
-"""What a chart is, and the checks on its settings."""
+"""What a chart is, and the checks on its settings. A scheme is several charts run together.
+
+Each `checked_…` function takes what a user gave, and returns the value or raises InputError.
+"""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +24,7 @@ Bounds = tuple[float, float]
 
 
 def sides_of(kind: ChartKind, change: Template | None) -> tuple[str, ...]:
-    """The default first. A chart that is made for one change looks only that way."""
+    """Return the possible sides, the default first. A chart for one change looks only that way."""
     return ("upper",) if change else kind.sides
 
 
@@ -102,7 +105,7 @@ class Chart:
         return below, math.inf if self.side == "lower" else 1.0
 
     def bounds(self, model: Process, limit: float) -> Bounds:
-        """The lower and the upper control limit; infinite on a side that is not watched."""
+        """Return the lower and the upper control limit; a side that is not watched has infinity."""
         centre, (below, above) = self.centre(model), self.reach
         lower = -math.inf if math.isinf(below) else number(centre - below * limit)
         return lower, math.inf if math.isinf(above) else number(centre + above * limit)
@@ -113,14 +116,17 @@ ChartLike = str | Chart | Sequence[str | Chart]
 
 
 def scheme_label(scheme: Scheme) -> str:
+    """Return the labels of a scheme's charts, joined by ``+``."""
     return "+".join(chart.label for chart in scheme)
 
 
 def weight_fingerprints(scheme: Scheme) -> dict[str, str]:
-    """What identifies each weight from `steinsim.stein`, by its name."""
+    """Return the fingerprint of each weight that came from `steinsim.stein`, by its name."""
     weights = [chart.weight for chart in scheme]
-    given = [weight for weight in weights if isinstance(weight, FunctionWeight) and not weight.code]
-    return {weight.term.name: weight.fingerprint for weight in given}
+    functions = [
+        weight for weight in weights if isinstance(weight, FunctionWeight) and not weight.code
+    ]
+    return {weight.term.name: weight.fingerprint for weight in functions}
 
 
 def checked_lam(value: object) -> float:
@@ -141,7 +147,7 @@ def checked_limit(value: object) -> float:
 
 
 def checked_limits(values: object, scheme: Scheme) -> tuple[float, ...]:
-    """One limit for each chart of a scheme."""
+    """Check that there is one valid limit for each chart of a scheme."""
     limits = tuple(map(checked_limit, as_list(values)))
     if len(limits) != len(scheme):
         raise InputError(

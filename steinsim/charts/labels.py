@@ -77,17 +77,17 @@ def _not_negative(options: Mapping[str, object], key: str) -> float | None:
 
 
 def _head_start(options: Mapping[str, object], kind: ChartKind, side: str) -> float:
-    """With two limits around one statistic, its sign says toward which."""
+    """Return the head start. With two limits around one statistic, its sign says toward which."""
     if kind.uses_lam and side in ("both", "unbiased"):
         return Parameter("head_start").checked(number(options.get("head_start", 0)), kind.name)
     return _not_negative(options, "head_start") or 0.0
 
 
 def _with_options(
-    kind: ChartKind, weight: Weight | None, change: Template | None, given: Mapping[str, object]
+    kind: ChartKind, weight: Weight | None, change: Template | None, written: Mapping[str, object]
 ) -> Chart:
-    own = {p.name: number(given[p.name], p.name) for p in kind.parameters if p.name in given}
-    options = {key: value for key, value in given.items() if key not in own}
+    own = {p.name: number(written[p.name], p.name) for p in kind.parameters if p.name in written}
+    options = {key: value for key, value in written.items() if key not in own}
     sides = sides_of(kind, change)
     side = str(options.get("side", sides[0]))
     if side not in sides:
@@ -167,13 +167,13 @@ def _parse(text: str) -> Scheme:
 
 @lru_cache(maxsize=4096)
 def stored_scheme(label: str) -> Scheme:
-    """The charts of a stored label, without any user's code. Those that need it cannot be run."""
+    """Return the charts of a stored label, without any user's code, so plug-ins cannot be run."""
     names = _Names(_stored_kind, stored_weight, stored_process)
     return tuple(_chart(term, names) for term in parse_terms(label))
 
 
 def parse_scheme(charts: object) -> Scheme:
-    """The charts of a label, a Chart or a list of those, in the order given."""
+    """Return the charts of a label, a Chart or a list of those, in the order given."""
     members: list[Chart] = []
     for chart in as_list(charts):
         if not isinstance(chart, str | Chart):
@@ -186,17 +186,17 @@ def parse_scheme(charts: object) -> Scheme:
 
 
 def is_joint(charts: object, asked: bool) -> bool:
-    """Whether charts are designed for their first signal: if asked, or if joined in one label."""
+    """Return whether charts are designed for their first signal: if asked, or joined by ``+``."""
     return len(parse_scheme(charts)) > 1 and (asked or len(as_list(charts)) == 1)
 
 
 def in_grid_order(scheme: Scheme) -> Scheme:
-    """The one order that a scheme's charts have on a grid's axis."""
+    """Return a scheme with its charts in the one order that they have on a grid's axis."""
     return tuple(sorted(scheme, key=lambda chart: chart_order(chart.label)))
 
 
 def chart_order(label: str) -> tuple[object, ...]:
-    """A sort key for the labels of charts and schemes: the paper's order, then by label."""
+    """Return a sort key for the label of a chart or a scheme: the paper's order, then by label."""
     scheme = stored_scheme(label)
     return len(scheme), *(
         (

@@ -16,6 +16,7 @@ from steinsim.processes.time_varying import Row, RowLaw
 
 
 def check_lam(chart: Chart, lam: float) -> None:
+    """Refuse a λ at which the chart is undefined."""
     if lam > chart.kind.most_lam:
         raise InputError(
             f"{chart} is undefined at a zero count when lam is 1; use lam of at most"
@@ -25,7 +26,7 @@ def check_lam(chart: Chart, lam: float) -> None:
 
 @lru_cache(maxsize=4096)
 def recursion(chart: Chart, model: Process, lam: float) -> Recursion:
-    """Refuses a chart that is undefined for the model or λ."""
+    """Return the chart's recursion for a model and λ, or raise InputError if it has none."""
     if chart.kind.recursion is None:
         raise InputError(f"the chart {chart.kind.name} is a plug-in that is not at hand; load it")
     if chart.given and not model.has_table:
@@ -38,19 +39,19 @@ def recursion(chart: Chart, model: Process, lam: float) -> Recursion:
 
 
 def padded(terms: np.ndarray) -> np.ndarray:
-    """With all PARTS parts."""
+    """Return the terms with zeros added, so that they have all PARTS parts."""
     whole = np.zeros((len(terms), PARTS))
     whole[:, : terms.shape[1]] = terms
     return whole
 
 
 def terms_of(rule: Recursion, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
-    """[observation, part]. A recursion that has no terms is given the count itself."""
+    """Return the terms as [observation, part]. A recursion without terms is given the count."""
     return padded(counts[:, None] if rule.terms is None else rule.terms(counts, previous))
 
 
 def signal_bounds(scheme: Scheme, model: Process, limits: Sequence[float]) -> np.ndarray:
-    """For each chart, the values below and above which its statistic signals."""
+    """Return, for each chart, the values below and above which its statistic signals."""
     bounds = []
     for chart, limit in zip(scheme, limits, strict=True):
         lower, upper = chart.bounds(model, limit)

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from steinsim.charts.base import NO_COUNT
 from steinsim.charts.chart import Chart
 from steinsim.errors import InputError
 from steinsim.processes.markov import stationary_pmf, whole_rows
@@ -85,7 +86,7 @@ def _conditional_factor(model: Process, counts: np.ndarray, previous: np.ndarray
 def stein_terms(
     chart: Chart, model: Process, counts: np.ndarray, previous: np.ndarray | None = None
 ) -> np.ndarray:
-    """x·f(x), d(x)·f(x+1), x and d(x). `previous` is -1 where no count came before.
+    """Return x·f(x), d(x)·f(x+1), x and d(x) for each count, after its `previous` or NO_COUNT.
 
     f is scaled by a power of two, which changes no result, so that the second term is near 1.
     """
@@ -93,13 +94,13 @@ def stein_terms(
     factor = marginal_law(model).factor(counts)
     if is_conditional(chart, model):
         factor = factor * (model.mu / means[3])
-        if previous is not None and (follows := previous >= 0).any():
+        if previous is not None and (follows := previous > NO_COUNT).any():
             factor[follows] = _conditional_factor(model, counts[follows], previous[follows])
     return _terms(chart, model, counts, factor) * [scale, scale, 1, 1]
 
 
 def stein_means(chart: Chart, model: Process) -> tuple[float, ...]:
-    """The in-control means of `stein_terms`. Refuses a weight that is trivial for the model."""
+    """Return the in-control means of `stein_terms`. A weight that tests nothing is refused."""
     means = _scaled_means(chart, model)[0]
     return (means[0], means[0], model.mu, model.mu) if is_conditional(chart, model) else means
 
@@ -107,13 +108,13 @@ def stein_means(chart: Chart, model: Process) -> tuple[float, ...]:
 def stein_residual(
     chart: Chart, model: Process, counts: np.ndarray, previous: np.ndarray | None = None
 ) -> np.ndarray:
-    """D·x·f(x) − μ·d(x)·f(x+1), with D = E[d(X)]. Its mean is 0 in control."""
+    """Return D·x·f(x) − μ·d(x)·f(x+1) for each count, with D = E[d(X)]. Its mean is 0."""
     terms = stein_terms(chart, model, counts, previous)
     return stein_means(chart, model)[3] * terms[:, 0] - model.mu * terms[:, 1]
 
 
 def conditional_deviations(chart: Chart, model: Process, lasts: np.ndarray) -> np.ndarray:
-    """The standard deviation of the residual after each of these counts."""
+    """Return the standard deviation of the residual after each of these counts."""
     distinct, where = np.unique(np.minimum(lasts, MAX_LAST), return_inverse=True)
     rows = whole_rows(model, distinct)
     row, counts = np.nonzero(rows > _UNSEEN)

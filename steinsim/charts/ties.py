@@ -43,7 +43,7 @@ def _step(
 
 
 class Lattice(NamedTuple):
-    """Whole numbers, held as floats. Of every `out_of` units, a step keeps `kept`."""
+    """An ordinary EWMA in whole units, held as floats. A step keeps `kept` of every `out_of`."""
 
     units: float  # in one count
     kept: float
@@ -53,11 +53,11 @@ class Lattice(NamedTuple):
     upper: float
 
     def recursion(self, centre: float) -> Recursion:
-        """It tells only the signals: its statistic is the centre line, or an infinity."""
+        """Return a recursion that tells only signals: it gives the centre line, or an infinity."""
         return Recursion(_step, (self.start, 0, 0, 0), (*self[:3], self.lower, self.upper, centre))
 
     def split(self, statistic: float) -> tuple[float, float]:
-        """The whole part and the remainder of a rounded statistic."""
+        """Return the whole units and the remainder of a rounded statistic."""
         exact = Fraction(statistic) * int(self.units)
         whole = round(exact)
         remainder = float(exact - whole)
@@ -67,7 +67,7 @@ class Lattice(NamedTuple):
 def exact_bounds(
     chart: Chart, model: Process, limit: float
 ) -> tuple[Fraction | None, Fraction | None]:
-    """The control limits as fractions; None where a statistic above 0 can never pass one."""
+    """Return the control limits as fractions, or None for one that cannot be passed."""
 
     def bound(rounded: float, reach: float, sign: int) -> Fraction | None:
         if not 0 < rounded < math.inf:
@@ -81,7 +81,7 @@ def exact_bounds(
 
 
 def lattice_of(chart: Chart, model: Process, lam: float, limit: float) -> Lattice | None:
-    """None for other charts, and where the numbers have too many digits between them."""
+    """Return an ordinary EWMA's lattice; None for other charts, or if it needs too many digits."""
     smoothing = recursion(chart, model, lam).smoothing
     if smoothing is None or smoothing.lam == 1:
         return None
@@ -101,13 +101,15 @@ def lattice_of(chart: Chart, model: Process, lam: float, limit: float) -> Lattic
     )
 
 
-NEGLIGIBLE_CHANCE = 1e-10  # at one observation
+_NEGLIGIBLE_CHANCE = 1e-10  # at one observation
 _LONGEST_SEQUEL = 12  # each count adds digits, and a limit has no more than these
-_MOST_LUMPS = 1024  # the likeliest are followed
+_MOST_SPIKES = 1024  # the likeliest are followed
 _UNSEEN, _SEEN = 1e-60, 1e-8  # shares of a state that remain from before the stretch
 
 
-class Lump(NamedTuple):
+class Spike(NamedTuple):
+    """A value at which a statistic's law is concentrated, after a long stretch of equal counts."""
+
     repeated: int  # the count of the stretch
     sequel: int  # how many counts follow it
     chance: float
@@ -132,19 +134,19 @@ def _most_chance_to_stay(process: Process) -> float:
 def stretch_chances(
     processes: tuple[Process, ...], lam: float, forgotten: float
 ) -> dict[int, float]:
-    """By count, the chance of a stretch so long that what came before keeps weight `forgotten`."""
+    """Return, by count, the chance of a stretch so long that its past keeps weight `forgotten`."""
     length = max(math.log(forgotten) / math.log1p(-lam) - 1, 0)
     chances: dict[int, float] = {}
     for process in processes:
-        if process.has_table and _most_chance_to_stay(process) ** length > NEGLIGIBLE_CHANCE:
-            own = stationary_pmf(process) * _chances_to_stay(process) ** length
-            for count in np.flatnonzero(own > NEGLIGIBLE_CHANCE).tolist():
-                chances[count] = max(chances.get(count, 0.0), own[count])
+        if process.has_table and _most_chance_to_stay(process) ** length > _NEGLIGIBLE_CHANCE:
+            by_count = stationary_pmf(process) * _chances_to_stay(process) ** length
+            for count in np.flatnonzero(by_count > _NEGLIGIBLE_CHANCE).tolist():
+                chances[count] = max(chances.get(count, 0.0), by_count[count])
     return chances
 
 
 def likelier_chain(chains: list[Chain]) -> Chain:
-    """Each chance at its largest in any of the chains."""
+    """Return a chain that has each chance at its largest in any of the chains."""
     marginal = np.max([chain.marginal for chain in chains], axis=0)
     if all(chain.transition is None for chain in chains):
         return Chain(marginal, None)
@@ -178,7 +180,7 @@ def _stepped(
 
 
 @lru_cache(maxsize=4096)
-def lumps_near_limits(
+def spikes_near_limits(
     chart: Chart,
     model: Process,
     lam: float,
@@ -186,8 +188,8 @@ def lumps_near_limits(
     processes: tuple[Process, ...],
     forgotten: float,
     reach: Bounds,
-) -> tuple[Lump, ...]:
-    """The lumps within `reach` of the lower or the upper limit, under any of `processes`."""
+) -> tuple[Spike, ...]:
+    """Return the spikes within `reach` of either limit, under any of `processes`."""
     rule = recursion(chart, model, lam)
     if not rule.forgets or not chart.uses_lam or lam == 1:
         return ()
@@ -209,7 +211,7 @@ def lumps_near_limits(
     start = np.broadcast_to(rule.start, (len(stretch), 1, len(rule.start)))
     pasts = np.concatenate([start, neighbours], axis=1) - states[:, None]
     possible = np.ones(pasts.shape[:2], bool)
-    found: list[Lump] = []
+    spikes: list[Spike] = []
     for sequel in range(_LONGEST_SEQUEL + 1):
         values = _stepped(rule, states[:, None] + _UNSEEN * pasts, terms[:, None])[1]
         drifts = _stepped(rule, states[:, None] + _SEEN * pasts, terms[:, None])[1] - values
@@ -222,8 +224,8 @@ def lumps_near_limits(
             outward = near & (sign * drifts > 1e-14 * abs(bound))
             inside |= near & ~outward
             inside &= ~(outward & (distances < 1e-14))
-            found += [
-                Lump(
+            spikes += [
+                Spike(
                     int(stretch[at]),
                     sequel,
                     float(chances[at]),
@@ -237,12 +239,12 @@ def lumps_near_limits(
         following = (chances * possible.any(axis=1))[:, None] * laws
         if sequel == 0:
             following[np.arange(len(last)), last] = 0  # that only makes the stretch longer
-        parents, nexts = np.nonzero(following > NEGLIGIBLE_CHANCE)
-        kept = np.argsort(-following[parents, nexts], kind="stable")[:_MOST_LUMPS]
+        parents, nexts = np.nonzero(following > _NEGLIGIBLE_CHANCE)
+        kept = np.argsort(-following[parents, nexts], kind="stable")[:_MOST_SPIKES]
         if not len(kept):
             break
         parents, nexts = parents[kept], nexts[kept]
         stretch, pasts, possible = stretch[parents], pasts[parents], possible[parents]
         chances, states = following[parents, nexts], _stepped(rule, states, terms)[0][parents]
         last, terms = nexts, terms_of(rule, nexts, last[parents])
-    return tuple(found)
+    return tuple(spikes)

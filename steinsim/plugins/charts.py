@@ -24,7 +24,7 @@ _SIDES = ("both", "upper", "lower")
 
 
 class Model:
-    """What `start` and `centre` are given: its parameters, `variance`, and marginal `pmf`."""
+    """The model as `start` and `centre` see it: its parameters, `variance` and marginal `pmf`."""
 
     def __init__(self, process: Process) -> None:
         self.n = None
@@ -34,13 +34,15 @@ class Model:
 
 
 def _weight_at(user: UserFunction, values: dict[str, float], count: int) -> float:
-    given = user.evaluate(f"at x = {count}", count, **values)
+    returned = user.evaluate(f"at x = {count}", count, **values)
     try:
-        value = float(given)
+        value = float(returned)
     except (TypeError, ValueError):
         value = math.nan
     if not abs(value) < 1e100:
-        raise user.fault(f"gives {given!r} at x = {count}; it must be a number below 1e100 in size")
+        raise user.fault(
+            f"gives {returned!r} at x = {count}; it must be a number below 1e100 in size"
+        )
     return value
 
 
@@ -170,7 +172,7 @@ def _kind(definition: Definition, parameters: dict[str, Parameter], side: str) -
         partial(_recursion, users),
         partial(_centre, users["centre"]),
         PLUGIN_OPTIONS,
-        tuple(each for name, each in parameters.items() if name != "lam"),
+        tuple(parameter for name, parameter in parameters.items() if name != "lam"),
         tuple(dict.fromkeys([side, *_SIDES, "unbiased"])),
         uses_lam="lam" in parameters,
         memory=SLOW_MEMORY,

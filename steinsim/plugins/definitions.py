@@ -26,7 +26,11 @@ _PLAIN = (inspect.Parameter.POSITIONAL_OR_KEYWORD,)
 
 
 class Definition:
-    """`noun` is for messages. `settings` are the decorator's other arguments."""
+    """A plug-in as it was decorated. Its main function is the part "", and `others` are by name.
+
+    `role` is family, chart or weight, and `noun` is what messages call it. `settings` are the
+    decorator's other arguments, which count in its fingerprint.
+    """
 
     def __init__(
         self, role: str, noun: str, main: object, others: dict[str, object], settings: object = ()
@@ -36,10 +40,10 @@ class Definition:
         self.name = str(getattr(main, "__name__", "")).lower()
         self._functions = {}
         self._titles = {}
-        for part, given in {"": main, **others}.items():
+        for part, candidate in {"": main, **others}.items():
             title = f"the {part} of the {noun} {self.name}" if part else f"the {noun} {self.name}"
-            if (function := plain_function(given)) is None:
-                raise PluginError(f"{title.strip()} must be a Python function, not {given!r}")
+            if (function := plain_function(candidate)) is None:
+                raise PluginError(f"{title.strip()} must be a Python function, not {candidate!r}")
             Fingerprinter().add(function)  # reads its helpers too, before their files can change
             self._functions[part], self._titles[part] = function, title
         if not re.fullmatch(_NAME, self.name) or self.name == "inf":
@@ -55,45 +59,51 @@ class Definition:
         return UserFunction(function, fingerprint, place, self._titles[part])
 
     def current(self) -> tuple[registry.Code, dict[str, UserFunction]]:
-        """With the values that its functions refer to now."""
-        found = Fingerprinter()
+        """Return its code and its functions, with the values that they refer to now."""
+        fingerprinter = Fingerprinter()
         for function in reversed(self._functions.values()):
-            found.add(function)
-        fingerprint = digest(self.settings, found.parts)
-        code = registry.Code(self.name, fingerprint, "\n\n".join(dict.fromkeys(found.sources)))
+            fingerprinter.add(function)
+        fingerprint = digest(self.settings, fingerprinter.parts)
+        code = registry.Code(
+            self.name, fingerprint, "\n\n".join(dict.fromkeys(fingerprinter.sources))
+        )
         return code, {part: self.user(part, fingerprint) for part in self._functions}
 
     def parameters(
         self, part: str, leading: tuple[str, ...], reserved: Collection[str] = ()
     ) -> dict[str, Parameter]:
-        """Those of one function after its `leading` arguments."""
+        """Return the parameters that one function has after its `leading` arguments."""
         user = self.user(part)
         arguments = list(inspect.signature(user.function).parameters.values())
-        if len(arguments) < len(leading) or any(each.kind not in _PLAIN for each in arguments):
+        if len(arguments) < len(leading) or any(
+            argument.kind not in _PLAIN for argument in arguments
+        ):
             raise user.fault(f"must take ({', '.join(leading)}) and then its parameters, with no *")
-        found = {}
+        parameters = {}
         for argument in arguments[len(leading) :]:
             name, default = argument.name.lower(), argument.default
-            if not re.fullmatch(_NAME, name) or name in reserved or name in found:
+            if not re.fullmatch(_NAME, name) or name in reserved or name in parameters:
                 raise user.fault(f"cannot have a parameter named {argument.name}; rename it")
             if default is argument.empty:
-                found[name] = Parameter(name)
+                parameters[name] = Parameter(name)
             elif isinstance(default, numbers.Real) and math.isfinite(default):
-                found[name] = Parameter(name, default=number(float(default)))
+                parameters[name] = Parameter(name, default=number(float(default)))
             else:
                 raise user.fault(f"has a default for {name} that is not a number: {default!r}")
-        return found
+        return parameters
 
     def register(self, make_record: Callable[[], Any]) -> None:
         registry.register(self.role, self.name, make_record)
 
 
-def numbers_from(user: UserFunction, given: object, when: str) -> tuple[float, ...]:
-    """A state's start values."""
+def numbers_from(user: UserFunction, returned: object, when: str) -> tuple[float, ...]:
+    """Check what a user's function returned as a state's start values, and return them."""
     try:
-        values = np.atleast_1d(np.asarray(given, float))
+        values = np.atleast_1d(np.asarray(returned, float))
     except (TypeError, ValueError):
         values = np.empty(0)
     if values.ndim != 1 or not 0 < len(values) <= MAX_STATE or not np.isfinite(values).all():
-        raise user.fault(f"must give 1 to {MAX_STATE} finite numbers, but gives {given!r} {when}")
+        raise user.fault(
+            f"must give 1 to {MAX_STATE} finite numbers, but gives {returned!r} {when}"
+        )
     return tuple(values.tolist())

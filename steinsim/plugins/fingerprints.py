@@ -38,21 +38,21 @@ def digest(*parts: object) -> str:
 
 
 def _node_of(code: CodeType, text: str) -> ast.FunctionDef | ast.Lambda | None:
-    """Of several lambdas on one line, the innermost that holds all the instructions."""
+    """Find a function's syntax tree. Of lambdas on one line, it is the innermost that fits."""
     places = [(line, first) for line, _, first, last in code.co_positions() if line and last]
-    found: ast.FunctionDef | ast.Lambda | None = None
+    innermost: ast.FunctionDef | ast.Lambda | None = None
     for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
             if (
-                min([node.lineno, *(each.lineno for each in node.decorator_list)])
+                min([node.lineno, *(part.lineno for part in node.decorator_list)])
                 == code.co_firstlineno
             ):
                 return node
         elif isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno:
             begin, end = (node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)
-            if code.co_name == "<lambda>" and all(begin <= each <= end for each in places):
-                found = node
-    return found
+            if code.co_name == "<lambda>" and all(begin <= part <= end for part in places):
+                innermost = node
+    return innermost
 
 
 def _constant(value: object) -> str:
@@ -62,18 +62,18 @@ def _constant(value: object) -> str:
 
 
 def _instructions(code: CodeType) -> str:
-    """For a function that was typed in, with no source. They change with Python's version."""
+    """Describe a function that has no source by its bytecode, which changes with Python."""
     constants = list(map(_constant, code.co_consts))
     return repr((code.co_code, constants, code.co_names, code.co_varnames))
 
 
 def _holds(outer: CodeType, code: CodeType) -> bool:
-    inner = (each for each in outer.co_consts if isinstance(each, CodeType))
-    return outer == code or any(_holds(each, code) for each in inner)
+    inner = (constant for constant in outer.co_consts if isinstance(constant, CodeType))
+    return outer == code or any(_holds(constant, code) for constant in inner)
 
 
 def _was_edited(code: CodeType, text: str) -> bool:
-    """Since it was imported. A notebook's cell has no file, and is compiled in another way."""
+    """Return whether the file changed since its import. A notebook's cell has no file."""
     file = code.co_filename
     return Path(file).is_file() and not _holds(compile(text, file, "exec", dont_inherit=True), code)
 
@@ -102,7 +102,7 @@ def _read(code: CodeType) -> FunctionSource:
 
 
 def written(function: FunctionType) -> FunctionSource:
-    """Read once, at its definition, as the file may be edited while the function lives on."""
+    """Return a function's source. It is read once, as its file may be edited later."""
     if function not in _written:
         linecache.checkcache(function.__code__.co_filename)
         _written[function] = _read(function.__code__)
@@ -110,7 +110,7 @@ def written(function: FunctionType) -> FunctionSource:
 
 
 class Fingerprinter:
-    """Of some functions. `parts` is what counts, and `sources` what a reader needs."""
+    """Describes functions. `parts` is what a fingerprint hashes, and `sources` is for a reader."""
 
     def __init__(self) -> None:
         self.parts: list[str] = []
@@ -171,7 +171,7 @@ class Fingerprinter:
             return repr(value).partition(" at 0x")[0]
         # A library's private attributes are caches and generators, which differ from run to run.
         is_own = self._is_users_class(type(value))
-        state = {n: each for n, each in vars(value).items() if is_own or not n.startswith("_")}
+        state = {n: member for n, member in vars(value).items() if is_own or not n.startswith("_")}
         return inner(type(value)) + inner(state)
 
     @staticmethod
@@ -183,8 +183,8 @@ class Fingerprinter:
         if not self._is_users_class(kind):
             return kind.__name__
         members = {
-            name: getattr(each, "fget", None) or getattr(each, "__func__", each)
-            for name, each in vars(kind).items()
+            name: getattr(member, "fget", None) or getattr(member, "__func__", member)
+            for name, member in vars(kind).items()
             if not name.startswith("__") or name in ("__init__", "__call__")
         }
         return kind.__name__ + self._text([members, kind.__bases__], user, depth + 1)

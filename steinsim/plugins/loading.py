@@ -20,7 +20,7 @@ PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 @contextmanager
 def _as_module(path: Path) -> Iterator[ModuleType]:
-    """Like a script, it can import its neighbours; and no worker will look for it by name."""
+    """Yield a module that can import its neighbours, and that no worker will look for by name."""
     module = ModuleType(f"plugin_{uuid.uuid4().hex}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
@@ -49,16 +49,16 @@ def _run(path: Path) -> None:
 
 
 def load_plugins(files: PluginFiles | None, folder: Path = Path()) -> None:
-    """Relative paths are taken from `folder`."""
-    given = [] if files is None else as_list(files)
-    for file in given:
+    """Run a user's plug-in files, which registers what they define. Paths start from `folder`."""
+    named = [] if files is None else as_list(files)
+    for file in named:
         if not isinstance(file, str | os.PathLike):
             raise InputError(
                 f"a plug-in is named by its Python file, not {file!r}; a decorated function needs"
                 " no naming"
             )
     defined: dict[str, Path] = {}
-    for path in dict.fromkeys((folder / Path(file).expanduser()).resolve() for file in given):
+    for path in dict.fromkeys((folder / Path(file).expanduser()).resolve() for file in named):
         before = registry.snapshot()
         _run(path)
         names = [

@@ -29,10 +29,10 @@ Evaluate = Callable[[np.ndarray], object]
 
 
 def _values(user: UserFunction, evaluate: Evaluate, size: int, when: str) -> np.ndarray:
-    """A formula may overflow where nothing is left, and the table then ends there."""
-    given = evaluate(np.arange(size))
+    """Evaluate a pmf below `size`. If it overflows where no mass is left, the table ends there."""
+    returned = evaluate(np.arange(size))
     try:
-        values = np.array(given, float)
+        values = np.array(returned, float)
     except (TypeError, ValueError):
         values = np.empty(0)
     if values.shape != (size,):
@@ -52,7 +52,7 @@ def _has_ended(values: np.ndarray, size: int) -> bool:
 def tabulated(
     user: UserFunction, evaluate: Evaluate, around: float, n: int | None, when: str
 ) -> np.ndarray:
-    """`around` is a guess at the mean."""
+    """Return a user's pmf as a checked table. `around` is a guess at the mean."""
     most = min(distributions.MAX_SUPPORT, (n or math.inf) + 1)
     size = int(min(most, max(64, 2 * around)))
     values = _values(user, evaluate, size, when)
@@ -103,8 +103,8 @@ def _register(definition: Definition, parameters: dict[str, Parameter], parts: _
         if parameters[name].default is not None:
             raise definition.user().fault(f"cannot have a default for {name}, which a model sets")
     own = tuple(
-        index_above(0)._replace(default=each.default) if name == "index" else each
-        for name, each in parameters.items()
+        index_above(0)._replace(default=parameter.default) if name == "index" else parameter
+        for name, parameter in parameters.items()
         if name not in ("mu", "n", "rho")
     )
 
@@ -255,10 +255,14 @@ def process(
         definition = Definition("family", "process", pmf, {"start": start, "update": update})
         of_update = definition.parameters("update", ("state", "last"), reserved=("serial",))
         of_pmf = definition.parameters("", ("x", "state"), reserved=("serial",))
-        with_default = {name: each for name, each in of_update.items() if each.default is not None}
+        with_default = {
+            name: parameter
+            for name, parameter in of_update.items()
+            if parameter.default is not None
+        }
         if any(
-            of_pmf.get(n, each).default not in (None, each.default)
-            for n, each in with_default.items()
+            of_pmf.get(n, parameter).default not in (None, parameter.default)
+            for n, parameter in with_default.items()
         ):
             raise definition.user().fault("has another default for a parameter than its update")
         _register(definition, of_update | of_pmf | with_default, parts)

@@ -1,1 +1,1 @@
-"""Run lengths: the numba kernels, their tallies and the estimates made from those."""
+"""Run lengths, simulated or exact. `simulate.py` is the way in."""

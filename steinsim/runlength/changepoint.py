@@ -24,7 +24,7 @@ from steinsim.runlength.kernels.single_cell import Starts
 from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import Cell
 from steinsim.runlength.sources.base import SamplePaths
-from steinsim.runlength.sources.long_memory import has_same_state
+from steinsim.runlength.sources.select import follower_of
 from steinsim.runlength.ties import Ties
 
 POOL_SIZE = 2**14
@@ -35,7 +35,7 @@ SETTLED_Z = 4.0
 MAX_HORIZON = 2**18
 _LEAST_SURVIVAL = 0.1  # of the part that is repeated
 _ATTEMPT_BITS = 32
-_SCOUT_POOL_SIZE = 32
+_PROBE_POOL_SIZE = 32
 _LONG_HORIZON = 2**13  # from here on, the search is worth a word
 _ROUNDING = 1e-3  # a constant that drifts by less than this share has not changed
 
@@ -53,8 +53,8 @@ class _Stage(NamedTuple):
     copies: np.ndarray  # for each state of the next pool, the run of this stage that it is from
 
 
-class _Carrier:
-    """Carries a pool through time, and notes the chance of surviving to each stage."""
+class _Resampler:
+    """Carries a pool of states through time, replacing runs that signal by copies of the others."""
 
     def __init__(
         self,
@@ -102,7 +102,7 @@ class _Carrier:
 
 
 def _same_law(first: _Pool, second: _Pool) -> bool:
-    """Whether the count and every part of every state agree in level and in spread."""
+    """Return whether the count and every part of the state agree in level and in spread."""
     both = [np.column_stack([p.counts, p.states]) for p in (first, second)]
     # Cut at quantiles: the parts of a state can have very heavy tails.
     cuts = np.quantile(np.concatenate(both), [0.1, 0.5, 0.9], axis=0)[:, None]
@@ -115,18 +115,18 @@ def _same_law(first: _Pool, second: _Pool) -> bool:
 
 
 def _moved_parts(first: _Pool, second: _Pool) -> np.ndarray:
-    """Whether all the values of a part lie beyond all its earlier ones, as a counter's do."""
+    """Return, by part, whether all its values lie beyond the earlier ones, as a counter's do."""
     earlier, later = first.states, second.states
     gap = np.maximum(later.min(0) - earlier.max(0), earlier.min(0) - later.max(0))
     return np.asarray(gap > _ROUNDING * np.abs(later).max(0))
 
 
-def _refuse_endless_growth(carrier: _Carrier, parts: np.ndarray, horizon: int) -> None:
-    """A few runs show quickly if these parts still move at the last horizon that would be tried."""
-    scout = _Carrier(carrier.in_control, carrier.stop, carrier.key, _SCOUT_POOL_SIZE)
-    first, second = scout.advance_to(horizon // 2), scout.advance_to(horizon)
+def _refuse_endless_growth(resampler: _Resampler, parts: np.ndarray, horizon: int) -> None:
+    """Refuse parts that still move at the last horizon, which a few runs show quickly."""
+    probe = _Resampler(resampler.in_control, resampler.stop, resampler.key, _PROBE_POOL_SIZE)
+    first, second = probe.advance_to(horizon // 2), probe.advance_to(horizon)
     if (moving := parts & _moved_parts(first, second)).any():
-        name = carrier.in_control.part_name(int(moving.argmax()))
+        name = resampler.in_control.part_name(int(moving.argmax()))
         raise InputError(
             f"{name} never settles, so there is no steady state; use"
             " a finite tau, such as 500, or let a counter stop, as in min(t + 1, 500)"
@@ -134,27 +134,27 @@ def _refuse_endless_growth(carrier: _Carrier, parts: np.ndarray, horizon: int) -
 
 
 def _memory(chart: Chart, lam: float) -> float:
-    """The share of its past that a chart keeps at each step, or a first guess at that."""
+    """Return the share of its past that a chart keeps at each step, or a first guess at that."""
     return max(chart.kind.memory, 1 - lam if chart.uses_lam else 0.0)
 
 
-def _horizon(carrier: _Carrier, memory: float, forgotten: float, needed: float) -> int:
-    """The number of in-control observations to simulate when `needed` precede the change."""
+def _horizon(resampler: _Resampler, memory: float, forgotten: float, needed: float) -> int:
+    """Return how many in-control observations to simulate when `needed` precede the change."""
     horizon = max(8, math.ceil(math.log(forgotten) / math.log(max(memory, 0.1))))
     last = horizon << max(0, (MAX_HORIZON // horizon).bit_length() - 1)
-    should_scout = needed > 2 * last  # an earlier change needs no steady state
+    should_probe = needed > 2 * last  # an earlier change needs no steady state
     while needed > horizon:
         if horizon > MAX_HORIZON:
             raise InputError(
                 f"the charts do not reach a steady state within {MAX_HORIZON:,} observations; "
                 f"use a larger lam, or a tau of at most {MAX_HORIZON // 2:,}"
             )
-        pools = carrier.advance_to(horizon // 2), carrier.advance_to(horizon)
+        pools = resampler.advance_to(horizon // 2), resampler.advance_to(horizon)
         if _same_law(*pools):
             return horizon
-        if should_scout and (moved := _moved_parts(*pools)).any():
-            _refuse_endless_growth(carrier, moved, last)
-            should_scout = False
+        if should_probe and (moved := _moved_parts(*pools)).any():
+            _refuse_endless_growth(resampler, moved, last)
+            should_probe = False
         if horizon >= _LONG_HORIZON:
             logging.getLogger("steinsim").info(
                 "the states have not settled after %d observations; a smaller tau is quicker",
@@ -183,22 +183,23 @@ class ChangePoint:
         self.key = stream_key(seed, "before", true.canonical.label)
         self._pool_key = stream_key(seed, "pool", true.canonical.label)
         self._pool_size = SAMPLE_POOL_SIZE if before.before else POOL_SIZE
-        carrier = self._carrier()
+        resampler = self._resampler()
         memory = max(abs(autocorrelation(true)), *(_memory(chart, lam) for chart in scheme))
-        forgotten = FORGOTTEN_NEAR_A_JUMP if ties.long_memory else FORGOTTEN
-        self.observations = _horizon(carrier, memory, forgotten, before.tau - 1)
-        lowest = carrier.advance_to(self.observations).log_survival - math.log(_LEAST_SURVIVAL)
-        fit = [time for time, log in carrier.log_survival.items() if log <= lowest]
+        forgotten = FORGOTTEN_NEAR_A_JUMP if ties.needs_long_horizon else FORGOTTEN
+        self.observations = _horizon(resampler, memory, forgotten, before.tau - 1)
+        lowest = resampler.advance_to(self.observations).log_survival - math.log(_LEAST_SURVIVAL)
+        fit = [time for time, log in resampler.log_survival.items() if log <= lowest]
         origin = min([*fit, self.observations - 1])
-        self.pool = self._carrier().advance_to(origin)
+        self.pool = self._resampler().advance_to(origin)
 
-    def _carrier(self, keep_history: bool = False) -> _Carrier:
-        return _Carrier(self.in_control, self.stop, self._pool_key, self._pool_size, keep_history)
+    def _resampler(self, keep_history: bool = False) -> _Resampler:
+        return _Resampler(self.in_control, self.stop, self._pool_key, self._pool_size, keep_history)
 
     def survivors(self, replications: np.ndarray) -> _Survivors:
+        """Repeat the last in-control stretch of each replication until it has no false alarm."""
         pool, size = self.pool, len(replications)
         counts, states = np.empty(size, np.int64), np.empty((size, pool.states.shape[1]))
-        found = _Survivors(replications.copy(), np.zeros(size, np.int64), counts, states)
+        survivors = _Survivors(replications.copy(), np.zeros(size, np.int64), counts, states)
         waiting, attempt = np.arange(size), 0
         while len(waiting):
             streams = replications[waiting] + np.uint64(attempt << _ATTEMPT_BITS)
@@ -209,26 +210,28 @@ class ChangePoint:
             steps = self.observations - pool.time
             out = self.in_control.run(starts, self.stop, steps, keep_states=True)
             alive = out.signals == 0
-            for kept, values in zip(found, (streams, origins, out.counts, out.states), strict=True):
+            attempts = _Survivors(streams, origins, out.counts, out.states)
+            for kept, values in zip(survivors, attempts, strict=True):
                 kept[waiting[alive]] = values[alive]
             waiting, attempt = waiting[~alive], attempt + 1
-        return found
+        return survivors
 
     def counts_before(self, replications: np.ndarray) -> np.ndarray:
-        """[replication, observation], back through the pool to the first observation."""
-        found = self.survivors(replications)
-        carrier = self._carrier(keep_history=True)
-        carrier.advance_to(self.pool.time)
-        stretches = [(self.key, found.streams, self.observations - self.pool.time)]
-        runs = found.origins
-        for stage in reversed(carrier.history or []):
+        """Return all the counts before the change, as [replication, observation]."""
+        survivors = self.survivors(replications)
+        resampler = self._resampler(keep_history=True)
+        resampler.advance_to(self.pool.time)
+        stretches = [(self.key, survivors.streams, self.observations - self.pool.time)]
+        runs = survivors.origins
+        for stage in reversed(resampler.history or []):
             runs = stage.copies[runs].astype(np.int64)
             streams = (runs + stage.number * self._pool_size).astype(np.uint64)
             stretches.append((self._pool_key, streams, stage.steps))
-        walk, parts = self.in_control.walk(self.in_control.zero_state(self.key, replications)), []
+        paths = self.in_control.sample_paths(self.in_control.zero_state(self.key, replications))
+        parts = []
         for key, streams, steps in reversed(stretches):
-            walk = SamplePaths(walk.source, key, streams, walk.last, walk.memory)
-            parts.append(walk.take(steps))
+            paths = SamplePaths(paths.source, key, streams, paths.last, paths.memory)
+            parts.append(paths.take(steps))
         return np.hstack(parts)
 
 
@@ -236,11 +239,6 @@ _change_point = lru_cache(maxsize=128)(ChangePoint)
 
 
 def change_point(cell: Cell, seed: int, ties: Ties) -> ChangePoint:
-    """Cells that differ only after the change share one.
-
-    A process with a longer memory goes on from the model's state if it is of the same family, and
-    else builds a state of its own from the counts.
-    """
-    model, process = cell.in_control, cell.process
-    follower = None if process.has_table or has_same_state(model, process) else process
-    return _change_point(replace(cell, process=model, drift=0.0), seed, ties, follower)
+    """Return the cell's change point. Cells that differ only after the change share one."""
+    follower = follower_of(cell.in_control, cell.process)
+    return _change_point(replace(cell, process=cell.in_control, drift=0.0), seed, ties, follower)

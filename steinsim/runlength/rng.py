@@ -17,7 +17,7 @@ _SPARE_BITS = PRECISION_BITS - LEADING_BITS
 
 
 def stream_key(seed: int, *labels: str) -> np.ndarray:
-    """Four words that stand for a seed and the canonical labels of what is simulated."""
+    """Return a key of four words for a seed and the canonical labels of what is simulated."""
     digest = hashlib.blake2b("|".join([str(seed), *labels]).encode(), digest_size=32).digest()
     return np.frombuffer(digest, "<u8").astype(np.uint64)
 
@@ -28,7 +28,7 @@ def addresses(start: int, stop: int) -> np.ndarray:
 
 
 def split_mix(key: Any, position: Any) -> Any:
-    """SplitMix64 (Steele, Lea and Flood 2014)."""
+    """Return the word at a position of a SplitMix64 stream (Steele, Lea and Flood 2014)."""
     word = key + position * _U(0x9E3779B97F4A7C15)
     word = (word ^ (word >> _U(30))) * _U(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> _U(27))) * _U(0x94D049BB133111EB)
@@ -36,12 +36,12 @@ def split_mix(key: Any, position: Any) -> Any:
 
 
 def sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
-    """A word and the next state, as in numpy.random.SFC64."""
+    """Return a random word and the next state, as numpy.random.SFC64 does."""
     word = a + b + counter
     turned = (c << _U(24)) | (c >> _U(40))
     return word, b ^ (b >> _U(11)), c + (c << _U(3)), turned + word, counter + _U(1)
 
 
 def whole_uniform(leading: Any, key: Any, time: Any) -> Any:
-    """For observation `time`, from 0."""
+    """Complete the leading bits of the uniform number of observation `time`, counted from 0."""
     return leading << _U(_SPARE_BITS) | split_mix(key, time) >> _U(64 - _SPARE_BITS)

@@ -1,4 +1,7 @@
-"""One scenario: what is watched, by which charts, and the settings of its simulation."""
+"""A cell, which is one scenario to simulate, and the checks on its settings.
+
+Each `checked_…` function takes what a user gave, and returns the number or raises InputError.
+"""
 
 import math
 from dataclasses import dataclass
@@ -25,6 +28,8 @@ _LEAST_MOVE = 0.01  # standard deviations; a mean that is held nearer has not ch
 
 @dataclass(frozen=True)
 class Cell:
+    """One point of a study's grid: charts that assume `model` watch `process` from `tau` on."""
+
     model: Process
     scheme: Scheme
     lam: float
@@ -40,19 +45,19 @@ class Cell:
 
     @property
     def processes(self) -> tuple[Process, ...]:
-        """Those that the counts come from."""
+        """The processes that the counts come from, in the order of time."""
         return (self.in_control, self.process) if self.tau > 1 else (self.process,)
 
     @property
     def smoothing(self) -> Smoothing:
-        """For the exact methods, which take one plain EWMA of the counts."""
-        found = recursion(self.scheme[0], self.model, self.lam).smoothing
-        if len(self.scheme) > 1 or found is None:
+        """The λ and start of the cell's one plain EWMA, which the exact methods need."""
+        smoothing = recursion(self.scheme[0], self.model, self.lam).smoothing
+        if len(self.scheme) > 1 or smoothing is None:
             raise InputError(
                 "exact results exist for one shewhart or ewma chart, without given=past; simulate"
                 " the others"
             )
-        return found
+        return smoothing
 
     def check(self) -> None:
         """Refuse a cell that has no run length, or whose tables would be too large."""
@@ -76,12 +81,12 @@ class Cell:
 
 
 def is_held_at_once(process: Process, drift: float) -> bool:
-    """Whether the first step of a drift already passes the bound of the mean."""
+    """Return whether the first step of a drift already passes the bound of the mean."""
     return at_first_observation(process, drift).mu != process.mu + drift
 
 
 def check_drift(process: Process, drift: float) -> None:
-    """Refuse one that would give the run lengths of no drift."""
+    """Refuse a drift that would give the same run lengths as no drift."""
     check_process(first := at_first_observation(process, drift))
     moved = abs(first.mu - process.mu)
     if is_held_at_once(process, drift) and moved <= _LEAST_MOVE * math.sqrt(variance(first)):
@@ -126,7 +131,7 @@ def checked_guarantee(value: object) -> float:
 
 
 def checked_change(value: object, name: str) -> float:
-    """A shift or a drift."""
+    """Check a shift or a drift, which the message calls `name`."""
     if math.isinf(change := number(value, name)):
         raise InputError(f"{name} must be finite")
     return change

@@ -1,4 +1,4 @@
-"""From a cell and a range of replications to their tally."""
+"""From cells and a range of replications to their tallies."""
 
 import numpy as np
 
@@ -16,17 +16,23 @@ from steinsim.runlength.kernels.single_cell import BATCH, Outcomes, Starts
 from steinsim.runlength.kernels.tables import rows_of_table, tables_for_counts
 from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import DEFAULT_CAP, Cell
+from steinsim.runlength.sources.select import is_fixed_table
 from steinsim.runlength.tallies import estimates, tally
 from steinsim.runlength.threads import in_pieces
 from steinsim.runlength.ties import may_tie, ties_of
 
 
 def process_key(seed: int, stream: str, process: Process) -> np.ndarray:
+    """Return the key of a process's random stream, which all charts share."""
     return stream_key(seed, stream, process.canonical.label)
 
 
 class Simulation:
-    """A cell with its tables built. Replication r is the same whichever range it is asked in."""
+    """A cell that is ready to run. Replication r is the same whichever range it is asked in.
+
+    Runs end at `cap`, and each name of a `stream` gives independent ones. An impossible cell raises
+    InputError.
+    """
 
     def __init__(self, cell: Cell, seed: int, cap: int, stream: str = "run") -> None:
         cell.check()
@@ -37,47 +43,47 @@ class Simulation:
         self.stop = signal_bounds(cell.scheme, cell.model, cell.limits)
         self.key = process_key(seed, stream, cell.process)
         self.change = change_point(cell, seed, ties) if cell.tau > 1 else None
-        size = self.change.in_control.size if self.change else 0
+        size = self.change.in_control.source.size if self.change else 0
         self.engine = engine(
             cell.model, cell.scheme, cell.lam, cell.process, size, cell.drift, ties.lattices
         )
 
     def starts(self, replications: np.ndarray) -> Starts:
-        """The runs as they are at the change."""
+        """Return the last counts and the states of these replications at the change."""
         if self.change is None:
             return self.engine.zero_state(self.key, replications)
         before = self.change.survivors(replications)
         # Only a model with a longer memory can pass its table's end, and hardly ever does.
-        last = np.minimum(before.counts, self.change.in_control.size - 1)
+        last = np.minimum(before.counts, self.change.in_control.source.size - 1)
         return Starts(self.key, replications, last, before.states)
 
     def runs(self, start: int, stop: int) -> Outcomes:
+        """Return the outcome of each of the replications start … stop-1."""
         return self.engine.run(self.starts(addresses(start, stop)), self.stop, self.cap)
 
     def _tally_of_batch(self, start: int, stop: int) -> np.ndarray:
-        outcomes, rows = (
-            self.runs(start, stop),
-            np.zeros((1, tally.tally_width(self.cap)), np.int64),
-        )
+        outcomes = self.runs(start, stop)
+        rows = np.zeros((1, tally.tally_width(self.cap)), np.int64)
         add_runs(rows, outcomes.lengths, outcomes.signals, *bins(self.cap))
         return np.asarray(rows[0])
 
     def tally(self, start: int, stop: int) -> np.ndarray:
-        """Of the replications start … stop-1."""
-        engines = self.engine, self.change.in_control if self.change else self.engine
-        may_share = all(each.is_compiled for each in engines)
+        """Return the tally of the replications start … stop-1."""
+        before = self.change.in_control if self.change else self.engine
+        may_share = before.is_compiled and self.engine.is_compiled
         pieces = in_pieces(self._tally_of_batch, start, stop, BATCH, may_share)
         return sum(pieces, np.zeros(tally.tally_width(self.cap), np.int64))
 
 
 def rough_arl(cell: Cell, seed: int, observations: float = 4e7) -> JointArl0:
+    """Return a cell's ARL and its standard error, from about so many observations in all."""
     simulation = Simulation(cell, seed, DEFAULT_CAP)
     length = estimates.moments(simulation.tally(0, 100)[None])["arl"][0]
     row = simulation.tally(0, int(np.clip(observations / length, 500, 100_000)))
-    found = estimates.moments(row[None])
+    moments = estimates.moments(row[None])
     return {
-        "arl0": float(found["arl"][0]),
-        "se": float(found["se"][0]),
+        "arl0": float(moments["arl"][0]),
+        "se": float(moments["se"][0]),
         "lower_bound": bool(row[tally.CENSORED]),
     }
 
@@ -86,7 +92,7 @@ _MOST_TABLE_ROWS = 2**17
 
 
 class MultiCellSimulation:
-    """Takes those cells that can share their paths with the first one taken."""
+    """Cells on one process, which share its counts. Each gets the tally that it would get alone."""
 
     def __init__(self, seed: int, cap: int) -> None:
         self.seed = seed
@@ -95,9 +101,9 @@ class MultiCellSimulation:
         self._ladders: dict[tuple[str, str, float], tuple[Recursion, bool, list[int]]] = {}
 
     def take(self, cell: Cell) -> bool:
-        """Whether it is taken. Raises InputError for one that is impossible."""
+        """Add a cell if it can share the paths, and say so. An impossible one raises InputError."""
         process = cell.process
-        is_plain = cell.tau == 1 and not cell.drift and len(cell.scheme) == 1 and process.has_table
+        is_plain = cell.tau == 1 and len(cell.scheme) == 1 and is_fixed_table(process, cell.drift)
         if not is_plain or (self.cells and process.label != self.cells[0].process.label):
             return False
         name = cell.model.label, cell.scheme[0].label, cell.lam
@@ -118,20 +124,20 @@ class MultiCellSimulation:
         return True
 
     def tallies(self, start: int, stop: int) -> np.ndarray:
-        """Of the replications start … stop-1, for each cell."""
+        """Return the tally of the replications start … stop-1 for each cell, in the order taken."""
         if len(self.cells) == 1:
             return self._one_by_one(start, stop)
         order, charts = list[int](), list[Ladder]()
         for rule, _, rungs in self._ladders.values():
-            order += (own := sorted(rungs, key=lambda at: self.cells[at].limits))
-            cells = (self.cells[at] for at in own)
+            order += (ascending := sorted(rungs, key=lambda at: self.cells[at].limits))
+            cells = (self.cells[at] for at in ascending)
             if stops := [signal_bounds(c.scheme, c.model, c.limits)[0] for c in cells]:
                 charts.append(Ladder(rule, stops))
         process = self.cells[0].process
         key = process_key(self.seed, "run", process)
-        found = run_ladders(charts, sampler_for(process), key, self.cap, start, stop)
+        tallies = run_ladders(charts, sampler_for(process), key, self.cap, start, stop)
         # Alone, the cell whose plug-in failed says why.
-        return self._one_by_one(start, stop) if found is None else found[np.argsort(order)]
+        return self._one_by_one(start, stop) if tallies is None else tallies[np.argsort(order)]
 
     def _one_by_one(self, start: int, stop: int) -> np.ndarray:
         return np.array([Simulation(c, self.seed, self.cap).tally(start, stop) for c in self.cells])

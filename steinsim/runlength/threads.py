@@ -16,13 +16,13 @@ _own = threading.local()
 
 
 def thread_count() -> int:
-    """By default the cores that this process is bound to; NUMBA_NUM_THREADS sets it."""
+    """Return the threads to use: the cores that this process is bound to, or NUMBA_NUM_THREADS."""
     return 1 if getattr(_own, "is_alone", False) else int(numba.config.NUMBA_NUM_THREADS)
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For work that is itself one of many at once."""
+    """Keep the work in this context to one thread, because it is itself one of many at once."""
     before, _own.is_alone = getattr(_own, "is_alone", False), True
     try:
         yield
@@ -31,7 +31,7 @@ def one_thread() -> Iterator[None]:
 
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Like `map`, with an item on each core."""
+    """Return the results as `map` does, working on one item on each core."""
     return (
         _mapped(one_thread()(work), items, thread_count())
         if thread_count() > 1
@@ -40,7 +40,7 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
 
 
 def overlapping(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Like `map`, for work that takes all cores: one item fills the gaps of another."""
+    """Return the results as `map` does, two at a time, so that one fills the gaps of the other."""
     return _mapped(work, items, 2) if thread_count() > 1 else map(work, items)
 
 
@@ -62,7 +62,7 @@ def _mapped(work: Callable[[Item], Result], items: Iterable[Item], count: int) -
 def in_pieces(
     work: Callable[[int, int], Result], start: int, stop: int, most: int, may_share: bool
 ) -> Iterator[Result]:
-    """The results for consecutive ranges of runs, each of at most `most`."""
+    """Yield `work(first, end)` for consecutive ranges of at most `most` runs, in order."""
     shares = 4 * thread_count() if may_share and thread_count() > 1 else 1
     size = min(most, max(-(-(stop - start) // shares), _LEAST_PIECE))
     firsts = range(start, stop, size)

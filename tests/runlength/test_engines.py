@@ -1,4 +1,4 @@
-"""The kernel's own draws against walking in step, and a drift against a plain simulator."""
+"""The kernel's own draws against a source's, and a drift against a plain simulator."""
 
 import math
 
@@ -10,6 +10,7 @@ from steinsim.charts.labels import parse_scheme
 from steinsim.charts.recursion import signal_bounds
 from steinsim.runlength.engines import Engine, engine
 from steinsim.runlength.rng import addresses, stream_key
+from steinsim.runlength.sources.base import Source
 from tests.reference import process
 
 SCHEME = parse_scheme(
@@ -22,14 +23,17 @@ LIMITS = [1.5, 0.6, 0.6, 9, 4]
 def test_both_engines_give_the_same_runs_states_and_records(label):
     model = process(label)
     tables = engine(model, SCHEME, 0.1, model)
-    walking = Engine(tables.source, tables.rules, tables.size)
+    hidden = Source()  # the same counts, from a source that offers no sampler
+    hidden.draw = tables.source.draw
+    stepwise = Engine(hidden, tables.rules)
+    assert tables.is_compiled and not stepwise.is_compiled
     starts = tables.zero_state(stream_key(1, "test"), addresses(5, 505))
     stop, watch = (signal_bounds(SCHEME, model, np.multiply(LIMITS, f)) for f in (1, 0.7))
-    ours, theirs = (each.run(starts, stop, 131, watch, True) for each in (tables, walking))
+    ours, theirs = (each.run(starts, stop, 131, watch, True) for each in (tables, stepwise))
     assert 0 < np.count_nonzero(ours.signals) < 500
     for name in ("lengths", "signals", "counts", "states"):
         np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name), name)
-    # A walk logs some highs and lows again that are not records.
+    # Each stretch logs some highs and lows again that are not records.
     assert set(map(tuple, ours.records)) <= set(map(tuple, theirs.records))
 
 

@@ -19,7 +19,7 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
 
 
 def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
-    """k is for the first row, and else in proportion to the mean."""
+    """Take k as that of the first row, and scale it with the mean in the others."""
 
     def increments(row: Row, counts: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         excess = counts - np.float64(chart.k) * (row.law.mean / first.mean)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.charts.base import ByRow, ChartKind, Parts, Recursion, Smoothing
+from steinsim.charts.base import NO_COUNT, ByRow, ChartKind, Parts, Recursion, Smoothing
 from steinsim.charts.chart import Chart
 from steinsim.charts.stein_identity import is_conditional
 from steinsim.errors import InputError
@@ -32,7 +32,7 @@ def smoothed_counts(lam: float, start: float) -> Recursion:
 
 def _residuals(model: Process, lam: float, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
     expected = np.full(len(counts), model.mu)
-    if model.is_dependent and (follows := previous >= 0).any():
+    if model.is_dependent and (follows := previous > NO_COUNT).any():
         expected[follows] = next_means(model, previous[follows])
     return lam * (counts - expected)[:, None]
 
@@ -42,7 +42,7 @@ def centre(chart: Chart, model: Process) -> float:
 
 
 def start_value(chart: Chart, mean: float, n: int | None) -> float:
-    """A head start is toward the limit, and upward if there are two."""
+    """Return the first statistic. A head start is toward the limit, and upward if there are two."""
     middle = 0.0 if chart.given else mean
     if not chart.head_start:
         return middle

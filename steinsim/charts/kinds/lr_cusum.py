@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from steinsim.charts.base import ByRow, Recursion
+from steinsim.charts.base import NO_COUNT, ByRow, Recursion
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
@@ -48,7 +48,7 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     rows, columns = _log_ratios(chart, model).shape
 
     def increments(counts: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        at = np.minimum(previous + 1, rows - 1), np.minimum(counts, columns - 1)
+        at = np.minimum(previous - NO_COUNT, rows - 1), np.minimum(counts, columns - 1)
         ratios = _log_ratios(chart, model)[at]
         return ratios, ratios
 

@@ -20,7 +20,7 @@ def _step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
 
 
 def _poisson_step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
-    """Where d is 1. The compiler drops the work on D."""
+    """Take the step where d is 1, so that the compiler drops the work on D."""
     (a, b, c, _), _ = _step(state, terms, decay)
     return (a, b, c, state[3]), a / (b * c)
 

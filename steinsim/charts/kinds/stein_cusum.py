@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from steinsim.charts import stein_identity
-from steinsim.charts.base import ByRow, Recursion, Terms
+from steinsim.charts.base import NO_COUNT, ByRow, Recursion, Terms
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
@@ -31,7 +31,7 @@ def _standardiser(chart: Chart, model: Process, factor: float) -> Terms:
 
     def standardised(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
         factors = np.full(len(counts), factor)
-        if stein_identity.is_conditional(chart, model) and (follows := previous >= 0).any():
+        if stein_identity.is_conditional(chart, model) and (follows := previous > NO_COUNT).any():
             factors[follows] = 1 / stein_identity.conditional_deviations(
                 chart, model, previous[follows]
             )
@@ -91,7 +91,7 @@ def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
         if k is None:
             pmf = anticipated_at(chart, first, row).whole()[: int(row.law.n or MAX_SUPPORT) + 1]
             x = np.arange(len(pmf))
-            mean = float(pmf @ _standardised_at(chart, row, x, np.full(len(x), -1)))
+            mean = float(pmf @ _standardised_at(chart, row, x, np.full(len(x), NO_COUNT)))
             sign, k = math.copysign(1, mean), abs(mean) / 2
         residual = sign * _standardised_at(chart, row, counts, previous)
         return residual - k, residual + k

@@ -45,7 +45,7 @@ def _starting(chart: Chart, terms: Terms, pair_states: int = 0) -> Recursion:
 
 
 def sums(chart: Chart, increments: Increments, pair_states: int = 0) -> Recursion:
-    """`increments` gives what counts, after their predecessors, add to each of the two sums."""
+    """Return a CUSUM's recursion. `increments(counts, previous)` gives what each sum gains."""
 
     def terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
         return np.column_stack(increments(counts, previous)) * _watched(chart)
@@ -76,7 +76,7 @@ def anticipated_at(chart: Chart, first: RowLaw, row: Row) -> Law:
 
 
 def anticipated(chart: Chart, model: Process) -> Process:
-    """The process that the chart is made for."""
+    """Return the process that the chart is made to detect, when `model` is the one in control."""
     assert chart.change is not None
     change = chart.change.under(model, chart.shift)
     if change.canonical == model.canonical:

@@ -1,7 +1,7 @@
 """The law of an ordinary EWMA statistic and of the last count, as a sparse Markov chain.
 
-The statistic is taken as uniform within each cell of a grid, so a count maps a cell onto a
-shorter interval, which overlaps two cells at most. The first steps, in which the statistic can
+The statistic is taken as uniform within each bin of a grid, so a count maps a bin onto a
+shorter interval, which overlaps two bins at most. The first steps, in which the statistic can
 take few values and may lie exactly on a limit, are followed exactly.
 """
 
@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-20
 
 
 def statistic_range(cell: Cell, bounds: np.ndarray) -> tuple[float, float]:
-    """The limits; on a side without one, a value that the statistic hardly ever passes."""
+    """Return the limits or, where there is none, a value that the statistic hardly ever passes."""
     lowest = highest = cell.smoothing.start
     for process in (cell.model, cell.process):
         spread = smoothed_sd(process, cell.lam)
@@ -32,8 +32,22 @@ def statistic_range(cell: Cell, bounds: np.ndarray) -> tuple[float, float]:
     return max(lower, 0.0), bounds[1] if math.isfinite(bounds[1]) else highest
 
 
-class EwmaLaw:
-    """`mass` is [last count, cell], flat, with one row if the counts are independent."""
+class SurvivorLaw:
+    """The law of a chart's state, given that it has not yet signalled."""
+
+    mass: np.ndarray
+
+    def advance(self, changed: bool) -> float:
+        """Take one observation, before or after the change; return the chance that it signals."""
+        raise NotImplementedError
+
+    def remaining(self) -> tuple[float, float] | None:
+        """Return two moments of the time to the signal, where solving for them beats iterating."""
+        return None
+
+
+class EwmaLaw(SurvivorLaw):
+    """`mass` is [last count, bin], flat, with one row if the counts are independent."""
 
     def __init__(
         self,
@@ -75,10 +89,10 @@ class EwmaLaw:
         return float(hazard)
 
     def _on_grid(self, values: np.ndarray, last: np.ndarray, mass: np.ndarray) -> np.ndarray:
-        """Share each atom between the two nearest cells, keeping its mean."""
+        """Share each atom between the two nearest bins, keeping its mean."""
         position = np.clip((values - self.lowest) / self.width - 0.5, 0, self.size - 1)
-        cell = np.minimum(position.astype(int), self.size - 2)
-        at, upper = cell + last * self.size * self.dependent, position - cell
+        lower = np.minimum(position.astype(int), self.size - 2)
+        at, upper = lower + last * self.size * self.dependent, position - lower
         length = self.size * (len(self.counts) if self.dependent else 1)
         return np.bincount(at, mass * (1 - upper), length) + np.bincount(
             at + 1, mass * upper, length
@@ -88,7 +102,7 @@ class EwmaLaw:
         """From a state and a new count to the next state; the last row is the signal."""
         size, decay, states = self.size, 1 - self.lam, len(self.mass)
         offsets = self.lam * (self.counts - self.lowest) / self.width
-        # Where each cell's left end goes, in cells: [count, cell], or if independent [cell, count].
+        # Where each bin's left end goes, in bins: [count, bin], or if independent [bin, count].
         by_count = np.s_[:, None] if self.dependent else np.s_[None, :]
         left = (decay * np.arange(size))[by_count].T + offsets[by_count]
         rows, shares = np.empty((*left.shape, 2), np.int32), np.empty((*left.shape, 2))
@@ -110,7 +124,6 @@ class EwmaLaw:
         return moves
 
     def remaining(self) -> tuple[float, float] | None:
-        """Two moments of the time to the signal, where solving for them beats iterating."""
         if self.atoms is not None or len(self.mass) > _MAX_SOLVED or not self._solvable:
             return None
         self._solvable = False  # one try

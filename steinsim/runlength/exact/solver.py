@@ -4,17 +4,17 @@ The law is carried forward until its shape stands still. From there the run leng
 """
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from steinsim.charts.recursion import signal_bounds
-from steinsim.charts.ties import lumps_near_limits, stretch_chances
+from steinsim.charts.ties import spikes_near_limits, stretch_chances
 from steinsim.errors import InputError
 from steinsim.processes.markov import Chain, build_chain, stationary_pmf
 from steinsim.processes.moments import autocorrelation, variance
 from steinsim.processes.process import Process
-from steinsim.runlength.exact.ewma_grid import EwmaLaw, statistic_range
+from steinsim.runlength.exact.ewma_grid import EwmaLaw, SurvivorLaw, statistic_range
 from steinsim.runlength.exact.preimages import PreimageLaw, partition
 from steinsim.runlength.scenario import Cell
 
@@ -24,9 +24,9 @@ MAX_ERROR_NEAR_A_JUMP = 0.01
 _MAX_STEPS = 200_000
 _MAX_STATES = 2**21
 _MAX_PREIMAGE_MOVES = 2**19
-_LUMPY = 0.01  # the share of the law in lumps from which a grid is checked
-_HEAVY_LUMP = 1e-5  # the chance of lumps at a limit from which a grid is not tried first
-_BLUR = 16  # cells of the finest grid, which are four of the coarsest that a result rests on
+_SPIKY = 0.01  # the share of the law in spikes from which a grid is checked
+_HEAVY_SPIKE = 1e-5  # the chance of spikes at a limit from which a grid is not tried first
+_BLUR = 16  # bins of the finest grid, which are four of the coarsest that a result rests on
 
 
 class ExactRunLength(NamedTuple):
@@ -36,14 +36,7 @@ class ExactRunLength(NamedTuple):
     states: int
 
 
-class SurvivorLaw(Protocol):
-    mass: np.ndarray  # given no signal so far
-
-    def advance(self, changed: bool) -> float:
-        """Take one observation, before or after the change; return the chance that it signals."""
-
-
-class _ShewhartLaw:
+class _ShewhartLaw(SurvivorLaw):
     def __init__(self, chains: tuple[Chain, Chain], bounds: np.ndarray) -> None:
         counts = np.arange(len(chains[0].marginal))
         self.chains, self.inside = chains, (bounds[0] <= counts) & (counts <= bounds[1])
@@ -59,7 +52,7 @@ class _ShewhartLaw:
 def _advance(
     law: SurvivorLaw, changed: bool, tolerance: float, hazard: float
 ) -> tuple[float, bool]:
-    """The next chance of a signal, and whether neither it nor the law has moved."""
+    """Return the next chance of a signal, and whether neither it nor the law has moved."""
     before, next_hazard = law.mass, law.advance(changed)
     still = (
         abs(next_hazard - hazard) <= tolerance * max(hazard, 1 / MAX_ARL)
@@ -76,7 +69,7 @@ def _unsettled() -> InputError:
 
 
 def _moments(law: SurvivorLaw, tau: float, tolerance: float) -> tuple[float, float]:
-    """The mean and the standard deviation of the delay."""
+    """Return the mean and the standard deviation of the delay."""
     hazard = 0.0
     for step in range(int(min(tau - 1, _MAX_STEPS + 1))):
         hazard, still = _advance(law, False, tolerance, hazard)
@@ -90,7 +83,7 @@ def _moments(law: SurvivorLaw, tau: float, tolerance: float) -> tuple[float, flo
             raise _unsettled()
     survival, mean, square = 1.0, 0.0, 0.0
     for step in range(_MAX_STEPS):
-        rest = law.remaining() if isinstance(law, EwmaLaw) else None
+        rest = law.remaining()
         if rest is None:
             hazard, still = _advance(law, True, tolerance, hazard)
             if still and hazard < 1 / MAX_ARL:
@@ -98,10 +91,8 @@ def _moments(law: SurvivorLaw, tau: float, tolerance: float) -> tuple[float, flo
             if still or survival * (1 - hazard) < 1e-18:
                 rest = 1 / hazard, (2 - hazard) / hazard**2
         if rest is not None:
-            mean, square = (
-                mean + survival * rest[0],
-                square + survival * (2 * step * rest[0] + rest[1]),
-            )
+            mean += survival * rest[0]
+            square += survival * (2 * step * rest[0] + rest[1])
             return mean, math.sqrt(max(square - mean**2, 0))
         mean, square = mean + survival, square + (2 * step + 1) * survival
         survival *= 1 - hazard
@@ -113,7 +104,7 @@ def _correlation(process: Process) -> float:
 
 
 def _least_size(cell: Cell) -> int:
-    """Counts that vary little, under a large λ, give the statistic a lumpy law that a coarse
+    """Counts that vary little, under a large λ, give the statistic a spiky law that a coarse
     grid smooths over without showing it. Compare what a count adds with what a step forgets."""
     pmf = stationary_pmf(cell.process)
     entropy = -(pmf * np.log(np.maximum(pmf, 1e-300))).sum() * (1 - _correlation(cell.process))
@@ -126,7 +117,7 @@ def _refined(
 ) -> tuple[ExactRunLength, float]:
     """Double the EWMA's grid until the results, extrapolated to an infinite one, agree.
 
-    Also gives the width of the last grid's cells.
+    Also gives the width of the last grid's bins.
     """
     ends, counts = statistic_range(cell, bounds), len(chains[0].marginal)
     # Rounding to the grid adds variance, which must be small beside what a count adds.
@@ -138,15 +129,15 @@ def _refined(
     if 2 * size * counts > _MAX_STATES:
         raise InputError("the chain of this chart would be too large; simulate it instead")
     tolerance = 2e-5 * cell.lam * (1 - max(_correlation(cell.model), _correlation(cell.process)))
-    found: list[tuple[float, float]] = []
+    results: list[tuple[float, float]] = []
     while True:
         law = EwmaLaw(chains, cell.smoothing.start, cell.lam, bounds, ends, size)
-        found.append(_moments(law, cell.tau, tolerance))
+        results.append(_moments(law, cell.tau, tolerance))
         states = size * (counts if law.dependent else 1)
-        if math.isinf(found[-1][0]):
-            return ExactRunLength(*found[-1], 0.0, states), law.width
-        if len(found) >= 3:
-            coarse, middle, fine = np.array(found[-3:])
+        if math.isinf(results[-1][0]):
+            return ExactRunLength(*results[-1], 0.0, states), law.width
+        if len(results) >= 3:
+            coarse, middle, fine = np.array(results[-3:])
             # The error falls fourfold with each doubling, but for the ARL's small jumps.
             before, best = middle + (middle - coarse) / 3, fine + (fine - middle) / 3
             error = max(abs(best - before)[0], abs(best - fine)[0] / 4, 1e-4 * best[0])
@@ -161,8 +152,8 @@ def _by_preimages(cell: Cell, chains: tuple[Chain, Chain]) -> ExactRunLength | N
     most = _MAX_PREIMAGE_MOVES // len(chains[0].marginal)
     edges, before = max(2, min(1024, most // 4)), math.inf
     while True:
-        cells = partition(cell, chains, edges)
-        law = PreimageLaw(chains, cells)
+        bins = partition(cell, chains, edges)
+        law = PreimageLaw(chains, bins)
         try:
             arl, sdrl = _moments(law, cell.tau, 1e-9 * cell.lam)
         except InputError:  # perhaps only for want of edges
@@ -170,27 +161,27 @@ def _by_preimages(cell: Cell, chains: tuple[Chain, Chain]) -> ExactRunLength | N
         if math.isinf(arl):
             return None
         error = 1e-6 * arl
-        if cells.left_out:
-            error = max(error, abs(arl - before), cells.left_out * arl**2)
+        if bins.left_out:
+            error = max(error, abs(arl - before), bins.left_out * arl**2)
         if error <= TARGET_ERROR * arl or 4 * edges > most:
             return ExactRunLength(arl, sdrl, error, law.mass.size)
         edges, before = 4 * edges, arl
 
 
 def _blurred_chances(cell: Cell, width: float) -> tuple[float, float]:
-    """The chance of being in a lump that a grid blurs, and in such a lump at a limit."""
+    """Return the chance of being in a spike that a grid blurs, and in such a spike at a limit."""
     (chart,), (limit,) = cell.scheme, cell.limits
     blur = _BLUR * width
     forgotten = min(blur / max(cell.lam, limit), 0.1)
-    lumps = lumps_near_limits(
+    spikes = spikes_near_limits(
         chart, cell.model, cell.lam, limit, cell.processes, forgotten, (blur, blur)
     )
     stretches = stretch_chances(cell.processes, cell.lam, forgotten)
-    return sum(stretches.values()), sum(lump.chance for lump in lumps)
+    return sum(stretches.values()), sum(spike.chance for spike in spikes)
 
 
 def _better(grid: ExactRunLength, unseen: float, resolved: ExactRunLength | None) -> ExactRunLength:
-    """The grid's result, which may hide the error `unseen`, unless the other one corrects it."""
+    """Return the grid's result, which may hide the error `unseen`, unless the other corrects it."""
     if resolved is None:
         return grid._replace(error=max(grid.error, unseen))
     gap = abs(grid.arl - resolved.arl)
@@ -201,31 +192,31 @@ def _better(grid: ExactRunLength, unseen: float, resolved: ExactRunLength | None
 
 
 def _ewma_run_length(cell: Cell, chains: tuple[Chain, Chain], bounds: np.ndarray) -> ExactRunLength:
-    """By a grid, checked where it blurs lumps: refining it would not show that error."""
+    """Solve on a grid, and check it where it blurs spikes, which refining would not show."""
     lowest, highest = statistic_range(cell, bounds)
     finest = (highest - lowest) * len(chains[0].marginal) / _MAX_STATES
     resolved = None
-    if _blurred_chances(cell, finest)[1] > _HEAVY_LUMP:
+    if _blurred_chances(cell, finest)[1] > _HEAVY_SPIKE:
         resolved = _by_preimages(cell, chains)
         if resolved and resolved.error <= TARGET_ERROR * resolved.arl:
             return resolved
     grid, width = _refined(cell, chains, bounds)
-    in_lumps, at_limit = _blurred_chances(cell, width)
+    in_spikes, at_limit = _blurred_chances(cell, width)
     unseen = at_limit * grid.arl**2 if at_limit else 0.0
-    if in_lumps < _LUMPY and unseen <= grid.error:
+    if in_spikes < _SPIKY and unseen <= grid.error:
         return grid
-    found = _better(grid, unseen, resolved or _by_preimages(cell, chains))
-    if found != grid and found.error > MAX_ERROR_NEAR_A_JUMP * found.arl:
+    best = _better(grid, unseen, resolved or _by_preimages(cell, chains))
+    if best != grid and best.error > MAX_ERROR_NEAR_A_JUMP * best.arl:
         raise InputError(
             "the ARL jumps near this limit, at a value that the statistic approaches after a long"
             " run of equal counts, and the chain cannot resolve the jump; simulate this chart"
             " instead"
         )
-    return found
+    return best
 
 
 def exact_run_length(cell: Cell) -> ExactRunLength:
-    """The ARL, or CED(τ), of one Shewhart or ordinary EWMA chart; infinite above MAX_ARL."""
+    """Return the ARL or CED(τ) of one Shewhart or ordinary EWMA chart; infinite above MAX_ARL."""
     cell.check()
     lam = cell.smoothing.lam
     if cell.drift:

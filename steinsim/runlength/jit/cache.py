@@ -13,8 +13,8 @@ from steinsim._utils.textfile import write_bytes
 from steinsim.errors import InputError
 from steinsim.runlength.jit import config
 
-_SEAL_BYTES = 32
-_engines: list[Any] = []  # which hold the code
+_CHECKSUM_BYTES = 32
+_engines: list[Any] = []  # LLVM frees the code with the object that made it
 
 
 def target_machine() -> Any:
@@ -33,21 +33,21 @@ def optimised(module: object, machine: Any) -> Any:
     return parsed
 
 
-def _seal(file: Path, code: bytes) -> bytes:
+def _checksum(file: Path, code: bytes) -> bytes:
     return hashlib.sha256(file.name.encode() + code).digest()
 
 
 def _stored(file: Path) -> bytes | None:
-    """None if it is absent or damaged."""
+    """Return the code in a file, or None if the file is absent or damaged."""
     with suppress(OSError):
         content = file.read_bytes()
-        if content[:_SEAL_BYTES] == _seal(file, code := content[_SEAL_BYTES:]):
+        if content[:_CHECKSUM_BYTES] == _checksum(file, code := content[_CHECKSUM_BYTES:]):
             return code
     return None
 
 
 def address_of_block(build: Callable[[], object], name: str | None = None) -> int:
-    """Of the function `block` in the module that `build` gives.
+    """Return the address of the function `block` in the module that `build` gives.
 
     Code with a `name` is kept on disk, so it must follow from that name and steinsim's source.
     """
@@ -60,7 +60,7 @@ def address_of_block(build: Callable[[], object], name: str | None = None) -> in
     def keep(_: object, code: bytes) -> None:
         with suppress(InputError):  # a full or read-only disk
             if file:
-                write_bytes(file, _seal(file, code) + code)
+                write_bytes(file, _checksum(file, code) + code)
 
     engine = binding.create_mcjit_compiler(optimised("" if stored else build(), machine), machine)
     engine.set_object_cache(keep, lambda _: stored)

@@ -29,7 +29,7 @@ _compiling, _compiled = threading.RLock(), threading.local()
 
 @cache
 def processor() -> tuple[str, str]:
-    """The name and the features to compile for: this processor's, or those in numba's settings."""
+    """Return the name and features to compile for: this processor's, or numba's settings."""
     features = numba.config.CPU_FEATURES
     if features is None:
         try:
@@ -53,7 +53,7 @@ def _processor_digest() -> str:
 
 
 def working_time() -> float:
-    """A clock that stands still while this thread compiles, which is no cost of the work."""
+    """Return the seconds on a clock that stands still while this thread compiles."""
     return time.perf_counter() - getattr(_compiled, "seconds", 0.0)
 
 
@@ -68,7 +68,7 @@ def _off_the_clock() -> Iterator[None]:
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """For making code whose address will be kept."""
+    """Hold the compiler's lock, and stop this thread's clock, while code is made."""
     with _off_the_clock(), _compiling:
         require_compiler()
         yield
@@ -84,7 +84,7 @@ def require_compiler() -> None:
 
 
 def cache_name(name: str) -> str:
-    """For files of compiled code, with the source and the processor that it is from and for.
+    """Return a name for files of compiled code that also stands for the source and the processor.
 
     numba would not notice a change to a helper in another file, and numbers the files of one name
     without a lock, so that two nodes on one disk could load each other's machine code.
@@ -95,7 +95,7 @@ def cache_name(name: str) -> str:
 
 @cache
 def cache_folder() -> Path | None:
-    """Where numba keeps the kernels."""
+    """Return the folder in which numba keeps the kernels, or None if none is writable."""
     try:
         return Path(numba.njit(cache=True)(cache_name).stats.cache_path)
     except RuntimeError:  # no folder is writable
@@ -150,9 +150,9 @@ class Kernel:
         if self._is_ready:
             return self._call(arguments)
         with _off_the_clock():  # and its first work with it, which is then a short slice
-            found = self._call(arguments)
+            result = self._call(arguments)
         self._is_ready = True
-        return found
+        return result
 
     def _call(self, arguments: tuple[Any, ...]) -> Any:
         try:

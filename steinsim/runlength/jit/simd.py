@@ -45,7 +45,7 @@ class Value:
     __rshift__ = _operator("", "lshr")
 
     def like(self, other: Any) -> "Value":
-        """A constant or a single number, in this one's shape."""
+        """Return a constant or a single number in this value's shape."""
         if not isinstance(other, Value):
             return self.code.constant(self.ir.type, float(other) if self.is_real else int(other))
         return other if other.ir.type == self.ir.type else other.repeated()
@@ -60,7 +60,7 @@ class Value:
         return Value(self.code, self.code.builder.shuffle_vector(self.ir, other.ir, mask))
 
     def compared(self, how: str, other: Any) -> Any:
-        """A condition, or one for each lane. With a NaN only "uno" holds."""
+        """Return a condition, or one for each lane. With a NaN only "uno" (unordered) holds."""
         builder, right = self.code.builder, self.like(other).ir
         if not self.is_real:
             return builder.icmp_signed(how, self.ir, right)
@@ -77,7 +77,7 @@ class Value:
         return builder.bitcast(builder.gep(first, [index]), kind.as_pointer())
 
     def load(self, kind: Any, position: "Value | int" = 0, is_signed: bool = True) -> "Value":
-        """From the array at this address. A position counts single numbers; short ones widen."""
+        """Load from the array at this address, at a position in single numbers. I32 widens."""
         builder, element = self.code.builder, getattr(kind, "element", kind)
         value = builder.load(self._at(element, position, kind), align=1)
         if kind == I32:
@@ -107,7 +107,7 @@ class Register:
 
 
 class FunctionBuilder:
-    """One function, of 64-bit numbers and addresses."""
+    """Builds one LLVM function, whose arguments are 64-bit numbers and addresses."""
 
     def __init__(self, arguments: int) -> None:
         self.module = ir.Module()
@@ -122,13 +122,13 @@ class FunctionBuilder:
         return Value(self, kind([number] * LANES if isinstance(kind, ir.VectorType) else number))
 
     def scratch(self, vectors: int) -> Value:
-        """The address of room for so many."""
+        """Return the address of room on the stack for so many vectors."""
         with self.builder.goto_entry_block():
             room = self.builder.alloca(WORDS, vectors)
         return Value(self, self.builder.ptrtoint(room, I64))
 
     def mask(self, conditions: Any) -> Value:
-        """A bit for each lane."""
+        """Return a number with a bit for each lane in which the condition holds."""
         return Value(
             self, self.builder.zext(self.builder.bitcast(conditions, ir.IntType(LANES)), I64)
         )

@@ -1,4 +1,4 @@
-"""Compiling users' functions, with every index checked."""
+"""Compiling users' functions with every index checked, and saying why one fails."""
 
 import re
 from contextlib import nullcontext
@@ -84,7 +84,7 @@ def _refusal(user: UserFunction, error: Exception, files: set[str]) -> Exception
 
 
 def compile_user(user: UserFunction, leading: tuple[Any, ...], gives_number: bool = True) -> Any:
-    """`leading` has the types of its first arguments. The others are floats."""
+    """Compile a user's function. Its first arguments have the `leading` types, the rest floats."""
     require_compiler()
     arguments = leading + (types.float64,) * (len(user.arguments) - len(leading))
     copies: dict[FunctionType, Any] = {}
@@ -92,7 +92,7 @@ def compile_user(user: UserFunction, leading: tuple[Any, ...], gives_number: boo
         compiled = _with_helpers(user.function, copies)
         compiled.compile(arguments)
     except Exception as error:
-        raise _refusal(user, error, {each.__code__.co_filename for each in copies}) from None
+        raise _refusal(user, error, {copy.__code__.co_filename for copy in copies}) from None
     compiled.disable_compile()
     returned = compiled.nopython_signatures[0].return_type
     if gives_number and not isinstance(returned, types.Float | types.Integer | types.Boolean):
@@ -107,7 +107,7 @@ def compile_user(user: UserFunction, leading: tuple[Any, ...], gives_number: boo
 
 @cache
 def compiled_step(user: UserFunction) -> Any:
-    """A chart's ``step(state, x, …)``."""
+    """Return a plug-in chart's ``step(state, x, …)``, compiled."""
     with compiling():
         return compile_user(user, (types.float64[:], types.int64))
 
@@ -131,7 +131,7 @@ def unpacker(count: int) -> Any:
             data = arguments[0]
             if not isinstance(array, types.CPointer):
                 data = context.make_array(array)(context, builder, data).data
-            places = [builder.add(arguments[1], arguments[1].type(each)) for each in range(count)]
+            places = [builder.add(arguments[1], arguments[1].type(item)) for item in range(count)]
             items = [builder.load(builder.gep(data, [place])) for place in places]
             return context.make_tuple(builder, signature.return_type, items)
 
@@ -146,18 +146,21 @@ def _when(count: int, state: np.ndarray) -> str:
 
 
 def chart_fault(rule: Recursion, state: np.ndarray, counts: np.ndarray) -> InputError:
-    """The fault came with the last of these counts."""
+    """Return why a plug-in chart failed at the last of these counts, by repeating it in Python."""
     user, state = rule.step, state.copy()
     assert isinstance(user, UserFunction)
-    own = state[:-1] if rule.stream else state
+    visible = state[:-1] if rule.stream else state
     try:
         for time, count in enumerate(counts.tolist(), 1):
             if rule.stream:
                 with np.errstate(over="ignore"):
                     state[-1] = next_position(state[-1], count)
-            call, when = user.call_strictly if time == len(counts) else user.call, _when(count, own)
+            call, when = (
+                user.call_strictly if time == len(counts) else user.call,
+                _when(count, visible),
+            )
             with replayed(int(state[-1])) if rule.stream else nullcontext():
-                statistic = call(when, own, count, *rule.parameters)
+                statistic = call(when, visible, count, *rule.parameters)
     except InputError as error:
         return error
     if np.isfinite(statistic) and rule.stream:  # NumPy draws some laws in another way than numba

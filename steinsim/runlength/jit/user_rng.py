@@ -37,7 +37,7 @@ config.allow_calls_to(split_mix)
 
 @cache
 def draws(compiled: Any) -> bool:
-    """Whether a compiled function, or any that it calls, takes random numbers."""
+    """Return whether a compiled function, or any that it calls, takes random numbers."""
     code = compiled.inspect_llvm(compiled.signatures[0])
     return any(name in code for name in _ACCESSORS)
 
@@ -49,7 +49,7 @@ def sets_seed(compiled: Any) -> bool:
 def seeded(
     rules: Sequence[Recursion], states: np.ndarray, key: np.ndarray, addresses: np.ndarray
 ) -> np.ndarray:
-    """A copy of `states`, [run, part], in which each chart that draws has its run's position."""
+    """Return a copy of `states`, [run, part], in which charts that draw have their positions."""
     states, end = states.copy(), 0
     for rule in rules:
         end += len(rule.start)
@@ -73,7 +73,7 @@ config.allow_calls_to(_word)
 
 
 def addressed(call: Any) -> Any:
-    """From ``call(state, x, values)``, which raises nothing, to one that also takes a position."""
+    """Wrap ``call(state, x, values)``, which must not raise, so that it also takes a position."""
 
     @numba.njit(nogil=True)
     def call_at(state: Any, x: int, values: Any, position: Any) -> Any:

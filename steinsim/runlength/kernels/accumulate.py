@@ -14,7 +14,7 @@ _SHORT = 2**12
 
 @lru_cache(maxsize=8)
 def bins(cap: int) -> tuple[np.ndarray, np.ndarray]:
-    """The bins' edges, and the bin of each short run, to save searching for it."""
+    """Return the bins' edges, and the bin of each short run, which saves searching for it."""
     edges = tally.bin_edges(cap)
     return edges, np.searchsorted(edges, np.arange(_SHORT))
 
@@ -42,6 +42,6 @@ def add_run(rows: Any, row: int, length: int, signalling: int, edges: Any, short
 
 @Kernel
 def add_runs(rows: Any, lengths: Any, signals: Any, edges: Any, short_bins: Any) -> None:
-    """To the first of `rows`."""
+    """Add runs to the tally in the first of `rows`."""
     for run in range(len(lengths)):
         add_run(rows, np.int64(0), lengths[run], np.int64(signals[run]), edges, short_bins)

@@ -39,19 +39,21 @@ from steinsim.runlength.rng import DRAWS, LEADING_BITS, sfc64, whole_uniform
 
 
 class Drawing(NamedTuple):
+    """Says that a block draws its own counts, and how."""
+
     is_dependent: bool
     keeps_all: bool  # whether all the counts are stored, or only the last, in the first row
 
 
-class Stored:
-    """A `row` is LANES times the step in a block, and a count is its offset in a chart's terms."""
+class _StoredCounts:
+    """Emits code that reads counts. A `row` is LANES × the step; a count is an offset in terms."""
 
     def __init__(self, context: Value, counts: Value) -> None:
         places = (context.load(I64, lanes.PLACES + lane) for lane in range(LANES))
         self._columns = [counts + place * lanes.COUNT_BYTES for place in places]
 
     def begin(self, done: Value, rows: Value) -> None:
-        """A block of so many rows, after others."""
+        """Begin a block of `rows` rows, after `done` earlier ones."""
         self._done = done
 
     def before(self, row: Value) -> list[Value]:
@@ -64,8 +66,8 @@ class Stored:
         return None
 
 
-class Drawn:
-    """Like `Stored`. Only the last block of a run may end in the middle of a random word."""
+class _DrawnCounts:
+    """Emits code that draws counts. Only a run's last block may end within a random word."""
 
     def __init__(self, context: Value, counts: Value, drawing: Drawing) -> None:
         self.code = code = context.code
@@ -95,10 +97,10 @@ class Drawn:
             generator.store(WORDS, at * LANES, part.get())
 
     def before(self, row: Value) -> list[Value]:
-        return [each.get() for each in self.last]
+        return [offset.get() for offset in self.last]
 
     def _search(self, row: Value, lane: Value, place: Value) -> Value:
-        """A count that the guide leaves open, from the whole uniform number."""
+        """Emit the search for a count that the guide leaves open, with the whole uniform number."""
         context, step = self.context, row >> 3
         word = self.words.load(I64, (step >> 2) * LANES + lane)
         leading = (word >> (step & DRAWS - 1) * LEADING_BITS) & 2**LEADING_BITS - 1
@@ -118,16 +120,16 @@ class Drawn:
             room.store(I64, lane, offset.get())
         is_open = Register(reduce(or_, (x.get() >> 63 << at for at, x in enumerate(self.last))))
         with code.repeating() as conditions:
-            own = code.lowest_bit(is_open.get())
-            room.store(I64, own, self._search(row, own, room.load(I64, own) ^ -1))
+            open_lane = code.lowest_bit(is_open.get())
+            room.store(I64, open_lane, self._search(row, open_lane, room.load(I64, open_lane) ^ -1))
             is_open.set(is_open.get() & (is_open.get() - 1))
             conditions.append(is_open.get().compared("!=", 0))
         for lane, offset in enumerate(self.last):
             offset.set(room.load(I64, lane))
 
-    def _store(self, own: Value) -> None:
+    def _store(self, address: Value) -> None:
         for lane, offset in enumerate(self.last):
-            own.store(I32, lane, offset.get())
+            address.store(I32, lane, offset.get())
 
     def at(self, row: Value) -> list[Value]:
         for lane, offset in enumerate(self.last):
@@ -152,7 +154,7 @@ _SCALAR_SIGNATURE = int64(_NUMBERS, int64, _NUMBERS, int64, _NUMBERS, _NUMBERS)
 
 
 class _Arguments(NamedTuple):
-    """Those of `lanes.advance`."""
+    """The arguments of a block, as `lanes.advance` passes them."""
 
     layout: Value
     context: Value
@@ -164,7 +166,7 @@ class _Arguments(NamedTuple):
 
 
 def _terms_at(terms: Value, offsets: list[Value]) -> tuple[Value, ...]:
-    """A vector for each part, by transposing the lanes' rows in two stages."""
+    """Return a vector for each part of the terms, by transposing the lanes' rows in two stages."""
     rows = [terms.load(_ROW, offset) for offset in offsets]
     halves = [joined(*rows[lane :: LANES // 2]) for lane in range(LANES // 2)]
     # Parts 0 and 2, and then parts 1 and 3, of two neighbouring lanes.
@@ -184,27 +186,27 @@ class _Blocks:
 
     def __init__(self, drawing: Drawing | None) -> None:
         self.code = code = FunctionBuilder(len(_Arguments._fields))
-        self.given = given = _Arguments(*code.arguments)
-        self.terms = given.layout.load(I64, lanes.TERMS)
-        self.parameters = given.layout.load(I64, lanes.PARAMETERS)
-        self.counts: Stored | Drawn = (
-            Drawn(given.context, given.counts, drawing)
+        self.arguments = arguments = _Arguments(*code.arguments)
+        self.terms = arguments.layout.load(I64, lanes.TERMS)
+        self.parameters = arguments.layout.load(I64, lanes.PARAMETERS)
+        self.counts: _StoredCounts | _DrawnCounts = (
+            _DrawnCounts(arguments.context, arguments.counts, drawing)
             if drawing
-            else Stored(given.context, given.counts)
+            else _StoredCounts(arguments.context, arguments.counts)
         )
         self.done, self.marked = (Register(code.constant(I64, 0)) for _ in range(2))
 
     @contextmanager
-    def each(self) -> Iterator[Value]:
-        """Gives the number of the block's rows: LANES times its steps."""
-        code, end = self.code, self.given.steps * LANES
+    def loop(self) -> Iterator[Value]:
+        """Emit the loop over blocks. It yields a block's rows, which are LANES times its steps."""
+        code, end = self.code, self.arguments.steps * LANES
         with code.repeating() as conditions:
             rows = minimum(end - self.done.get(), lanes.STEPS * LANES)
             self.counts.begin(self.done.get(), rows)
             self._lowest = Register(code.constant(REALS, np.inf))
             self._highest = Register(code.constant(REALS, -np.inf))
             yield rows
-            lower, upper = (self.given.bounds.load(REALS, side * LANES) for side in range(2))
+            lower, upper = (self.arguments.bounds.load(REALS, side * LANES) for side in range(2))
             self.mark(self._lowest.get().compared("<", lower))
             self.mark(self._highest.get().compared(">", upper))
             self.done.set(self.done.get() + rows)
@@ -225,12 +227,13 @@ class _Blocks:
 
 
 def vector_code(step: Callable[..., Any], has_pairs: bool, drawing: Drawing | None) -> Any:
+    """Return the LLVM module of a block, by tracing `step` on vectors."""
     blocks = _Blocks(drawing)
-    given, stride = blocks.given, blocks.given.context.load(I64, lanes.STRIDE)
-    width = given.layout.load(I64, lanes.PAIR_WIDTH)
-    with blocks.each() as rows:
+    arguments, stride = blocks.arguments, blocks.arguments.context.load(I64, lanes.STRIDE)
+    width = arguments.layout.load(I64, lanes.PAIR_WIDTH)
+    with blocks.loop() as rows:
         # Between blocks the state waits in memory, or AVX2 code would spill it within them.
-        state = [Register(given.state.load(REALS, stride * part)) for part in range(PARTS)]
+        state = [Register(arguments.state.load(REALS, stride * part)) for part in range(PARTS)]
         decay = blocks.parameters.load(REAL).repeated()
         with blocks.code.counting(rows, LANES) as row:
             lasts = blocks.counts.before(row)
@@ -241,16 +244,16 @@ def vector_code(step: Callable[..., Any], has_pairs: bool, drawing: Drawing | No
             parts, statistics = step(before, _terms_at(blocks.terms, offsets), decay)
             for part, value in zip(state, parts, strict=True):
                 part.set(value)
-            given.out.store(REALS, row, statistics)
+            arguments.out.store(REALS, row, statistics)
             # With narrower vectors, a larger state leaves no registers for the extremes.
             has_room = config.has_avx512() or sum(map(is_not, parts, before)) == 1
             if has_room:
                 blocks.note(statistics)
         for at, part in enumerate(state):
-            given.state.store(REALS, stride * at, part.get())
+            arguments.state.store(REALS, stride * at, part.get())
         if not has_room:
             with blocks.code.counting(rows, LANES) as row:
-                blocks.note(given.out.load(REALS, row))
+                blocks.note(arguments.out.load(REALS, row))
     return blocks.module()
 
 
@@ -264,7 +267,7 @@ def _on_vectors(step: Callable[..., Any], has_pairs: bool, drawing: Drawing | No
 
 
 def _with_stream(statistic: Any) -> Any:
-    """For a state whose last part is its position in a random stream."""
+    """Wrap a step whose state has its position in a random stream as its last part."""
     statistic_at = addressed(statistic)
 
     @numba.njit(forceinline=True)
@@ -290,8 +293,8 @@ def _scalar_loop(step: Callable[..., Any] | UserFunction, size: int, parameters:
     if isinstance(step, UserFunction) and draws(compiled):
         statistic = _with_stream(statistic)
 
-    def loop(counts: Any, rows: int, parts: Any, stride: int, out: Any, own: Any) -> int:
-        state, values = carray(parts, (size, stride)), unpack(own, 0)
+    def loop(counts: Any, rows: int, parts: Any, stride: int, out: Any, numbers: Any) -> int:
+        state, values = carray(parts, (size, stride)), unpack(numbers, 0)
         for row in range(0, rows, LANES):
             for lane in range(LANES):
                 out[row + lane] = statistic(state[:, lane], int64(counts[row + lane]), values)
@@ -305,19 +308,19 @@ def _lane_by_lane(
     step: Callable[..., Any] | UserFunction, size: int, parameters: int, drawing: Drawing | None
 ) -> int:
     blocks, loop = _Blocks(drawing), _scalar_loop(step, size, parameters).address
-    code, given = blocks.code, blocks.given
+    code, arguments = blocks.code, blocks.arguments
     counts = code.scratch(lanes.STEPS)
-    with blocks.each() as rows:
+    with blocks.loop() as rows:
         with code.counting(rows, LANES) as row:
             for lane, offset in enumerate(blocks.counts.at(row)):
                 counts.store(REAL, row + lane, blocks.terms.load(REAL, offset))
-        stride = given.context.load(I64, lanes.STRIDE)
-        code.call(loop, counts, rows, given.state, stride, given.out, blocks.parameters)
+        stride = arguments.context.load(I64, lanes.STRIDE)
+        code.call(loop, counts, rows, arguments.state, stride, arguments.out, blocks.parameters)
         with code.counting(rows, LANES) as row:
-            statistics = given.out.load(REALS, row)
+            statistics = arguments.out.load(REALS, row)
             if isinstance(step, UserFunction):  # a fault, if infinite; a lattice signals so
                 statistics = statistics + statistics * 0.0
-            given.out.store(REALS, row, statistics)
+            arguments.out.store(REALS, row, statistics)
             blocks.note(statistics)
             blocks.mark(statistics.compared("uno", statistics))
     return address_of_block(blocks.module)
@@ -325,6 +328,7 @@ def _lane_by_lane(
 
 @lru_cache(maxsize=4096)
 def block_address(rule: Recursion, has_pairs: bool, drawing: Drawing | None) -> int:
+    """Return the address of a recursion's block, which is compiled on first use."""
     with config.compiling():
         if rule.terms is None:
             return _lane_by_lane(rule.step, len(rule.start), len(rule.parameters), drawing)

@@ -29,7 +29,7 @@ BLOCK, TERMS, PARAMETERS, PAIR_WIDTH, STATE, FORGETS, IS_CHECKED = range(7)
 
 
 class Lanes(NamedTuple):
-    """The last axis of every array but the first is the lane."""
+    """The arrays that a block works on. The last axis of each but the first is the lane."""
 
     context: np.ndarray
     generator: np.ndarray
@@ -43,7 +43,7 @@ class Lanes(NamedTuple):
 
 
 def aligned(dtype: type, *shape: int) -> np.ndarray:
-    """Zeros that begin on a cache line, so that no vector straddles two."""
+    """Return zeros that begin on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
     memory: np.ndarray = np.zeros(size + 16, dtype)
     skip = -memory.ctypes.data % 64 // memory.itemsize
@@ -51,10 +51,8 @@ def aligned(dtype: type, *shape: int) -> np.ndarray:
 
 
 def new_lanes(charts: int, parts: int, rows: int = STEPS + 1) -> Lanes:
-    context, generator = (
-        aligned(np.int64, GUIDE_BITS + 1),
-        aligned(np.uint64, GENERATOR_WORDS, LANES),
-    )
+    context = aligned(np.int64, GUIDE_BITS + 1)
+    generator = aligned(np.uint64, GENERATOR_WORDS, LANES)
     context[PLACES : PLACES + LANES] = range(LANES)
     context[STRIDE], context[GENERATOR] = LANES, generator.ctypes.data
     return Lanes(
@@ -98,7 +96,7 @@ def advance(
 
 @intrinsic
 def address_of(_: Any, array: Any, row: Any) -> Any:
-    """Of `array[row]`."""
+    """Return the address of `array[row]`."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         fields = context.make_array(array)(context, builder, values[0])
@@ -110,7 +108,7 @@ def address_of(_: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def flat(_: Any, array: Any) -> Any:
-    """A pointer to a contiguous array. Unlike the array, it does not test for a negative index."""
+    """Return a pointer to a contiguous array, which does not test for a negative index."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
@@ -120,7 +118,7 @@ def flat(_: Any, array: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, mask: Any) -> Any:
-    """The position of the lowest set bit of a mask that is not zero."""
+    """Return the position of the lowest set bit of a mask that is not zero."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(1))
@@ -130,7 +128,7 @@ def lowest_bit(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def highest_bit(_: Any, mask: Any) -> Any:
-    """The position of the highest set bit of a mask that is not zero."""
+    """Return the position of the highest set bit of a mask that is not zero."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.sub(I64(63), builder.ctlz(values[0], ir.IntType(1)(1)))

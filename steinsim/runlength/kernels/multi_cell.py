@@ -54,11 +54,11 @@ MOST_STORED = 128  # counts of a run
 
 
 @Kernel
-def run_pass(
+def run_batch(
     layouts: np.ndarray,
     ladders: np.ndarray,
     stops: np.ndarray,
-    no_count: int,
+    no_count_row: int,
     cap: int,
     key: np.ndarray,
     first_run: int,
@@ -85,11 +85,12 @@ def run_pass(
     charts, time, zero = len(ladders) - 1, int64(0), int64(0)
     # The runs that go on; by run, its last count, the charts that need it and its counts' place.
     alive, last, needed, place = flat(runs[0]), flat(runs[1]), flat(runs[2]), flat(runs[3])
-    places, own, seen, bounds_of = flat(context), flat(slots), flat(statistics), flat(stops)
+    places, slot_values, seen, bounds_of = flat(context), flat(slots), flat(statistics), flat(stops)
     lane_words, run_words = flat(generator), flat(generators)
     for run in range(living):
         seed_lane(key, np.uint64(first_run + run), generators, run)
-        alive[run], last[run], needed[run], place[run] = run, no_count << OFFSET_BITS, charts, -1
+        alive[run], needed[run], place[run] = run, charts, -1
+        last[run] = no_count_row << OFFSET_BITS
     while living and time < cap:
         leader, readers, drawn = zero, zero - 1, zero
         for chart in range(charts):
@@ -160,8 +161,8 @@ def run_pass(
                                 active ^= 1 << lane
                                 break
                         rung_in[first + lane] = rung
-                        own[row * LANES + lane] = bounds_of[2 * rung]
-                        own[(row + 1) * LANES + lane] = bounds_of[2 * rung + 1]
+                        slot_values[row * LANES + lane] = bounds_of[2 * rung]
+                        slot_values[(row + 1) * LANES + lane] = bounds_of[2 * rung + 1]
                 for lane in range(used if draws else 0):
                     run = run_in[first + lane]
                     last[run] = counts[drawn + is_stored * length, lane]
@@ -177,8 +178,8 @@ def run_pass(
                     run_in[first + lane], rung_in[first + lane] = run_in[left], rung_in[left]
                     moved = (ladder[FIRST_ROW] + left // LANES * height) * LANES + left % LANES
                     for part in range(height):
-                        own[(row + part) * LANES + lane] = own[moved + part * LANES]
-                    own[moved], own[moved + LANES] = -np.inf, np.inf
+                        slot_values[(row + part) * LANES + lane] = slot_values[moved + part * LANES]
+                    slot_values[moved], slot_values[moved + LANES] = -np.inf, np.inf
             ladder[LEFT] = left
         time, going_on = time + length, 0
         for at in range(living):
@@ -196,7 +197,7 @@ _NO_BOUNDS = (-np.inf, np.inf)
 _STAND_IN = smoothed_counts(1.0, 0.0)  # any chart would do, and this one costs least
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     runs: np.ndarray
     generators: np.ndarray
     slots: np.ndarray
@@ -205,8 +206,8 @@ class _Room(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _room(ladders: int, height: int, thread: int) -> tuple[Lanes, _Room]:
-    return new_lanes(1, 0, (GROUPS + 1) * (MOST_STORED + 1)), _Room(
+def _workspace(ladders: int, height: int, thread: int) -> tuple[Lanes, _Workspace]:
+    return new_lanes(1, 0, (GROUPS + 1) * (MOST_STORED + 1)), _Workspace(
         np.zeros((4, BATCH), np.int64),
         np.zeros((GENERATOR_WORDS, BATCH), np.uint64),
         aligned(np.float64, GROUPS * height, LANES),
@@ -215,6 +216,8 @@ def _room(ladders: int, height: int, thread: int) -> tuple[Lanes, _Room]:
 
 
 class Ladder(NamedTuple):
+    """One chart with several limits, its rungs, from the narrowest to the widest."""
+
     rule: Recursion
     stops: list[Sequence[float]]  # the bounds of its rungs
 
@@ -222,7 +225,7 @@ class Ladder(NamedTuple):
 def run_ladders(
     charts: list[Ladder], sampler: Sampler, key: np.ndarray, cap: int, start: int, stop: int
 ) -> np.ndarray | None:
-    """The tally of each rung, chart after chart. None if a chart had no statistic."""
+    """Return the tally of each rung, chart after chart, or None if a chart had no statistic."""
     rules, stops = zip(*charts, Ladder(_STAND_IN, []), strict=True)
     roles = {
         READS: None,
@@ -233,16 +236,16 @@ def run_ladders(
     layouts = np.array([tables.layout] * len(roles))
     for role, drawing in roles.items():
         layouts[role, :, BLOCK] = [block_address(r, r.pair_states > 0, drawing) for r in rules]
-    bounds = np.array([each for own in stops for each in (*own, _NO_BOUNDS)])
+    bounds = np.array([pair for own in stops for pair in (*own, _NO_BOUNDS)])
     rungs = np.array([*map(len, stops)])
     ends, heights = np.cumsum(rungs + 1) - 1, np.array([BOUNDS + len(r.start) for r in rules])
     firsts, rows = ends - rungs, GROUPS * (np.cumsum(heights) - heights)
     ladders = np.column_stack([firsts, ends, rows, heights, [*map(safe_steps, rules)], 0 * ends])
-    lanes, room = _room(len(rules), int(heights.sum()), threading.get_ident())
+    lanes, room = _workspace(len(rules), int(heights.sum()), threading.get_ident())
     lanes.draw_from(sampler)
     settings = layouts, ladders, bounds, sampler.size, cap, key
     work = lanes.context, lanes.generator, lanes.counts, lanes.statistics, *room
-    found = np.zeros((len(bounds), tally.tally_width(cap)), np.int64)
+    tallies = np.zeros((len(bounds), tally.tally_width(cap)), np.int64)
     fresh = [np.repeat([*bounds[at], *r.start], LANES) for at, r in zip(firsts, rules, strict=True)]
     groups = [own.reshape(GROUPS, -1) for own in np.split(room.slots, rows[1:])]
     for first in range(start, stop, BATCH):
@@ -250,6 +253,6 @@ def run_ladders(
         room.members[:, :runs], room.rungs[:, :runs] = np.arange(runs), firsts[:, None]
         for own, group in zip(groups, fresh, strict=True):
             own[: math.ceil(runs / LANES)] = group
-        if not run_pass(*settings, first, runs, *work, found, *bins(cap)):
+        if not run_batch(*settings, first, runs, *work, tallies, *bins(cap)):
             return None
-    return np.delete(found, ends, axis=0)
+    return np.delete(tallies, ends, axis=0)

@@ -13,7 +13,7 @@ from steinsim.runlength.rng import LEADING_BITS, PRECISION_BITS
 # The kernel handles a count as the offset of its row in a chart's table of four columns.
 OFFSET_BITS = 2
 _MAX_GUIDE_BITS = 24
-_BLOCK = 256  # rows at once, which bounds the memory
+_ROWS_AT_ONCE = 256  # which bounds the memory
 
 
 class Sampler(NamedTuple):
@@ -30,37 +30,35 @@ class Sampler(NamedTuple):
     dependent: bool
     first_row: int  # the row that holds the stationary law
     size: int  # every count is smaller
-    addresses: tuple[
-        int, int, int, int
-    ]  # of the three arrays, and `bits`, for the kernels' context
+    addresses: tuple[int, int, int, int]  # of the three arrays, and then `bits`, for the kernels
 
 
-class Quantised(NamedTuple):
-    """Of each law, the cumulative probabilities from its lowest possible count to its highest."""
+class _Quantised(NamedTuple):
+    """Each law's cumulative probabilities, from its lowest possible count to its highest."""
 
     edges: np.ndarray  # one law after another
     lowest: np.ndarray
     lengths: np.ndarray
 
 
-def _quantised_rows(laws: np.ndarray) -> Quantised:
-    """`laws` is [law, count]. Rounding also hides the last bits in which maths libraries differ."""
+def _quantised_rows(laws: np.ndarray) -> _Quantised:
+    """Round the laws, [law, count]. That also hides the bits in which maths libraries differ."""
     cdf = np.cumsum(laws, axis=1)
     edges = np.rint(cdf * (2.0**PRECISION_BITS / cdf[:, -1:])).astype(np.int64)
     is_kept = edges > 0
     lowest = is_kept.argmax(axis=1)
     is_kept[:, 1:] &= edges[:, :-1] < edges[:, -1:]
-    return Quantised(edges[is_kept], lowest, is_kept.sum(axis=1))
+    return _Quantised(edges[is_kept], lowest, is_kept.sum(axis=1))
 
 
 def quantised(pmf: np.ndarray) -> tuple[int, np.ndarray]:
-    """Of one law: its lowest possible count, and its edges."""
+    """Return a law's lowest possible count, and its rounded cumulative probabilities from there."""
     edges, lowest, _ = _quantised_rows(pmf[None])
     return int(lowest[0]), edges
 
 
-def _guide(rows: Quantised, starts: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
-    """Every row's, one after another; and the open slots."""
+def _guide(rows: _Quantised, starts: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the guides of all rows, one after another, and the open slots."""
     shift, row = PRECISION_BITS - bits, np.arange(len(starts)).repeat(rows.lengths)
     counts = (np.arange(len(row)) - starts[row]).astype(np.int32)
     slots_before = (row << bits) - (-rows.edges >> shift)
@@ -72,10 +70,12 @@ def _guide(rows: Quantised, starts: np.ndarray, bits: int) -> tuple[np.ndarray, 
 
 
 def build_sampler(chain: Chain) -> Sampler:
-    blocks = [chain.marginal[None]]
+    laws = [chain.marginal[None]]
     if chain.transition is not None:
-        blocks[:0] = np.split(chain.transition, range(_BLOCK, len(chain.transition), _BLOCK))
-    rows = Quantised(*map(np.concatenate, zip(*map(_quantised_rows, blocks), strict=True)))
+        laws[:0] = np.split(
+            chain.transition, range(_ROWS_AT_ONCE, len(chain.transition), _ROWS_AT_ONCE)
+        )
+    rows = _Quantised(*map(np.concatenate, zip(*map(_quantised_rows, laws), strict=True)))
     # The size of the guide sets the speed alone: the counts drawn do not depend on it.
     wanted = int(rows.lengths.max()).bit_length() + (7 if chain.transition is None else 6)
     bits = min(wanted, LEADING_BITS, _MAX_GUIDE_BITS - len(rows.lengths).bit_length())
@@ -97,7 +97,7 @@ def _bytes(sampler: Sampler) -> int:
 
 
 def sampler_for(process: Process, size: int = 0) -> Sampler:
-    """The process's sampler, on at least `size` counts. Recent ones are kept, up to 256 MB."""
+    """Return a process's sampler, on at least `size` counts. Recent ones are kept, up to 256 MB."""
     global _recent_bytes
     key = process, size
     with _recent_lock:

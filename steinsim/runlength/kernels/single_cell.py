@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
+from steinsim.charts.base import NO_COUNT
 from steinsim.runlength.jit.config import Kernel
 from steinsim.runlength.jit.simd import LANES
 from steinsim.runlength.kernels.lanes import (
@@ -44,8 +45,8 @@ def run_lengths(
     safe_steps: int,
     limits: np.ndarray,
     cap: int,
-    given: np.ndarray,
-    no_count: int,
+    term_rows: np.ndarray,
+    no_count_row: int,
     key: np.ndarray,
     addresses: np.ndarray,
     first_counts: np.ndarray,
@@ -67,7 +68,7 @@ def run_lengths(
 ) -> int:
     """Give each run its length and the charts that ended it; there is at least one run.
 
-    The arguments after `no_count` are the fields of `Starts`, `Lanes` and `Outcomes`, with each
+    The arguments after `no_count_row` are the fields of `Starts`, `Lanes` and `Outcomes`, with each
     lane's run and its next due time between the last two. It is one function on plain arrays
     because numba compiles that in half the time.
 
@@ -84,7 +85,7 @@ def run_lengths(
     # Then the lanes begin together, so that they all stop in the middle of the same word.
     in_step = len(last_counts) > 0
     last = cap if in_step else (cap + DRAWS - 1) // DRAWS * DRAWS
-    draws_alone = charts == 1 and not len(given)  # it then need not store its counts
+    draws_alone = charts == 1 and not len(term_rows)  # it then need not store its counts
     most_steps = _NEVER if draws_alone else STEPS
     while True:
         attend = crossed
@@ -100,11 +101,9 @@ def run_lengths(
                 while step < counted and not signalling:
                     step += 1
                     for chart in range(charts):
-                        z, own = (
-                            seen[(chart * STEPS + step - 1) * LANES + lane],
-                            chart * 2 * LANES + lane,
-                        )
-                        if lane_bounds[own] <= z <= lane_bounds[own + LANES]:
+                        z = seen[(chart * STEPS + step - 1) * LANES + lane]
+                        lower_at = chart * 2 * LANES + lane
+                        if lane_bounds[lower_at] <= z <= lane_bounds[lower_at + LANES]:
                             continue
                         if z < limits[STOP, chart, 0] or z > limits[STOP, chart, 1]:
                             signalling |= 1 << chart
@@ -136,7 +135,7 @@ def run_lengths(
                 seed_lane(key, addresses[next_run], generator, lane)
                 origin = next_run if len(first_counts) > 1 else 0
                 before = first_counts[origin]
-                counts[0, lane] = (no_count if before < 0 else before) << OFFSET_BITS
+                counts[0, lane] = (no_count_row if before == NO_COUNT else before) << OFFSET_BITS
                 for part in range(len(state)):
                     state[part, lane] = first_states[origin, part]
                 for chart in range(charts):
@@ -156,10 +155,10 @@ def run_lengths(
                 next_due = min(next_due, due[lane])
 
         steps, context[CLOCK] = min(most_steps, next_due - clock), clock
-        for lane in range(LANES if len(given) else 0):
+        for lane in range(LANES if len(term_rows) else 0):
             age = (clock - context[BEGAN + lane]) * (busy >> lane & 1)
             for step in range(steps):
-                entry = given[runs[lane], min(age + step, given.shape[1] - 1)]
+                entry = term_rows[runs[lane], min(age + step, term_rows.shape[1] - 1)]
                 counts[step + 1, lane] = entry << OFFSET_BITS
         crossed = 0
         for chart in range(charts):
@@ -179,7 +178,7 @@ def run_lengths(
 
 
 BATCH = 2**14  # runs per kernel call, which bounds the memory
-_NOT_GIVEN = np.zeros((0, 0), np.int64)
+_NO_ROWS = np.zeros((0, 0), np.int64)
 
 
 class Starts(NamedTuple):
@@ -196,6 +195,10 @@ class Starts(NamedTuple):
     def of(self, runs: np.ndarray) -> "Starts":
         own = runs if len(self.counts) > 1 else np.zeros(len(runs), int)
         return Starts(self.key, self.addresses[runs], self.counts[own], self.states[own])
+
+    def by_run(self) -> "Starts":
+        """Return the same runs, each with a count and a state of its own."""
+        return self.of(np.arange(len(self.addresses)))
 
 
 class Outcomes(NamedTuple):
@@ -232,19 +235,23 @@ def run_kernel(
     cap: int,
     watch: np.ndarray | None,
     keep_states: bool,
-    given: np.ndarray = _NOT_GIVEN,
+    term_rows: np.ndarray = _NO_ROWS,
 ) -> Outcomes:
-    """`given` has, for each run and step, a row of the charts' terms to take in place of a draw."""
+    """Simulate runs as `Engine.run` does. With `term_rows`, [run, step], nothing is drawn."""
     limits = np.array([stop if watch is None else watch, stop])
     runs, width = len(starts.addresses), len(charts.start)
     # The kernel checks no index.
     assert limits.shape == (2, len(charts.layout), 2) and starts.states.shape[1] >= width
-    assert given.shape == (runs, cap) if len(given) else starts.counts.max(initial=0) < sampler.size
+    assert (
+        term_rows.shape == (runs, cap)
+        if len(term_rows)
+        else starts.counts.max(initial=0) < sampler.size
+    )
     starts = starts._replace(states=np.ascontiguousarray(starts.states))
     room = 0 if watch is None else 2 * runs + 2**16
     lanes, *by_lane = _lanes(len(charts.layout), width, threading.get_ident())
     lanes.draw_from(sampler)
-    settings = charts.layout, charts.safe_steps, limits, cap, given, sampler.size
+    settings = charts.layout, charts.safe_steps, limits, cap, term_rows, sampler.size
     while True:
         out = new_outcomes(runs, width, keep_states, room)
         logged = run_lengths(*settings, *starts, *lanes, *by_lane, *out) if runs else 0

@@ -1,4 +1,4 @@
-"""Charts as the bare arrays that the kernels read."""
+"""Charts as look-up tables: each row has the terms that one observation adds to the state."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.charts.base import PARTS, Recursion
+from steinsim.charts.base import NO_COUNT, PARTS, Recursion
 from steinsim.charts.recursion import terms_of
 from steinsim.runlength.kernels.codegen import Drawing, block_address
 from steinsim.runlength.kernels.lanes import aligned
@@ -32,7 +32,7 @@ class ChartTables(NamedTuple):
 
 
 def safe_steps(rule: Recursion) -> int:
-    """For how many steps, in fours, a part cannot shrink by more than LIFT."""
+    """Return a number of steps, in fours, in which no part can shrink by more than LIFT."""
     if not rule.forgets or not 0 < (decay := rule.parameters[0]) < 1:
         return _NEVER
     return max(1, int(math.log(LIFT) / -math.log(decay)) // 4) * 4
@@ -56,9 +56,10 @@ def _tables(
     rules: Sequence[Recursion], terms: list[_Terms], widths: Sequence[int], drawing: Drawing | None
 ) -> ChartTables:
     layout, state_at = list[tuple[int, ...]](), 0
-    for rule, own, width in zip(rules, terms, widths, strict=True):
+    for rule, chart_terms, width in zip(rules, terms, widths, strict=True):
         block = block_address(rule, width > 0, None if layout else drawing)
-        layout.append((block, *own.addresses, width, state_at, rule.forgets, rule.terms is None))
+        is_checked = rule.terms is None
+        layout.append((block, *chart_terms.addresses, width, state_at, rule.forgets, is_checked))
         state_at += len(rule.start)
     return ChartTables(
         np.array(layout, np.int64), start_of(rules), min(map(safe_steps, rules)), terms
@@ -68,7 +69,7 @@ def _tables(
 def tables_for_rows(
     rules: Sequence[Recursion], counts: np.ndarray, previous: np.ndarray
 ) -> ChartTables:
-    """Row i of each chart's terms is for `counts[i]` after `previous[i]`."""
+    """Return tables in which row i has each chart's terms for `counts[i]` after `previous[i]`."""
     terms = [_terms(rule, counts, previous) for rule in rules]
     return _tables(rules, terms, [0] * len(rules), None)
 
@@ -76,8 +77,8 @@ def tables_for_rows(
 def _terms_below(rule: Recursion, size: int) -> _Terms:
     counts = np.arange(size)
     if rule.pair_states:
-        return _terms(rule, np.tile(counts, size + 1), np.append(counts, -1).repeat(size))
-    return _terms(rule, counts, np.full(size, -1))
+        return _terms(rule, np.tile(counts, size + 1), np.append(counts, NO_COUNT).repeat(size))
+    return _terms(rule, counts, np.full(size, NO_COUNT))
 
 
 _small_terms = lru_cache(maxsize=1024)(_terms_below)
@@ -91,12 +92,26 @@ def rows_of_table(rule: Recursion, size: int) -> int:
 def tables_for_counts(
     rules: Sequence[Recursion], size: int, drawing: Drawing | None = None
 ) -> ChartTables:
-    """A row for each count below `size`. For pairs, such rows after each count, and after none.
+    """Return tables with a row for each count below `size`, or for each pair of counts.
 
-    With `drawing`, the first chart's block draws the counts.
+    Pairs are ordered by the previous count, with NO_COUNT last. With `drawing`, the first chart's
+    block draws the counts.
     """
     terms = [
         (_large_terms if rows_of_table(rule, size) > _MANY_ROWS else _small_terms)(rule, size)
         for rule in rules
     ]
     return _tables(rules, terms, [size if rule.pair_states else 0 for rule in rules], drawing)
+
+
+def tables_for_paths(
+    rules: Sequence[Recursion], last: np.ndarray, counts: np.ndarray
+) -> tuple[ChartTables, np.ndarray]:
+    """Return terms for the observations [run, step] that follow `last`, and the row of each."""
+    size = int(counts.max()) + 1
+    if not any(rule.pair_states for rule in rules):
+        return tables_for_counts(rules, size), counts
+    pairs = (np.column_stack([last, counts[:, :-1]]) - NO_COUNT) * size + counts
+    distinct, rows = np.unique(pairs, return_inverse=True)
+    tables = tables_for_rows(rules, distinct % size, distinct // size + NO_COUNT)
+    return tables, rows.reshape(counts.shape)

@@ -59,7 +59,7 @@ def _trace(layout: Any, lanes: Any, statistics: np.ndarray) -> None:
 def trace(
     rule: Recursion, state: np.ndarray, counts: np.ndarray, previous: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One chart's statistics along a series, from a state, and the state after it."""
+    """Return one chart's statistics along a series, begun at `state`, and the state after it."""
     lanes, statistics = new_lanes(1, len(state)), np.empty(len(counts))
     lanes.state[:] = state[:, None]
     for part in (slice(first, first + _BATCH) for first in range(0, len(counts), _BATCH)):

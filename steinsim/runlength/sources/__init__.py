@@ -1,1 +1,1 @@
-"""Where observations come from when a process is not one fixed table."""
+"""Where the observations of a simulation come from: a table, a drift or a longer memory."""

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from steinsim.charts.base import NO_COUNT
 from steinsim.errors import InputError, PluginError
 from steinsim.processes import distributions
 from steinsim.processes.markov import check_parameters, stationary_pmf, too_long, whole_rows
@@ -12,15 +13,16 @@ from steinsim.processes.process import Process, drifted_means, family_law
 from steinsim.processes.serial.inar import Additive
 from steinsim.runlength.kernels.sampler import quantised
 from steinsim.runlength.rng import PRECISION_BITS
+from steinsim.runlength.sources.base import Source
 
 _Row = tuple[int, np.ndarray]  # the lowest count, and the cumulative probabilities from there
 _SURVIVOR_ROWS = 128  # are made together
 
 
 def _inverted(rows: list[_Row], where: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-    """Each uniform number's count in its own row, by one search through all the rows."""
-    edges = np.concatenate([own + (at << PRECISION_BITS) for at, (_, own) in enumerate(rows)])
-    starts = np.cumsum([0, *(len(own) for _, own in rows[:-1])])
+    """Return each uniform number's count in the row `where` names, by one search of all rows."""
+    edges = np.concatenate([cdf + (at << PRECISION_BITS) for at, (_, cdf) in enumerate(rows)])
+    starts = np.cumsum([0, *(len(cdf) for _, cdf in rows[:-1])])
     firsts = np.array([lowest for lowest, _ in rows]) - starts
     return np.asarray(
         edges.searchsorted(uniforms + (where << PRECISION_BITS), "right") + firsts[where]
@@ -45,17 +47,13 @@ def _transition_row(process: Process, last: int) -> _Row:
 
 
 @lru_cache(maxsize=256)
-def _survivor_rows(process: Process, group: int) -> list[_Row]:
-    law = process.serial_law
-    assert isinstance(law, Additive)
+def _survivor_rows(law: Additive, process: Process, group: int) -> list[_Row]:
     lasts = np.arange(group * _SURVIVOR_ROWS, (group + 1) * _SURVIVOR_ROWS)
     return [quantised(row) for row in whole_rows(process, lasts, law.survivors)]
 
 
-class DriftSource:
-    """The mean is held at the last one that the family allows with its other parameters."""
-
-    start = np.zeros(0)
+class DriftSource(Source):
+    """A drifting process. Its mean is held at the last one that the family's parameters allow."""
 
     def __init__(self, process: Process, drift: float) -> None:
         self.process = process
@@ -81,7 +79,7 @@ class DriftSource:
         return self._additive.arrivals(process) if self._additive else process
 
     def _process_at(self, time: int) -> Process:
-        """Called for observations 1, 2, … in turn."""
+        """Return the process at an observation. It must be asked for 1, 2, … in turn."""
         mean = drifted_means(self.process, self.drift, int(min(time, self._held)), 1)[0]
         process = replace(self.process, mu=float(mean))
         if time < self._held and not self._is_possible(process):
@@ -92,17 +90,19 @@ class DriftSource:
     def _next(self, process: Process, uniforms: np.ndarray, last: np.ndarray) -> np.ndarray:
         if not process.is_dependent:
             return _from_row(_independent_row(process), uniforms[0])
-        if last[0] < 0:
+        if last[0] == NO_COUNT:
             return _from_row(quantised(stationary_pmf(process)), uniforms[0])
         is_seen = np.bincount(last) > 0
         lasts, where = np.flatnonzero(is_seen).tolist(), (np.cumsum(is_seen) - 1)[last]
         if not self._additive:
-            return _inverted([_transition_row(process, each) for each in lasts], where, uniforms[0])
+            return _inverted(
+                [_transition_row(process, count) for count in lasts], where, uniforms[0]
+            )
         groups = {
-            group: _survivor_rows(self.process, group)
+            group: _survivor_rows(self._additive, self.process, group)
             for group in range(lasts[0] // _SURVIVOR_ROWS, lasts[-1] // _SURVIVOR_ROWS + 1)
         }
-        rows = [groups[each // _SURVIVOR_ROWS][each % _SURVIVOR_ROWS] for each in lasts]
+        rows = [groups[count // _SURVIVOR_ROWS][count % _SURVIVOR_ROWS] for count in lasts]
         arrivals = _from_row(_independent_row(self._independent_part(process)), uniforms[0])
         return arrivals + _inverted(rows, where, uniforms[1])
 
@@ -111,6 +111,6 @@ class DriftSource:
     ) -> np.ndarray:
         by_step = np.ascontiguousarray(uniforms.transpose(2, 0, 1))
         counts = np.empty((len(by_step), len(last)), np.int64)
-        for step, own in enumerate(by_step):
-            counts[step] = last = self._next(self._process_at(time + step + 1), own, last)
+        for step, numbers in enumerate(by_step):
+            counts[step] = last = self._next(self._process_at(time + step + 1), numbers, last)
         return np.ascontiguousarray(counts.T)

@@ -20,6 +20,7 @@ from steinsim.charts.base import NO_COUNT
 from steinsim.errors import InputError
 from steinsim.processes import distributions
 from steinsim.processes.base import SerialLaw, detail
+from steinsim.processes.markov import stationary_pmf
 from steinsim.processes.process import Process, at_first_observation, drifted_means
 from steinsim.runlength.jit import config
 from steinsim.runlength.jit.user_code import compile_user, unpacker, with_tuple
@@ -34,7 +35,7 @@ _SLOT_BITS, _KEPT_COUNTS = 12, 64
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
-class Loops(NamedTuple):
+class _Loops(NamedTuple):
     draw: Any
     add_laws: Any
     follow: Any
@@ -74,7 +75,9 @@ def _guarded(update_code: UserFunction, pmf_code: UserFunction) -> tuple[Any, An
         before[0] = last
         for part in range(len(state)):
             before[1 + part] = state[part]
-        return last < 0 or updates_at(state, last, for_update(arguments, at), np.uint64(position))
+        return last == NO_COUNT or updates_at(
+            state, last, for_update(arguments, at), np.uint64(position)
+        )
 
     @numba.njit(forceinline=True)
     def chance(x: int, state: Any, arguments: Any, at: int) -> float:
@@ -88,7 +91,7 @@ def _guarded(update_code: UserFunction, pmf_code: UserFunction) -> tuple[Any, An
 
 @numba.njit(forceinline=True)
 def _slot_of(state: Any, law: float, keys: Any, lengths: Any) -> Any:
-    """The slot for the law in this state. If it held another, it is emptied."""
+    """Return the slot that caches the law in this state. If it held another law, it is emptied."""
     mixed = np.uint64(0)
     for part in range(len(state)):
         mixed = (mixed ^ np.float64(state[part]).view(np.uint64)) * _MIX
@@ -104,7 +107,7 @@ def _slot_of(state: Any, law: float, keys: Any, lengths: Any) -> Any:
     return slot
 
 
-def _loops(take_in: Any, chance: Any, update_draws: bool) -> Loops:
+def _loops(take_in: Any, chance: Any, update_draws: bool) -> _Loops:
     def draw(
         uniforms: Any,
         positions: Any,
@@ -177,16 +180,16 @@ def _loops(take_in: Any, chance: Any, update_draws: bool) -> Loops:
         return True
 
     compiled = numba.njit(nogil=True)
-    return Loops(compiled(draw), compiled(add_laws), compiled(follow), update_draws)
+    return _Loops(compiled(draw), compiled(add_laws), compiled(follow), update_draws)
 
 
 @cache
-def compiled_loops(update: UserFunction, pmf: UserFunction) -> Loops:
+def _compiled_loops(update: UserFunction, pmf: UserFunction) -> _Loops:
     with config.compiling():
         return _loops(*_guarded(update, pmf))
 
 
-PILOT_BITS = 18  # of the long path's length
+_PATH_BITS = 18  # the long path has 2**18 counts
 BURN_IN = 2**13
 _BATCHES = 64
 
@@ -204,7 +207,7 @@ class LongMemory(SerialLaw):
         return _long_path(process).marginal
 
 
-class _Functions:
+class _CompiledProcess:
     """A process's compiled functions, with its parameters."""
 
     def __init__(self, process: Process) -> None:
@@ -212,7 +215,7 @@ class _Functions:
         assert isinstance(law, LongMemory)
         self.process = process
         self.law = law
-        self.loops: Loops = compiled_loops(law.update, law.pmf)
+        self.loops = _compiled_loops(law.update, law.pmf)
         self.streams = int(self.loops.update_draws)  # that it needs after a source's own
         self.start = np.array(law.start(process), float)
         self.end = (
@@ -225,13 +228,13 @@ class _Functions:
         ]
 
     def arguments(self, means: np.ndarray) -> np.ndarray:
-        """[step, argument]: the update's, and then the pmf's."""
+        """Return, for each of these means, the update's parameters and then the pmf's."""
         arguments = np.tile([float(self.process.values[n]) for n in self._names], (len(means), 1))
         arguments[:, [name == "mu" for name in self._names]] = means[:, None]
         return arguments
 
     def fault(self, state: np.ndarray, last: int, mean: float) -> InputError:
-        """Why the law after this count could not be had: the same steps in Python tell."""
+        """Repeat a failed step in Python, and return the error that says why it failed."""
         update, pmf, state = self.law.update, self.law.pmf, state.copy()
         values = self.process.values | {"mu": mean}
         try:
@@ -267,7 +270,7 @@ class _Functions:
         memory: np.ndarray,
         visited: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Of the `uniforms`, the first stream is for the counts and the last for the update."""
+        """Return counts as a source does. The first stream serves them, and the last the update."""
         counts, before = np.empty(uniforms.shape[1:], np.int64), np.empty(len(self.start) + 1)
         visited = np.empty((0, len(self.start))) if visited is None else visited
         arguments = self.arguments(means)
@@ -280,9 +283,10 @@ class _Functions:
 
 
 def has_same_state(model: Process, process: Process) -> bool:
+    """Return whether the process can go on from the state of the model."""
     if model.family != process.family:
         return False
-    return len(_Functions(model).start) == len(_Functions(process).start)
+    return len(_CompiledProcess(model).start) == len(_CompiledProcess(process).start)
 
 
 class _LongPath(NamedTuple):
@@ -291,8 +295,8 @@ class _LongPath(NamedTuple):
     marginal: np.ndarray
 
 
-class _Pilot:
-    def __init__(self, functions: _Functions, steps: int) -> None:
+class _LongPathSource(Source):
+    def __init__(self, functions: _CompiledProcess, steps: int) -> None:
         self.functions = functions
         self.streams = 1 + functions.streams
         self.start = functions.start
@@ -305,8 +309,8 @@ class _Pilot:
         return self.functions.draw(uniforms, means, last, memory, self.states)
 
 
-def _mean_law(functions: _Functions, states: np.ndarray) -> np.ndarray:
-    """The mean of the pmfs in these states. Each is checked in full."""
+def _mean_law(functions: _CompiledProcess, states: np.ndarray) -> np.ndarray:
+    """Return the mean of the pmfs in these states, and check each of them in full."""
     rows = np.ascontiguousarray(states).view(f"V{states[0].nbytes}").ravel()
     _, first, times = np.unique(rows, return_index=True, return_counts=True)
     marginal, mean = np.zeros(functions.end), functions.process.mu
@@ -319,11 +323,13 @@ def _mean_law(functions: _Functions, states: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def _long_path(process: Process) -> _LongPath:
-    functions, steps = _Functions(process), BURN_IN + 2**PILOT_BITS
+    functions, steps = _CompiledProcess(process), BURN_IN + 2**_PATH_BITS
     _mean_law(functions, functions.start[None])
-    pilot, key = _Pilot(functions, steps), stream_key(0, "stationary", process.label)
-    walk = SamplePaths(pilot, key, np.zeros(1, np.uint64), np.array([NO_COUNT]), pilot.start[None])
-    counts, states = walk.take(steps)[0, BURN_IN:], pilot.states[BURN_IN:]
+    source, key = _LongPathSource(functions, steps), stream_key(0, "stationary", process.label)
+    paths = SamplePaths(
+        source, key, np.zeros(1, np.uint64), np.array([NO_COUNT]), source.start[None]
+    )
+    counts, states = paths.take(steps)[0, BURN_IN:], source.states[BURN_IN:]
     marginal = _mean_law(functions, states)
     means = counts.reshape(_BATCHES, -1).mean(axis=1)
     error = means.std(ddof=1) / np.sqrt(_BATCHES)
@@ -335,32 +341,35 @@ def _long_path(process: Process) -> _LongPath:
     return _LongPath(counts, states, np.trim_zeros(marginal, "b") / marginal.sum())
 
 
-class MemorySource:
+class MemorySource(Source):
+    """A process with a longer memory. A run without a past begins somewhere on the long path."""
+
     def __init__(self, process: Process, drift: float) -> None:
         self.process = process
         self.drift = drift
-        self._functions = _Functions(process)
+        self._functions = _CompiledProcess(process)
         # The second picks where on the long path a run without a past begins.
         self.streams = 2 + self._functions.streams
         self.start = self._functions.start
+        self.size = 0 if drift else 2 * len(stationary_pmf(process))
 
     def draw(
         self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray
     ) -> np.ndarray:
         if uniforms.size and last[0] == NO_COUNT:
             path = _long_path(at_first_observation(self.process, self.drift))
-            places = uniforms[1, :, 0] >> (PRECISION_BITS - PILOT_BITS)
+            places = uniforms[1, :, 0] >> (PRECISION_BITS - _PATH_BITS)
             last, memory[:] = path.counts[places], path.states[places]
         means = drifted_means(self.process, self.drift, time + 1, uniforms.shape[2])
         return self._functions.draw(uniforms, means, last, memory)
 
 
-class Followed:
+class FollowedSource(Source):
     """A source whose counts a process with a longer memory takes in, to go on from them later."""
 
     def __init__(self, source: Source, follower: Process) -> None:
-        self.source = source
-        self._functions = _Functions(follower)
+        self.source, self.size = source, source.size
+        self._functions = _CompiledProcess(follower)
         self.streams = source.streams + self._functions.streams
         self._width = len(self._functions.start)
         self.start = np.concatenate([self._functions.start, source.start])

@@ -22,13 +22,13 @@ def _runs(tallies: np.ndarray) -> np.ndarray:
 
 
 def share_error(hits: Any, trials: Any) -> Any:
-    """As if there had been two more hits and two more misses, so it is never 0."""
+    """Return the standard error of a share. Two hits and two misses are added, so it is never 0."""
     padded = (hits + 2) / (trials + 4)
     return (padded * (1 - padded) / trials) ** 0.5
 
 
 def moments(tallies: np.ndarray) -> dict[str, np.ndarray]:
-    """`arl`, `se` and `sdrl`. A censored run counts as the cap."""
+    """Return each tally's `arl`, `se` and `sdrl`. A censored run counts as the cap."""
     arl, variance = np.full((2, len(tallies)), np.nan)
     filled = tallies[:, tally.REPLICATIONS] > 1
     fields = [tally.REPLICATIONS, tally.TOTAL, tally.SQUARES_HIGH, tally.SQUARES_LOW]
@@ -43,13 +43,13 @@ def moments(tallies: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def cumulative(tallies: np.ndarray) -> np.ndarray:
-    """The share of runs that have signalled by each of `tally.bin_edges`."""
+    """Return the share of runs that have signalled by each of `tally.bin_edges`."""
     possible = tallies[:, tally.HISTOGRAM :] * (tallies[:, [tally.IMPOSSIBLE]] == 0)
     return np.cumsum(possible, axis=1) / _runs(tallies)[:, None]
 
 
 def distribution(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
-    """`median`, `quantiles` and `early`; NaN where the answer lies beyond the cap."""
+    """Return each tally's `median`, `quantiles` and `early`, or NaN for those beyond the cap."""
     edges = np.append(0, tally.bin_edges(cap))
     # One running sum through all rows, so that one binary search finds a rank in any of them.
     counts = np.zeros((len(tallies), len(edges)), np.int64)
@@ -79,7 +79,7 @@ def distribution(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
 
 
 def first_signals(tallies: np.ndarray) -> dict[str, np.ndarray]:
-    """By chart, the share of runs in which it signalled `first`, ties included, and `alone`."""
+    """Return the share of runs in which each chart signalled `first` (or tied), and `alone`."""
     return {
         name: tallies[:, field : field + MAX_MEMBERS] / _runs(tallies)[:, None]
         for name, field in (("first", tally.FIRST), ("alone", tally.ALONE))
@@ -115,7 +115,7 @@ def _tail_of(row: np.ndarray, cap: int, arl: float) -> tuple[float, float, float
 
 
 def tail(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
-    """For tallies with censored runs, `arl_tail` and its 95% interval `arl_low`, `arl_high`.
+    """Return `arl_tail` and its 95% interval, `arl_low` to `arl_high`, where runs are censored.
 
     With too few late signals there is only `arl_low`.
     """
@@ -127,7 +127,7 @@ def tail(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
 
 
 def headline(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
-    """The ARL, and all that says how far it can be trusted."""
+    """Return each tally's ARL, and all that says how far it can be trusted."""
     impossible = tallies[:, tally.IMPOSSIBLE] > 0
     reasons = np.full(len(tallies), "", object)
     reasons[impossible] = [tally.reason_of(row) for row in tallies[impossible]]
@@ -142,12 +142,12 @@ def headline(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
 
 
 def summarise(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
-    """Every estimate, by its name in a store."""
+    """Return every estimate for each tally, under its name in a store."""
     return headline(tallies, cap) | distribution(tallies, cap) | first_signals(tallies)
 
 
 def is_near(arl0: Any, se: Any, target: Any, share: float = 0.01) -> Any:
-    """Within a `share` of the target, plus four standard errors. It takes numbers or arrays.
+    """Return whether ARLs are within a `share` of the target, plus four standard errors.
 
     >>> is_near(366.0, 0.8, 370), is_near(220.6, 0, 370)
     (True, False)

@@ -1,8 +1,11 @@
-"""What a tally gains in a grid with Phase-I samples. These fields follow those of `tally`.
+"""Tallies of Phase-I samples, and what they say about the ARL of a chart given its sample.
 
-Where the parameters are estimated, a replication is a sample, and the usual fields sum up the runs
-of all samples. A sample is simulated in two independent halves, each with a design of its own, and
-the gap between them measures the error within a sample.
+Where the parameters are estimated, a replication is a sample. The fields of `tally` then sum up the
+runs of all samples, and the fields named here follow them.
+
+A sample is simulated in two independent halves, each with a design of its own. The gap between them
+measures the simulation error within a sample, which spreads the ARLs that are seen. A half has
+twice that variance, so what the halves change in a quantile or a share is about its bias.
 """
 
 from collections.abc import Sequence
@@ -31,15 +34,17 @@ HISTOGRAMS = LIMITS + MAX_MEMBERS * _LIMBS  # of the samples' ARLs, and then of 
 
 @cache
 def arl_edges(cap: int) -> np.ndarray:
-    """The least ARL in each bin. The last bin, from about ten times the cap, has no end."""
+    """Return the least ARL in each bin. The last bin, from about ten times the cap, has no end."""
     return np.exp2(np.arange(BINS_TO_DOUBLE * (10 * cap).bit_length()) / BINS_TO_DOUBLE)
 
 
 def full_width(cap: int) -> int:
+    """Return the number of integers in a tally that has the fields of samples."""
     return tally.tally_width(cap) + HISTOGRAMS + 2 * len(arl_edges(cap))
 
 
 def own_fields(tallies: np.ndarray, cap: int) -> np.ndarray:
+    """Return a view of the fields that follow those of a plain tally."""
     return tallies[..., tally.tally_width(cap) :]
 
 
@@ -48,7 +53,7 @@ def _add_wide(fields: np.ndarray, at: int, value: int) -> None:
 
 
 def wide(fields: np.ndarray, at: int) -> np.ndarray:
-    """For each row, as Python's integers."""
+    """Return each row's number in the limbs from `at` on, as Python's integers."""
     return np.asarray(sum(fields[:, at + n].astype(object) << 32 * n for n in range(_LIMBS)))
 
 
@@ -59,6 +64,7 @@ def _arl(row: np.ndarray) -> float:
 
 
 def add_unfitted(row: np.ndarray, cap: int) -> None:
+    """Add to the tally `row` a sample that gave no model, no design or no run."""
     row[tally.REPLICATIONS] += 1
     own_fields(row, cap)[UNFITTED] += 1
 
@@ -70,7 +76,7 @@ def add_sample(
     target: float | None,
     cap: int,
 ) -> None:
-    """From the tally and the limits of each half."""
+    """Add a sample to the tally `row`, from the plain tally and the limits of each half."""
     whole, own, edges = halves[0] + halves[1], own_fields(row, cap), arl_edges(cap)
     runs = whole[tally.REPLICATIONS]
     row[: len(whole)] += whole
@@ -88,7 +94,7 @@ def add_sample(
 
 
 def limit_sums(fields: np.ndarray) -> np.ndarray:
-    """[row, chart]"""
+    """Return the sums of the limits, as [row, chart]."""
     sums = [wide(fields, LIMITS + chart * _LIMBS) / LIMIT_UNIT for chart in range(MAX_MEMBERS)]
     return np.array(sums, float).T
 
@@ -99,7 +105,7 @@ def is_sampled(tallies: np.ndarray, cap: int) -> np.ndarray:
 
 
 def pooled(tallies: np.ndarray, cap: int) -> np.ndarray:
-    """Plain tallies, of the runs of all samples together."""
+    """Return plain tallies, of the runs of all samples together."""
     if tallies.shape[1] == tally.tally_width(cap):
         return tallies
     plain, sampled = tallies[:, : tally.tally_width(cap)].copy(), is_sampled(tallies, cap)
@@ -113,7 +119,7 @@ def _fitted(tallies: np.ndarray, cap: int) -> np.ndarray:
 
 
 def _variances(tallies: np.ndarray, cap: int) -> tuple[np.ndarray, np.ndarray]:
-    """Of the ARLs that are seen, and of their errors. NaN with fewer than two samples."""
+    """Return the variances of the samples' ARLs and of their errors; NaN below two samples."""
     seen, within = np.full((2, len(tallies)), np.nan)
     known = _fitted(tallies, cap) > 1
     fields, count = own_fields(tallies[known], cap), _fitted(tallies[known], cap).astype(object)
@@ -125,20 +131,22 @@ def _variances(tallies: np.ndarray, cap: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def headline(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
-    """As for plain tallies. The runs of one sample go together, and share no geometric tail."""
-    found = estimates.headline(pooled(tallies, cap), cap)
+    """Return `estimates.headline`, allowing for the dependence of the runs of one sample."""
+    values = estimates.headline(pooled(tallies, cap), cap)
     if tallies.shape[1] > tally.tally_width(cap):
         sampled = is_sampled(tallies, cap)
-        own = tallies[sampled]
-        found["se"][sampled] = np.sqrt(_variances(own, cap)[0] / np.maximum(_fitted(own, cap), 1))
-        capped = sampled & (found["censored"] > 0)
-        found["arl_low"][capped] = np.maximum(found["arl"] - Z95 * found["se"], 1)[capped]
-        found["arl_tail"][capped] = found["arl_high"][capped] = np.nan
-    return found
+        of_samples = tallies[sampled]
+        values["se"][sampled] = np.sqrt(
+            _variances(of_samples, cap)[0] / np.maximum(_fitted(of_samples, cap), 1)
+        )
+        capped = sampled & (values["censored"] > 0)
+        values["arl_low"][capped] = np.maximum(values["arl"] - Z95 * values["se"], 1)[capped]
+        values["arl_tail"][capped] = values["arl_high"][capped] = np.nan
+    return values
 
 
 def _quantiles(counts: np.ndarray, shares: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Of one histogram; NaN in its last bin."""
+    """Return quantiles of one histogram, or NaN for those in its last bin."""
     ranks, ended = shares * counts.sum(), np.cumsum(counts)
     at = ended.searchsorted(np.maximum(ranks, 1e-9))
     inside = 1 - (ended[at] - ranks) / counts[at]
@@ -148,12 +156,12 @@ def _quantiles(counts: np.ndarray, shares: np.ndarray, edges: np.ndarray) -> np.
 def _quantiles_with_errors(histograms: np.ndarray, cap: int) -> tuple[np.ndarray, np.ndarray]:
     whole, halves = histograms.reshape(2, -1)
     shares, edges = np.array(PROBABILITIES), arl_edges(cap)
-    found = _quantiles(whole, shares, edges)
+    quantiles = _quantiles(whole, shares, edges)
     # The order statistics that bound a 95% interval give the error without any density.
     reach = Z95 * np.sqrt(shares * (1 - shares) / whole.sum())
     low, high = (_quantiles(whole, (shares + side * reach).clip(0, 1), edges) for side in (-1, 1))
-    errors = np.hypot((high - low) / (2 * Z95), _quantiles(halves, shares, edges) - found)
-    return found, np.where((reach < shares) & (reach < 1 - shares), errors, np.nan)
+    errors = np.hypot((high - low) / (2 * Z95), _quantiles(halves, shares, edges) - quantiles)
+    return quantiles, np.where((reach < shares) & (reach < 1 - shares), errors, np.nan)
 
 
 def _kurtosis(counts: np.ndarray, cap: int) -> float:
@@ -185,12 +193,12 @@ def _share_below(fields: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def conditional(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
-    """Over the samples that were fitted. With known parameters the ARL has one value."""
+    """Return how the ARL varies over the fitted samples. With known parameters it has one value."""
     fields, sampled = own_fields(tallies, cap), is_sampled(tallies, cap)
     known = estimates.moments(tallies * ~sampled[:, None])
     is_number = tallies[:, tally.CENSORED] == 0
     arl, se = (np.where(is_number, known[name], np.nan) for name in ("arl", "se"))
-    found = {
+    summary = {
         "samples": tallies[:, tally.REPLICATIONS] * sampled,
         "unfitted": fields[:, UNFITTED].copy(),
         "sdarl": known["arl"] * 0,
@@ -201,10 +209,10 @@ def conditional(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
     }
     fitted = _fitted(tallies, cap)
     sums = limit_sums(fields)
-    found["sample_limits"] = np.where(sums > 0, sums, np.nan) / np.maximum(2 * fitted, 1)[:, None]
+    summary["sample_limits"] = np.where(sums > 0, sums, np.nan) / np.maximum(2 * fitted, 1)[:, None]
     for name, values in _spread(tallies[fitted > 0], cap).items():
-        found[name][fitted > 0] = values
+        summary[name][fitted > 0] = values
     for at in np.flatnonzero(fitted):
         quantiles, errors = _quantiles_with_errors(fields[at, HISTOGRAMS:], cap)
-        found["arl_quantiles"][at], found["arl_quantiles_se"][at] = quantiles, errors
-    return found
+        summary["arl_quantiles"][at], summary["arl_quantiles_se"][at] = quantiles, errors
+    return summary

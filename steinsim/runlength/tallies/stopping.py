@@ -22,10 +22,12 @@ _BUDGET_LADDER = np.array([step * 10**power for power in range(2, 10) for step i
 
 
 def checked_budget(value: object) -> int:
+    """Return a user's budget of observations for a cell, or raise InputError."""
     return whole_number(value, "budget", 10**4, 10**15)
 
 
 def checked_precision(value: object) -> float:
+    """Return a user's relative standard error, or raise InputError."""
     precision = number(value, "precision")
     if not 1e-5 <= precision < 1:
         raise InputError(
@@ -36,17 +38,19 @@ def checked_precision(value: object) -> float:
 
 
 class Goal(NamedTuple):
+    """The rule that says when a cell has enough replications."""
+
     replications: int  # with a precision or a budget, the most that a cell gets
     precision: float | None = None
     budget: int | None = None  # of observations
 
     def wanted(self, tallies: np.ndarray) -> np.ndarray:
-        """The count that each cell is to reach next; its own if it is finished."""
+        """Return the replications that each cell is to reach next, or its own if it is finished."""
         have = tallies[:, tally.REPLICATIONS]
         wanted = np.full(len(have), self.replications)
         if self.precision is not None:
-            found = estimates.moments(tallies)
-            met = np.isin(have, _LADDER) & (found["se"] <= self.precision * found["arl"])
+            moments = estimates.moments(tallies)
+            met = np.isin(have, _LADDER) & (moments["se"] <= self.precision * moments["arl"])
             following = _LADDER[np.searchsorted(_LADDER, have, side="right")]
             wanted = np.where(met, have, np.minimum(following, wanted))
         if self.budget is not None:

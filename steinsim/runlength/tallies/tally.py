@@ -25,16 +25,17 @@ _EDGES = np.array(
 
 
 def bin_edges(cap: int) -> np.ndarray:
-    """The longest run length in each bin. No bin is wider than 5% of its lower edge."""
+    """Return the longest run length in each bin. No bin is wider than 5% of its lower edge."""
     return np.append(_EDGES[cap > _EDGES], cap)
 
 
 def tally_width(cap: int) -> int:
+    """Return the number of integers in a tally of runs that end at `cap`."""
     return HISTOGRAM + int(np.searchsorted(_EDGES, cap)) + 1
 
 
 def impossible(reason: str, cap: int) -> np.ndarray:
-    """The tally of a cell that cannot be simulated."""
+    """Return the tally of a cell that cannot be simulated, which holds the reason."""
     row = np.zeros(tally_width(cap), "<i8")
     room = row[FIRST:].view(np.uint8)
     text = np.frombuffer(reason.encode()[: len(room)], np.uint8)
@@ -43,5 +44,5 @@ def impossible(reason: str, cap: int) -> np.ndarray:
 
 
 def reason_of(row: np.ndarray) -> str:
-    """Why a cell is impossible; empty if it is not."""
+    """Return why a tally's cell is impossible, or an empty string if it is not."""
     return row[FIRST:].astype("<i8").tobytes()[: row[IMPOSSIBLE]].decode(errors="ignore")
