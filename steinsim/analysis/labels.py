@@ -1,4 +1,4 @@
-"""How axes and their values are named in tables and figures, as text or as mathematics."""
+"""How tables and figures name quantities, axes and values, as text or as mathematics."""
 
 from collections.abc import Mapping
 
@@ -10,6 +10,24 @@ from steinsim.store.layout.axes import AXES, TEXT_AXES
 AXIS_NAMES = {name: axis.long_name for name, axis in AXES.items()} | {
     "index": "dispersion index I",
     "family": "family",
+}
+OF_SAMPLES = {
+    "sdarl": "SD of the conditional ARL",
+    "below_target": "share of Phase-I samples below the target",
+    "arl_q10": "10% point of the conditional ARL",
+    "arl_q50": "median of the conditional ARL",
+    "arl_q90": "90% point of the conditional ARL",
+}
+QUANTITIES = {
+    "arl": "ARL",
+    "earl": "expected ARL",
+    "rmi": "relative mean index",
+    "median": "median run length",
+    "sdrl": "SDRL",
+    "se": "standard error of the ARL",
+    "replications": "replications",
+    "limit": "limit L",
+    **OF_SAMPLES,
 }
 _SYMBOLS = {name: axis.symbol for name, axis in AXES.items() if axis.symbol} | {"index": "I"}
 _USUAL = {("tau", "1"), ("guarantee", "0")}

@@ -54,8 +54,10 @@ def _grid_section(
         paragraphs.append(
             "The grid is too large to tabulate here; use “steinsim tables” or “steinsim export”."
         )
-    # A heat map would only repeat a block of the table.
-    kinds = [kind for kind in kinds_for(grid) if kind != "heatmap" or table is None]
+    # A map of one quantity would only repeat a block of the table.
+    kinds = [
+        kind.name for kind in kinds_for(grid) if not (table and kind.is_map and kind.has_quantity)
+    ]
     return Section(
         heading,
         paragraphs,

@@ -18,6 +18,17 @@ from steinsim.store.layout.axes import AXES, TEXT_AXES, canonical_label, sorted_
 from steinsim.store.store import Store
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+# Any other variable or axis is labelled with its own name.
+_SHORT_NAMES = {name: axis.symbol for name, axis in AXES.items() if axis.symbol} | {
+    "arl": "ARL",
+    "se": "standard error",
+    "sdrl": "SDRL",
+    "median": "median run length",
+    "sdarl": "SDARL",
+    "arl0_attained": "attained ARL₀",
+    "index": "dispersion index",
+    "run_length": "run length",
+}
 
 
 def _is_like(model: Template, process: Template) -> bool:
@@ -54,11 +65,20 @@ def _in_control(grid: xr.Dataset) -> xr.DataArray:
     return found.transpose(*axes_of(found)).assign_attrs(long_name="the true process is the model")
 
 
+def _shorten_names(grid: xr.Dataset) -> None:
+    """hvPlot and xarray label a plot with `long_name`, so the stored one becomes `description`."""
+    for name, variable in grid.variables.items():
+        if "long_name" in variable.attrs:
+            variable.attrs["description"] = variable.attrs["long_name"]
+        variable.attrs["long_name"] = _SHORT_NAMES.get(str(name), name)
+
+
 def open_grid(store: Store, name: str, distribution: bool = False) -> xr.Dataset:
     grid = store.grid(name)
     order = {axis: sorted_positions(axis, labels) for axis, labels in grid.manifest.axes.items()}
     dataset = lazy_dataset(grid, distribution).isel(order)
     dataset["in_control"] = _in_control(dataset)
+    _shorten_names(dataset)
     if grid.manifest.title:
         dataset.attrs["title"] = grid.manifest.title
     return dataset.assign_attrs(grid=name, seed=store.header.seed, cap=store.header.cap)
@@ -82,6 +102,8 @@ def open_store(
     -----
     A cell that is not computed has NaN for `arl` and 0 `replications`. Where `censored` is not 0,
     `arl` is a lower bound. A grid that has a title has it in ``attrs["title"]``.
+    After ``import hvplot.xarray``, ``grid.arl.hvplot.line(x="shift", by="chart")`` plots it, with
+    a widget for each other axis.
     """
     opened = Store.open(store)
     names = opened.grid_names(grid)

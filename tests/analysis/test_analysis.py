@@ -13,8 +13,9 @@ import steinsim
 from steinsim.analysis import export
 from steinsim.analysis.explorer.answers import Explorer
 from steinsim.analysis.plots import views
-from steinsim.analysis.plots.plot import draw
+from steinsim.analysis.plots.plot import describe
 from steinsim.analysis.tables.entries import TableStyle, estimate_text
+from steinsim.display.figures.interactive import interactive
 from steinsim.display.tables import latex, markup
 from steinsim.store.grid import StoredGrid
 from steinsim.store.layout import axes
@@ -310,9 +311,10 @@ def test_the_diagnosis_matrix_holds_the_stored_shares(grid):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [kind for kind in views.KINDS if kind != "phase1"])
 def test_every_pair_of_axes_draws(grid, kind):
-    for x in views.x_choices(grid, kind) or [None]:
-        for y in views.y_choices(grid, kind, x)[:4]:
-            assert hv.render(draw(grid, views.resolve(grid, kind, x, y))).renderers
+    for x in views.x_choices(grid, views.KINDS[kind]) or [None]:
+        for y in views.y_choices(grid, views.KINDS[kind], x)[:4]:
+            figure = interactive(describe(grid, views.resolve(grid, kind, x, y)))
+            assert hv.render(figure).renderers
 
 
 def test_a_store_with_no_results_yet(tmp_path):

@@ -15,11 +15,12 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 import steinsim
-from steinsim.analysis.plots.plot import describe, figure_bytes, plot_command
+from steinsim.analysis.plots.plot import describe, plot_command
 from steinsim.analysis.plots.views import resolve
 from steinsim.cli.main import app
 from steinsim.display.figures.interactive import interactive
 from steinsim.display.figures.mpl_figure import as_figure
+from steinsim.display.figures.save import figure_bytes
 from steinsim.display.figures.style import chart_looks, ordered_looks
 from steinsim.paper.figures import comparison_figure, good_pmf_figure
 from tests.support import study

@@ -108,7 +108,7 @@ def test_every_kind_fits_a_narrow_and_a_wide_window(page, explore, rich_store):
         right = max((box["x"] + box["width"] for box in found), default=0)
         return abs(right - stage["x"] - stage["width"]) < 25
 
-    for width, abreast in ((800, 2), (1600, 3)):
+    for width, column_count in ((800, 2), (1600, 3)):
         page.set_viewport_size({"width": width, "height": 1000})
         visit(page, url + "?kind=distribution&process=%3Cscript%3Ealert(1)%3C/script%3E")
         for kind in ("heatmap", "best", "diagnosis", "distribution", "ced", "profile"):
@@ -122,7 +122,7 @@ def test_every_kind_fits_a_narrow_and_a_wide_window(page, explore, rich_store):
             )
         choose(page, "panels", "tau")
         assert fills_the_stage()
-        assert [box["y"] for box in boxes()].count(boxes()[0]["y"]) == abreast
+        assert [box["y"] for box in boxes()].count(boxes()[0]["y"]) == column_count
     page.set_viewport_size({"width": 800, "height": 1000})
     wait_for(lambda: len({box["y"] for box in boxes()}) == 2 and fills_the_stage())
 

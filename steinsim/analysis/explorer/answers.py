@@ -19,8 +19,10 @@ from steinsim.analysis.explorer.menus import (
 )
 from steinsim.analysis.export import as_csv, tidy
 from steinsim.analysis.plots import views
-from steinsim.analysis.plots.plot import describe, figure_bytes, plot_command
+from steinsim.analysis.plots.base import View
+from steinsim.analysis.plots.plot import describe, plot_command
 from steinsim.analysis.select import open_grid
+from steinsim.display.figures.save import figure_bytes
 from steinsim.errors import InputError, SteinsimError
 from steinsim.store.io.location import StoreLike
 from steinsim.store.io.lock import current_writer
@@ -30,7 +32,7 @@ from steinsim.store.store import Store
 class _Chosen(NamedTuple):
     name: str
     grid: xr.Dataset
-    view: views.View
+    view: View
 
 
 def _status(store: Store, cells: xr.Dataset) -> str:
@@ -68,7 +70,7 @@ class Explorer:
             raise InputError("The store has no grid yet. Refresh once a run has begun.")
         name = among(choices.get("grid"), names) or names[0]
         view = nearest_view(self._grid(store, name), choices)
-        return _Chosen(name, self._grid(store, name, view.kind == "distribution"), view)
+        return _Chosen(name, self._grid(store, name, view.kind.needs_distribution), view)
 
     def view(
         self,
@@ -119,4 +121,4 @@ class Explorer:
         except SteinsimError as error:
             return {"failure": str(error)}
         encoded = base64.b64encode(content).decode()
-        return {"name": f"{name}-{view.kind}.{format}", "base64": encoded}
+        return {"name": f"{name}-{view.kind.name}.{format}", "base64": encoded}

@@ -8,22 +8,21 @@ import xarray as xr
 from bokeh.embed import json_item
 from bokeh.models.annotations import Legend
 
-from steinsim.analysis.plots.views import View
+from steinsim.analysis.plots.base import View
 from steinsim.analysis.tables.slices import slice_table
-from steinsim.display.figures.interactive import interactive
+from steinsim.display.figures.interactive import fit_legend, interactive
 from steinsim.display.figures.spec import FigureSpec
 from steinsim.display.tables.markup import as_html
 
 MAX_TABLE_CELLS = 10_000
 _PANEL_WIDTH, _PANEL_HEIGHT = 360, 300  # the least, in pixels
-_AXIS_WIDTH, _KEY_WIDTH, _LETTER_WIDTH, _LEGEND_ROW = 80, 60, 7, 28
+_AXIS_WIDTH, _LEGEND_ROW = 80, 28
 
 
-def _spread(legend: Any, room: int) -> int:
+def _legend_height(legend: Any, room: int) -> int:
     """Give a legend as many columns as there is room for, and return its height."""
     names = [item.label.value for item in legend.items]
-    longest = max(len(line) for name in names for line in name.split("\n"))
-    legend.ncols = min(max(room // (_KEY_WIDTH + _LETTER_WIDTH * longest), 1), len(names))
+    fit_legend(legend, names, room)
     legend.spacing = 8
     lines = max(name.count("\n") + 1 for name in names)
     return math.ceil(len(names) / legend.ncols) * lines * _LEGEND_ROW
@@ -36,7 +35,7 @@ def as_figure(description: FigureSpec, width: int) -> dict[str, Any]:
     fitted = description._replace(column_count=math.ceil(count / rows))
     figure = hv.render(interactive(fitted, stretch=True, title=False), backend="bokeh")
     room = width // fitted.column_count - _AXIS_WIDTH
-    legends = [_spread(each, room) for each in figure.select({"type": Legend}) if each.items]
+    legends = [_legend_height(each, room) for each in figure.select({"type": Legend}) if each.items]
     height = rows * (_PANEL_HEIGHT + max(legends, default=0))  # the rows are equally high
     return {
         "figure": {"item": json_item(figure), "height": height},
@@ -51,9 +50,9 @@ def as_table(cells: xr.Dataset, view: View) -> dict[str, Any]:
         return {"notes": [f"A table has {MAX_TABLE_CELLS:,} cells at most. Download the CSV."]}
     rows: list[str | None]
     columns: list[str | None]
-    if view.kind == "best":
+    if view.kind.compares_charts:
         rows, columns = [view.y, view.x], ["chart"]
-    elif view.kind == "heatmap" or view.x is None:
+    elif view.kind.is_map or view.x is None:
         rows, columns = [view.y], [view.x]
     else:
         rows, columns = [view.x], [view.y]

@@ -7,11 +7,11 @@ import xarray as xr
 
 from steinsim.analysis.labels import AXIS_NAMES, shown
 from steinsim.analysis.plots import views
+from steinsim.analysis.plots.base import QUANTITIES, View
 from steinsim.errors import InputError
 
 Choices = dict[str, str]  # a tab's whole state, and the query of its address
 _ROLES = ("x", "y", "by")
-_WITH_QUANTITY = ("profile", "heatmap", "ced", "phase1")
 
 
 class Menu(NamedTuple):
@@ -33,22 +33,28 @@ def after_pick(choices: Choices, key: str, value: str) -> Choices:
     return kept | {key: value}
 
 
-def nearest_view(grid: xr.Dataset, choices: Choices) -> views.View:
+def nearest_view(grid: xr.Dataset, choices: Choices) -> View:
     kinds = views.kinds_for(grid)
-    kind = among(choices.get("kind"), kinds) or kinds[0]
+    kind = next((kind for kind in kinds if kind.name == choices.get("kind")), kinds[0])
     by = choices.get("by") or None
     xs = sorted(views.x_choices(grid, kind), key=lambda axis: axis == by)
     x = among(choices.get("x"), xs) or next(iter(xs), None)
     y = among(choices.get("y"), views.y_choices(grid, kind, x))
     quantity = among(choices.get("quantity"), views.quantities_for(grid)) or "arl"
     try:
-        return views.resolve(grid, kind, x, y, quantity, choices, by)
+        return views.resolve(grid, kind.name, x, y, quantity, choices, by)
     except InputError:  # that axis cannot give panels here
-        return views.resolve(grid, kind, x, y, quantity, choices)
+        return views.resolve(grid, kind.name, x, y, quantity, choices)
 
 
-def choices_of(view: views.View) -> Choices:
-    own = {"kind": view.kind, "x": view.x, "y": view.y, "by": view.by, "quantity": view.quantity}
+def choices_of(view: View) -> Choices:
+    own = {
+        "kind": view.kind.name,
+        "x": view.x,
+        "y": view.y,
+        "by": view.by,
+        "quantity": view.quantity,
+    }
     return {key: value for key, value in own.items() if value} | view.fixed
 
 
@@ -56,12 +62,12 @@ def _axes(names: list[str]) -> dict[str, str]:
     return {axis: AXIS_NAMES[axis] for axis in names}
 
 
-def menus_of(grid: xr.Dataset, view: views.View) -> list[Menu]:
-    quantities = views.quantities_for(grid) if view.kind in _WITH_QUANTITY else []
+def menus_of(grid: xr.Dataset, view: View) -> list[Menu]:
+    quantities = views.quantities_for(grid) if view.kind.has_quantity else []
     panels = views.by_choices(grid, view.kind, view.x, view.y)
     return [
-        Menu("kind", "figure", {kind: views.KINDS[kind] for kind in views.kinds_for(grid)}),
-        Menu("quantity", "quantity", {name: views.QUANTITIES[name] for name in quantities}),
+        Menu("kind", "figure", {kind.name: kind.title for kind in views.kinds_for(grid)}),
+        Menu("quantity", "quantity", {name: QUANTITIES[name] for name in quantities}),
         Menu("x", "across", _axes(views.x_choices(grid, view.kind))),
         Menu("y", "second axis", _axes(views.y_choices(grid, view.kind, view.x))),
         Menu("by", "panels", {"": "one panel"} | _axes(panels)),

@@ -1,14 +1,18 @@
 """`explore`: serving the explorer, on loopback only."""
 
+import json
 import logging
 import socket
 import time
 from collections.abc import Callable
+from importlib.resources import files
+from typing import Any
 
 import panel as pn
+from panel.custom import JSComponent
 from tornado.websocket import WebSocketClosedError
 
-from steinsim.analysis.explorer.tab import Tab
+from steinsim.analysis.explorer.answers import Explorer
 from steinsim.display.figures.style import load_plotting
 from steinsim.errors import InputError
 from steinsim.notation import whole_number
@@ -19,7 +23,38 @@ ADDRESS = "127.0.0.1"
 _LOGGERS = ("asyncio", "bokeh.server.views.ws")
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _text(name: str) -> str:
+    return (files(__package__) / name).read_text(encoding="utf-8")
+
+
+class _Tab(JSComponent):
+    """One browser tab: the Panel component that carries the page's requests and their answers.
+
+    The page owns the choices and has one request under way at most. Widgets and figures that both
+    sides may change at once lose choices, or refer to options and models that are gone.
+    """
+
+    # These names, `_handle_msg` and `_send_msg` are Panel's documented way to make a component.
+    _esm = _text("page.js")
+    _stylesheets = [_text("page.css")]  # noqa: RUF012
+
+    def __init__(self, store: StoreLike) -> None:
+        super().__init__()
+        self._explorer = Explorer(store)
+
+    def _handle_msg(self, data: Any) -> None:
+        answer: dict[str, Any] = {
+            "failure": "That failed; the terminal of `steinsim explore` says why."
+        }
+        try:
+            request = json.loads(data)
+            respond = self._explorer.file if "format" in request else self._explorer.view
+            answer = respond(**request)
+        finally:  # the page waits for an answer, whatever happens
+            self._send_msg(json.dumps(answer))
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
     """A tab that is closed or reloaded while it waits for a figure is none."""
     is_closed = record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError)
     return not (is_closed or "connection was closed" in record.getMessage())
@@ -51,10 +86,10 @@ def explore(
             f"cannot listen on port {port}: {error.strerror}; choose another"
         ) from None
     for name in _LOGGERS:
-        logging.getLogger(name).addFilter(_is_news)
+        logging.getLogger(name).addFilter(_is_worth_logging)
     # In a thread of its own, so that it also works under a notebook's event loop.
     server = pn.serve(
-        lambda: Tab(store),
+        lambda: _Tab(store),
         address=ADDRESS,
         port=port,
         websocket_origin=[f"{ADDRESS}:{port}", f"localhost:{port}"],
@@ -73,7 +108,7 @@ def explore(
     finally:
         server.stop()
         for name in _LOGGERS:
-            logging.getLogger(name).removeFilter(_is_news)
+            logging.getLogger(name).removeFilter(_is_worth_logging)
 
 
 def _is_listening(port: int) -> bool:

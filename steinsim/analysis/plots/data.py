@@ -17,7 +17,7 @@ from steinsim.analysis.attained import (
 )
 from steinsim.analysis.export import flat
 from steinsim.analysis.labels import AXIS_NAMES, setting, settings, shown, value_name
-from steinsim.analysis.plots.views import QUANTITIES, View
+from steinsim.analysis.plots.base import QUANTITIES, View
 from steinsim.analysis.select import labels_of
 from steinsim.display.figures.spec import (
     CellMarkers,
@@ -60,7 +60,7 @@ def _places(cells: xr.Dataset, axis: str | None, count: int) -> np.ndarray:
 
 
 def shows_quantiles(view: View) -> bool:
-    return view.kind == "phase1" and view.quantity == "arl"
+    return view.kind.needs_samples and view.quantity == "arl"
 
 
 def estimate_text(value: float, error: float, is_bound: bool) -> str:
@@ -164,7 +164,7 @@ def printed_names(labels: Sequence[str]) -> dict[str, str]:
 
 
 def designs_in(cells: xr.Dataset, view: View) -> xr.Dataset:
-    return attained(cells) if view.kind == "best" else against_target(cells)
+    return attained(cells) if view.kind.compares_charts else against_target(cells)
 
 
 def with_off_target(
@@ -183,7 +183,7 @@ def _setting(cells: xr.Dataset, view: View) -> list[str]:
         for axis in AXES
         if axis in cells.coords and not cells[axis].dims
     }
-    if view.kind == "diagnosis":  # whose columns name the scheme's charts
+    if view.kind.needs_scheme:  # whose columns name the scheme's charts
         fixed.pop("chart", None)
     fixed |= {axis: label for axis, label in view.fixed.items() if axis == "family"}
     phrases = [settings(fixed)]

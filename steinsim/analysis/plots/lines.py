@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from steinsim.analysis.attained import ALIKE, against_target
+from steinsim.analysis.attained import ALIKE, against_target, in_control_cells
 from steinsim.analysis.export import flat
 from steinsim.analysis.labels import AXIS_NAMES, setting
 from steinsim.analysis.plots import data
+from steinsim.analysis.plots.base import View
 from steinsim.analysis.plots.data import ESTIMATE
-from steinsim.analysis.plots.views import View
-from steinsim.analysis.select import labels_of
+from steinsim.analysis.select import labels_of, select
 from steinsim.display.figures.spec import CellMarkers, FigureSpec, HoverData, Line, Panel, Ribbon
 from steinsim.display.figures.style import GREY, SIGN_SIZE, SeriesStyle, chart_looks, ordered_looks
 from steinsim.errors import InputError
-from steinsim.store.layout.axes import TEXT_AXES
+from steinsim.store.layout.axes import SCENARIO_AXES, TEXT_AXES
 
 _MOST_MARKED_POINTS = 30
 _WIDTH = 1.8
@@ -55,6 +55,31 @@ def _ribbons(rows: pd.DataFrame) -> list[Ribbon]:
         )
         for _, part in stretches
     ]
+
+
+def _in_control_arls(grid: xr.Dataset, view: View) -> list[float]:
+    """The ARL₀ of the designs in view: the target, or else what their in-control cells say."""
+    designs = select(
+        grid,
+        **{a: v for a, v in view.fixed.items() if a not in (*SCENARIO_AXES, "family")},
+    )
+    if "arl0" in designs.coords:
+        return [] if view.x == "arl0" else np.atleast_1d(designs.arl0.values).tolist()
+    if "phase1" in designs.coords:  # each sample has an ARL₀ of its own
+        return []
+    if view.x not in (*SCENARIO_AXES, "index") or (cells := in_control_cells(designs)) is None:
+        return []
+    if (cells.in_control & (cells.censored > 0)).any():  # the others' line would be taken for its
+        return []
+    arls = cells.arl.where(cells.in_control).values
+    return sorted(np.atleast_1d(arls)[np.isfinite(np.atleast_1d(arls))].tolist())
+
+
+def _arl0s_by_panel(grid: xr.Dataset, view: View, cells: xr.Dataset) -> list[list[float]]:
+    chosen = [{view.by: label} for label in labels_of(cells, view.by)] if view.by else [{}]
+    if view.quantity != "arl" or not view.kind.shows_arl0:
+        return [[] for _ in chosen]
+    return [_in_control_arls(grid, view._replace(fixed=view.fixed | each)) for each in chosen]
 
 
 def _arl0_levels(arl0s: Sequence[float]) -> tuple[str, list[float]]:
@@ -107,7 +132,7 @@ def _frame(cells: xr.Dataset, view: View, rows: pd.DataFrame, arl0s: Sequence[fl
         has_grid=True,
         dimensions=("place", "value"),
     )
-    if view.kind == "ced" or view.quantity == "below_target":
+    if not view.kind.has_log_scale or view.quantity == "below_target":
         return frame
     room = max(1.3, (highest / lowest) ** 0.08)
     span = lowest / room, highest * room
@@ -170,9 +195,8 @@ def _words(frame: Panel, view: View, has_arl0: bool, is_missed: bool) -> tuple[s
     return heading, sentences
 
 
-def profile(cells: xr.Dataset, view: View, arl0s: Sequence[Sequence[float]]) -> FigureSpec:
-    """`arl0s` has the in-control ARLs of each panel."""
-    series = _series(cells, view)
+def profile(cells: xr.Dataset, view: View, grid: xr.Dataset) -> FigureSpec:
+    series, arl0s = _series(cells, view), _arl0s_by_panel(grid, view, cells)
     rows = _profile_rows(cells, view, [look for _, look in series])
     frame = _frame(cells, view, rows, [arl0 for each in arl0s for arl0 in each])
     is_marked = cells.sizes[view.x] <= _MOST_MARKED_POINTS
@@ -229,7 +253,7 @@ def _steps(
     )
 
 
-def distribution(cells: xr.Dataset, view: View) -> FigureSpec:
+def distribution(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
     if "cdf" not in cells:
         raise InputError(
             "this figure needs the grid opened with open_store(..., distribution=True)"

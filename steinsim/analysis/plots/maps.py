@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from steinsim.analysis.attained import with_arl0
 from steinsim.analysis.compare import best_chart
 from steinsim.analysis.export import flat
 from steinsim.analysis.labels import AXIS_NAMES
 from steinsim.analysis.plots import data
-from steinsim.analysis.plots.views import View
+from steinsim.analysis.plots.base import View
 from steinsim.analysis.select import labels_of
 from steinsim.charts.labels import stored_scheme
 from steinsim.display.figures.spec import (
@@ -80,7 +81,7 @@ def _heat_scale(name: str, values: pd.Series, is_share: bool) -> ColourScale:
     return ColourScale(name, "viridis", ends, True, data.log_ticks(*ends), "value")
 
 
-def heatmap(cells: xr.Dataset, view: View) -> FigureSpec:
+def heatmap(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
     rows, name = data.cell_rows(cells, view), data.quantity_name(cells, view)
     is_arl, is_share = view.quantity == "arl", view.quantity == "below_target"
     if not is_arl:
@@ -129,8 +130,8 @@ def _best_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
     return rows
 
 
-def best_map(cells: xr.Dataset, view: View) -> FigureSpec:
-    view = view._replace(quantity="arl")
+def best_map(cells: xr.Dataset, view: View, grid: xr.Dataset) -> FigureSpec:
+    cells, view = with_arl0(cells, grid), view._replace(quantity="arl")
     rows, frame, panels = _best_rows(cells, view), _over_axes(cells, view), []
     looks = chart_looks(labels_of(cells, "chart"))
     fillings = {label: (look.colour, look.hatch) for label, look in looks.items()}
@@ -194,7 +195,7 @@ def _diagnosis_panel(rows: pd.DataFrame, view: View, up: Sequence[str]) -> Panel
     )
 
 
-def diagnosis(cells: xr.Dataset, view: View) -> FigureSpec:
+def diagnosis(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
     first, alone, up = flat(cells, "first"), flat(cells, "alone"), data.axis_labels(cells, view.y)
     schemes, panels = labels_of(cells, "chart"), []
     for at, base in enumerate(data.by_panel(data.cell_rows(cells, view))):

@@ -6,52 +6,24 @@ from typing import Any
 
 import xarray as xr
 
-from steinsim.analysis.attained import with_arl0
-from steinsim.analysis.plots import lines, maps
-from steinsim.analysis.plots.views import View, cells_of, in_control_arls, resolve
+from steinsim.analysis.plots.base import View
+from steinsim.analysis.plots.views import cells_of, resolve
 from steinsim.analysis.select import Where, cells_where, check_grid, conditions, labels_of, select
-from steinsim.display.figures.interactive import interactive
-from steinsim.display.figures.save import deliver, figure_bytes
+from steinsim.display.figures.save import deliver
 from steinsim.display.figures.spec import FigureSpec
 from steinsim.notation import usual_axis
 from steinsim.store.layout.axes import SCENARIO_AXES
 
-__all__ = ["describe", "draw", "figure_bytes", "plot", "plot_command"]
-
-
-def _arl0s_by_panel(grid: xr.Dataset, view: View, cells: xr.Dataset) -> list[list[float]]:
-    chosen = [{view.by: label} for label in labels_of(cells, view.by)] if view.by else [{}]
-    if view.quantity != "arl" or view.kind == "ced":
-        return [[] for _ in chosen]
-    return [in_control_arls(grid, view._replace(fixed=view.fixed | each)) for each in chosen]
-
 
 def describe(grid: xr.Dataset, view: View, cells: xr.Dataset | None = None) -> FigureSpec:
     """What both the interactive and the printed figure are drawn from."""
-    cells = cells_of(grid, view) if cells is None else cells
-    if view.kind in ("profile", "ced", "phase1"):
-        return lines.profile(cells, view, _arl0s_by_panel(grid, view, cells))
-    if view.kind == "best":
-        return maps.best_map(with_arl0(cells, grid), view)
-    kinds = {
-        "heatmap": maps.heatmap,
-        "diagnosis": maps.diagnosis,
-        "distribution": lines.distribution,
-    }
-    return kinds[view.kind](cells, view)
-
-
-def draw(
-    grid: xr.Dataset, view: View, cells: xr.Dataset | None = None, *, stretch: bool = False
-) -> Any:
-    """As a HoloViews object. With `stretch` it takes the size of its container."""
-    return interactive(describe(grid, view, cells), stretch=stretch)
+    return view.kind.describe(cells_of(grid, view) if cells is None else cells, view, grid)
 
 
 def plot_command(store: object, grid_name: str, view: View) -> str:
     """The command that draws this view, quoted for a POSIX shell."""
     place = f"./{store}" if str(store).startswith("-") else str(store)
-    is_plain = view.quantity == "arl" or view.kind in ("best", "diagnosis", "distribution")
+    is_plain = view.quantity == "arl" or not view.kind.has_quantity
     flags = [
         ("--grid", grid_name),
         ("--x", view.x),
@@ -59,10 +31,10 @@ def plot_command(store: object, grid_name: str, view: View) -> str:
         ("--by", view.by),
         ("--quantity", None if is_plain else view.quantity),
         *(("--where", f"{axis}={label}") for axis, label in view.fixed.items()),
-        ("--out", f"{grid_name}-{view.kind}.pdf"),
+        ("--out", f"{grid_name}-{view.kind.name}.pdf"),
     ]
     words = [word for flag, value in flags if value for word in (flag, value)]
-    return shlex.join(["steinsim", "plot", place, view.kind, *words])
+    return shlex.join(["steinsim", "plot", place, view.kind.name, *words])
 
 
 def _selection(grid: xr.Dataset, where: Where) -> dict[str, Any]:

@@ -1,35 +1,17 @@
-"""A view of a grid: a kind of figure, the axes that it spans, and a value for every other one."""
+"""The kinds of figures, and choosing a view of a grid where the user leaves something open."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from steinsim.analysis.attained import in_control_cells
+from steinsim.analysis.plots import lines, maps
+from steinsim.analysis.plots.base import QUANTITIES, FigureKind, View
 from steinsim.analysis.select import axes_of, cut, index_families, labels_of, select
 from steinsim.charts.labels import stored_scheme
 from steinsim.errors import InputError, unknown
-from steinsim.store.layout.axes import SCENARIO_AXES
 
-KINDS = {
-    "profile": "ARL profile",
-    "heatmap": "heat map",
-    "best": "best chart",
-    "ced": "CED against τ",
-    "phase1": "ARL against Phase I",
-    "diagnosis": "diagnosis of a scheme",
-    "distribution": "run-length distribution",
-}
-QUANTITIES = {
-    "arl": "ARL",
-    "median": "median run length",
-    "sdrl": "SDRL",
-    "se": "standard error of the ARL",
-    "replications": "replications",
-    "sdarl": "SD of the conditional ARL",
-    "below_target": "share of samples below the target",
-}
 MAX_LINES = 12
 MAX_PANELS = 12
 _X_PREFERENCE = (
@@ -65,22 +47,89 @@ _LINE_PREFERENCE = (
 )
 
 
-class View(NamedTuple):
-    kind: str
-    x: str | None
-    y: str | None  # the second axis of a map, or the one that tells lines apart
-    quantity: str
-    fixed: dict[str, str]
-    by: str | None = None  # the axis of panels side by side
-
-    @property
-    def free(self) -> list[str]:
-        compared = "chart" if self.kind == "best" else None
-        return [axis for axis in (self.by, self.y, self.x, compared) if axis]
-
-
 def _schemes(grid: xr.Dataset) -> list[str]:
     return [label for label in labels_of(grid, "chart") if len(stored_scheme(label)) > 1]
+
+
+def _varied(grid: xr.Dataset) -> set[str]:
+    return {axis for axis in axes_of(grid) if grid.sizes[axis] > 1}
+
+
+_KINDS = (
+    FigureKind(
+        "profile",
+        "ARL profile",
+        lines.profile,
+        suits=lambda grid: True,
+        rank=4,
+        x_axes=_X_PREFERENCE,
+        y_axes=_LINE_PREFERENCE,
+        has_quantity=True,
+        shows_arl0=True,
+    ),
+    FigureKind(
+        "heatmap",
+        "heat map",
+        maps.heatmap,
+        suits=lambda grid: len(_varied(grid)) > 1,
+        rank=6,
+        x_axes=_X_PREFERENCE,
+        is_map=True,
+        has_quantity=True,
+    ),
+    FigureKind(
+        "best",
+        "best chart",
+        maps.best_map,
+        suits=lambda grid: _varied(grid) > {"chart"},
+        rank=5,
+        x_axes=tuple(axis for axis in _X_PREFERENCE if axis != "chart"),
+        is_map=True,
+        compares_charts=True,
+    ),
+    FigureKind(
+        "ced",
+        "CED against τ",
+        lines.profile,
+        suits=lambda grid: grid.sizes.get("tau", 1) > 2,
+        rank=3,
+        x_axes=("tau",),
+        y_axes=_LINE_PREFERENCE,
+        has_quantity=True,
+        has_log_scale=False,
+    ),
+    FigureKind(
+        "phase1",
+        "ARL against Phase I",
+        lines.profile,
+        suits=lambda grid: "phase1" in _varied(grid),
+        rank=1,
+        x_axes=("phase1",),
+        y_axes=_LINE_PREFERENCE,
+        has_quantity=True,
+        shows_arl0=True,
+        needs_samples=True,
+    ),
+    FigureKind(
+        "diagnosis",
+        "diagnosis of a scheme",
+        maps.diagnosis,
+        suits=lambda grid: bool(_schemes(grid)),
+        rank=2,
+        y_axes=("process", "shift"),
+        needs_scheme=True,
+    ),
+    FigureKind(
+        "distribution",
+        "run-length distribution",
+        lines.distribution,
+        suits=lambda grid: True,
+        rank=7,
+        y_axes=_LINE_PREFERENCE,
+        needs_distribution=True,
+    ),
+)
+KINDS = {kind.name: kind for kind in _KINDS}
 
 
 def _lengths(grid: xr.Dataset) -> dict[str, int]:
@@ -94,14 +143,11 @@ def _richest_family(grid: xr.Dataset) -> str | None:
     return max(index_families(grid), key=labels_of(grid, "family").count, default=None)
 
 
-def x_choices(grid: xr.Dataset, kind: str) -> list[str]:
+def x_choices(grid: xr.Dataset, kind: FigureKind) -> list[str]:
     """Best first: long axes before short ones, and otherwise those that say most."""
     lengths = _lengths(grid)
-    if kind in ("diagnosis", "distribution"):
-        return []
-    fixed = {"ced": ["tau"], "phase1": ["phase1"]}
-    choices = fixed.get(kind) or [a for a in _X_PREFERENCE if (kind, a) != ("best", "chart")]
-    return sorted((a for a in choices if a in lengths), key=lambda axis: -min(lengths[axis], 3))
+    choices = [axis for axis in kind.x_axes if axis in lengths]
+    return sorted(choices, key=lambda axis: -min(lengths[axis], 3))
 
 
 def _taken(*axes: str | None) -> set[str | None]:
@@ -109,50 +155,41 @@ def _taken(*axes: str | None) -> set[str | None]:
     return {*axes, "index", "process"} if {"index", "process"} & {*axes} else {*axes}
 
 
-def y_choices(grid: xr.Dataset, kind: str, x: str | None) -> list[str]:
+def y_choices(grid: xr.Dataset, kind: FigureKind, x: str | None) -> list[str]:
     lengths, taken = _lengths(grid), _taken(x)
-    if kind in ("heatmap", "best"):
+    if kind.is_map:
         return [axis for axis in x_choices(grid, kind) if axis not in taken]
-    order = ("process", "shift") if kind == "diagnosis" else _LINE_PREFERENCE
-    most = np.inf if kind == "diagnosis" else MAX_LINES
-    choices = [axis for axis in order if lengths.get(axis, np.inf) < most + 1 and axis not in taken]
+    most = np.inf if kind.needs_scheme else MAX_LINES  # a diagnosis has rows, not lines
+    choices = [
+        axis for axis in kind.y_axes if lengths.get(axis, np.inf) < most + 1 and axis not in taken
+    ]
     return sorted(choices, key=lambda axis: lengths[axis] == 1)
 
 
-def by_choices(grid: xr.Dataset, kind: str, x: str | None, y: str | None) -> list[str]:
+def by_choices(grid: xr.Dataset, kind: FigureKind, x: str | None, y: str | None) -> list[str]:
     """The axes that can give a panel for each of their values."""
-    taken = _taken(x, y, "chart" if kind == "best" else None)
+    taken = _taken(x, y, "chart" if kind.compares_charts else None)
     lengths = {axis: grid.sizes[axis] for axis in axes_of(grid) if axis not in taken}
-    if kind == "diagnosis" and "chart" in lengths:
+    if kind.needs_scheme and "chart" in lengths:
         lengths["chart"] = len(_schemes(grid))
     return [axis for axis, length in lengths.items() if 1 < length <= MAX_PANELS]
 
 
-def kinds_for(grid: xr.Dataset) -> list[str]:
-    """The kinds that can say something about this grid, the most telling first."""
-    several = {axis for axis in axes_of(grid) if grid.sizes[axis] > 1}
-    useful = {
-        "phase1": "phase1" in several,
-        "diagnosis": bool(_schemes(grid)),
-        "ced": "tau" in several and grid.sizes["tau"] > 2,
-        "profile": True,
-        "best": "chart" in several and len(several) > 1,
-        "heatmap": len(several) > 1,
-        "distribution": True,
-    }
-    return [kind for kind, is_useful in useful.items() if is_useful]
+def kinds_for(grid: xr.Dataset) -> list[FigureKind]:
+    """Return the kinds that can say something about this grid, the most telling first."""
+    return sorted((kind for kind in _KINDS if kind.suits(grid)), key=lambda kind: kind.rank)
 
 
 def quantities_for(grid: xr.Dataset) -> list[str]:
     return [name for name in QUANTITIES if name in grid]
 
 
-def fixed_choices(grid: xr.Dataset, kind: str, free: list[str]) -> dict[str, list[str]]:
+def fixed_choices(grid: xr.Dataset, kind: FigureKind, free: list[str]) -> dict[str, list[str]]:
     choices = {axis: labels_of(grid, axis) for axis in axes_of(grid) if axis not in free}
     if "index" in free and "process" in choices:
         del choices["process"]
         choices["family"] = index_families(grid)
-    if kind == "diagnosis" and "chart" in choices:
+    if kind.needs_scheme and "chart" in choices:
         choices["chart"] = _schemes(grid)
     return choices
 
@@ -172,7 +209,7 @@ def _default(grid: xr.Dataset, axis: str, labels: list[str], is_still: bool) -> 
 
 def resolve(
     grid: xr.Dataset,
-    kind: str | None = None,
+    kind_name: str | None = None,
     x: str | None = None,
     y: str | None = None,
     quantity: str = "arl",
@@ -180,24 +217,24 @@ def resolve(
     by: str | None = None,
 ) -> View:
     """Complete a view. `grid` has whatever was selected applied, but for `family` in `fixed`."""
-    kind = kind or kinds_for(grid)[0]
-    if kind not in KINDS:
-        raise unknown("kind", kind, KINDS)
+    if kind_name and kind_name not in KINDS:
+        raise unknown("kind", kind_name, KINDS)
+    kind = KINDS[kind_name] if kind_name else kinds_for(grid)[0]
     if quantity not in quantities_for(grid):
         raise unknown("quantity", quantity, quantities_for(grid))
-    if kind == "phase1" and "phase1" not in grid.dims:
+    if kind.needs_samples and "phase1" not in grid.dims:
         raise InputError("this figure needs a grid whose axis phase1 is open")
-    if kind == "diagnosis" and not _schemes(grid):
+    if kind.needs_scheme and not _schemes(grid):
         raise InputError("a diagnosis needs a scheme: charts joined by '+'")
     if by is not None and by in (x, y):
         raise InputError(f"{by} cannot both give the panels and be an axis within them")
     xs = [axis for axis in x_choices(grid, kind) if x or not y or y in y_choices(grid, kind, axis)]
     if x is not None and x not in xs:
-        raise unknown(f"x axis for kind {kind}", x, xs)
+        raise unknown(f"x axis for kind {kind.name}", x, xs)
     x = x or next((axis for axis in xs if axis not in _taken(by)), None)
     ys = y_choices(grid, kind, x)
     if y is not None and y not in ys:
-        raise unknown(f"y axis for kind {kind}", y, ys)
+        raise unknown(f"y axis for kind {kind.name}", y, ys)
     y = y or next((axis for axis in ys if axis not in _taken(by)), None)
     if by is not None and by not in (bys := by_choices(grid, kind, x, y)):
         raise InputError(
@@ -205,13 +242,11 @@ def resolve(
             f" which the figure does not span; here: {', '.join(bys) or 'none'}"
         )
     view = View(kind, x, y, quantity, {}, by)
-    if (x is None and kind not in ("diagnosis", "distribution")) or (
-        view.y is None and kind in ("heatmap", "best")
-    ):
-        raise InputError(f"too few axes are open for kind {kind}; select fewer")
+    if (x is None and kind.x_axes) or (view.y is None and kind.is_map):
+        raise InputError(f"too few axes are open for kind {kind.name}; select fewer")
     for axis, labels in fixed_choices(grid, kind, view.free).items():
         given = (fixed or {}).get(axis)
-        is_still = kind != "phase1" and all(
+        is_still = not kind.needs_samples and all(
             grid.sizes[each] == 1 for each in ("shift", "drift") if each in view.free
         )
         view.fixed[axis] = given if given in labels else _default(grid, axis, labels, is_still)
@@ -219,24 +254,6 @@ def resolve(
 
 
 def cells_of(grid: xr.Dataset, view: View) -> xr.Dataset:
-    if (view.kind, view.by) == ("diagnosis", "chart"):
+    if view.kind.needs_scheme and view.by == "chart":
         grid = select(grid, chart=_schemes(grid))
     return cut(grid, view.free, view.fixed)
-
-
-def in_control_arls(grid: xr.Dataset, view: View) -> list[float]:
-    """The ARL₀ of the designs in view: the target, or else what their in-control cells say."""
-    designs = select(
-        grid,
-        **{a: v for a, v in view.fixed.items() if a not in (*SCENARIO_AXES, "family")},
-    )
-    if "arl0" in designs.coords:
-        return [] if view.x == "arl0" else np.atleast_1d(designs.arl0.values).tolist()
-    if "phase1" in designs.coords:  # each sample has an ARL₀ of its own
-        return []
-    if view.x not in (*SCENARIO_AXES, "index") or (cells := in_control_cells(designs)) is None:
-        return []
-    if (cells.in_control & (cells.censored > 0)).any():  # the others' line would be taken for its
-        return []
-    arls = cells.arl.where(cells.in_control).values
-    return sorted(np.atleast_1d(arls)[np.isfinite(np.atleast_1d(arls))].tolist())

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from steinsim.analysis.compare import Z
+from steinsim.analysis.labels import OF_SAMPLES, QUANTITIES
 from steinsim.analysis.summaries import expected_arl, relative_mean_index
 from steinsim.display.tables.model import Best, Strong, Tied
 from steinsim.display.tables.rounding import rounded, rounded_down, rounded_error
@@ -15,24 +16,6 @@ from steinsim.errors import InputError, unknown
 from steinsim.notation import number_label
 
 MISSING, IMPOSSIBLE, UNDEFINED = "…", "×", "–"
-OF_SAMPLES = {
-    "sdarl": "SD of the conditional ARL",
-    "below_target": "share of Phase-I samples below the target",
-    "arl_q10": "10% point of the conditional ARL",
-    "arl_q50": "median of the conditional ARL",
-    "arl_q90": "90% point of the conditional ARL",
-}
-QUANTITIES = {
-    "arl": "ARL",
-    "earl": "expected ARL",
-    "rmi": "relative mean index",
-    "median": "median run length",
-    "sdrl": "SDRL",
-    "se": "standard error of the ARL",
-    "replications": "replications",
-    "limit": "limit L",
-    **OF_SAMPLES,
-}
 SUMMARIES = {"earl": expected_arl, "rmi": relative_mean_index}
 RANKED = ("arl", *SUMMARIES)
 WITH_ERRORS = (*RANKED, *OF_SAMPLES)

@@ -8,12 +8,11 @@ import numpy as np
 import xarray as xr
 
 from steinsim.analysis.attained import against_target, attained, off_target_phrase, part_of
-from steinsim.analysis.labels import axis_name, setting_name, settings_name, value_name
+from steinsim.analysis.labels import QUANTITIES, axis_name, setting_name, settings_name, value_name
 from steinsim.analysis.select import along_index, axes_of, check_grid, labels_of
 from steinsim.analysis.summaries import changes_of
 from steinsim.analysis.tables.entries import (
     MISSING,
-    QUANTITIES,
     RANKED,
     SUMMARIES,
     TableStyle,

@@ -26,7 +26,6 @@ from steinsim.display.figures.style import SIGN_SIZE, load_plotting
 _WIDE, _NARROW = 960, 410  # frames on a sheet
 _FRAMES = {1: 560, 2: 340, 3: 235}  # widths of frames, by the number of columns
 _LEAST_ROOM = 440  # that a figure which stretches can count on
-_ROOMY = 900  # from here on its legend stands beside it
 _MARGINS = 140  # around its frame
 _LETTER, _KEY = 7, 60  # in a legend
 
@@ -85,9 +84,14 @@ def _complete_legend(marks: Sequence[Mark], room: int | None, plot: Any, _: Any)
     if any(isinstance(mark, Line) for mark in marks):
         legend.glyph_width = 38
     if room:
-        longest = max(len(line) for mark in marks for line in mark.name.split("\n"))
-        columns = min(max(room // (_KEY + _LETTER * longest), 1), len(marks))
-        legend.update(orientation="horizontal", ncols=columns)
+        legend.orientation = "horizontal"
+        fit_legend(legend, [mark.name for mark in marks], room)
+
+
+def fit_legend(legend: Any, names: Sequence[str], room: int) -> None:
+    """Give a Bokeh legend with these names as many columns as fit into `room` pixels."""
+    longest = max(len(line) for name in names for line in name.split("\n"))
+    legend.ncols = min(max(room // (_KEY + _LETTER * longest), 1), len(names))
 
 
 def _hide_scale(plot: Any, _: Any) -> None:
@@ -139,8 +143,7 @@ def as_holoviews(panel: Panel, *, wide: bool = False) -> Any:
     )
 
 
-def _overlay(description: FigureSpec, at: int, room: int | None) -> Any:
-    """`room` is the width of the container of a figure that stretches."""
+def _overlay(description: FigureSpec, at: int, stretch: bool) -> Any:
     panel, count, column_count = (
         description.panels[at],
         len(description.panels),
@@ -149,15 +152,15 @@ def _overlay(description: FigureSpec, at: int, room: int | None) -> Any:
     frame = _FRAMES[min(column_count, 3)] if description.aspect < 1 else 400
     height = round(frame * description.aspect) if column_count == 1 else 260
     options = _options(panel)
-    if room:
-        frame = (room - _MARGINS) // column_count
+    if stretch:
+        frame = (_LEAST_ROOM - _MARGINS) // column_count
         options |= {"responsive": True, "min_height": 380 if count == 1 else 300}
     else:
         options |= {"frame_width": frame, "frame_height": height}
     letters = sum(max(map(len, text.split("\n"))) + 1 for _, text in panel.x_ticks)
     if letters * _LETTER > frame:
         options["xrotation"] = 35
-    is_below = panel.scale is not None or (room is not None and room < _ROOMY)
+    is_below = panel.scale is not None or stretch
     ends_first_row = at == column_count - 1
     has_legend = at == (count - 1) // column_count * column_count if is_below else ends_first_row
     hooks = [partial(_complete_legend, description.legend(), frame if is_below else None), _finish]
@@ -174,16 +177,10 @@ def _overlay(description: FigureSpec, at: int, room: int | None) -> Any:
     )
 
 
-def interactive(
-    description: FigureSpec, *, stretch: bool = False, room: int = _LEAST_ROOM, title: bool = True
-) -> Any:
-    """An overlay, or a layout of several. With `stretch` it takes the size of its container.
-
-    `room` is about how wide that is, which decides where the legend goes.
-    """
+def interactive(description: FigureSpec, *, stretch: bool = False, title: bool = True) -> Any:
+    """An overlay, or a layout of several. With `stretch` it takes the size of its container."""
     load_plotting()
-    given = max(room, _LEAST_ROOM) if stretch else None
-    overlays = [_overlay(description, at, given) for at in range(len(description.panels))]
+    overlays = [_overlay(description, at, stretch) for at in range(len(description.panels))]
     lines = wrapped_title(description.title(), 64 if stretch else 84) if title else []
     if len(overlays) == 1:
         return overlays[0].opts(title=_title("\n".join(lines)))

@@ -6,7 +6,6 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -82,23 +81,6 @@ _MARKERS = {
     "plus": ("P", 1.15),
     "x": ("x", 0.8),
 }
-# For scripts that matplotlib's own fonts lack.
-_OTHER_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
-
-
-def settings(font: str, generic: str) -> dict[str, Any]:
-    """Text stays text, in fonts that publishers take."""
-    installed = set(font_manager.get_font_names())
-    others = [name for name in ("DejaVu Sans", *_OTHER_FONTS) if name in installed - {font}]
-    return {
-        "font.family": [font, generic, *others],
-        "svg.fonttype": "none",
-        "pdf.fonttype": 42,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "hatch.linewidth": 0.4,
-        "legend.frameon": False,
-    }
 
 
 def _marker(shape: str, size: float, colour: str, is_hollow: bool = False) -> dict[str, Any]:

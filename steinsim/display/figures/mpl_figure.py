@@ -2,13 +2,10 @@
 
 import io
 import math
-import threading
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
-from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -21,11 +18,10 @@ from steinsim.display.figures.mpl_artists import (
     draw_panel,
     key_of,
     set_ticks,
-    settings,
     typeset,
 )
+from steinsim.display.figures.mpl_setup import MANUSCRIPT, page_setup
 from steinsim.display.figures.spec import FigureSpec, Panel, wrapped_title
-from steinsim.display.glyphs import one_glyph_warning
 from steinsim.errors import unknown
 
 PNG_DPI = 600  # what journals ask of line art
@@ -38,25 +34,6 @@ _METADATA: dict[str, tuple[str, dict[str, None]]] = {
     "svg": ("Description", {"Date": None}),
     "png": ("Description", {}),
 }
-_SETTINGS_IN_USE = threading.Lock()  # matplotlib's are global
-
-
-def _settings() -> dict[str, Any]:
-    thin = ("axes.linewidth", "xtick.major.width", "ytick.major.width")
-    small = ("xtick.labelsize", "ytick.labelsize", "legend.fontsize")
-    return settings("STIXGeneral", "serif") | {
-        # For the viewer of an SVG who lacks STIX. All but the last have much the same widths.
-        "font.serif": ["Times New Roman", "Times", "Liberation Serif", "DejaVu Serif"],
-        "mathtext.fontset": "stix",
-        "font.size": 9,
-        "axes.titlesize": 9,
-        "axes.titlepad": 4,
-        "svg.hashsalt": "steinsim",
-        "xtick.major.size": 2.5,
-        "ytick.major.size": 2.5,
-        **dict.fromkeys(thin, 0.5),
-        **dict.fromkeys(small, 8),
-    }
 
 
 def _add_title(figure: Figure, description: FigureSpec) -> None:
@@ -140,12 +117,15 @@ def _fit_written(drawn: Sequence[Axes], panel: Panel) -> None:
         text.set_fontsize(factor * float(text.get_fontsize()))
 
 
-def _figure(description: FigureSpec, width: float, title: bool) -> Figure:
+def as_figure(description: FigureSpec, width: str | float | None, title: bool) -> Figure:
     panels = description.panels
-    column_count = max(1, min(description.column_count, int(width / _NARROWEST_PANEL)))
+    if width is None:
+        width = "medium" if len(panels) == 1 else "double"
+    inches = millimetres(width) / 25.4
+    column_count = max(1, min(description.column_count, int(inches / _NARROWEST_PANEL)))
     rows = math.ceil(len(panels) / column_count)
     engine = ConstrainedLayoutEngine(w_pad=_MARGIN, h_pad=_MARGIN, hspace=0, wspace=0.02)
-    figure = Figure((width, 4 + rows * (2 + width / column_count)), layout=engine)
+    figure = Figure((inches, 4 + rows * (2 + inches / column_count)), layout=engine)
     FigureCanvasAgg(figure)  # which measures text
     drawn = _add_panels(figure, description, column_count)
     if title:
@@ -167,19 +147,13 @@ def _figure(description: FigureSpec, width: float, title: bool) -> Figure:
     return figure
 
 
-def as_figure(description: FigureSpec, width: str | float | None, title: bool) -> Figure:
-    if width is None:
-        width = "medium" if len(description.panels) == 1 else "double"
-    return _figure(description, millimetres(width) / 25.4, title)
-
-
 def as_bytes(description: FigureSpec, format: str, width: str | float | None, title: bool) -> bytes:
     if format not in _METADATA:
         raise unknown("format", format, _METADATA)
     key, undated = _METADATA[format]
     metadata = {"Title": description.headline(), key: description.caption(), **undated}
     file = io.BytesIO()
-    with _SETTINGS_IN_USE, style.context(["default", _settings()]), one_glyph_warning():
+    with page_setup(MANUSCRIPT):
         figure = as_figure(description, width, title)
         figure.savefig(file, format=format, dpi=PNG_DPI, metadata=metadata)
     return file.getvalue()

@@ -10,17 +10,17 @@ from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from matplotlib import font_manager, style
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.textpath import text_to_path
 
 from steinsim.display.figures.html import Section
-from steinsim.display.figures.mpl_artists import draw_panel, key_of, settings
+from steinsim.display.figures.mpl_artists import draw_panel, key_of
+from steinsim.display.figures.mpl_setup import SHEET, page_setup
 from steinsim.display.figures.spec import Panel
 from steinsim.display.figures.style import GREY
-from steinsim.display.glyphs import one_glyph_warning
 from steinsim.display.tables.model import TableBlock, printable
 
 _WIDTH, _PAGE_HEIGHT, _MARGIN = 8.27, 11.69, 0.5  # A4
@@ -33,16 +33,6 @@ class _Strip(NamedTuple):
     height: float
     draw: Callable[[Figure, float], Any]  # given the height of its upper edge
     stays_with_next: bool = False
-
-
-def _settings() -> dict[str, Any]:
-    return settings("DejaVu Sans", "sans-serif") | {
-        "font.size": 7.5,
-        "axes.titlesize": 8.5,
-        "xtick.labelsize": 6.5,
-        "ytick.labelsize": 6.5,
-        "text.parse_math": False,
-    }
 
 
 def _draw_with_legend(axes: Axes, panel: Panel) -> None:
@@ -172,7 +162,7 @@ def _figure(strips: Sequence[_Strip], height: float) -> Figure:
 def as_static(title: str, sections: Sequence[Section], format: str) -> bytes:
     """A PDF has A4 pages; a PNG or SVG is one sheet of their width."""
     file = io.BytesIO()
-    with style.context(["default", _settings()]), one_glyph_warning():
+    with page_setup(SHEET):
         strips = list(_strips(title, sections))
         if format == "pdf":
             with PdfPages(file, metadata={"Title": title}) as pdf:
