@@ -49,8 +49,8 @@ def change_points() -> None:
     delays = delays[delays[1] < 300]
     ratios = delays[np.inf] / delays[1]
     rows = [
-        [chart, len(each), *each.quantile([0, 0.5, 1]).map("{:.2f}".format)]
-        for chart, each in ratios.groupby("chart")
+        [chart, len(group), *group.quantile([0, 0.5, 1]).map("{:.2f}".format)]
+        for chart, group in ratios.groupby("chart")
     ]
     columns = ["chart", "scenarios", "lowest", "median", "highest"]
     show("Steady-state over zero-state delay", pd.DataFrame(rows, columns=columns))
@@ -119,8 +119,8 @@ def winners() -> None:
             steinsim.select(memory, process=process, shift=shift).arl.squeeze().to_series().dropna()
         )
         best = {
-            f"ρ = {rho:g}": "{}, λ = {:g}: {:.1f}".format(*each.idxmin()[1:], each.min())
-            for rho, each in delays.groupby("rho")
+            f"ρ = {rho:g}": "{}, λ = {:g}: {:.1f}".format(*group.idxmin()[1:], group.min())
+            for rho, group in delays.groupby("rho")
         }
         rows.append({"change": f"{process}, shift {shift}", **best})
     show("The best chart and λ at μ₀ = 2, and its ARL", pd.DataFrame(rows).fillna("impossible"))
@@ -152,8 +152,8 @@ def underdispersion() -> None:
             made_for.append(
                 {"model": title, "change": change}
                 | {
-                    label: " / ".join(delay(each.loc[change, 0, tau]) for tau in (1, np.inf))
-                    for label, each in charts.items()
+                    label: " / ".join(delay(group.loc[change, 0, tau]) for tau in (1, np.inf))
+                    for label, group in charts.items()
                 }
             )
         charts = _contenders(own, changes[0], tuned[0])
@@ -165,7 +165,7 @@ def underdispersion() -> None:
         }
         others += [
             {"model": title, "what comes": words}
-            | {label: delay(each.loc[(*at, 1)]) for label, each in charts.items()}
+            | {label: delay(group.loc[(*at, 1)]) for label, group in charts.items()}
             for words, at in instead.items()
             if not grid.rho.item()
         ]

@@ -65,15 +65,15 @@ def conditioning(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def verdicts(cells: pd.DataFrame) -> pd.DataFrame:
-    found = pairs(cells)
-    return pd.crosstab(found.tau, found.verdict).reset_index()
+    compared = pairs(cells)
+    return pd.crosstab(compared.tau, compared.verdict).reset_index()
 
 
 def _contests(cells: pd.DataFrame) -> Iterator[list[object]]:
     steady = cells[(cells.grid != "past") & (cells.tau == np.inf)].dropna(subset="arl")
-    for scenario, each in steady.groupby(["model", "process", "rho"], sort=False):
-        ewma = each[each.chart == "ewma"].iloc[0]
-        stein = each[each.chart != "ewma"].sort_values("arl").iloc[0]
+    for scenario, group in steady.groupby(["model", "process", "rho"], sort=False):
+        ewma = group[group.chart == "ewma"].iloc[0]
+        stein = group[group.chart != "ewma"].sort_values("arl").iloc[0]
         weight = stein.chart.removeprefix("stein(").removesuffix(")")
         yield [*scenario, f"{_marked(ewma, stein)} / {_marked(stein, ewma)} ({weight})"]
 

@@ -32,12 +32,10 @@ def delay(chart: str, process: str) -> float:
     """The zero-state ARL, which is exact for the two ordinary charts."""
     design = steinsim.design(MODEL, chart, arl0=370)
     method = {"replications": RUNS} if chart.startswith("stein") else {"exact": True}
-    found = steinsim.arl(MODEL, chart, design["limits"], process=process, **method)
-    assert not found["censored"]
-    print(
-        f"{process} {chart}: ARL₀ {design['arl0']:.1f}, ARL {found['arl']:.2f} ± {found['se']:.2f}"
-    )
-    return found["arl"]
+    cell = steinsim.arl(MODEL, chart, design["limits"], process=process, **method)
+    assert not cell["censored"]
+    print(f"{process} {chart}: ARL₀ {design['arl0']:.1f}, ARL {cell['arl']:.2f} ± {cell['se']:.2f}")
+    return cell["arl"]
 
 
 def draw_laws(axes: Axes, process: str) -> None:

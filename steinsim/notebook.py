@@ -33,16 +33,16 @@ def _details(summary: str, html: str) -> str:
     return f"<details><summary>{summary}</summary>{html}</details>"
 
 
-def _described(describe: Callable[[Any], Document], found: dict[str, Any]) -> str:
-    by_group = {each["group"]: each["warnings"] for each in found.get("groups", ())}
-    return as_html(describe(found)) + _warnings(found, by_group)
+def _described(describe: Callable[[Any], Document], result: dict[str, Any]) -> str:
+    by_group = {group["group"]: group["warnings"] for group in result.get("groups", ())}
+    return as_html(describe(result)) + _warnings(result, by_group)
 
 
-def _monitored_groups(found: Any) -> str:
+def _monitored_groups(result: Any) -> str:
     from steinsim.monitoring.report.text import monitor_summary
 
-    by_group = {name: each.warnings for name, each in found["groups"].items()}
-    return _preformatted(monitor_summary(found)) + _warnings(found, by_group)
+    by_group = {name: group.warnings for name, group in result["groups"].items()}
+    return _preformatted(monitor_summary(result)) + _warnings(result, by_group)
 
 
 _DICTS: dict[Any, Callable[[Any], str]] = {
@@ -56,47 +56,50 @@ _DICTS: dict[Any, Callable[[Any], str]] = {
     results.Status: partial(_described, stores.status_parts),
     results.Examples: partial(_described, examples_parts),
     results.MonitoredGroups: _monitored_groups,
-    results.Reproduction: lambda found: _preformatted(found["text"]),
+    results.Reproduction: lambda result: _preformatted(result["text"]),
 }
 
 
-def _of_dict(found: dict[Any, Any]) -> Bundle:
-    """A result is known by its keys, so one that was saved and loaded is too."""
+def _dict_bundle(result: dict[Any, Any]) -> Bundle:
+    """Show a result that is known by its keys, so also one that was saved and loaded."""
     for kind, html in _DICTS.items():
-        if kind.__required_keys__ <= found.keys() <= kind.__annotations__.keys():
-            keys = _details("dict", as_html([f"Its keys: {', '.join(found)}"]))
-            return {"text/html": html(found) + keys}
+        if kind.__required_keys__ <= result.keys() <= kind.__annotations__.keys():
+            keys = _details("dict", as_html([f"Its keys: {', '.join(result)}"]))
+            return {"text/html": html(result) + keys}
     return None
 
 
-def _of_text(text: str) -> Bundle:
+def _text_bundle(text: str) -> Bundle:
     format = format_of(text)
     if format == "markdown":
         return {"text/markdown": text}
     return {"text/html": _preformatted(text)} if format else None
 
 
-def _of_dataset(found: Any) -> Bundle:
-    """A slice keeps the attributes, but the verdict is not about it."""
-    if "verdict" not in found.attrs or "first_alarm" not in found:
+def _dataset_bundle(result: Any) -> Bundle:
+    """Show the result of `monitor`, but not a slice of it, to which the verdict does not apply."""
+    if "verdict" not in result.attrs or "first_alarm" not in result:
         return None
-    if found.sizes.get("row") != found.attrs.get("false_alarm_rows") or "chart" not in found.dims:
+    if (
+        result.sizes.get("row") != result.attrs.get("false_alarm_rows")
+        or "chart" not in result.dims
+    ):
         return None
     from steinsim.monitoring.report import findings
 
     parts = [
-        found.verdict,
-        *(f"{name}: {value}" for name, value in findings.facts(found)),
-        findings.alarm_table(found),
-        f"Alarms: {findings.alarms(found)}",
-        findings.false_alarms(found),
-        *findings.price_tables(found),
+        result.verdict,
+        *(f"{name}: {value}" for name, value in findings.facts(result)),
+        findings.alarm_table(result),
+        f"Alarms: {findings.alarms(result)}",
+        findings.false_alarms(result),
+        *findings.price_tables(result),
     ]
-    dataset = _details("Dataset", found._repr_html_())
-    return {"text/html": as_html(parts) + _warnings(found.attrs, {}) + dataset}
+    dataset = _details("Dataset", result._repr_html_())
+    return {"text/html": as_html(parts) + _warnings(result.attrs, {}) + dataset}
 
 
-def _of_monitor(monitor: Any) -> Bundle:
+def _monitor_bundle(monitor: Any) -> Bundle:
     limits = [*map(limit_text, monitor.limits)] or ["by row"] * len(monitor.charts)
     rows = [
         [chart, limit, "none" if first is None else f"row {first}"]
@@ -119,11 +122,12 @@ def _show(ours: Callable[[Any], Bundle], earlier: Callable[[Any], Any] | None, v
 
 
 def register(shell: Any) -> None:
+    """Make an IPython shell show steinsim's results as text and tables."""
     formatter = shell.display_formatter.mimebundle_formatter
-    for kind, ours in ((dict, _of_dict), (str, _of_text)):
+    for kind, ours in ((dict, _dict_bundle), (str, _text_bundle)):
         formatter.for_type(kind, partial(_show, ours, formatter.for_type(kind)))
     for *name, own in (
-        ("xarray.core.dataset", "Dataset", _of_dataset),
-        ("steinsim.monitoring.online", "Monitor", _of_monitor),
+        ("xarray.core.dataset", "Dataset", _dataset_bundle),
+        ("steinsim.monitoring.online", "Monitor", _monitor_bundle),
     ):  # by name, so that neither is imported
         formatter.for_type_by_name(*name, partial(_show, own, formatter.for_type_by_name(*name)))

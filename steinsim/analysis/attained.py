@@ -19,7 +19,7 @@ _CHANGE_AXES = ("process", "index", "shift", "drift", "tau")
 
 
 def in_control_cells(grid: xr.Dataset) -> xr.Dataset | None:
-    """The smallest part of a grid that holds its cells in control at τ = 1, if it has any."""
+    """Return the smallest part of a grid that holds its cells in control at τ = 1, or None."""
     mask = grid.in_control
     # A later change point gives a delay, not the ARL₀.
     if "tau" not in grid.coords or "1" not in labels_of(grid, "tau") or not mask.any():
@@ -33,7 +33,7 @@ def in_control_cells(grid: xr.Dataset) -> xr.Dataset | None:
 
 
 def with_arl0(cells: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
-    """Given limits get their ARL₀ from the `grid` that the `cells` were cut from."""
+    """Return the cells with the ARL₀ of their given limits, from the grid that they came from."""
     if "arl0" in cells.coords or "arl0_attained" in cells:
         return cells
     designs = {
@@ -41,15 +41,17 @@ def with_arl0(cells: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
         for axis in axes_of(grid)
         if axis not in _CHANGE_AXES and axis in cells.coords
     }
-    if (found := in_control_cells(grid.sel(designs))) is None:
+    if (in_control := in_control_cells(grid.sel(designs))) is None:
         return cells
-    found = found.where(found.in_control).reset_coords(drop=True)
-    found = found.max([axis for axis in _CHANGE_AXES if axis in found.dims])
-    return cells.assign(arl0_attained=found.arl, arl0_se=found.se, arl0_is_bound=found.censored > 0)
+    in_control = in_control.where(in_control.in_control).reset_coords(drop=True)
+    in_control = in_control.max([axis for axis in _CHANGE_AXES if axis in in_control.dims])
+    return cells.assign(
+        arl0_attained=in_control.arl, arl0_se=in_control.se, arl0_is_bound=in_control.censored > 0
+    )
 
 
 def attained(cells: xr.Dataset) -> xr.Dataset:
-    """Each design's `arl0_attained` (NaN if it is not known), `arl0_se` and `is_bound`.
+    """Return each design's `arl0_attained` (NaN if it is not known), `arl0_se` and `is_bound`.
 
     It is `off_target` if it misses the target, and `too_low` if it does so from below. At given
     limits, all charts are off target where any is too low beside another.
@@ -69,20 +71,20 @@ def attained(cells: xr.Dataset) -> xr.Dataset:
         off_target = too_low.any("chart") & arl0.notnull()
     else:
         off_target = too_low = xr.DataArray(False)
-    found = {"arl0_attained": arl0, "arl0_se": se, "is_bound": is_bound}
+    estimates = {"arl0_attained": arl0, "arl0_se": se, "is_bound": is_bound}
     flags = {"off_target": off_target, "too_low": too_low}
-    return xr.broadcast(xr.Dataset(found | flags).drop_attrs())[0]
+    return xr.broadcast(xr.Dataset(estimates | flags).drop_attrs())[0]
 
 
 def against_target(cells: xr.Dataset) -> xr.Dataset:
-    """As `attained`, for what names no best chart. There, given limits claim no ARL₀."""
+    """Return `attained` if the grid has a target ARL₀. Otherwise no design is off target."""
     if "arl0" in cells.coords:
         return attained(cells)
     return xr.Dataset({"off_target": False, "too_low": False})
 
 
 def part_of(designs: xr.Dataset, labels: Mapping[str, str]) -> xr.Dataset:
-    """The designs with these labels. Axes that designs do not have are ignored."""
+    """Return the designs with these labels. Axes that designs do not have are ignored."""
     return designs.isel(
         {
             axis: labels_of(designs, axis).index(label)
@@ -93,7 +95,7 @@ def part_of(designs: xr.Dataset, labels: Mapping[str, str]) -> xr.Dataset:
 
 
 def arl0_text(designs: xr.Dataset, is_math: bool = False) -> str:
-    """The ARL₀ of some designs from `attained`, as in "ARL₀ = 220.6", or its range."""
+    """Return the ARL₀ of some designs from `attained`, as in "ARL₀ = 220.6", or its range."""
     arl0, se, is_bound = (
         designs[name].values.ravel() for name in ("arl0_attained", "arl0_se", "is_bound")
     )
@@ -108,7 +110,7 @@ def arl0_text(designs: xr.Dataset, is_math: bool = False) -> str:
 
 
 def off_target_phrase(designs: xr.Dataset, is_math: bool = False) -> str:
-    """As in "shewhart attains ARL₀ = 220.6"; empty if all are on target."""
+    """Return a phrase such as "shewhart attains ARL₀ = 220.6", or "" if all are on target."""
     if not designs.off_target.any():
         return ""
     charts = [

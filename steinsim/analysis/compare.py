@@ -20,7 +20,9 @@ def _by_chart(grid: xr.Dataset) -> xr.Dataset:
         raise InputError("charts can be compared only while the chart axis is open")
     cells = grid[["arl", "se", "censored", "in_control", "impossible"]].compute()
     designs = attained(grid)[["arl0_attained", "off_target", "too_low"]]
-    return cells.assign({name: each.broadcast_like(cells.arl) for name, each in designs.items()})
+    return cells.assign(
+        {name: variable.broadcast_like(cells.arl) for name, variable in designs.items()}
+    )
 
 
 def best_chart(grid: xr.Dataset, z: float = Z) -> xr.Dataset:
@@ -54,7 +56,7 @@ def best_chart(grid: xr.Dataset, z: float = Z) -> xr.Dataset:
     known = np.isfinite(np.take_along_axis(arl, order, -1))
     order = np.minimum(order, data.sizes["chart"] - 1)
     arl, se, censored, arl0, too_low = (
-        np.take_along_axis(each.values, order, -1) for each in values.data_vars.values()
+        np.take_along_axis(variable.values, order, -1) for variable in values.data_vars.values()
     )
     in_control = data.in_control.broadcast_like(template).transpose(*template.dims).values
     named = known & ~in_control[..., None]
@@ -63,7 +65,7 @@ def best_chart(grid: xr.Dataset, z: float = Z) -> xr.Dataset:
         censored[..., 0] > 0
     )
     is_fair = ~too_low[..., 0]
-    found = {
+    variables = {
         "best": np.where(is_fair, labels[..., 0], ""),
         "runner_up": np.where(is_fair, labels[..., 1], ""),
         "arl": arl[..., 0],
@@ -75,7 +77,9 @@ def best_chart(grid: xr.Dataset, z: float = Z) -> xr.Dataset:
         "arl0_attained": arl0[..., 0],
     }
     dataset = xr.Dataset(
-        {name: (template.dims, value) for name, value in found.items()}, template.coords, grid.attrs
+        {name: (template.dims, value) for name, value in variables.items()},
+        template.coords,
+        grid.attrs,
     )
     return dataset.assign(
         incomplete=(data.arl.isnull() & ~data.impossible).any("chart"),
@@ -108,7 +112,7 @@ def ratio(grid: xr.Dataset, baseline: str = "ewma") -> xr.Dataset:
     value = (data.arl / base.arl).where(~(above & below))
     error = value * ((data.se / data.arl) ** 2 + (base.se / base.arl) ** 2) ** 0.5 * ~is_base
     bound = xr.where(above & ~below, "lower", xr.where(below & ~above, "upper", ""))
-    found = {
+    variables = {
         "ratio": value,
         "se": error,
         "bound": bound,
@@ -117,8 +121,8 @@ def ratio(grid: xr.Dataset, baseline: str = "ewma") -> xr.Dataset:
     }
     return xr.Dataset(
         {
-            name: each.transpose(*data.arl.dims).drop_attrs(deep=False)
-            for name, each in found.items()
+            name: variable.transpose(*data.arl.dims).drop_attrs(deep=False)
+            for name, variable in variables.items()
         },
         attrs=grid.attrs,
     )

@@ -68,7 +68,7 @@ _SLAB_CELLS = 2**17
 
 
 def flat(data: xr.Dataset, name: str) -> np.ndarray:
-    """A variable or a coordinate with one row for each cell."""
+    """Return a variable or a coordinate as an array with one row for each cell."""
     sizes = {axis: data.sizes[axis] for axis in axes_of(data)}
     variable = data[name].variable
     extra = {str(dim): size for dim, size in variable.sizes.items() if dim not in sizes}
@@ -76,7 +76,7 @@ def flat(data: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _by_member(values: np.ndarray, members: np.ndarray) -> Any:
-    """A number for a chart; for a scheme, its charts' numbers joined by '+'."""
+    """Return a column with a number for a chart, and for a scheme its numbers joined by '+'."""
     column = values[:, 0].astype(object)
     for at in np.flatnonzero((members > 1) & ~np.isnan(values[:, 0])):
         column[at] = "+".join(map(repr, values[at, : members[at]].tolist()))
@@ -99,7 +99,7 @@ def _drop_known_designs(columns: dict[str, Any]) -> None:
 
 
 def tidy(data: xr.Dataset, names: list[str] | None = None) -> pd.DataFrame:
-    """The cells that are computed or impossible, in the order of the grid."""
+    """Return a row for each cell that is computed or impossible, in the order of the grid."""
     kept = (flat(data, "replications") > 0) | flat(data, "impossible")
     if "samples" in data:
         kept |= flat(data, "samples") > 0
@@ -135,7 +135,7 @@ def tidy(data: xr.Dataset, names: list[str] | None = None) -> pd.DataFrame:
 
 
 def _slabs(data: xr.Dataset) -> Iterator[xr.Dataset]:
-    """Consecutive parts of a grid that are small enough to hold."""
+    """Yield consecutive parts of a grid that are small enough to hold in memory."""
     axes = [axis for axis in axes_of(data) if data.sizes[axis] > 1]
     inner = math.prod(data.sizes[axis] for axis in axes[1:])
     if not axes or inner * data.sizes[axes[0]] <= _SLAB_CELLS:
@@ -147,9 +147,10 @@ def _slabs(data: xr.Dataset) -> Iterator[xr.Dataset]:
 
 
 def tidy_parts(store: StoreLike, grid: str | None = None) -> Iterator[pd.DataFrame]:
+    """Return the rows of `export` for one grid or all, as a series of DataFrames."""
     opened = Store.open(store)
     grids = [open_grid(opened, name) for name in opened.grid_names(grid)]
-    return (tidy(slab, _column_names(grids)) for each in grids for slab in _slabs(each))
+    return (tidy(slab, _column_names(grids)) for dataset in grids for slab in _slabs(dataset))
 
 
 def as_csv(rows: pd.DataFrame, header: bool = True) -> str:
@@ -186,7 +187,7 @@ def export(
     Parameters
     ----------
     store
-        A folder or an ``s3://`` address.
+        A folder, a zipped store (``STORE.zarr.zip``) or an ``s3://`` address.
     grid
         Only this grid; by default all.
     out

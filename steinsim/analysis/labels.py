@@ -34,15 +34,17 @@ _USUAL = {("tau", "1"), ("guarantee", "0")}
 
 
 def shown(label: str) -> str:
+    """Return a label as a reader sees it."""
     return "∞" if label == "inf" else label
 
 
 def setting(axis: str, label: str) -> str:
+    """Return an axis with its value, as in "μ₀ = 2"."""
     return f"{_SYMBOLS[axis]} = {shown(label)}" if axis in _SYMBOLS else f"{axis} {label}"
 
 
 def settings(labels: Mapping[str, str]) -> str:
-    """Leaves out τ = 1, which is the usual ARL, and a guarantee of none."""
+    """Return several settings, without the usual τ = 1 and a guarantee of 0."""
     return ", ".join(
         setting(axis, label) for axis, label in labels.items() if (axis, label) not in _USUAL
     )
@@ -97,26 +99,28 @@ def _keyword(key: str, value: Value) -> str:
 
 
 def _term(term: Term) -> str:
-    name, given = _NAMES.get(term.name) or latex_text(term.name), list(term.positional)
+    name, positional = _NAMES.get(term.name) or latex_text(term.name), list(term.positional)
     if (
         term.name.startswith("stein")
-        and given
-        and isinstance(given[0], Term)
-        and (formula := _weight(given[0]))
+        and positional
+        and isinstance(positional[0], Term)
+        and (formula := _weight(positional[0]))
     ):
-        name, given = f"{name} ${formula}$", given[1:]
-    details = [*map(_value, given), *(_keyword(*pair) for pair in term.keywords)]
+        name, positional = f"{name} ${formula}$", positional[1:]
+    details = [*map(_value, positional), *(_keyword(*pair) for pair in term.keywords)]
     return f"{name}({', '.join(details)})" if details else name
 
 
 def axis_name(axis: str, is_math: bool) -> str:
+    """Return the symbol or name of an axis, as LaTeX if `is_math`."""
     if is_math and axis in _MATH_SYMBOLS:
         return Latex(f"${_MATH_SYMBOLS[axis]}$")
     return "I" if axis == "index" else AXES[axis].symbol or axis
 
 
 def value_name(axis: str, label: str, is_math: bool) -> str:
-    """
+    """Return the name of a value on an axis, as LaTeX if `is_math`.
+
     >>> value_name("chart", "ewma+stein(root)", True), value_name("model", "nb(index=2)", True)
     ('EWMA + Stein $|x-1|^{1/4}$', 'NB($I=2$)')
     """
@@ -128,6 +132,7 @@ def value_name(axis: str, label: str, is_math: bool) -> str:
 
 
 def setting_name(axis: str, label: str, is_math: bool) -> str:
+    """Return `setting`, as LaTeX if `is_math`."""
     if not is_math:
         return setting(axis, label)
     if axis in _MATH_SYMBOLS:
@@ -136,6 +141,7 @@ def setting_name(axis: str, label: str, is_math: bool) -> str:
 
 
 def settings_name(labels: Mapping[str, str], is_math: bool) -> str:
+    """Return `settings`, as LaTeX if `is_math`."""
     return joined(
         ", ", (setting_name(*pair, is_math) for pair in labels.items() if settings(dict([pair])))
     )

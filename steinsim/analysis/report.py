@@ -22,7 +22,7 @@ MAX_TABULATED_CELLS = 3000
 
 
 def _spans(grid: xr.Dataset) -> list[str]:
-    """What the grid compares."""
+    """Return a sentence on the axes along which the grid's cells differ, if any."""
     varied = [
         f"{AXIS_NAMES[axis]} ({grid.sizes[axis]:,} values)"
         for axis in axes_of(grid)
@@ -74,25 +74,25 @@ def write_report(
     tables: Mapping[str, ResultTable],
 ) -> None:
     """Write the report, with `opening` first. A grid that is in `tables` shows that table."""
-    opened, found = Store.open(store), status(store)
+    opened, state = Store.open(store), status(store)
     grids = [
         _grid_section(opened, name, counts, tables.get(name))
-        for name, counts in found["grids"].items()
+        for name, counts in state["grids"].items()
     ]
     facts = [
-        ("store", found["store"]),
-        ("state", "complete" if found["complete"] else "not complete"),
-        ("seed", str(found["seed"])),
-        ("cap on a run", f"{found['cap']:,}"),
-        ("format version", str(found["format_version"])),
-        ("packages", ", ".join(f"{name} {version}" for name, version in found["versions"].items())),
+        ("store", state["store"]),
+        ("state", "complete" if state["complete"] else "not complete"),
+        ("seed", str(state["seed"])),
+        ("cap on a run", f"{state['cap']:,}"),
+        ("format version", str(state["format_version"])),
+        ("packages", ", ".join(f"{name} {version}" for name, version in state["versions"].items())),
     ]
     provenance = Section(
-        "Provenance", [] if grids else ["The store has no grid yet."], facts, listing=found["study"]
+        "Provenance", [] if grids else ["The store has no grid yet."], facts, listing=state["study"]
     )
     write_page(
         out,
-        f"steinsim report: {found['store'].rstrip('/').rpartition('/')[2]}",
+        f"steinsim report: {state['store'].rstrip('/').rpartition('/')[2]}",
         [*opening, *grids, provenance],
     )
 
@@ -103,7 +103,7 @@ def report(store: StoreLike, out: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     store
-        A folder or an ``s3://`` address.
+        A folder, a zipped store (``STORE.zarr.zip``) or an ``s3://`` address.
     out
         The HTML file to write.
     """

@@ -32,10 +32,8 @@ _SHORT_NAMES = {name: axis.symbol for name, axis in AXES.items() if axis.symbol}
 
 
 def _is_like(model: Template, process: Template) -> bool:
-    """Whether they agree in what is not an axis, nor the serial law."""
-    fields = (
-        (each.family, each.index, each.further, each.n or model.n) for each in (model, process)
-    )
+    """Return whether they agree in everything but the axes' values and the serial law."""
+    fields = ((law.family, law.index, law.further, law.n or model.n) for law in (model, process))
     return len(set(fields)) == 1
 
 
@@ -54,15 +52,17 @@ def _in_control(grid: xr.Dataset) -> xr.DataArray:
         for name in ("mu", "rho")
     )
     moved = (mu - grid.mu0).fillna(0) + grid["shift"]
-    found = (
+    is_in_control = (
         xr.DataArray(same, dims=("model", "process"))
         & (xr.DataArray(serial, dims=("model", "process")) | (grid.rho == 0))
         & (abs(moved) < 1e-12)
         & (rho.isnull() | (rho == grid.rho))
     )
     if "drift" in grid.dims:
-        found = found & (grid.drift == 0)
-    return found.transpose(*axes_of(found)).assign_attrs(long_name="the true process is the model")
+        is_in_control = is_in_control & (grid.drift == 0)
+    return is_in_control.transpose(*axes_of(is_in_control)).assign_attrs(
+        long_name="the true process is the model"
+    )
 
 
 def _shorten_names(grid: xr.Dataset) -> None:
@@ -74,6 +74,7 @@ def _shorten_names(grid: xr.Dataset) -> None:
 
 
 def open_grid(store: Store, name: str, distribution: bool = False) -> xr.Dataset:
+    """Return a grid of an open store as `open_store` does."""
     grid = store.grid(name)
     order = {axis: sorted_positions(axis, labels) for axis, labels in grid.manifest.axes.items()}
     dataset = lazy_dataset(grid, distribution).isel(order)
@@ -92,7 +93,7 @@ def open_store(
     Parameters
     ----------
     store
-        A folder or an ``s3://`` address.
+        A folder, a zipped store (``STORE.zarr.zip``) or an ``s3://`` address.
     grid
         Needed if the store has several.
     distribution
@@ -115,6 +116,7 @@ def open_store(
 
 
 def check_grid(data: object, or_variable: bool = False) -> None:
+    """Raise `InputError` unless this is a Dataset or, with `or_variable`, a DataArray."""
     if not (isinstance(data, xr.Dataset) or (or_variable and isinstance(data, xr.DataArray))):
         raise InputError(
             f"give a grid from open_store, or a slice of one, not a {type(data).__name__}"
@@ -122,11 +124,12 @@ def check_grid(data: object, or_variable: bool = False) -> None:
 
 
 def axes_of(data: xr.Dataset | xr.DataArray) -> list[str]:
-    """The dimensions that tell cells apart, in their usual order."""
+    """Return the dimensions that tell cells apart, in their usual order."""
     return [axis for axis in (*AXES, "index") if axis in data.dims]
 
 
 def labels_of(data: xr.Dataset | xr.DataArray, axis: str) -> list[str]:
+    """Return the values of an axis as their canonical labels."""
     values = np.atleast_1d(data[axis].values).tolist()
     return values if axis in (*TEXT_AXES, "family") else [*map(number_label, values)]
 
@@ -135,22 +138,22 @@ def _label(axis: str, value: object) -> str:
     return str(value).strip().lower() if axis == "family" else canonical_label(axis, value)
 
 
-def _in_usual_spelling(data: Labelled, axis: str, wanted: Any) -> Any:
-    """A name that the grid has may be a plug-in's, and so stays."""
-    if axis not in (*TEXT_AXES, "family") or axis not in data.coords or isinstance(wanted, slice):
-        return wanted
-    if np.ndim(wanted):
-        return [_in_usual_spelling(data, axis, each) for each in as_list(wanted)]
+def _in_usual_spelling(data: Labelled, axis: str, chosen: Any) -> Any:
+    """Replace other spellings of names, but not one in the grid, which may be a plug-in's."""
+    if axis not in (*TEXT_AXES, "family") or axis not in data.coords or isinstance(chosen, slice):
+        return chosen
+    if np.ndim(chosen):
+        return [_in_usual_spelling(data, axis, value) for value in as_list(chosen)]
     taken = set(re.findall(r"\w+", " ".join(labels_of(data, axis))))
     spellings = FAMILY_SPELLINGS | KIND_SPELLINGS
     names = {other: name for other, name in spellings.items() if other not in taken}
-    return renamed(wanted, names) if isinstance(wanted, str) else wanted
+    return renamed(chosen, names) if isinstance(chosen, str) else chosen
 
 
-def _positions(axis: str, labels: list[str], wanted: object) -> list[int]:
-    if isinstance(wanted, slice) and axis not in (*TEXT_AXES, "family") and wanted.step is None:
+def _positions(axis: str, labels: list[str], chosen: object) -> list[int]:
+    if isinstance(chosen, slice) and axis not in (*TEXT_AXES, "family") and chosen.step is None:
         low, high = (
-            None if end is None else number(end, axis) for end in (wanted.start, wanted.stop)
+            None if end is None else number(end, axis) for end in (chosen.start, chosen.stop)
         )
         values = enumerate(map(number, labels))
         return [
@@ -159,7 +162,7 @@ def _positions(axis: str, labels: list[str], wanted: object) -> list[int]:
             if (low is None or low <= value) and (high is None or value <= high)
         ]
     positions = []
-    for label in (_label(axis, value) for value in as_list(wanted)):
+    for label in (_label(axis, value) for value in as_list(chosen)):
         if label not in labels:
             distinct = list(dict.fromkeys(labels))
             known = "; ".join(
@@ -215,13 +218,15 @@ def select(data: Labelled, **coordinates: Any) -> Labelled:
 
 
 def index_families(data: xr.Dataset | xr.DataArray) -> list[str]:
-    """The families among the processes that have an index of their own."""
+    """Return the families among the processes that have an index of their own."""
     processes = map(stored_process, labels_of(data, "process"))
-    return list(dict.fromkeys(each.family.name for each in processes if each.family.has_index))
+    return list(
+        dict.fromkeys(process.family.name for process in processes if process.family.has_index)
+    )
 
 
 def along_index(data: Labelled, family: str | None = None) -> Labelled:
-    """The processes of one family by their index, with poi or bin, if it is there, at index 1."""
+    """Return the processes of one family along their index, with any poi or bin at index 1."""
     if "process" not in data.dims:
         raise InputError("the index runs along the processes, so the process must be left open")
     families, labels = index_families(data), labels_of(data, "process")
@@ -288,33 +293,34 @@ def surface(data: Labelled, x: str, y: str, **fixed: Any) -> Labelled:
 Where = Mapping[str, Any] | Sequence[str] | str | None
 
 
-def _wanted(text: str) -> str | slice:
+def _value_or_range(text: str) -> str | slice:
     low, dots, high = text.partition("..")
     return slice(low.strip() or None, high.strip() or None) if dots else text
 
 
 def conditions(where: Where) -> dict[str, list[Any]]:
-    """By axis, the values and ranges to keep.
+    """Return, by axis, the values and ranges that `where` asks to keep.
 
     >>> conditions(["tau=1", "tau=inf", "process=nb(index=2)", "shift=0.."])
     {'tau': ['1', 'inf'], 'process': ['nb(index=2)'], 'shift': [slice('0', None, None)]}
     """
     if isinstance(where, Mapping):
-        return {usual_axis(axis): as_list(wanted) for axis, wanted in where.items()}
-    found: dict[str, list[Any]] = {}
+        return {usual_axis(axis): as_list(chosen) for axis, chosen in where.items()}
+    by_axis: dict[str, list[Any]] = {}
     for condition in [] if where is None else as_list(where):
         axis, _, text = map(str.strip, str(condition).partition("="))
         if not (axis.isidentifier() and text):
             raise InputError(f"write a condition as AXIS=VALUE, such as tau=1, not {condition!r}")
-        found.setdefault(usual_axis(axis), []).append(_wanted(text))
-    return found
+        by_axis.setdefault(usual_axis(axis), []).append(_value_or_range(text))
+    return by_axis
 
 
 def cells_where(grid: xr.Dataset, where: Where) -> xr.Dataset:
-    """Every axis stays, and keeps its order."""
-    for axis, wanted in conditions(where).items():
+    """Return the cells that meet the conditions. Every axis stays, and keeps its order."""
+    for axis, chosen in conditions(where).items():
         parts = [
-            select(grid, **{axis: each if isinstance(each, slice) else [each]}) for each in wanted
+            select(grid, **{axis: choice if isinstance(choice, slice) else [choice]})
+            for choice in chosen
         ]
         kept = [value for part in parts for value in part[axis].values.tolist()]
         if not kept:

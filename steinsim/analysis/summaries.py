@@ -17,7 +17,7 @@ Weights = xr.DataArray | Sequence[float] | None
 
 
 def changes_of(grid: xr.Dataset, over: str | Sequence[str] | None) -> list[str]:
-    """The axes that a summary runs over."""
+    """Return the axes that a summary runs over: those in `over`, or all open axes of change."""
     possible = [axis for axis in CHANGES if axis in grid.dims]
     chosen = possible if over is None else list(dict.fromkeys(as_list(over)))
     for axis in chosen:
@@ -35,21 +35,21 @@ def _checked_weights(cells: xr.Dataset, over: list[str], weights: Weights) -> xr
     try:
         if not isinstance(weights, xr.DataArray):
             weights = xr.DataArray(np.asarray(weights, float), dims=long)
-        _, found = xr.align(cells, weights.astype(float), join="left")
+        _, aligned = xr.align(cells, weights.astype(float), join="left")
     except (ValueError, TypeError):
         sizes = " × ".join(f"{cells.sizes[axis]} {axis}" for axis in long)
         raise InputError(f"give one weight for each of the {sizes}") from None
-    if not set(found.dims) <= set(over):
+    if not set(aligned.dims) <= set(over):
         raise InputError(f"weights may vary only along {' and '.join(over)}")
-    if not (np.isfinite(found) & (found >= 0)).all() or not found.any():
+    if not (np.isfinite(aligned) & (aligned >= 0)).all() or not aligned.any():
         raise InputError("each change needs a weight of 0 or more, and not all may be 0")
-    return found
+    return aligned
 
 
 def shares_past(cells: xr.Dataset) -> xr.DataArray:
-    """A Phase-I sample, or the stretch up to τ, is the same for every change that follows it."""
-    found: xr.DataArray = (cells.tau > 1) | (cells.coords.get("phase1", np.inf) < np.inf)
-    return found
+    """Return where changes share their past: a Phase-I sample, or the counts before τ."""
+    is_shared: xr.DataArray = (cells.tau > 1) | (cells.coords.get("phase1", np.inf) < np.inf)
+    return is_shared
 
 
 def _streams(cells: xr.Dataset) -> list[xr.DataArray]:
@@ -58,17 +58,17 @@ def _streams(cells: xr.Dataset) -> list[xr.DataArray]:
     The counts after the change depend on the true process, whatever its label or drift.
     """
     processes = [*map(stored_process, labels_of(cells, "process"))]
-    laws = [(each.family.name, each.index, each.further) for each in processes]
+    laws = [(item.family.name, item.index, item.further) for item in processes]
 
     def along_process(values: object) -> xr.DataArray:
         return xr.DataArray(
             np.array(values, float).reshape(cells.process.shape), dims=cells.process.dims
         )
 
-    law = along_process([laws.index(each) for each in laws])
-    mean = along_process([each.mu for each in processes]).fillna(cells.mu0) + cells["shift"]
-    rho = along_process([each.rho for each in processes]).fillna(cells.rho)
-    return [each.where(~shares_past(cells), 0) for each in (law, mean.round(9), rho)]
+    law = along_process([laws.index(item) for item in laws])
+    mean = along_process([item.mu for item in processes]).fillna(cells.mu0) + cells["shift"]
+    rho = along_process([item.rho for item in processes]).fillna(cells.rho)
+    return [item.where(~shares_past(cells), 0) for item in (law, mean.round(9), rho)]
 
 
 def _error_of_sum(errors: xr.DataArray, cells: xr.Dataset, over: list[str]) -> xr.DataArray:
@@ -76,7 +76,7 @@ def _error_of_sum(errors: xr.DataArray, cells: xr.Dataset, over: list[str]) -> x
     errors = errors.transpose(..., *over)
     result = errors.isel(dict.fromkeys(over, 0), drop=True)
     owners = np.repeat(np.arange(result.size), errors.size // result.size)
-    streams = [each.variable.set_dims(errors.sizes).values.ravel() for each in _streams(cells)]
+    streams = [key.variable.set_dims(errors.sizes).values.ravel() for key in _streams(cells)]
     groups, group = np.unique(np.column_stack([owners, *streams]), axis=0, return_inverse=True)
     sums = np.bincount(group.ravel(), errors.values.ravel())
     squares = np.bincount(groups[:, 0].astype(int), sums**2)
@@ -96,7 +96,7 @@ def _cells(grid: xr.Dataset, over: str | Sequence[str] | None) -> tuple[xr.Datas
 def _mean(
     name: str, terms: xr.Dataset, cells: xr.Dataset, over: list[str], weights: Weights
 ) -> xr.Dataset:
-    """`terms` has each cell's `value` and `se`, and whether it is `capped` or `missing`."""
+    """Average `terms`, which has each cell's `value`, `se`, `capped` and `missing`."""
     weight = _checked_weights(cells, over, weights).broadcast_like(cells.arl)
     # A change that some chart can meet counts for all, so that they are judged on the same ones.
     no_change = cells.impossible.all("chart") if "chart" in cells.dims else cells.impossible
@@ -104,7 +104,7 @@ def _mean(
     share = weight.where(used, 0) / weight.where(used).sum(over, min_count=1)
     value = (share * terms.value.where(used, 0)).sum(over, skipna=False)
     capped = (terms.capped & used).sum(over)
-    found = {
+    variables = {
         name: value,
         "se": _error_of_sum(share * terms.se.where(used, 0), cells, over).where(value.notnull()),
         "bound": xr.where((capped > 0) & value.notnull(), "lower", ""),
@@ -118,7 +118,10 @@ def _mean(
     }
     order = [axis for axis in axes_of(cells.arl) if axis not in over]
     return xr.Dataset(
-        {key: each.transpose(*order).drop_attrs(deep=False) for key, each in found.items()},
+        {
+            key: variable.transpose(*order).drop_attrs(deep=False)
+            for key, variable in variables.items()
+        },
         attrs=cells.attrs,
     )
 

@@ -12,10 +12,11 @@ _UNSUPPORTED = "Matplotlib currently does not support"  # follows the other, for
 
 
 def warn_of_lacking(characters: Iterable[str], message: str) -> None:
-    """`message` has a ``%s`` for the characters. Without any, nothing is said."""
+    """Log one warning that names the characters, if there are any, at the ``%s`` of `message`."""
     if distinct := list(dict.fromkeys(characters)):
         named = " ".join(
-            x if x.isprintable() else f"U+{ord(x):04X}" for x in distinct[:_MOST_NAMED]
+            character if character.isprintable() else f"U+{ord(character):04X}"
+            for character in distinct[:_MOST_NAMED]
         )
         more = f" and {len(distinct) - _MOST_NAMED} more" if len(distinct) > _MOST_NAMED else ""
         logging.getLogger("steinsim").warning(message, named + more)
@@ -23,17 +24,19 @@ def warn_of_lacking(characters: Iterable[str], message: str) -> None:
 
 @contextmanager
 def one_glyph_warning() -> Iterator[None]:
-    """Matplotlib warns of each missing glyph, whenever it measures or draws a text."""
+    """Gather Matplotlib's warnings of missing glyphs, which it repeats for each text, into one."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", _MISSING)
         warnings.filterwarnings("ignore", _UNSUPPORTED)
         yield
     lacking = []
-    for each in caught:
-        if glyph := re.match(_MISSING, str(each.message)):
+    for warning in caught:
+        if glyph := re.match(_MISSING, str(warning.message)):
             lacking.append(chr(int(glyph[1])))
         else:
-            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+            warnings.showwarning(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
     warn_of_lacking(
         lacking,
         "the figure's fonts lack %s, which a PDF or PNG shows as boxes; an SVG or HTML file takes"

@@ -38,7 +38,7 @@ DIFFERENCES = {
 
 
 def _printed() -> pd.DataFrame:
-    """The printed cells, with the settings under which they were simulated."""
+    """Read the printed cells, with the settings under which they were simulated."""
     table = pd.read_csv(bundled.FOLDER / "paper_printed.csv", comment="#", dtype={"printed": str})
     table["process"] = [canonical_label("process", label) for label in table.process]
     designs = [
@@ -61,7 +61,7 @@ def compare_with_paper(store: StoreLike) -> xr.Dataset:
     Parameters
     ----------
     store
-        A folder or an ``s3://`` address.
+        A folder, a zipped store (``STORE.zarr.zip``) or an ``s3://`` address.
     """
     printed = _printed()
     ours = pd.concat([part for name in printed.grid.unique() for part in tidy_parts(store, name)])
@@ -105,6 +105,7 @@ def compare_with_paper(store: StoreLike) -> xr.Dataset:
 
 
 def summary(comparison: xr.Dataset) -> Agreement:
+    """Count the cells of a comparison by verdict, and sum up their z."""
     cells = comparison.to_dataframe()
     z = cells.z[cells.verdict != KNOWN].dropna()
     counts = cells.verdict.value_counts()
@@ -122,16 +123,17 @@ def summary(comparison: xr.Dataset) -> Agreement:
 
 
 def summary_lines(comparison: xr.Dataset) -> list[str]:
-    found = summary(comparison)
+    counts = summary(comparison)
     return [
         (
-            f"{found['agree']} of {found['comparable']} comparable cells agree with the paper"
-            f" within |z| ≤ {MAX_Z:g} (mean z {found['z_mean']:.2f}, standard deviation"
-            f" {found['z_sd']:.2f}, largest |z| {found['z_max']:.2f})."
+            f"{counts['agree']} of {counts['comparable']} comparable cells agree with the paper"
+            f" within |z| ≤ {MAX_Z:g} (mean z {counts['z_mean']:.2f}, standard deviation"
+            f" {counts['z_sd']:.2f}, largest |z| {counts['z_max']:.2f})."
         ),
         (
-            f"{found['above_bound']} cells printed as >10000 are consistent with that bound, "
-            f"{found['known_differences']} are known differences, and {found['disagree']} disagree."
+            f"{counts['above_bound']} cells printed as >10000 are consistent with that bound, "
+            f"{counts['known_differences']} are known differences,"
+            f" and {counts['disagree']} disagree."
         ),
     ]
 
@@ -160,7 +162,7 @@ def _exceptions(title: str, cells: pd.DataFrame, shows_printed: bool) -> TableBl
 
 
 def exceptions(comparison: xr.Dataset) -> list[TableBlock]:
-    """Every cell that does not simply agree."""
+    """Return tables of the cells that do not simply agree."""
     cells = comparison.to_dataframe()
     titles = {
         KNOWN: "Known differences",

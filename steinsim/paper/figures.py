@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from steinsim.analysis.plots.data import arrays, estimate_text, log_ticks, printed_names
-from steinsim.display.figures.save import deliver
+from steinsim.display.figures.save import output_figure
 from steinsim.display.figures.spec import FigureSpec, HoverData, Line, Panel, Points, Tiles
 from steinsim.display.figures.style import GREY, Shape, chart_looks
 from steinsim.display.tables.rounding import rounded_error
@@ -53,18 +53,18 @@ def plot_comparison(
     Parameters
     ----------
     store
-        A folder or an ``s3://`` address.
+        A folder, a zipped store (``STORE.zarr.zip``) or an ``s3://`` address.
     out, width, title
         As for `plot`.
     """
-    return deliver(comparison_figure(compare_with_paper(store)), out, width, title)
+    return output_figure(comparison_figure(compare_with_paper(store)), out, width, title)
 
 
 def _points(name: str, cells: pd.DataFrame, colour: str, shape: Shape, size: float) -> Points:
     columns = [*dict.fromkeys([*KEYS, "se", "z", *(column for _, column in _TIPS)])]
-    carried = HoverData(arrays(cells[columns]), columns, _TIPS)
+    hover = HoverData(arrays(cells[columns]), columns, _TIPS)
     x, y = cells.paper.to_numpy(), cells.arl.to_numpy()
-    return Points(name, x, y, colour, shape, size, carried=carried)
+    return Points(name, x, y, colour, shape, size, hover=hover)
 
 
 def comparison_figure(comparison: xr.Dataset) -> FigureSpec:
@@ -130,16 +130,16 @@ def plot_good_pmf(
     out, width, title
         As for `plot`.
     """
-    return deliver(good_pmf_figure(mu, index), out, width, title)
+    return output_figure(good_pmf_figure(mu, index), out, width, title)
 
 
 def good_pmf_figure(mu: float, index: float | str = 0.5) -> FigureSpec:
     processes = model_and_process(f"poi(mu={mu})", f"good(index={index})")
     size = 1 + max(
-        int(np.searchsorted(np.cumsum(stationary_pmf(each)), 0.9995)) for each in processes
+        int(np.searchsorted(np.cumsum(stationary_pmf(process)), 0.9995)) for process in processes
     )
     counts = np.arange(size)
-    laws = [distributions.resized(stationary_pmf(each), size) for each in processes]
+    laws = [distributions.resized(stationary_pmf(process), size) for process in processes]
     bars = [
         Tiles(process.label, np.array([middles - 0.16, 0 * law, middles + 0.16, law]), colour)
         for process, law, middles, colour in zip(

@@ -79,7 +79,7 @@ class Explorer:
         reread: bool = False,
         width: int = 1000,
     ) -> dict[str, Any]:
-        """The nearest possible view to `choices` after `picks`, for a stage of `width` pixels."""
+        """Return the possible view nearest to `choices` after `picks`, for `width` pixels."""
         if reread:
             self._grids.clear()
         for key, value in picks:
@@ -111,7 +111,7 @@ class Explorer:
             return answer | {"message": str(error)}
 
     def file(self, choices: Choices, format: str) -> dict[str, str]:
-        """The view as pdf, svg or png, or its cells as csv."""
+        """Return the view as a pdf, svg or png file, or its cells as csv."""
         try:
             name, grid, view = self._chosen(Store.open(self.path), choices)
             if format == "csv":

@@ -29,13 +29,15 @@ def _legend_height(legend: Any, room: int) -> int:
 
 
 def as_figure(description: FigureSpec, width: int) -> dict[str, Any]:
-    """Its title goes apart, as the page can wrap text and Bokeh cannot."""
+    """Return a figure for a stage of `width` pixels, with its title apart for the page to wrap."""
     count = len(description.panels)
     rows = math.ceil(count / max(width // _PANEL_WIDTH, 1))
     fitted = description._replace(column_count=math.ceil(count / rows))
     figure = hv.render(interactive(fitted, stretch=True, title=False), backend="bokeh")
     room = width // fitted.column_count - _AXIS_WIDTH
-    legends = [_legend_height(each, room) for each in figure.select({"type": Legend}) if each.items]
+    legends = [
+        _legend_height(legend, room) for legend in figure.select({"type": Legend}) if legend.items
+    ]
     height = rows * (_PANEL_HEIGHT + max(legends, default=0))  # the rows are equally high
     return {
         "figure": {"item": json_item(figure), "height": height},
@@ -45,7 +47,7 @@ def as_figure(description: FigureSpec, width: int) -> dict[str, Any]:
 
 
 def as_table(cells: xr.Dataset, view: View) -> dict[str, Any]:
-    """A line is a column, and a map lies as it does in the figure."""
+    """Return the cells as HTML tables, where a line is a column and a map lies as it is drawn."""
     if cells.arl.size > MAX_TABLE_CELLS:
         return {"notes": [f"A table has {MAX_TABLE_CELLS:,} cells at most. Download the CSV."]}
     rows: list[str | None]

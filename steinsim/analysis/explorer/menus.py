@@ -25,15 +25,19 @@ def among(value: str | None, choices: Collection[str]) -> str | None:
 
 
 def after_pick(choices: Choices, key: str, value: str) -> Choices:
-    """What suited another grid or figure is rarely what one wants to see of this one."""
+    """Return the choices after one more.
+
+    Another grid or figure drops those that suited the last.
+    """
     stale = {"grid": set(choices) - {"show"}, "kind": {"x", "y", "process"}}.get(key, set())
-    kept = {name: each for name, each in choices.items() if name not in stale}
+    kept = {name: chosen for name, chosen in choices.items() if name not in stale}
     if key in _ROLES:  # an axis that has another role trades places
         kept |= {role: kept.get(key, "") for role in _ROLES if value and kept.get(role) == value}
     return kept | {key: value}
 
 
 def nearest_view(grid: xr.Dataset, choices: Choices) -> View:
+    """Return the view that comes nearest to the choices, ignoring those that are not possible."""
     kinds = views.kinds_for(grid)
     kind = next((kind for kind in kinds if kind.name == choices.get("kind")), kinds[0])
     by = choices.get("by") or None

@@ -55,7 +55,7 @@ class _Tab(JSComponent):
 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:
-    """A tab that is closed or reloaded while it waits for a figure is none."""
+    """Leave out the errors of a tab that is closed or reloaded while it waits for a figure."""
     is_closed = record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError)
     return not (is_closed or "connection was closed" in record.getMessage())
 
@@ -68,7 +68,7 @@ def explore(
     Parameters
     ----------
     store
-        A folder or an ``s3://`` address.
+        A folder, a zipped store (``STORE.zarr.zip``) or an ``s3://`` address.
     port
         By default a free one. Give the same one each time to keep shared URLs working.
     show

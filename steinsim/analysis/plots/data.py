@@ -64,18 +64,19 @@ def shows_quantiles(view: View) -> bool:
 
 
 def estimate_text(value: float, error: float, is_bound: bool) -> str:
+    """Return an estimate rounded by its error, after ">" if it is a bound, or "" if it is none."""
     if not value > 0:
         return ""
     return f"> {rounded_down(value, error)}" if is_bound else rounded(value, error)
 
 
 def rough_texts(values: pd.Series) -> list[str]:
-    """Two or three digits, for numbers whose errors are not stored."""
+    """Round to two or three digits, for numbers whose errors are not stored."""
     return [rounded(value, value / 20) if value >= 0 else "" for value in values.tolist()]
 
 
 def value_texts(rows: pd.DataFrame, view: View) -> list[str]:
-    """The median and the SDRL are about as precise as the ARL."""
+    """Round the view's quantity. The median and the SDRL are about as precise as the ARL."""
     if view.quantity == "replications":
         return [f"{runs:,}" for runs in rows.replications]
     if shows_quantiles(view) or view.quantity not in ("arl", "median", "sdrl"):
@@ -85,7 +86,10 @@ def value_texts(rows: pd.DataFrame, view: View) -> list[str]:
 
 
 def cell_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
-    """`column` and `row` are positions on the view's x and y axis, and `panel` on its third."""
+    """Return a row for each cell, with its numbers, its state and the texts for the pointer.
+
+    `column`, `row` and `panel` are its positions on the view's axes x, y and by.
+    """
     names = [
         name
         for name in (*QUANTITIES, "censored", "impossible", "samples", "unfitted")
@@ -133,17 +137,17 @@ def by_panel(rows: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def arrays(rows: pd.DataFrame) -> dict[str, np.ndarray]:
-    """HoloViews draws from these much faster than from a DataFrame with text."""
+    """Return the columns as arrays, which HoloViews draws much faster than a DataFrame."""
     return {
         str(name): column.to_numpy(str if column.dtype.kind == "O" else None)
         for name, column in rows.items()
     }
 
 
-def carried(
+def hover_data(
     rows: pd.DataFrame, view: View, extra: Sequence[tuple[str, str]] = (), also: Sequence[str] = ()
 ) -> HoverData:
-    """The cells, with what the pointer shows of each; `also` names columns that it does not."""
+    """Return the cells with what the pointer shows of each. It hides the columns in `also`."""
     labels = ((view.x, "x_label"), (view.y, "y_label"))
     tips = [*((AXIS_NAMES[axis], name) for axis, name in labels if axis), *extra, *_OF_EVERY_CELL]
     return HoverData(arrays(rows), [*dict.fromkeys([*(name for _, name in tips), *also])], tips)
@@ -155,12 +159,18 @@ def quantity_name(cells: xr.Dataset, view: View) -> str:
 
 
 def printed_names(labels: Sequence[str]) -> dict[str, str]:
-    """Charts and processes as a manuscript's tables name them, where that needs no LaTeX."""
+    """Return, by label, the names that a manuscript's tables use, where mathtext can set them."""
     members = [str(term) for label in labels for term in parse_terms(label)]
     names = {label: str(value_name("chart", label, True)) for label in (*labels, *members)}
-    names = {x: name.replace("|", _BAR) for x, name in names.items() if _MATHTEXT.fullmatch(name)}
-    long = {label: name for label, name in names.items() if wrapped(label) != label}
-    return names | {wrapped(label): name.replace(" + ", " +\n") for label, name in long.items()}
+    names = {
+        original: name.replace("|", _BAR)
+        for original, name in names.items()
+        if _MATHTEXT.fullmatch(name)
+    }
+    long = {label: name for label, name in names.items() if wrapped_label(label) != label}
+    return names | {
+        wrapped_label(label): name.replace(" + ", " +\n") for label, name in long.items()
+    }
 
 
 def designs_in(cells: xr.Dataset, view: View) -> xr.Dataset:
@@ -170,7 +180,7 @@ def designs_in(cells: xr.Dataset, view: View) -> xr.Dataset:
 def with_off_target(
     name: str, designs: xr.Dataset, axis: str | None, label: str, gap: str = " "
 ) -> str:
-    """The name of a line, a region or a panel, with its ARL₀ if that is off target."""
+    """Return the name of a line, a region or a panel, with its ARL₀ if that is off target."""
     if axis not in designs.dims or axis in SCENARIO_AXES:
         return name
     own = part_of(designs, {str(axis): label})
@@ -201,22 +211,26 @@ def described(
     heading: str,
     sentences: Sequence[str],
 ) -> FigureSpec:
-    """Titles the panels, and explains the signs that they have."""
+    """Return the whole figure: the panels with their titles, and a caption on their markers."""
     if view.by:
         designs = designs_in(cells, view) if view.by == "chart" else xr.Dataset()
         names = [
-            with_off_target(wrapped(setting(view.by, label), 28), designs, view.by, label, "\n")
+            with_off_target(
+                wrapped_label(setting(view.by, label), 28), designs, view.by, label, "\n"
+            )
             for label in labels_of(cells, view.by)
         ]
         titles = [f"({chr(ord('a') + at)}) {name}" for at, name in enumerate(names)]
-        panels = [each._replace(title=text) for each, text in zip(panels, titles, strict=True)]
+        panels = [item._replace(title=text) for item, text in zip(panels, titles, strict=True)]
     in_view = [axis for axis in TEXT_AXES if axis in cells.coords]
     labels = [label for axis in in_view for label in labels_of(cells, axis)]
-    signs = {each.name for panel in panels for each in panel.signs}
+    markers = {item.name for panel in panels for item in panel.markers}
     return FigureSpec(
         heading,
         panels,
-        " ".join([*sentences, *(text for name, text in _STATE_SENTENCES.items() if name in signs)]),
+        " ".join(
+            [*sentences, *(text for name, text in _STATE_SENTENCES.items() if name in markers)]
+        ),
         _setting(cells, view),
         cells.attrs.get("grid", "grid"),
         cells.attrs.get("title", ""),
@@ -227,13 +241,14 @@ def described(
 
 
 def ticks(labels: Sequence[str], most: int = 11) -> list[tuple[int, str]]:
-    """For an axis whose values stand at 0, 1, 2, …"""
-    return [(at, wrapped(label)) for at, label in enumerate(labels)][
+    """Return at most `most` ticks for an axis whose values stand at 0, 1, 2, …"""
+    return [(at, wrapped_label(label)) for at, label in enumerate(labels)][
         :: max(1, -(-len(labels) // most))
     ]
 
 
 def log_ticks(lowest: float, highest: float) -> list[tuple[float, str]]:
+    """Return round numbers between the two, with their labels, for a log scale."""
     decades = np.log10(highest / lowest)
     steps = (1,) if decades > 3.5 else (1, 2, 5) if decades > 1.2 else (1, 1.5, 2, 3, 4, 5, 7)
     values = [step * 10.0**power for power in range(-4, 11) for step in steps]
@@ -243,7 +258,7 @@ def log_ticks(lowest: float, highest: float) -> list[tuple[float, str]]:
     return [(value, f"{value:,.10g}") for value in inside]
 
 
-def wrapped(label: str, width: int = 34) -> str:
+def wrapped_label(label: str, width: int = 34) -> str:
     return (
         "\n".join(textwrap.wrap(label.replace("+", " + "), width)) if len(label) > width else label
     )
@@ -252,7 +267,7 @@ def wrapped(label: str, width: int = 34) -> str:
 def state_marks(
     rows: pd.DataFrame, states: Sequence[str], x: str, y: str, view: View, size: float = 9
 ) -> list[CellMarkers]:
-    """CellMarkers on the cells that are not plain estimates."""
+    """Return markers for the cells that are not plain estimates."""
     return [
         CellMarkers(
             state,
@@ -262,7 +277,7 @@ def state_marks(
             STATE_MARKERS[state],
             size,
             is_hollow=True,
-            carried=carried(part, view),
+            hover=hover_data(part, view),
         )
         for state in states
         if len(part := rows[rows.state == state])

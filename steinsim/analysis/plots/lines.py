@@ -14,7 +14,13 @@ from steinsim.analysis.plots.base import View
 from steinsim.analysis.plots.data import ESTIMATE
 from steinsim.analysis.select import labels_of, select
 from steinsim.display.figures.spec import CellMarkers, FigureSpec, HoverData, Line, Panel, Ribbon
-from steinsim.display.figures.style import GREY, SIGN_SIZE, SeriesStyle, chart_looks, ordered_looks
+from steinsim.display.figures.style import (
+    GREY,
+    MARKER_SIZE,
+    SeriesStyle,
+    chart_looks,
+    ordered_looks,
+)
 from steinsim.errors import InputError
 from steinsim.store.layout.axes import SCENARIO_AXES, TEXT_AXES
 
@@ -24,10 +30,10 @@ _ORDINAL_AXES = (*TEXT_AXES, "tau", "phase1")  # whose values stand at equal ste
 
 
 def _series(cells: xr.Dataset, view: View) -> list[tuple[str, SeriesStyle]]:
-    """Each line's name and look."""
+    """Return each line's name and style."""
     labels = data.axis_labels(cells, view.y)
     names = [
-        data.wrapped(setting(view.y, label) if view.y and view.y not in TEXT_AXES else label)
+        data.wrapped_label(setting(view.y, label) if view.y and view.y not in TEXT_AXES else label)
         for label in labels
     ]
     if view.y:
@@ -46,7 +52,7 @@ def _has_band(rows: pd.DataFrame) -> pd.Series:
 
 
 def _ribbons(rows: pd.DataFrame) -> list[Ribbon]:
-    """Over each unbroken stretch of estimates."""
+    """Return a band around each unbroken stretch of estimates."""
     has_band = _has_band(rows)
     stretches = rows[has_band].groupby(["row", (~has_band).cumsum()[has_band]])
     return [
@@ -58,7 +64,7 @@ def _ribbons(rows: pd.DataFrame) -> list[Ribbon]:
 
 
 def _in_control_arls(grid: xr.Dataset, view: View) -> list[float]:
-    """The ARL₀ of the designs in view: the target, or else what their in-control cells say."""
+    """Return the ARL₀ of the designs in view: the target, or else that of the cells in control."""
     designs = select(
         grid,
         **{a: v for a, v in view.fixed.items() if a not in (*SCENARIO_AXES, "family")},
@@ -79,7 +85,7 @@ def _arl0s_by_panel(grid: xr.Dataset, view: View, cells: xr.Dataset) -> list[lis
     chosen = [{view.by: label} for label in labels_of(cells, view.by)] if view.by else [{}]
     if view.quantity != "arl" or not view.kind.shows_arl0:
         return [[] for _ in chosen]
-    return [_in_control_arls(grid, view._replace(fixed=view.fixed | each)) for each in chosen]
+    return [_in_control_arls(grid, view._replace(fixed=view.fixed | labels)) for labels in chosen]
 
 
 def _arl0_levels(arl0s: Sequence[float]) -> tuple[str, list[float]]:
@@ -92,9 +98,9 @@ def _arl0_levels(arl0s: Sequence[float]) -> tuple[str, list[float]]:
 def _arl0_lines(
     arl0s: Sequence[Sequence[float]], rows: pd.DataFrame, is_missed: bool
 ) -> list[list[Line]]:
-    """For each panel. They have one name, as they have one look."""
-    found = [_arl0_levels(each) if each else ("", []) for each in arl0s]
-    names = {name for name, levels in found if levels}
+    """Return each panel's lines at the ARL₀. They have one name, as they look alike."""
+    by_panel = [_arl0_levels(values) if values else ("", []) for values in arl0s]
+    names = {name for name, levels in by_panel if levels}
     name = names.pop() if len(names) == 1 else "ARL₀ of each design"
     name = f"target {name}" if is_missed else name
     left, right = rows.place.min(), rows.place.max()
@@ -110,7 +116,7 @@ def _arl0_lines(
         ]
         if levels
         else []
-        for _, levels in found
+        for _, levels in by_panel
     ]
 
 
@@ -153,8 +159,10 @@ def _estimates(rows: pd.DataFrame, view: View, name: str, is_visible: bool) -> C
     rows, tips, also = rows[rows.state == ESTIMATE], [], []
     if data.shows_quantiles(view):
         points = {"low": "10% point", "value": "median", "high": "90% point"}
-        rows = rows.assign(**{f"{each}_text": data.rough_texts(rows[each]) for each in points})
-        tips, also = [(words, f"{each}_text") for each, words in points.items()], list(points)
+        rows = rows.assign(
+            **{f"{column}_text": data.rough_texts(rows[column]) for column in points}
+        )
+        tips, also = [(words, f"{column}_text") for column, words in points.items()], list(points)
     elif view.quantity != "arl":
         rows, tips = rows.assign(value_text=data.value_texts(rows, view)), [(name, "value_text")]
     return CellMarkers(
@@ -163,9 +171,9 @@ def _estimates(rows: pd.DataFrame, view: View, name: str, is_visible: bool) -> C
         rows.value.to_numpy(),
         rows.colour.to_numpy(str),
         rows.marker.to_numpy(str),
-        SIGN_SIZE,
+        MARKER_SIZE,
         is_visible=is_visible,
-        carried=data.carried(rows, view, tips, also),
+        hover=data.hover_data(rows, view, tips, also),
     )
 
 
@@ -174,7 +182,7 @@ def _for_each(view: View) -> str:
 
 
 def _words(frame: Panel, view: View, has_arl0: bool, is_missed: bool) -> tuple[str, list[str]]:
-    """The heading, and the sentences of the caption."""
+    """Return the heading, and the sentences of the caption."""
     name, scale = frame.y_label, ", on a log scale," if frame.is_log_y else ""
     heading = name
     sentences = [f"The {name}{scale} against the {frame.x_label}{_for_each(view)}."]
@@ -196,9 +204,10 @@ def _words(frame: Panel, view: View, has_arl0: bool, is_missed: bool) -> tuple[s
 
 
 def profile(cells: xr.Dataset, view: View, grid: xr.Dataset) -> FigureSpec:
+    """Describe a quantity against one axis, with a line for each value of another."""
     series, arl0s = _series(cells, view), _arl0s_by_panel(grid, view, cells)
     rows = _profile_rows(cells, view, [look for _, look in series])
-    frame = _frame(cells, view, rows, [arl0 for each in arl0s for arl0 in each])
+    frame = _frame(cells, view, rows, [arl0 for values in arl0s for arl0 in values])
     is_marked = cells.sizes[view.x] <= _MOST_MARKED_POINTS
     # A cell without a value is marked along the foot of the figure.
     low, high = frame.y_range
@@ -226,7 +235,7 @@ def profile(cells: xr.Dataset, view: View, grid: xr.Dataset) -> FigureSpec:
             frame._replace(
                 ribbons=_ribbons(part) if view.quantity == "arl" else (),
                 lines=[*references, *lines],
-                signs=[_estimates(part, view, frame.y_label, is_marked), *states],
+                markers=[_estimates(part, view, frame.y_label, is_marked), *states],
             )
         )
     return data.described(cells, view, panels, *_words(frame, view, any(arl0s), is_missed))
@@ -249,11 +258,12 @@ def _steps(
         look.dash,
         _WIDTH,
         is_steps=True,
-        carried=HoverData(table, list(table), tips),
+        hover=HoverData(table, list(table), tips),
     )
 
 
 def distribution(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
+    """Describe the chance of a signal within n observations, with a line for each cell."""
     if "cdf" not in cells:
         raise InputError(
             "this figure needs the grid opened with open_store(..., distribution=True)"

@@ -36,7 +36,7 @@ def _corners(rows: pd.DataFrame) -> np.ndarray:
     return np.array([rows.column - 0.5, rows.row - 0.5, rows.column + 0.5, rows.row + 0.5])
 
 
-def _written(rows: pd.DataFrame, texts: Sequence[str], is_dark: pd.Series) -> list[TextLabel]:
+def _tile_labels(rows: pd.DataFrame, texts: Sequence[str], is_dark: pd.Series) -> list[TextLabel]:
     inks = np.where(is_dark, "white", "black").tolist()
     return [*map(TextLabel, rows.column, rows.row, texts, inks)]
 
@@ -64,7 +64,7 @@ def _over(frame: Panel) -> str:
 
 
 def _across(rows: pd.DataFrame) -> int:
-    """The tiles in a row of panels."""
+    """Count the tiles in a row of panels."""
     return int(1 + rows.column.max()) * default_column_count(1 + rows.panel.max())
 
 
@@ -82,6 +82,7 @@ def _heat_scale(name: str, values: pd.Series, is_share: bool) -> ColourScale:
 
 
 def heatmap(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
+    """Describe one quantity over two axes, as coloured tiles."""
     rows, name = data.cell_rows(cells, view), data.quantity_name(cells, view)
     is_arl, is_share = view.quantity == "arl", view.quantity == "below_target"
     if not is_arl:
@@ -100,20 +101,20 @@ def heatmap(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
                     known.arl_text if is_arl else known.value_text, known.state, strict=True
                 )
             ]
-            written = _written(known, texts, known.value < dark_below)
+            written = _tile_labels(known, texts, known.value < dark_below)
             states.remove(data.CAPPED)
-        carried = data.carried(known, view, [] if is_arl else [(name, "value_text")])
+        hover = data.hover_data(known, view, [] if is_arl else [(name, "value_text")])
         panels.append(
             frame._replace(
-                tiles=[Tiles("", _corners(known), values=known.value.to_numpy(), carried=carried)],
-                written=written,
-                signs=data.state_marks(part, states, "column", "row", view, _mark_size(rows)),
+                tiles=[Tiles("", _corners(known), values=known.value.to_numpy(), hover=hover)],
+                tile_labels=written,
+                markers=data.state_marks(part, states, "column", "row", view, _mark_size(rows)),
             )
         )
     sentences = [
         f"The {name} {_over(frame)}{', in colours on a log scale' if scale.is_log else ''}."
     ]
-    if any(tag.text.startswith(">") for panel in panels for tag in panel.written):
+    if any(tag.text.startswith(">") for panel in panels for tag in panel.tile_labels):
         sentences.append("A number after > is a lower bound, as some runs reached the cap.")
     return data.described(cells, view, panels, name, sentences)
 
@@ -131,29 +132,32 @@ def _best_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
 
 
 def best_map(cells: xr.Dataset, view: View, grid: xr.Dataset) -> FigureSpec:
+    """Describe which chart has the smallest ARL, over two axes."""
     cells, view = with_arl0(cells, grid), view._replace(quantity="arl")
     rows, frame, panels = _best_rows(cells, view), _over_axes(cells, view), []
     looks = chart_looks(labels_of(cells, "chart"))
     fillings = {label: (look.colour, look.hatch) for label, look in looks.items()}
     designs = data.designs_in(cells, view)
-    names = {x: data.with_off_target(data.wrapped(x), designs, "chart", x) for x in looks}
+    names = {x: data.with_off_target(data.wrapped_label(x), designs, "chart", x) for x in looks}
     fillings[_IN_CONTROL], names[_IN_CONTROL] = (LIGHT_GREY, ""), _IN_CONTROL
     tips, size = [("best", "best"), ("runner-up", "runner_up")], _mark_size(rows)
     if leaders := sorted(set(rows.passed_over[rows.best == _UNDECIDED])):
         fillings[_UNDECIDED] = _MID_GREY, ""
-        names[_UNDECIDED] = "undecided: led by " + ",\n".join(names[each] for each in leaders)
+        names[_UNDECIDED] = "undecided: led by " + ",\n".join(names[leader] for leader in leaders)
         tips.append(("leads at too low an ARL₀", "passed_over"))
     for part in data.by_panel(rows):
         tiles = [
-            Tiles(names[label], _corners(won), *filling, None, data.carried(won, view, tips))
+            Tiles(names[label], _corners(won), *filling, None, data.hover_data(won, view, tips))
             for label, filling in fillings.items()
             if len(won := part[part.best == label])
         ]
-        signs = data.state_marks(part, list(data.STATE_MARKERS), "column", "row", view, size)
+        markers = data.state_marks(part, list(data.STATE_MARKERS), "column", "row", view, size)
         if len(close := part[part.too_close & (part.state == data.ESTIMATE)]):
             places = close.column.to_numpy(), close.row.to_numpy()
-            signs.insert(0, CellMarkers(_TOO_CLOSE, *places, INK, "diamond", size, is_hollow=True))
-        panels.append(frame._replace(tiles=tiles, signs=signs))
+            markers.insert(
+                0, CellMarkers(_TOO_CLOSE, *places, INK, "diamond", size, is_hollow=True)
+            )
+        panels.append(frame._replace(tiles=tiles, markers=markers))
     heading = f"the chart with the smallest {data.quantity_name(cells, view)}"
     sentences = [f"Which chart signals soonest on average, {_over(frame)}."]
     if leaders:
@@ -162,13 +166,13 @@ def best_map(cells: xr.Dataset, view: View, grid: xr.Dataset) -> FigureSpec:
         )
     if designs.arl0_attained.isnull().all() and "arl0" not in cells.coords:
         sentences.append("The charts' in-control ARLs may differ.")
-    if any(signs.name == _TOO_CLOSE for panel in panels for signs in panel.signs):
+    if any(markers.name == _TOO_CLOSE for panel in panels for markers in panel.markers):
         sentences.append("A diamond marks where the next chart is within two standard errors.")
     return data.described(cells, view, panels, heading, sentences)
 
 
 def _shares(base: pd.DataFrame, scheme: str, first: np.ndarray, alone: np.ndarray) -> pd.DataFrame:
-    """A row for each cell and chart of the scheme, and one for ties."""
+    """Return a row for each cell and chart of the scheme, and one for ties."""
     members = [chart.label for chart in stored_scheme(scheme)]
     alone = alone[:, : len(members)].sum(axis=1)
     tie = np.maximum(1 - alone - base.censored / base.replications, 0)
@@ -183,19 +187,20 @@ def _diagnosis_panel(rows: pd.DataFrame, view: View, up: Sequence[str]) -> Panel
     known = rows[rows.share.notna()]
     errors = np.sqrt(np.maximum(known.share * (1 - known.share), 0) / known.replications)
     known = known.assign(share_text=[*map(rounded, known.share.round(12), errors)])
-    carried = data.carried(known, view, [("chart", "member"), ("chance", "share_text")])
+    hover = data.hover_data(known, view, [("chart", "member"), ("chance", "share_text")])
     texts = [f"{share:.0%}" for share in known.share]
     edge = rows.assign(column=rows.column - 0.38 * (rows.state == data.CAPPED))
     across = list(rows.member.unique())
     return _frame(across, up, "chart of the scheme", AXIS_NAMES.get(str(view.y), ""))._replace(
         scale=ColourScale("chance", "Blues", (0, 1), False, _PERCENTAGES, "share"),
-        tiles=[Tiles("", _corners(known), values=known.share.to_numpy(), carried=carried)],
-        written=_written(known, texts, known.share > 0.55) if len(up) <= 24 else (),
-        signs=data.state_marks(edge, list(data.STATE_MARKERS), "column", "row", view),
+        tiles=[Tiles("", _corners(known), values=known.share.to_numpy(), hover=hover)],
+        tile_labels=_tile_labels(known, texts, known.share > 0.55) if len(up) <= 24 else (),
+        markers=data.state_marks(edge, list(data.STATE_MARKERS), "column", "row", view),
     )
 
 
 def diagnosis(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
+    """Describe the chance that each chart of a scheme signals first."""
     first, alone, up = flat(cells, "first"), flat(cells, "alone"), data.axis_labels(cells, view.y)
     schemes, panels = labels_of(cells, "chart"), []
     for at, base in enumerate(data.by_panel(data.cell_rows(cells, view))):

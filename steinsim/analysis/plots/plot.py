@@ -9,19 +9,19 @@ import xarray as xr
 from steinsim.analysis.plots.base import View
 from steinsim.analysis.plots.views import cells_of, resolve
 from steinsim.analysis.select import Where, cells_where, check_grid, conditions, labels_of, select
-from steinsim.display.figures.save import deliver
+from steinsim.display.figures.save import output_figure
 from steinsim.display.figures.spec import FigureSpec
 from steinsim.notation import usual_axis
 from steinsim.store.layout.axes import SCENARIO_AXES
 
 
 def describe(grid: xr.Dataset, view: View, cells: xr.Dataset | None = None) -> FigureSpec:
-    """What both the interactive and the printed figure are drawn from."""
+    """Return the figure of a view, as plain values. Give its `cells` if they are read already."""
     return view.kind.describe(cells_of(grid, view) if cells is None else cells, view, grid)
 
 
 def plot_command(store: object, grid_name: str, view: View) -> str:
-    """The command that draws this view, quoted for a POSIX shell."""
+    """Return the command that draws this view, quoted for a POSIX shell."""
     place = f"./{store}" if str(store).startswith("-") else str(store)
     is_plain = view.quantity == "arl" or not view.kind.has_quantity
     flags = [
@@ -38,14 +38,14 @@ def plot_command(store: object, grid_name: str, view: View) -> str:
 
 
 def _selection(grid: xr.Dataset, where: Where) -> dict[str, Any]:
-    """For `select`: one value fixes its axis, and several leave it open."""
-    found = {}
-    for axis, wanted in conditions(where).items():
-        if len(wanted) == 1 and not isinstance(wanted[0], slice):
-            found[axis] = wanted[0]
+    """Turn conditions into arguments of `select`: one value fixes an axis, and several do not."""
+    selection = {}
+    for axis, values in conditions(where).items():
+        if len(values) == 1 and not isinstance(values[0], slice):
+            selection[axis] = values[0]
         else:
-            found[axis] = [*dict.fromkeys(labels_of(cells_where(grid, {axis: wanted}), axis))]
-    return found
+            selection[axis] = [*dict.fromkeys(labels_of(cells_where(grid, {axis: values}), axis))]
+    return selection
 
 
 def plot(
@@ -108,4 +108,4 @@ def plot(
             if axis not in (*SCENARIO_AXES, "family", "index")
         },
     )
-    return deliver(describe(designs, view, cells_of(chosen, view)), out, width, title)
+    return output_figure(describe(designs, view, cells_of(chosen, view)), out, width, title)

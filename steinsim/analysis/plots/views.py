@@ -144,18 +144,19 @@ def _richest_family(grid: xr.Dataset) -> str | None:
 
 
 def x_choices(grid: xr.Dataset, kind: FigureKind) -> list[str]:
-    """Best first: long axes before short ones, and otherwise those that say most."""
+    """Return the axes that may run across: long ones first, and then those that say most."""
     lengths = _lengths(grid)
     choices = [axis for axis in kind.x_axes if axis in lengths]
     return sorted(choices, key=lambda axis: -min(lengths[axis], 3))
 
 
 def _taken(*axes: str | None) -> set[str | None]:
-    """The index runs along the processes."""
+    """Return the axes that these use up, as the index and the process are one dimension."""
     return {*axes, "index", "process"} if {"index", "process"} & {*axes} else {*axes}
 
 
 def y_choices(grid: xr.Dataset, kind: FigureKind, x: str | None) -> list[str]:
+    """Return the axes that may be a map's second one or tell lines apart, best first."""
     lengths, taken = _lengths(grid), _taken(x)
     if kind.is_map:
         return [axis for axis in x_choices(grid, kind) if axis not in taken]
@@ -167,7 +168,7 @@ def y_choices(grid: xr.Dataset, kind: FigureKind, x: str | None) -> list[str]:
 
 
 def by_choices(grid: xr.Dataset, kind: FigureKind, x: str | None, y: str | None) -> list[str]:
-    """The axes that can give a panel for each of their values."""
+    """Return the axes that can give a panel for each of their values."""
     taken = _taken(x, y, "chart" if kind.compares_charts else None)
     lengths = {axis: grid.sizes[axis] for axis in axes_of(grid) if axis not in taken}
     if kind.needs_scheme and "chart" in lengths:
@@ -185,6 +186,7 @@ def quantities_for(grid: xr.Dataset) -> list[str]:
 
 
 def fixed_choices(grid: xr.Dataset, kind: FigureKind, free: list[str]) -> dict[str, list[str]]:
+    """Return, for each axis that the figure does not span, the labels at which it can be fixed."""
     choices = {axis: labels_of(grid, axis) for axis in axes_of(grid) if axis not in free}
     if "index" in free and "process" in choices:
         del choices["process"]
@@ -195,7 +197,7 @@ def fixed_choices(grid: xr.Dataset, kind: FigureKind, free: list[str]) -> dict[s
 
 
 def _default(grid: xr.Dataset, axis: str, labels: list[str], is_still: bool) -> str:
-    """`is_still`: no mean moves in view, so only another process than the model is a change."""
+    """Choose a label for an axis. If no mean moves in view (`is_still`), the process should."""
     if axis in ("shift", "drift", "lam"):
         return labels[int(np.abs(grid[axis].values - (0.1 if axis == "lam" else 0)).argmin())]
     if axis == "phase1":  # the longest sample, unless there is none
@@ -216,7 +218,10 @@ def resolve(
     fixed: Mapping[str, Any] | None = None,
     by: str | None = None,
 ) -> View:
-    """Complete a view. `grid` has whatever was selected applied, but for `family` in `fixed`."""
+    """Return a complete view, with defaults for what is None, or raise `InputError`.
+
+    An axis that the view does not span takes its label from `fixed`, if that has a valid one.
+    """
     if kind_name and kind_name not in KINDS:
         raise unknown("kind", kind_name, KINDS)
     kind = KINDS[kind_name] if kind_name else kinds_for(grid)[0]
@@ -245,15 +250,16 @@ def resolve(
     if (x is None and kind.x_axes) or (view.y is None and kind.is_map):
         raise InputError(f"too few axes are open for kind {kind.name}; select fewer")
     for axis, labels in fixed_choices(grid, kind, view.free).items():
-        given = (fixed or {}).get(axis)
+        label = (fixed or {}).get(axis)
         is_still = not kind.needs_samples and all(
-            grid.sizes[each] == 1 for each in ("shift", "drift") if each in view.free
+            grid.sizes[name] == 1 for name in ("shift", "drift") if name in view.free
         )
-        view.fixed[axis] = given if given in labels else _default(grid, axis, labels, is_still)
+        view.fixed[axis] = label if label in labels else _default(grid, axis, labels, is_still)
     return view
 
 
 def cells_of(grid: xr.Dataset, view: View) -> xr.Dataset:
+    """Read and return the cells that a view shows."""
     if view.kind.needs_scheme and view.by == "chart":
         grid = select(grid, chart=_schemes(grid))
     return cut(grid, view.free, view.fixed)

@@ -11,7 +11,7 @@ from steinsim.analysis.tables.slices import Axes, slice_table
 from steinsim.display.tables.formats import WRITERS, render, render_floats
 from steinsim.display.tables.latex_text import warn_of_code_points
 from steinsim.display.tables.model import ResultTable
-from steinsim.display.text.document import noted
+from steinsim.display.text.document import remember_format
 from steinsim.errors import InputError, unknown
 from steinsim.store.io.location import StoreLike
 from steinsim.store.store import Store
@@ -22,7 +22,7 @@ _FEW_TAUS = 3  # with more, a block for each would be too many to read
 def build_table(
     grid: xr.Dataset, style: TableStyle | None = None, caption: str | None = None
 ) -> ResultTable:
-    """The ARLs, in the layout that suits the grid."""
+    """Return a grid's ARLs as a table, in the layout that suits the grid."""
     style = style or TableStyle()
     if "phase1" in grid.dims:
         return sample_table(grid, style, caption)
@@ -63,7 +63,7 @@ def tables(
     Parameters
     ----------
     store
-        A folder or an ``s3://`` address.
+        A folder, a zipped store (``STORE.zarr.zip``) or an ``s3://`` address.
     grid
         Only this grid; by default all.
     format
@@ -89,23 +89,23 @@ def tables(
     """
     format = _checked_format(format, float, caption is not None or label is not None)
     style = TableStyle(errors, is_float=float, is_data=format in ("csv", "json"))
-    opened, found = Store.open(store), []
+    opened, built = Store.open(store), []
     names = opened.grid_names(grid)
     for name in names:
         try:
             whole = open_grid(opened, name)
             cells = with_arl0(cells_where(whole, where), whole)
-            if all(each is None for each in (rows, columns, quantity, over)):
-                found.append(build_table(cells, style, caption))
+            if all(choice is None for choice in (rows, columns, quantity, over)):
+                built.append(build_table(cells, style, caption))
             else:
                 chosen = rows, columns, (quantity or "arl").lower()
-                found.append(slice_table(cells, *chosen, over=over, style=style, caption=caption))
+                built.append(slice_table(cells, *chosen, over=over, style=style, caption=caption))
         except InputError as error:
             if len(names) == 1:
                 raise
             raise InputError(f"grid {name}: {error}") from None
-    text = render_floats(found, label, standalone) if float else render(found, format, standalone)
+    text = render_floats(built, label, standalone) if float else render(built, format, standalone)
     if format == "json":
         return text
     warn_of_code_points(text)
-    return noted(text, "latex" if float else format)
+    return remember_format(text, "latex" if float else format)

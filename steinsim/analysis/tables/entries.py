@@ -37,26 +37,26 @@ def estimate_text(value: float, error: float, is_bound: bool, style: TableStyle)
 
 
 def limit_texts(cells: xr.Dataset) -> xr.DataArray:
-    """The limits that the cells ran at. Where each Phase-I sample has its own, their mean."""
+    """Return the cells' limits as text. Where each Phase-I sample has its own, it is their mean."""
 
     def written(limits: xr.DataArray, rounds: bool = False) -> xr.DataArray:
         def text(row: np.ndarray) -> str:
             known = row[~np.isnan(row)]
-            return "+".join(f"≈{each:#.3g}" if rounds else number_label(each) for each in known)
+            return "+".join(f"≈{limit:#.3g}" if rounds else number_label(limit) for limit in known)
 
         limits = limits.transpose(..., "member")
         texts = [text(row) for row in limits.values.reshape(-1, limits.sizes["member"])]
         first = limits.isel(member=0, drop=True)
         return first.copy(data=np.array(texts, object).reshape(first.shape))
 
-    given = written(cells.limits if "limits" in cells else cells.limit.expand_dims("member"))
+    fixed = written(cells.limits if "limits" in cells else cells.limit.expand_dims("member"))
     if "sample_limits" not in cells or "arl0" not in cells.coords:
-        return given
-    return xr.where(cells.phase1 < np.inf, written(cells.sample_limits, rounds=True), given)
+        return fixed
+    return xr.where(cells.phase1 < np.inf, written(cells.sample_limits, rounds=True), fixed)
 
 
 def _estimates(cells: xr.Dataset, quantity: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """The values and their errors."""
+    """Return the values of a quantity, and their errors."""
     if quantity.startswith("arl_q"):
         share = int(quantity.removeprefix("arl_q")) / 100
         point = cells[["arl_quantiles", "arl_quantiles_se"]].sel(probability=share, drop=True)
@@ -70,7 +70,10 @@ def _estimates(cells: xr.Dataset, quantity: str) -> tuple[xr.DataArray, xr.DataA
 
 
 def measured(cells: xr.Dataset, quantity: str, over: Sequence[str] | None) -> xr.Dataset:
-    """Each entry's `value`, `se`, `is_bound` and `in_control`, and a `text` for lack of one."""
+    """Return each entry's `value`, `se`, `is_bound` and `in_control`.
+
+    Where it has no value, `text` stands in its place.
+    """
     if quantity not in QUANTITIES:
         raise unknown("quantity", quantity, QUANTITIES)
     if quantity in OF_SAMPLES and "samples" not in cells:
@@ -83,14 +86,14 @@ def measured(cells: xr.Dataset, quantity: str, over: Sequence[str] | None) -> xr
             xr.full_like(text, np.nan, float), np.nan, False, False, text.where(text != "", MISSING)
         )
     if quantity in SUMMARIES:
-        found = SUMMARIES[quantity](cells, over)
+        summary = SUMMARIES[quantity](cells, over)
         text = xr.where(
-            found.missing > 0, MISSING, xr.where(found.impossible > 0, IMPOSSIBLE, UNDEFINED)
+            summary.missing > 0, MISSING, xr.where(summary.impossible > 0, IMPOSSIBLE, UNDEFINED)
         )
-        return _entries(found[quantity], found.se, found.bound != "", False, text).assign(
-            changes=found.changes,
-            left_in_control=found.in_control,
-            left_impossible=found.impossible,
+        return _entries(summary[quantity], summary.se, summary.bound != "", False, text).assign(
+            changes=summary.changes,
+            left_in_control=summary.in_control,
+            left_impossible=summary.impossible,
         )
     is_refused = cells.impossible | (cells.get("samples", 0) > 0)  # no sample gave a chart
     text = xr.where(cells.arl.notnull(), UNDEFINED, xr.where(is_refused, IMPOSSIBLE, MISSING))
@@ -105,35 +108,39 @@ def measured(cells: xr.Dataset, quantity: str, over: Sequence[str] | None) -> xr
 
 
 def _entries(value: xr.DataArray, *others: object) -> xr.Dataset:
-    found = xr.Dataset(
+    measures = xr.Dataset(
         dict(zip(("value", "se", "is_bound", "in_control", "text"), (value, *others), strict=True))
     )
-    return xr.broadcast(found.compute())[0]
+    return xr.broadcast(measures.compute())[0]
 
 
-def _ranks(found: xr.Dataset, too_low: xr.DataArray) -> xr.DataArray:
-    """1 for a chart that is clearly the best, 2 for each of several that may be, and otherwise 0.
+def _ranks(measures: xr.Dataset, too_low: xr.DataArray) -> xr.DataArray:
+    """Return 1 for a chart that is clearly the best, 2 for each of several that may be, or 0.
 
     Nothing is known if the smallest value is a lower bound or comes with an ARL₀ that is
     `too_low`, or if a chart is not computed.
     """
-    value = found.value.fillna(np.inf)
+    value = measures.value.fillna(np.inf)
     is_least = value == value.min("chart")
-    least_se = found.se.where(is_least).max("chart")
-    is_close = value - value.min("chart") <= Z * np.hypot(found.se, least_se)
+    least_se = measures.se.where(is_least).max("chart")
+    is_close = value - value.min("chart") <= Z * np.hypot(measures.se, least_se)
     is_known = (
-        (is_least & ~found.is_bound & ~too_low).any("chart")
-        & ~(found.value.isnull() & (found.text == MISSING)).any("chart")
-        & (found.value.count("chart") > 1)
-        & ~found.in_control
+        (is_least & ~measures.is_bound & ~too_low).any("chart")
+        & ~(measures.value.isnull() & (measures.text == MISSING)).any("chart")
+        & (measures.value.count("chart") > 1)
+        & ~measures.in_control
     )
     return xr.where(is_close.sum("chart") > 1, 2, 1).where(is_close & is_known & ~too_low, 0)
 
 
 def entries(
-    found: xr.Dataset, quantity: str, style: TableStyle, designs: xr.Dataset | None = None
+    measures: xr.Dataset, quantity: str, style: TableStyle, designs: xr.Dataset | None = None
 ) -> xr.DataArray:
-    """With `designs` from `attained`, marks the best of the entries that differ only in chart."""
+    """Return the text of each entry from `measured`.
+
+    With `designs` from `attained`, it marks the best of the entries that differ only in their
+    chart.
+    """
     digits = TableStyle(
         style.errors and quantity in WITH_ERRORS,
         is_data=style.is_data and quantity in ("arl", "earl"),
@@ -154,11 +161,13 @@ def entries(
             return kind(text if style.is_float else mark + text)
         return text
 
-    found = found.assign(
-        rank=xr.zeros_like(found.value, int) if designs is None else _ranks(found, designs.too_low)
+    measures = measures.assign(
+        rank=xr.zeros_like(measures.value, int)
+        if designs is None
+        else _ranks(measures, designs.too_low)
     )
     names = "value", "se", "is_bound", "in_control", "text", "rank"
-    arrays = [found[name].transpose(*found.value.dims).values.ravel() for name in names]
-    texts = np.empty(found.value.size, object)
+    arrays = [measures[name].transpose(*measures.value.dims).values.ravel() for name in names]
+    texts = np.empty(measures.value.size, object)
     texts[:] = [*map(entry, *arrays)]
-    return found.value.copy(data=texts.reshape(found.value.shape))
+    return measures.value.copy(data=texts.reshape(measures.value.shape))

@@ -30,31 +30,35 @@ def _span(counts: np.ndarray) -> str:
     return " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
 
 
-def _source(cells: xr.Dataset, found: xr.Dataset, quantity: str, style: TableStyle) -> str:
+def _source(cells: xr.Dataset, measures: xr.Dataset, quantity: str, style: TableStyle) -> str:
     runs = cells.replications.values
     samples = cells.samples.values if "samples" in cells else np.zeros_like(runs)
     counts = {
         "Phase-I samples": samples[samples > 0],
         "replications": runs[(runs > 0) & (samples == 0)],
     }
-    sources = [f"{_span(each)} {name}" for name, each in counts.items() if len(each)]
+    sources = [f"{_span(values)} {name}" for name, values in counts.items() if len(values)]
     if not sources:
         return "No cell has a result."
     subject = "ARLs" if labels_of(cells, "tau") == ["1"] else "ARLs (for τ above 1, CED(τ))"
     note = f"{subject if quantity in RANKED else 'Estimates'} from {' or '.join(sources)}."
-    errors = found.se.where(~found.is_bound)
+    errors = measures.se.where(~measures.is_bound)
     if style.errors and quantity in WITH_ERRORS:
         return f"{note} Standard errors are in brackets."
     if quantity not in RANKED or errors.isnull().all():
         return note
     if quantity == "rmi":
         return f"{note} Standard errors are at most {float(errors.max()):.2g}."
-    largest = float((errors / found.value).max())
+    largest = float((errors / measures.value).max())
     return f"{note} Standard errors are at most {largest:.1%} of the value."
 
 
 def _summary(
-    cells: xr.Dataset, found: xr.Dataset, quantity: str, over: Sequence[str] | None, is_math: bool
+    cells: xr.Dataset,
+    measures: xr.Dataset,
+    quantity: str,
+    over: Sequence[str] | None,
+    is_math: bool,
 ) -> list[str]:
     def listed(axis: str) -> str:
         names = [value_name(axis, label, is_math) for label in labels_of(cells, axis)]
@@ -66,15 +70,17 @@ def _summary(
     axes = (
         joined(": ", [axis_name(axis, is_math), listed(axis)]) for axis in changes_of(cells, over)
     )
-    start = f"Each entry is the plain mean of {what} over {_span(found.changes.values)} changes ("
+    start = (
+        f"Each entry is the plain mean of {what} over {_span(measures.changes.values)} changes ("
+    )
     texts = [joined("", [start, joined("; ", axes), ")."])]
     if quantity == "rmi":
         texts.append(joined("", ["The best is among ", listed("chart"), "."]))
     counts = {
-        "in control": found.left_in_control.values,
-        "impossible": found.left_impossible.values,
+        "in control": measures.left_in_control.values,
+        "impossible": measures.left_impossible.values,
     }
-    if left_out := [f"{_span(each)} {name}" for name, each in counts.items() if each.any()]:
+    if left_out := [f"{_span(values)} {name}" for name, values in counts.items() if values.any()]:
         texts.append(f"Cells left out of each: {', '.join(left_out)}.")
     if shares_past(cells).any():
         texts.append("Where the changes share their past, the error given is an upper bound.")
@@ -117,7 +123,7 @@ def _marks(cells: xr.Dataset, shown: Sequence[str], quantity: str, is_float: boo
 
 
 def _off_target_designs(designs: xr.Dataset, is_math: bool) -> list[str]:
-    """Each design that is off target, named by what tells it from the others."""
+    """List each design that is off target, named by what tells it from the others."""
     if "arl0" in designs.coords and "phase1" in designs.dims:  # all share the known parameters
         designs = designs.max([axis for axis in ("phase1", "guarantee") if axis in designs.dims])
     designs = designs.squeeze()
@@ -136,7 +142,7 @@ def _off_target_designs(designs: xr.Dataset, is_math: bool) -> list[str]:
 
 
 def off_target_notes(designs: xr.Dataset, style: TableStyle, is_ranked: bool = False) -> list[str]:
-    """`designs` is what `attained` gives for the table's cells."""
+    """Return the notes on missed targets, given what `attained` says of the table's cells."""
     if not designs.off_target.any():
         return []
     has_target = "arl0" in designs.coords
@@ -153,16 +159,16 @@ def off_target_notes(designs: xr.Dataset, style: TableStyle, is_ranked: bool = F
 
 def notes(
     cells: xr.Dataset,
-    found: xr.Dataset,
+    measures: xr.Dataset,
     shown: Sequence[str],
     quantity: str,
     style: TableStyle,
     over: Sequence[str] | None = None,
 ) -> list[str]:
-    """`found` is what `measured` gives for the cells, and `shown` the entries made from it."""
-    texts = [] if quantity == "limit" else [_source(cells, found, quantity, style)]
+    """Return a table's notes, given what `measured` says of its cells and the entries `shown`."""
+    texts = [] if quantity == "limit" else [_source(cells, measures, quantity, style)]
     if quantity in SUMMARIES:
-        texts += _summary(cells, found, quantity, over, style.is_float)
+        texts += _summary(cells, measures, quantity, over, style.is_float)
     if "samples" in cells and cells.samples.any():
         texts += _samples(cells, quantity)
     return texts + _marks(cells, shown, quantity, style.is_float)

@@ -27,17 +27,17 @@ def _chunked(count: int, size: int) -> list[range]:
 def _side_by_side(
     charts: Sequence[str], shifts: int, most: int
 ) -> Iterator[list[tuple[int, range]]]:
-    """The (chart, shifts) panels of each block. Long labels count as more columns."""
-    panels: list[tuple[int, range]] = []
+    """Yield each block's groups of columns, as (chart, shifts). Long labels take more room."""
+    groups: list[tuple[int, range]] = []
     used = 0.0
     for chart, columns in itertools.product(range(len(charts)), _chunked(shifts, most)):
         width = max(len(columns), len(charts[chart]) / 7)
-        if panels and used + width > most:
-            yield panels
-            panels, used = [], 0.0
-        panels.append((chart, columns))
+        if groups and used + width > most:
+            yield groups
+            groups, used = [], 0.0
+        groups.append((chart, columns))
         used += width
-    yield panels
+    yield groups
 
 
 def _blocks(
@@ -46,29 +46,29 @@ def _blocks(
     processes, charts, shifts = (labels_of(grid, axis) for axis in _INNER)
     filled = [row for row in range(len(processes)) if (texts[row] != "…").any()]
     for rows in _chunked(len(filled), MAX_ROWS):
-        for panels in _side_by_side(charts, len(shifts), most):
+        for groups in _side_by_side(charts, len(shifts), most):
             yield TableBlock(
                 title,
-                ["process, by shift", *(shifts[at] for _, columns in panels for at in columns)],
+                ["process, by shift", *(shifts[at] for _, columns in groups for at in columns)],
                 [
                     [
                         processes[row],
-                        *(texts[row, chart, at] for chart, columns in panels for at in columns),
+                        *(texts[row, chart, at] for chart, columns in groups for at in columns),
                     ]
                     for row in (filled[at] for at in rows)
                 ],
                 [
                     ColumnGroup(charts[chart], limits[chart], len(columns))
-                    for chart, columns in panels
+                    for chart, columns in groups
                 ],
             )
 
 
 def paper_table(grid: xr.Dataset, style: TableStyle) -> ResultTable:
-    """A variable `mark`, if the grid has one, is appended to each entry."""
+    """Return the ARLs in the paper's layout, each followed by its `mark` if the grid has any."""
     outer = [axis for axis in _OUTER if axis in axes_of(grid)]
-    found, designs = measured(grid, "arl", None), against_target(grid)
-    texts = entries(found, "arl", style).transpose(*outer, *_INNER).values
+    measures, designs = measured(grid, "arl", None), against_target(grid)
+    texts = entries(measures, "arl", style).transpose(*outer, *_INNER).values
     if "mark" in grid:
         marks = grid["mark"].transpose(*outer, *_INNER).values
         for at in zip(*np.nonzero(marks), strict=True):
@@ -88,5 +88,5 @@ def paper_table(grid: xr.Dataset, style: TableStyle) -> ResultTable:
         )
         blocks += _blocks(title, texts[at], written, grid, 6 if style.errors else MAX_COLUMNS)
     shown = [entry for block in blocks for row in block.rows for entry in row[1:]]
-    explained = notes(grid, found, shown, "arl", style) + off_target_notes(designs, style)
+    explained = notes(grid, measures, shown, "arl", style) + off_target_notes(designs, style)
     return ResultTable(grid.attrs["grid"], blocks, explained)

@@ -28,27 +28,30 @@ _COLUMNS = {
 def _columns(grid: xr.Dataset, style: TableStyle) -> dict[str, xr.DataArray]:
     is_sampled = grid.samples > 0
     has_law = is_sampled & grid.arl.notnull()
-    found = {}
+    columns = {}
     for quantity, name in _COLUMNS.items():
         values = measured(grid, quantity, None)
         values["in_control"] = xr.zeros_like(
             values.in_control
         )  # the title says what the process is
         texts = entries(values, quantity, style)
-        found[name] = texts if quantity in ("limit", "arl") else texts.where(has_law, "")
-    found["below"] = found["below"].where(
+        columns[name] = texts if quantity in ("limit", "arl") else texts.where(has_law, "")
+    columns["below"] = columns["below"].where(
         grid.in_control & (grid.tau == 1) & grid.below_target.notnull(), ""
     )
     if grid.unfitted.any():
-        found["unfitted"] = grid.unfitted.astype(str).astype(object).where(is_sampled, "")
-    return found
+        columns["unfitted"] = grid.unfitted.astype(str).astype(object).where(is_sampled, "")
+    return columns
 
 
 def sample_table(grid: xr.Dataset, style: TableStyle, caption: str | None = None) -> ResultTable:
+    """Return the table of a grid with Phase-I samples, with a row for each chart and length."""
     outer = [axis for axis in axes_of(grid) if axis not in _KEYS]
     sizes = {axis: grid.sizes[axis] for axis in (*outer, *_KEYS)}
     columns = _columns(grid, style)
-    texts = np.stack([each.variable.set_dims(sizes).values for each in columns.values()], axis=-1)
+    texts = np.stack(
+        [column.variable.set_dims(sizes).values for column in columns.values()], axis=-1
+    )
     names = [
         [value_name(*pair, style.is_float) for pair in zip(_KEYS, case, strict=True)]
         for case in itertools.product(*(labels_of(grid, axis) for axis in _KEYS))
@@ -76,6 +79,6 @@ def sample_table(grid: xr.Dataset, style: TableStyle, caption: str | None = None
     if "unfitted" in columns:
         explained.append(f"unfitted: samples that gave no chart; {IMPOSSIBLE} if none did.")
     # The errors of the quantiles are not those of the mean, so the note claims none.
-    found = measured(grid, "sdarl", None)
-    explained += notes(grid, found, shown, "sdarl", style) + off_target_notes(designs, style)
+    measures = measured(grid, "sdarl", None)
+    explained += notes(grid, measures, shown, "sdarl", style) + off_target_notes(designs, style)
     return ResultTable(grid.attrs["grid"], blocks, explained)

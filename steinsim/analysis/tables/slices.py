@@ -49,7 +49,7 @@ _DOWN = (
 
 
 def axis_list(axes: Axes) -> list[str] | None:
-    """Each item may name several, between commas."""
+    """Return the names of the axes. Each item may name several, between commas."""
     if axes is None:
         return None
     items = [axes] if isinstance(axes, str) else axes
@@ -70,7 +70,7 @@ def _across(sizes: Mapping[str, int]) -> list[str]:
 def _arranged(
     sizes: Mapping[str, int], rows: list[str] | None, columns: list[str] | None
 ) -> tuple[list[str], list[str]]:
-    """What the user leaves open is chosen so that few blocks are needed."""
+    """Complete the user's rows and columns, so that few blocks are needed."""
     named = [*(rows or ()), *(columns or ())]
     for axis in named:
         if axis not in sizes:
@@ -82,16 +82,16 @@ def _arranged(
     if rows is None:
         rows = []
         for axis in (axis for axis in reversed(_DOWN) if axis in free and axis not in columns):
-            if rows and math.prod(free[each] for each in (axis, *rows)) > MAX_ROWS:
+            if rows and math.prod(free[name] for name in (axis, *rows)) > MAX_ROWS:
                 break
             rows.insert(0, axis)
     return rows, columns
 
 
 def row_ranges(sizes: Sequence[int]) -> list[range]:
-    """Pieces that fit a page, and hold whole runs of the inner axes where those do."""
+    """Cut the rows into pieces that fit a page, and keep the inner axes whole where they fit."""
     runs = [math.prod(sizes[at:]) for at in range(len(sizes) + 1)]
-    run = next(each for each in runs if each <= MAX_ROWS)
+    run = next(length for length in runs if length <= MAX_ROWS)
     pieces = math.ceil(runs[0] / (MAX_ROWS // run * run))
     step = math.ceil(runs[0] / run / pieces) * run
     return [range(first, min(first + step, runs[0])) for first in range(0, runs[0], step)]
@@ -100,7 +100,7 @@ def row_ranges(sizes: Sequence[int]) -> list[range]:
 def with_off_target(
     title: str, designs: xr.Dataset, fixed: Mapping[str, str], style: TableStyle
 ) -> str:
-    """A block's title, followed by any ARL₀ in it that is off target."""
+    """Return a block's title, followed by any ARL₀ in the block that is off target."""
     if not (phrase := off_target_phrase(part_of(designs, fixed), style.is_float)):
         return title
     if not style.is_float:
@@ -112,7 +112,7 @@ def with_off_target(
 def block_title(
     grid: xr.Dataset, what: str, fixed: Mapping[str, str], style: TableStyle, caption: str | None
 ) -> str:
-    """A user's caption is followed only by the settings that tell the blocks apart."""
+    """Return a block's title. A caption is followed only by what tells the blocks apart."""
     if caption is not None:
         fixed = {axis: label for axis, label in fixed.items() if grid.sizes.get(axis, 1) > 1}
         stop = "" if caption.rstrip().endswith((".", "!", "?")) else "."
@@ -167,7 +167,11 @@ def slice_table(
     style: TableStyle | None = None,
     caption: str | None = None,
 ) -> ResultTable:
-    """`rows` and `columns` are an axis or several, the outermost first; None leaves the choice."""
+    """Return a table of one quantity in the cells.
+
+    `rows` and `columns` are an axis or several, the outermost first, and are chosen here if they
+    are None.
+    """
     check_grid(cells)
     style = style or TableStyle()
     rows, columns, over = axis_list(rows), axis_list(columns), axis_list(over)
@@ -177,22 +181,24 @@ def slice_table(
     for axis in changes_of(cells, over) if quantity in SUMMARIES else ():
         if axis in named:
             raise InputError(f"{quantity} averages over {axis}; to keep it, leave it out of over")
-    found = measured(cells, quantity, over)
-    axes = axes_of(found)
-    rows, columns = _arranged({axis: found.sizes[axis] for axis in axes}, rows, columns)
+    measures = measured(cells, quantity, over)
+    axes = axes_of(measures)
+    rows, columns = _arranged({axis: measures.sizes[axis] for axis in axes}, rows, columns)
     outer = [axis for axis in axes if axis not in (*rows, *columns)]
     is_ranked = (
         quantity in RANKED
-        and found.sizes.get("chart", 1) > 1
+        and measures.sizes.get("chart", 1) > 1
         and "chart" not in outer
         and not style.is_data
     )
     designs = attained(cells) if is_ranked else against_target(cells)
-    texts = entries(found, quantity, style, designs if is_ranked else None)
+    texts = entries(measures, quantity, style, designs if is_ranked else None)
 
     def arranged(values: xr.DataArray) -> np.ndarray:
-        sizes = [math.prod(found.sizes[axis] for axis in each) for each in (outer, rows, columns)]
-        order = {axis: found.sizes[axis] for axis in (*outer, *rows, *columns)}
+        sizes = [
+            math.prod(measures.sizes[axis] for axis in group) for group in (outer, rows, columns)
+        ]
+        order = {axis: measures.sizes[axis] for axis in (*outer, *rows, *columns)}
         return np.asarray(values.variable.set_dims(order).values).reshape(sizes)
 
     def cases(along: list[str]) -> list[tuple[str, ...]]:
@@ -204,7 +210,7 @@ def slice_table(
     constant = {
         axis: labels_of(cells, axis)[0]
         for axis in AXES
-        if axis in found.coords and not found[axis].dims
+        if axis in measures.coords and not measures[axis].dims
     }
     keys = [axis_name(axis, is_math) for axis in rows] or [""]
     names = [
@@ -221,11 +227,11 @@ def slice_table(
             block_title(cells, what, fixed, style, caption), designs, fixed, style
         )
         heads, groups = _headings(cells, columns, own_limits, is_math) if columns else ([what], [])
-        for piece in row_ranges([found.sizes[axis] for axis in rows]):
+        for piece in row_ranges([measures.sizes[axis] for axis in rows]):
             body = [[*names[at], *values[at]] for at in piece if (values[at] != MISSING).any()]
             if body:
                 blocks.append(TableBlock(title, [*keys, *heads], body, groups, len(keys)))
     shown = texts.values.ravel().tolist()
-    explained = notes(cells, found, shown, quantity, style, over)
+    explained = notes(cells, measures, shown, quantity, style, over)
     explained += off_target_notes(designs, style, is_ranked)
     return ResultTable(cells.attrs.get("grid", ""), blocks, explained)

@@ -16,7 +16,7 @@ _THIN_SHAPES = {"diamond": 1.5, "star": 1.4, "inverted_triangle": 1.15, "plus": 
 
 
 def plain(text: str) -> str:
-    """Bokeh takes text between $$, \\[ or \\( for TeX, unless a zero-width space parts them."""
+    """Return text that Bokeh will not take for TeX: a zero-width space parts $$ and the like."""
     return re.sub(r"\$(?=\$)|\\(?=[\[(])", "\\g<0>\u200b", text)
 
 
@@ -25,17 +25,17 @@ def dashes(line: Line) -> list[int]:
 
 
 def size_of(shape: object, size: float) -> float:
-    """Bokeh draws some shapes much lighter than a circle."""
+    """Return the size at which Bokeh draws a shape about as heavy as a circle of `size`."""
     return size * _THIN_SHAPES.get(str(shape), 1)
 
 
-def _tools(carried: HoverData, **options: Any) -> list[HoverTool]:
-    tips = [(name, f"@{{{column}}}") for name, column in carried.tips]
+def _tools(hover: HoverData, **options: Any) -> list[HoverTool]:
+    tips = [(name, f"@{{{column}}}") for name, column in hover.tips]
     return [HoverTool(tooltips=tips, **options)] if tips else []
 
 
-def _others(carried: HoverData, *taken: str) -> list[str]:
-    return [column for column in carried.columns if column not in taken]
+def _others(hover: HoverData, *taken: str) -> list[str]:
+    return [column for column in hover.columns if column not in taken]
 
 
 def _paint(colour: object, is_hollow: bool) -> dict[str, Any]:
@@ -44,59 +44,59 @@ def _paint(colour: object, is_hollow: bool) -> dict[str, Any]:
 
 def _curve(line: Line, panel: Panel, label: str) -> Any:
     x, y = panel.dimensions
-    data = pd.DataFrame({x: line.x, y: line.y, **line.carried.table})
-    return hv.Curve(data, x, [y, *line.carried.columns], label=label).opts(
+    data = pd.DataFrame({x: line.x, y: line.y, **line.hover.table})
+    return hv.Curve(data, x, [y, *line.hover.columns], label=label).opts(
         color=line.colour,
         line_dash=dashes(line) or "solid",
         line_width=line.width,
         interpolation="steps-post" if line.is_steps else "linear",
-        tools=_tools(line.carried),
+        tools=_tools(line.hover),
         show_legend=bool(label),
     )
 
 
 def _scatter(points: Points, panel: Panel, label: str) -> Any:
     x, y = panel.dimensions
-    carried, hover = points.carried, {}
+    hover, options = points.hover, {}
     if points.details:  # their names are a user's, so they cannot name columns
         table = {f"detail_{at}": values for at, values in enumerate(points.details.values())}
-        carried = HoverData(table, list(table), list(zip(points.details, table, strict=True)))
-        hover = {"visible": False, "limit": 3}
-    data = {**carried.table, x: points.x, y: points.y}
-    return hv.Scatter(data, x, [y, *_others(carried, x, y)], label=label).opts(
+        hover = HoverData(table, list(table), list(zip(points.details, table, strict=True)))
+        options = {"visible": False, "limit": 3}
+    data = {**hover.table, x: points.x, y: points.y}
+    return hv.Scatter(data, x, [y, *_others(hover, x, y)], label=label).opts(
         marker=points.shape,
         size=size_of(points.shape, points.size),
-        tools=_tools(carried, **hover),
+        tools=_tools(hover, **options),
         show_legend=bool(label),
         **_paint(points.colour, points.is_hollow),
     )
 
 
-def _signs(signs: CellMarkers, panel: Panel, label: str) -> Any:
+def _markers(markers: CellMarkers, panel: Panel, label: str) -> Any:
     x, y = panel.dimensions
-    look: dict[str, Any] = {"marker": signs.shape, "size": size_of(signs.shape, signs.size)}
-    colour, own = signs.colour, {}
-    if isinstance(signs.shape, np.ndarray):
-        sizes = np.array([size_of(shape, signs.size) for shape in signs.shape])
-        own = {"colour": signs.colour, "marker": signs.shape, "size": sizes}
+    look: dict[str, Any] = {"marker": markers.shape, "size": size_of(markers.shape, markers.size)}
+    colour, own = markers.colour, {}
+    if isinstance(markers.shape, np.ndarray):
+        sizes = np.array([size_of(shape, markers.size) for shape in markers.shape])
+        own = {"colour": markers.colour, "marker": markers.shape, "size": sizes}
         colour, look = "colour", {"marker": "marker", "size": "size"}
-    data = {**signs.carried.table, x: signs.x, y: signs.y, **own}
-    return hv.Points(data, [x, y], [*_others(signs.carried, x, y), *own], label=label).opts(
-        alpha=1 if signs.is_visible else 0,
-        tools=_tools(signs.carried),
+    data = {**markers.hover.table, x: markers.x, y: markers.y, **own}
+    return hv.Points(data, [x, y], [*_others(markers.hover, x, y), *own], label=label).opts(
+        alpha=1 if markers.is_visible else 0,
+        tools=_tools(markers.hover),
         show_legend=bool(label),
         **look,
-        **_paint(colour, signs.is_hollow),
+        **_paint(colour, markers.is_hollow),
     )
 
 
 def _rectangles(tiles: Tiles, panel: Panel, label: str) -> Any:
-    data = {**tiles.carried.table, **dict(zip(_CORNERS, tiles.corners, strict=True))}
-    columns = list(tiles.carried.columns)
+    data = {**tiles.hover.table, **dict(zip(_CORNERS, tiles.corners, strict=True))}
+    columns = list(tiles.hover.columns)
     look: dict[str, Any] = {"color": tiles.colour, "line_color": tiles.colour}
     if (scale := panel.scale) and tiles.values is not None:
         data[scale.column] = tiles.values
-        columns = [scale.column, *_others(tiles.carried, scale.column)]
+        columns = [scale.column, *_others(tiles.hover, scale.column)]
         look = {
             "color": scale.column,
             "cmap": scale.colours,
@@ -113,7 +113,7 @@ def _rectangles(tiles: Tiles, panel: Panel, label: str) -> Any:
             },
         }
     return hv.Rectangles(data, _CORNERS, columns, label=label).opts(
-        tools=_tools(tiles.carried), show_legend=bool(label), **look
+        tools=_tools(tiles.hover), show_legend=bool(label), **look
     )
 
 
@@ -131,15 +131,15 @@ def _ribbons(panel: Panel) -> Any:
     )
 
 
-def _written(panel: Panel) -> Any:
-    table = pd.DataFrame(list(panel.written), columns=[*panel.dimensions, "text", "ink"])
+def _tile_labels(panel: Panel) -> Any:
+    table = pd.DataFrame(list(panel.tile_labels), columns=[*panel.dimensions, "text", "ink"])
     return hv.Labels(table, list(panel.dimensions), ["text", "ink"]).opts(
         text_color="ink", text_font_size="9pt"
     )
 
 
 def elements(panel: Panel, named: list[Mark]) -> list[Any]:
-    """In the order of drawing. Only the marks in `named` get their names as labels."""
+    """Return a panel's elements in the order of drawing. Only the marks in `named` get labels."""
     labels = {id(mark): plain(mark.name) for mark in named}
     return [
         *(
@@ -148,10 +148,10 @@ def elements(panel: Panel, named: list[Mark]) -> list[Any]:
         ),
         *(_rectangles(tiles, panel, labels.get(id(tiles), "")) for tiles in panel.tiles),
         *([_ribbons(panel)] if panel.ribbons else []),
-        *([_written(panel)] if panel.written else []),
+        *([_tile_labels(panel)] if panel.tile_labels else []),
         *(_curve(line, panel, labels.get(id(line), "")) for line in panel.lines),
         *(_scatter(points, panel, labels.get(id(points), "")) for points in panel.points),
-        *(_signs(signs, panel, labels.get(id(signs), "")) for signs in panel.signs),
+        *(_markers(markers, panel, labels.get(id(markers), "")) for markers in panel.markers),
         *(
             hv.Text(tag.x, tag.y, plain(tag.text), halign="left", valign="center").opts(
                 text_color=tag.colour, text_font_size="9pt"

@@ -20,19 +20,20 @@ _NARROWEST, _WIDEST = 60, 500
 
 
 def figure_format(path: str | os.PathLike[str]) -> str:
+    """Return the format that a file's name asks for, or raise `InputError`."""
     if (suffix := Path(path).suffix.lower()) not in _BY_SUFFIX:
         raise InputError(f"cannot draw to {path}; end its name in .html, .png, .pdf or .svg")
     return _BY_SUFFIX[suffix]
 
 
 def millimetres(width: str | float) -> float:
-    """Of a named width, or of a length, which is in mm unless it says otherwise."""
+    """Return a named width or a length in mm, or raise `InputError`. A bare number is in mm."""
     text = str(width).strip().lower()
     length = re.fullmatch(r"(\d+(?:\.\d*)?) *(mm|cm|in|pt)?", text)
-    found = float(length[1]) * _MILLIMETRES[length[2] or "mm"] if length else WIDTHS.get(text, 0)
-    if not _NARROWEST <= found <= _WIDEST:
+    size = float(length[1]) * _MILLIMETRES[length[2] or "mm"] if length else WIDTHS.get(text, 0)
+    if not _NARROWEST <= size <= _WIDEST:
         raise InputError(
             f"width must be {', '.join(WIDTHS)} or a length of {_NARROWEST} to {_WIDEST} mm, such"
             f" as 120mm or 4.5in, not {width!r}"
         )
-    return found
+    return size

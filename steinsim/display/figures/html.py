@@ -21,6 +21,8 @@ from steinsim.errors import InputError
 
 
 class Section(NamedTuple):
+    """A part of a page. What it holds is shown in the order of these fields."""
+
     title: str
     paragraphs: Sequence[str] = ()
     facts: Sequence[tuple[str, str]] = ()
@@ -41,6 +43,7 @@ def _figure_html(figure: Any) -> str:
 
 
 def write_page(path: str | os.PathLike[str], title: str, sections: Sequence[Section]) -> None:
+    """Write the sections to an HTML file. A figure is a `FigureSpec` or a HoloViews object."""
     if Path(path).suffix.lower() not in ("", ".html", ".htm"):
         raise InputError(f"the page is HTML, and is not written to {path}; end its name in .html")
     has_figures = any(section.figures for section in sections)

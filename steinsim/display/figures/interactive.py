@@ -20,7 +20,7 @@ from steinsim.display.figures.spec import (
     Tiles,
     wrapped_title,
 )
-from steinsim.display.figures.style import SIGN_SIZE, load_plotting
+from steinsim.display.figures.style import MARKER_SIZE, load_plotting
 
 # In pixels.
 _WIDE, _NARROW = 960, 410  # frames on a sheet
@@ -53,9 +53,9 @@ def _line_up(plot: Any, _: Any) -> None:
 
 
 def _key(figure: Any, mark: Mark) -> Any:
-    """A glyph that is drawn nowhere but in the legend."""
+    """Add a glyph that is drawn nowhere but in the legend."""
     shape = "square" if isinstance(mark, Tiles) else mark.shape
-    size = 18 if isinstance(mark, Tiles) else size_of(shape, SIGN_SIZE)
+    size = 18 if isinstance(mark, Tiles) else size_of(shape, MARKER_SIZE)
     fill = "white" if getattr(mark, "is_hollow", False) else mark.colour
     return figure.scatter(
         [np.nan], [np.nan], marker=shape, size=size, line_color=mark.colour, fill_color=fill
@@ -63,7 +63,7 @@ def _key(figure: Any, mark: Mark) -> Any:
 
 
 def _complete_legend(marks: Sequence[Mark], room: int | None, plot: Any, _: Any) -> None:
-    """With the markers of lines, and with what only other panels have."""
+    """Add the markers of lines to the legend, and the marks that only other panels have."""
     figure = plot.state
     if not (marks and plot.show_legend):
         return
@@ -131,7 +131,7 @@ def _options(panel: Panel) -> dict[str, Any]:
 
 
 def as_holoviews(panel: Panel, *, wide: bool = False) -> Any:
-    """A panel of a sheet."""
+    """Return one panel of a sheet as a HoloViews overlay."""
     load_plotting()
     return hv.Overlay(elements(panel, panel.legend())).opts(
         frame_width=_WIDE if wide or panel.is_large else _NARROW,
@@ -178,7 +178,10 @@ def _overlay(description: FigureSpec, at: int, stretch: bool) -> Any:
 
 
 def interactive(description: FigureSpec, *, stretch: bool = False, title: bool = True) -> Any:
-    """An overlay, or a layout of several. With `stretch` it takes the size of its container."""
+    """Return a figure as a HoloViews overlay, or as a layout if it has several panels.
+
+    With `stretch` it takes the size of its container.
+    """
     load_plotting()
     overlays = [_overlay(description, at, stretch) for at in range(len(description.panels))]
     lines = wrapped_title(description.title(), 64 if stretch else 84) if title else []

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 from types import MappingProxyType
 from typing import Any
 
@@ -27,7 +28,7 @@ from steinsim.display.figures.spec import (
     Ticks,
     Tiles,
 )
-from steinsim.display.figures.style import DASHES, RIBBON_OPACITY, SIGN_SIZE
+from steinsim.display.figures.style import DASHES, MARKER_SIZE, RIBBON_OPACITY
 
 _FORMULAS = {
     "P(run length ≤ n)": r"$P$(run length $\leq n$)",
@@ -54,11 +55,13 @@ def _math_line(text: str, names: Mapping[str, str]) -> str:
     whole = [rf"(?<![\w(=]){re.escape(label)}(?![\w(=])" for label in longest_first]
     formulas = {**_FORMULAS, **names}
     pattern = "|".join([*whole, _SYMBOL])
-    return re.sub(pattern, lambda found: formulas.get(found[0], f"${found[0]}$"), text)
+    return re.sub(pattern, lambda match: formulas.get(match[0], f"${match[0]}$"), text)
 
 
 def typeset(text: str, names: Mapping[str, str] = MappingProxyType({})) -> str:
-    r"""`names` has mathtext for some labels.
+    r"""Return a text with its symbols in mathtext.
+
+    `names` has mathtext for some labels.
 
     >>> print(typeset("μ₀ = 2, L = 0.5"), typeset("from $5 to $6 at λ"))
     $\mu_0$ = 2, $L$ = 0.5 from \$5 to \$6 at λ
@@ -106,8 +109,8 @@ def _line(line: Line) -> Line2D:
 
 
 def _points(mark: Points | CellMarkers) -> Iterator[Line2D]:
-    """One artist for each colour and shape."""
-    colours, shapes = (np.broadcast_to(each, len(mark.x)) for each in (mark.colour, mark.shape))
+    """Yield one artist for each colour and shape."""
+    colours, shapes = (np.broadcast_to(value, len(mark.x)) for value in (mark.colour, mark.shape))
     for colour, shape in dict.fromkeys(zip(colours.tolist(), shapes.tolist(), strict=True)):
         which = (colours == colour) & (shapes == shape)
         look = _marker(shape, mark.size, colour, mark.is_hollow)
@@ -141,14 +144,14 @@ def _draw_tiles(axes: Axes, tiles: Tiles, scale: ColourScale | None) -> None:
 
 
 def key_of(mark: Mark) -> Artist:
-    """What stands for it in a legend."""
+    """Return the artist that stands for a mark in a legend."""
     if isinstance(mark, Tiles):
         return Rectangle((0, 0), 1, 1, **_filling(mark))
     if isinstance(mark, Line):
         key = _line(mark._replace(is_steps=False))
-        key.set(**(_marker(mark.shape, SIGN_SIZE, mark.colour) if mark.shape else {}))
+        key.set(**(_marker(mark.shape, MARKER_SIZE, mark.colour) if mark.shape else {}))
         return key
-    return next(_points(mark._replace(size=max(mark.size, SIGN_SIZE))))
+    return next(_points(mark._replace(size=max(mark.size, MARKER_SIZE))))
 
 
 def set_ticks(axis: Axis, ticks: Ticks, text: Callable[[str], str]) -> None:
@@ -166,7 +169,7 @@ def _number(value: float, _: object) -> str:
 
 
 def draw_panel(axes: Axes, panel: Panel, text: Callable[[str], str] = str) -> None:
-    """Every label goes through `text`."""
+    """Draw a panel on the axes, passing every label through `text`."""
     axes.set_xscale("log" if panel.is_log_x else "linear")
     axes.set_yscale("log" if panel.is_log_y else "linear")
     for band in panel.bands:
@@ -178,12 +181,15 @@ def draw_panel(axes: Axes, panel: Panel, text: Callable[[str], str] = str) -> No
         axes.fill(*ribbon.outline(), color=ribbon.colour, alpha=RIBBON_OPACITY, linewidth=width)
     for line in panel.lines:
         axes.add_line(_line(line))
-    visible: list[Points | CellMarkers] = [*panel.points, *(x for x in panel.signs if x.is_visible)]
-    for artist in (each for mark in visible for each in _points(mark)):
+    visible: list[Points | CellMarkers] = [
+        *panel.points,
+        *(x for x in panel.markers if x.is_visible),
+    ]
+    for artist in chain.from_iterable(map(_points, visible)):
         axes.add_line(artist)
     for tag in panel.tags:
         axes.text(tag.x, tag.y, text(tag.text), color=tag.colour, va="center", size=6.5)
-    for tag in panel.written:
+    for tag in panel.tile_labels:
         place: dict[str, Any] = {"ha": "center", "va": "center", "in_layout": False}
         axes.text(tag.x, tag.y, text(tag.text), color=tag.colour, size=8, **place)
     set_ticks(axes.xaxis, panel.x_ticks, text)

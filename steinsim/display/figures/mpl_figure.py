@@ -50,7 +50,7 @@ def _add_title(figure: Figure, description: FigureSpec) -> None:
 
 
 def _add_legend(figure: Figure, description: FigureSpec) -> None:
-    """Below, in as few rows as fit."""
+    """Add the legend below the panels, in as few rows as fit."""
     marks = description.legend()
     keys, names = [*map(key_of, marks)], [typeset(mark.name, description.names) for mark in marks]
     for rows in range(1, len(marks) + 1):
@@ -72,7 +72,7 @@ def _add_legend(figure: Figure, description: FigureSpec) -> None:
 
 
 def _add_panels(figure: Figure, description: FigureSpec, column_count: int) -> list[Axes]:
-    panels, found = description.panels, []
+    panels, drawn = description.panels, []
     places = figure.add_gridspec(math.ceil(len(panels) / column_count), column_count)
     for at, panel in enumerate(panels):
         axes = figure.add_subplot(places[divmod(at, column_count)])
@@ -82,11 +82,11 @@ def _add_panels(figure: Figure, description: FigureSpec, column_count: int) -> l
             axes.tick_params(labelleft=False)
         if description.shares_axes and at + column_count < len(panels):
             axes.set_xlabel("")
-        found.append(axes)
+        drawn.append(axes)
     if scale := panels[0].scale:
-        bar = figure.colorbar(colouring(scale), ax=found, label=typeset(scale.label), pad=0.02)
+        bar = figure.colorbar(colouring(scale), ax=drawn, label=typeset(scale.label), pad=0.02)
         set_ticks(bar.ax.yaxis, scale.ticks, typeset)
-    return found
+    return drawn
 
 
 def _collide(labels: Sequence[Text]) -> bool:
@@ -140,14 +140,15 @@ def as_figure(description: FigureSpec, width: str | float | None, title: bool) -
         for axes, panel in zip(drawn, panels, strict=True):
             _part_ticks(axes, panel)
         across, up = drawn[0].bbox.width / figure.dpi, drawn[0].bbox.height / figure.dpi
-        wanted = max(description.aspect * across, _TICK_LINE * tick_lines, 1.1)
-        figure.set_figheight(figure.get_figheight() + rows * (wanted - up))
-    if any(panel.written for panel in panels):
+        height = max(description.aspect * across, _TICK_LINE * tick_lines, 1.1)
+        figure.set_figheight(figure.get_figheight() + rows * (height - up))
+    if any(panel.tile_labels for panel in panels):
         _fit_written(drawn, panels[0])
     return figure
 
 
 def as_bytes(description: FigureSpec, format: str, width: str | float | None, title: bool) -> bytes:
+    """Return the contents of a figure's file, with its title and caption as metadata."""
     if format not in _METADATA:
         raise unknown("format", format, _METADATA)
     key, undated = _METADATA[format]

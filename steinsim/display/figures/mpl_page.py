@@ -100,10 +100,10 @@ def _paragraph(
 
 
 def _table(rows: Sequence[Sequence[str]], has_head: bool) -> Iterator[_Strip]:
-    """The widest columns are wrapped, if need be."""
+    """Yield the lines of a table, whose widest columns are wrapped if need be."""
     size, padding = 7.5, 0.2
     columns = zip(*rows, strict=True)
-    widths = [max(_length(x, size, "bold") for x in set(each)) + padding for each in columns]
+    widths = [max(_length(x, size, "bold") for x in set(column)) + padding for column in columns]
     while sum(widths) > _ROOM:
         widths[widths.index(max(widths))] *= 0.95
     lefts = [sum(widths[:at]) for at in range(len(widths))]
@@ -142,8 +142,8 @@ def _strips(title: str, sections: Sequence[Section]) -> Iterator[_Strip]:
 def _pages(strips: Sequence[_Strip]) -> Iterator[list[_Strip]]:
     page: list[_Strip] = []
     for strip in strips:
-        if sum(each.height for each in [*page, strip]) > _PAGE_HEIGHT - 2 * _MARGIN:
-            ends = [at + 1 for at, each in enumerate(page) if not each.stays_with_next]
+        if sum(placed.height for placed in [*page, strip]) > _PAGE_HEIGHT - 2 * _MARGIN:
+            ends = [at + 1 for at, placed in enumerate(page) if not placed.stays_with_next]
             end = ends[-1] if ends else len(page)
             yield page[:end]
             page = page[end:]
@@ -160,7 +160,10 @@ def _figure(strips: Sequence[_Strip], height: float) -> Figure:
 
 
 def as_static(title: str, sections: Sequence[Section], format: str) -> bytes:
-    """A PDF has A4 pages; a PNG or SVG is one sheet of their width."""
+    """Return the contents of a file with the sections.
+
+    A PDF has A4 pages, and a PNG or SVG is one sheet of their width.
+    """
     file = io.BytesIO()
     with page_setup(SHEET):
         strips = list(_strips(title, sections))

@@ -12,8 +12,12 @@ from steinsim.display.figures.spec import FigureSpec
 
 
 def write_sheet(path: str | os.PathLike[str], title: str, sections: Sequence[Section]) -> None:
+    """Write a title and sections, whose figures are `Panel`s, in the format of the file's name."""
     if (format := figure_format(path)) == "html":
-        drawn = [each._replace(figures=list(map(as_holoviews, each.figures))) for each in sections]
+        drawn = [
+            section._replace(figures=list(map(as_holoviews, section.figures)))
+            for section in sections
+        ]
         write_page(path, title, drawn)
     else:
         from steinsim.display.figures.mpl_page import as_static
@@ -24,7 +28,7 @@ def write_sheet(path: str | os.PathLike[str], title: str, sections: Sequence[Sec
 def figure_bytes(
     description: FigureSpec, format: str, width: str | float | None = None, title: bool = True
 ) -> bytes:
-    """As pdf, svg or png. matplotlib is loaded only now."""
+    """Return a figure as the contents of a pdf, svg or png file. Only this loads Matplotlib."""
     from steinsim.display.figures.mpl_figure import as_bytes
 
     return as_bytes(description, format, width, title)
@@ -33,6 +37,7 @@ def figure_bytes(
 def write_figure(
     path: str | os.PathLike[str], description: FigureSpec, width: str | float | None, title: bool
 ) -> None:
+    """Write a figure in the format of the file's name. `width` and `title` apply to print."""
     if (format := figure_format(path)) == "html":
         subject = description.subject_title or description.subject or "steinsim"
         write_page(path, subject, [Section("", figures=[description])])
@@ -40,13 +45,13 @@ def write_figure(
         write_bytes(path, figure_bytes(description, format, width, title))
 
 
-def deliver(
+def output_figure(
     description: FigureSpec,
     out: str | os.PathLike[str] | None,
     width: str | float | None,
     title: bool,
 ) -> Any:
-    """The HoloViews object, after writing the file if one is named."""
+    """Write the figure to `out`, if that names a file, and return it as a HoloViews object."""
     if width is not None:
         millimetres(width)
     if out is not None:

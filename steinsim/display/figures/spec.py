@@ -1,4 +1,4 @@
-"""A figure as plain values. `interactive` and `axes` draw it, and decide only on its layout."""
+"""A figure as plain values. Bokeh and Matplotlib both draw from it, and add only layout."""
 
 import re
 import textwrap
@@ -14,7 +14,7 @@ Ticks = Sequence[tuple[float, str]]
 
 
 class HoverData(NamedTuple):
-    """What the interactive form of a mark holds beside its places."""
+    """The columns that a mark has in an interactive figure, and what the pointer shows."""
 
     table: Mapping[str, np.ndarray] = MappingProxyType({})
     columns: Sequence[str] = ()  # those of the table that become dimensions
@@ -22,7 +22,7 @@ class HoverData(NamedTuple):
 
 
 class Line(NamedTuple):
-    """It breaks at NaN. Widths and sizes are in pixels."""
+    """A line, which breaks at NaN. Widths and sizes are in pixels."""
 
     name: str  # a legend gives each name once
     x: np.ndarray
@@ -30,12 +30,14 @@ class Line(NamedTuple):
     colour: str
     dash: Dash = "solid"
     width: float = 1.0
-    shape: Shape | None = None  # of the signs on it, for the legend
+    shape: Shape | None = None  # of the markers on it, for the legend
     is_steps: bool = False  # each y holds until the next x
-    carried: HoverData = HoverData()
+    hover: HoverData = HoverData()
 
 
 class Points(NamedTuple):
+    """Points of one colour and shape."""
+
     name: str
     x: np.ndarray
     y: np.ndarray
@@ -44,11 +46,11 @@ class Points(NamedTuple):
     size: float = 5.0
     details: Mapping[str, np.ndarray] = MappingProxyType({})  # shown under the pointer
     is_hollow: bool = False
-    carried: HoverData = HoverData()
+    hover: HoverData = HoverData()
 
 
 class CellMarkers(NamedTuple):
-    """Points that stand for cells. Those without a name can each have a colour and a shape."""
+    """Points that stand for a grid's cells. Without a name, each can have its own look."""
 
     name: str
     x: np.ndarray
@@ -58,11 +60,11 @@ class CellMarkers(NamedTuple):
     size: float
     is_hollow: bool = False
     is_visible: bool = True  # or else they only answer the pointer
-    carried: HoverData = HoverData()
+    hover: HoverData = HoverData()
 
 
 class ColourScale(NamedTuple):
-    """Colours for numbers."""
+    """The colours that stand for numbers on tiles."""
 
     label: str
     colours: str  # a colour map that both libraries know
@@ -80,7 +82,7 @@ class Tiles(NamedTuple):
     colour: str = GREY
     hatch: str = ""  # on paper, which may have no colour
     values: np.ndarray | None = None
-    carried: HoverData = HoverData()
+    hover: HoverData = HoverData()
 
 
 class Ribbon(NamedTuple):
@@ -123,6 +125,8 @@ def first_of_each_name(marks: Iterable[Mark]) -> list[Mark]:
 
 
 class Panel(NamedTuple):
+    """One pair of axes, and all that is drawn on them."""
+
     title: str
     x_label: str
     y_label: str
@@ -137,8 +141,8 @@ class Panel(NamedTuple):
     y_ticks: Ticks = ()
     ribbons: Sequence[Ribbon] = ()
     tiles: Sequence[Tiles] = ()
-    written: Sequence[TextLabel] = ()  # centred on tiles
-    signs: Sequence[CellMarkers] = ()
+    tile_labels: Sequence[TextLabel] = ()  # centred on tiles
+    markers: Sequence[CellMarkers] = ()
     scale: ColourScale | None = None
     is_log_x: bool = False
     is_log_y: bool = False
@@ -146,14 +150,15 @@ class Panel(NamedTuple):
     dimensions: tuple[str, str] = ("x", "y")  # as the interactive form names them
 
     def marks(self) -> list[Line | Points]:
-        """In the order of drawing."""
+        """Return the lines and points in the order of drawing."""
         return [*self.lines, *self.points]
 
     def named(self) -> list[Mark]:
-        return first_of_each_name([*self.tiles, *self.marks(), *self.signs])
+        """Return the first mark of each name."""
+        return first_of_each_name([*self.tiles, *self.marks(), *self.markers])
 
     def legend(self) -> list[Mark]:
-        """On a sheet."""
+        """Return the marks for the panel's own legend, which only a large one on a sheet has."""
         return self.named() if self.is_large else []
 
 
@@ -175,7 +180,7 @@ class FigureSpec(NamedTuple):
         return first_of_each_name(mark for panel in self.panels for mark in panel.named())
 
     def title(self) -> list[str]:
-        """Its lines, which are not wrapped yet."""
+        """Return the lines of the title, not yet wrapped."""
         if self.subject_title:
             return [self.subject_title, self.headline(), *self.setting]
         return [f"{self.subject}: {self.heading}" if self.subject else self.heading, *self.setting]
@@ -189,21 +194,22 @@ class FigureSpec(NamedTuple):
 
 
 def default_column_count(panels: int) -> int:
+    """Return how many of so many panels stand in a row."""
     return 2 if panels == 4 else min(panels, 3)
 
 
 def _wrapped(line: str, letters: int) -> list[str]:
-    found: list[str] = []
+    lines: list[str] = []
     for phrase in re.split(r"(?<=[,:]) (?![^(]*\))", line):
-        if found and len(found[-1]) + len(phrase) < letters:
-            found[-1] += f" {phrase}"
+        if lines and len(lines[-1]) + len(phrase) < letters:
+            lines[-1] += f" {phrase}"
         else:
-            found += textwrap.wrap(phrase, letters, break_on_hyphens=False)
-    return found
+            lines += textwrap.wrap(phrase, letters, break_on_hyphens=False)
+    return lines
 
 
 def wrapped_title(lines: Sequence[str], letters: int) -> list[str]:
-    """Lines break after a comma or a colon where they can.
+    """Wrap lines to so many letters, after a comma or a colon where possible.
 
     >>> wrapped_title(["μ₀ = 2, ρ = 0, shift = 1"], 21)
     ['μ₀ = 2, ρ = 0,', 'shift = 1']
@@ -212,19 +218,23 @@ def wrapped_title(lines: Sequence[str], letters: int) -> list[str]:
 
 
 def shortened(text: str, most: int) -> str:
+    """Return the text, cut to `most` characters with an ellipsis if it is longer."""
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def spread(tags: Sequence[TextLabel], gap: float) -> list[TextLabel]:
-    """Tags at one x, moved up as far as it takes to keep them apart."""
-    found: list[TextLabel] = []
-    for tag in sorted(tags, key=lambda each: each.y):
-        found.append(tag._replace(y=max(tag.y, found[-1].y + gap)) if found else tag)
-    return found
+    """Return labels that stand at one x, moved up until they are at least `gap` apart."""
+    placed: list[TextLabel] = []
+    for tag in sorted(tags, key=lambda label: label.y):
+        placed.append(tag._replace(y=max(tag.y, placed[-1].y + gap)) if placed else tag)
+    return placed
 
 
 def extremes(x: np.ndarray, y: np.ndarray, most: int) -> np.ndarray:
-    """All positions of a short series; of a long one, its ends and each stretch's extremes."""
+    """Return about `most` positions that keep the outline of a series.
+
+    A short one keeps all, and a long one its ends and the extremes of each stretch.
+    """
     if len(x) <= most:
         return np.arange(len(x))
     starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], most // 2, endpoint=False)))

@@ -31,7 +31,7 @@ _OTHER_COLOURS = (
 _NEAR = {"#009E73": ("#117733", "#44AA99"), "#CC79A7": ("#CC6677",), "#E69F00": ("#DDCC77",)}
 GREY, LIGHT_GREY, INK = "#666666", "#DDDDDD", "#333333"
 RIBBON_OPACITY = 0.2
-SIGN_SIZE = 7.0
+MARKER_SIZE = 7.0
 
 Dash = Literal["solid", "dashed", "dotted", "dashdot", "long", "dashdotdot"]
 Shape = Literal[
@@ -56,7 +56,7 @@ _SHAPES: tuple[Shape, ...] = (
     "plus",
     "hex",
 )
-# No dots, which would look like the signs on small tiles.
+# No dots, which would look like the markers on small tiles.
 _STROKES = ("/", "\\", "|", "x", "-", "+")
 _HATCHES = ("", *(4 * stroke for stroke in _STROKES), *(2 * stroke for stroke in _STROKES))
 # The paper's charts keep their patterns from figure to figure.
@@ -64,7 +64,7 @@ _PAPER_PATTERNS = dict(zip(PAPER_CHARTS, (5, 0, 1, 2, 3, 4), strict=True))
 
 
 class SeriesStyle(NamedTuple):
-    """All but the colour also tell series apart in grey."""
+    """How one series looks. All but the colour also tell series apart in grey."""
 
     colour: str
     dash: Dash
@@ -80,20 +80,21 @@ def _look(colour: str, pattern: int) -> SeriesStyle:
 
 
 def colours(labels: Sequence[str]) -> dict[str, str]:
-    """A colour follows from the label; it moves on only to avoid another one in the same figure."""
-    found = {label: _PAPER_COLOURS[label] for label in labels if label in _PAPER_COLOURS}
-    for label in sorted(set(labels) - set(found)):
+    """Return a colour for each chart's label, which changes only to avoid a clash among these."""
+    chosen = {label: _PAPER_COLOURS[label] for label in labels if label in _PAPER_COLOURS}
+    for label in sorted(set(labels) - set(chosen)):
         first = zlib.crc32(label.encode()) % len(_OTHER_COLOURS)
         choices = _OTHER_COLOURS[first:] + _OTHER_COLOURS[:first]
-        taken = {near for colour in found.values() for near in (colour, *_NEAR.get(colour, ()))}
-        free = [each for each in choices if each not in taken]
-        found[label] = next(
-            (each for each in (*free, *choices) if each not in found.values()), choices[0]
+        taken = {near for colour in chosen.values() for near in (colour, *_NEAR.get(colour, ()))}
+        free = [choice for choice in choices if choice not in taken]
+        chosen[label] = next(
+            (choice for choice in (*free, *choices) if choice not in chosen.values()), choices[0]
         )
-    return {label: found[label] for label in labels}
+    return {label: chosen[label] for label in labels}
 
 
 def chart_looks(labels: Sequence[str]) -> dict[str, SeriesStyle]:
+    """Return a style for each chart's label. The paper's charts always keep theirs."""
     patterns = {label: _PAPER_PATTERNS[label] for label in labels if label in _PAPER_PATTERNS}
     free = [at for at in range(len(labels)) if at not in patterns.values()]
     patterns |= zip((label for label in labels if label not in _PAPER_PATTERNS), free, strict=False)
@@ -101,7 +102,7 @@ def chart_looks(labels: Sequence[str]) -> dict[str, SeriesStyle]:
 
 
 def ordered_looks(count: int) -> list[SeriesStyle]:
-    """For the values of an axis other than the chart: viridis, without its faint end."""
+    """Return styles for the values of an axis: viridis, without its faint end."""
     return [_look(Viridis256[round(200 * at / max(count - 1, 1))], at) for at in range(count)]
 
 

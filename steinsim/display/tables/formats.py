@@ -31,11 +31,11 @@ def _latex_note(note: str) -> str:
     return rf"\noindent{{\footnotesize {latex_text(note)}\par}}" + "\n"
 
 
-def _as_json(found: Sequence[ResultTable]) -> str:
+def _as_json(tables: Sequence[ResultTable]) -> str:
     def fields(block: TableBlock) -> dict[str, object]:
         return block._asdict() | {"groups": [group._asdict() for group in block.groups]}
 
-    listed = [table._asdict() | {"blocks": [*map(fields, table.blocks)]} for table in found]
+    listed = [table._asdict() | {"blocks": [*map(fields, table.blocks)]} for table in tables]
     return json.dumps({"tables": listed}) + "\n"
 
 
@@ -66,13 +66,14 @@ def render(tables: Sequence[ResultTable], format: str, standalone: bool = False)
     return text
 
 
-def render_floats(found: Sequence[ResultTable], label: str | None, standalone: bool) -> str:
+def render_floats(tables: Sequence[ResultTable], label: str | None, standalone: bool) -> str:
+    """Return the tables as LaTeX floats, whose labels begin with `label` or else with tab."""
     if label is not None and not re.fullmatch(r"[\w:.-]+", label, re.ASCII):
         raise InputError(f"a label has only letters, digits and :.-_, as in tab:ced, not {label!r}")
     floats = []
-    for table in found:
-        own = label if label and len(found) == 1 else f"{label or 'tab'}:{table.grid}"
-        floats += latex.as_floats(table.blocks, table.notes, own)
+    for table in tables:
+        own_label = label if label and len(tables) == 1 else f"{label or 'tab'}:{table.grid}"
+        floats += latex.as_floats(table.blocks, table.notes, own_label)
     if not floats:
         raise InputError("none of these cells has a result yet, so there is no table to make")
     pages = (floats[at : at + _FLOATS_AT_ONCE] for at in range(0, len(floats), _FLOATS_AT_ONCE))

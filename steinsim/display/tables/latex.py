@@ -16,7 +16,10 @@ _NUMBER = re.compile(r"([>≈]?-?\d+)(\.\d+)?( \([\d.]+\))?")
 
 
 def joined(separator: str, parts: Iterable[str]) -> str:
-    """LaTeX if any part is, and then the others are escaped."""
+    """Join the parts that are not empty.
+
+    If any is `Latex`, so is the result, and the others are escaped.
+    """
     kept = [part for part in parts if part]
     if any(isinstance(part, Latex) for part in kept):
         return Latex(separator.join(map(latex_text, kept)))
@@ -43,6 +46,8 @@ def _alignment(block: TableBlock) -> str:
 
 
 def as_latex(block: TableBlock) -> str:
+    """Return a block as plain tabulars that need no package, several if it is too wide."""
+
     def tabular(part: TableBlock) -> str:
         head = _group_lines(part) + _lines([[*map(latex_text, part.columns)]])
         body = _lines(styled(row, latex_text, r"\textbf{%s}") for row in part.rows)
@@ -57,7 +62,7 @@ def as_latex(block: TableBlock) -> str:
 
 
 def _length(text: str) -> int:
-    """About how many digits wide it is set."""
+    """Estimate how wide the text is set, in digits."""
     return len(
         re.sub(r"\\mathrm|[${}^_\\]", "", re.sub(r"\\(?!mathrm)[a-z]+", "x", latex_text(text)))
     )
@@ -77,7 +82,7 @@ def _width(block: TableBlock, gap: int = 2) -> int:
 
 
 def _aligned(column: Sequence[str]) -> list[str]:
-    """The entries of a float's column, padded so that their units stand under each other."""
+    """Pad the entries of a float's column, so that their units stand under each other."""
     numbers = [_NUMBER.fullmatch(entry) for entry in column]
     decimals, error = (
         max((number[at] or "" for number in numbers if number), key=len, default="")
@@ -88,16 +93,16 @@ def _aligned(column: Sequence[str]) -> list[str]:
         lacking = longest[len(own or "") :]
         return rf"\phantom{{{re.sub('[1-9]', '0', lacking)}}}" if lacking else ""
 
-    found = []
+    entries = []
     for entry, number in zip(column, numbers, strict=True):
         style = _FLOAT_STYLES.get(type(entry), "%s")
         if number is None:
-            found.append(style % latex_text(entry))
+            entries.append(style % latex_text(entry))
             continue
         value = style % latex_text(number[1] + (number[2] or ""))
         own_error = number[3] or ""
-        found.append(value + padding(decimals, number[2]) + own_error + padding(error, own_error))
-    return found
+        entries.append(value + padding(decimals, number[2]) + own_error + padding(error, own_error))
+    return entries
 
 
 def _float_body(block: TableBlock) -> str:
@@ -134,12 +139,20 @@ def _float(block: TableBlock, caption: str, label: str, notes: Sequence[str]) ->
 
 
 def as_floats(blocks: Sequence[TableBlock], notes: Sequence[str], label: str) -> list[str]:
-    """Each block's title is its caption. The labels after the first end in -2, -3 and so on."""
-    parts = [part for block in blocks for part in block.split(lambda p: _width(p) <= _FLOAT_WIDTH)]
-    found = []
+    """Return a float for each block, or several for a wide one, with the block's title as its
+    caption.
+
+    The first has the `label`, and later ones add -2, -3 and so on.
+    """
+    parts = [
+        part
+        for block in blocks
+        for part in block.split(lambda piece: _width(piece) <= _FLOAT_WIDTH)
+    ]
+    floats = []
     for at, part in enumerate(parts):
         caption = " ".join(latex_text(part.title).split())
         if at and part.title == parts[at - 1].title:
             caption += " (Continued.)"
-        found.append(_float(part, caption, f"{label}-{at + 1}" if at else label, notes))
-    return found
+        floats.append(_float(part, caption, f"{label}-{at + 1}" if at else label, notes))
+    return floats

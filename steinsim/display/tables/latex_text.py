@@ -66,7 +66,7 @@ def _accented(base: str | None, accent: str) -> str | None:
 
 
 def _letter(letter: str) -> str | None:
-    """A character with any accents on it; None if pdflatex cannot set it."""
+    """Return the LaTeX for a character with any accents on it, or None if pdflatex lacks it."""
     if letter in _SYMBOLS:
         return _SYMBOLS[letter]
     if letter.isspace() or unicodedata.category(letter[0]) == "Cc":
@@ -98,12 +98,16 @@ def _letters(text: str) -> list[str]:
 
 def _unset(text: str) -> str:
     codes = r"\allowbreak".join(f"{{[U+{ord(character):04X}]}}" for character in text)
-    escaped = "".join(_SYMBOLS.get(each, each) for each in text)  # as a % with an accent on it
+    escaped = "".join(
+        _SYMBOLS.get(symbol, symbol) for symbol in text
+    )  # as a % with an accent on it
     return f"{{{_IF_UNICODE}{{}}{escaped}\\else{codes}\\fi}}"
 
 
 def latex_text(text: str) -> str:
-    r"""A character that pdflatex lacks is set as its code point.
+    r"""Return any text as LaTeX.
+
+    A character that pdflatex lacks is set as its code point.
 
     >>> print(latex_text("α ≠ 5% of x₂ in Genève"))
     $\alpha$ $\ne$ 5\% of x$_2$ in Gen\`{e}ve
@@ -113,13 +117,13 @@ def latex_text(text: str) -> str:
     text = re.sub(r"(?<![\w-])-(?=\d)", "−", text)
     runs = itertools.groupby(_letters(text), lambda letter: _letter(letter) is None)
     return "".join(
-        _unset("".join(run)) if is_lacking else "".join(str(_letter(each)) for each in run)
+        _unset("".join(run)) if is_lacking else "".join(str(_letter(symbol)) for symbol in run)
         for is_lacking, run in runs
     )
 
 
 def warn_of_code_points(latex: str) -> None:
-    """Once for a whole document."""
+    """Warn, once for a whole document, of the characters that it has as code points."""
     codes = _CODE_POINT.findall(latex) if _IF_UNICODE in latex else []
     warn_of_lacking(
         (chr(int(code, 16)) for code in codes),

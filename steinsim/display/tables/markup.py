@@ -17,6 +17,7 @@ def _group_row(block: TableBlock, text: Callable[[ColumnGroup], str]) -> list[st
 
 
 def markdown_text(text: str) -> str:
+    """Return the text with Markdown's special characters escaped."""
     return re.sub(r"([\\`*_\[\]<>|&])", r"\\\1", text)
 
 
@@ -26,6 +27,7 @@ def _markdown_group(group: ColumnGroup) -> str:
 
 
 def as_markdown(block: TableBlock) -> str:
+    """Return a block as a Markdown table under its title."""
     lines = [styled(row, markdown_text, "**%s**") for row in (block.columns, *block.rows)]
     if block.groups:
         lines.insert(0, _group_row(block, _markdown_group))
@@ -42,7 +44,11 @@ def csv_lines(rows: Sequence[Sequence[str]]) -> str:
 
 
 def as_csv(block: TableBlock) -> str:
-    head = [_group_row(block, lambda g: g.name), _group_row(block, lambda g: g.detail)]
+    """Return a block as CSV, with its title and headings in the first lines."""
+    head = [
+        _group_row(block, lambda group: group.name),
+        _group_row(block, lambda group: group.detail),
+    ]
     return csv_lines([[block.title], *head * bool(block.groups), block.columns, *block.rows])
 
 

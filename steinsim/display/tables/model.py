@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Strong(str):
-    """An entry that stands out."""
+    """An entry that stands out, such as that of a cell in control."""
 
 
 class Best(str):
@@ -19,7 +19,7 @@ class Tied(str):
 
 
 class ColumnGroup(NamedTuple):
-    """A heading over some columns."""
+    """A heading over `span` columns, with a second line `detail`."""
 
     name: str
     detail: str
@@ -27,6 +27,8 @@ class ColumnGroup(NamedTuple):
 
 
 class TableBlock(NamedTuple):
+    """One rectangle of text, with a title. A table has a block for each case that it shows."""
+
     title: str
     columns: Sequence[str]  # the first `keys` are over the rows' names
     rows: Sequence[Sequence[str]]
@@ -34,7 +36,7 @@ class TableBlock(NamedTuple):
     keys: int = 1
 
     def part(self, first: int, last: int) -> "TableBlock":
-        """The rows' names, and the other columns from `first` up to `last`, counted from 0."""
+        """Return the rows' names, and the other columns from `first` (from 0) up to `last`."""
         groups, start = [], 0
         for group in self.groups:
             if (span := min(last, start + group.span) - max(first, start)) > 0:
@@ -60,7 +62,10 @@ class TableBlock(NamedTuple):
         return parts
 
     def split(self, fits: Callable[["TableBlock"], bool]) -> list["TableBlock"]:
-        """As few parts as fit, and even ones. A group is cut only if it does not fit alone."""
+        """Return as few parts as pass `fits`, of about equal width.
+
+        A group of columns is cut only if it does not fit alone.
+        """
         count = len(self.columns) - self.keys
         if count < 2 or fits(self):
             return [self]
@@ -70,15 +75,18 @@ class TableBlock(NamedTuple):
 
 
 class ResultTable(NamedTuple):
+    """The table of one grid: its blocks, and the notes that stand under them."""
+
     grid: str
     blocks: list[TableBlock]
     notes: list[str]
 
 
 def styled(row: Sequence[str], plain: Callable[[str], str], strong: str) -> list[str]:
+    """Return a row's entries escaped by `plain`, with the `Strong` ones put into `strong`."""
     return [strong % plain(entry) if isinstance(entry, Strong) else plain(entry) for entry in row]
 
 
 def printable(text: str) -> str:
-    """A label from a file must not be able to steer a terminal."""
+    """Return text with its control characters as spaces, so that it cannot steer a terminal."""
     return "".join(character if character.isprintable() else " " for character in text)

@@ -11,7 +11,7 @@ _MILLION = 10**6
 
 
 def _decimals(error: float | None) -> int | None:
-    """Negative for tens, hundreds and so on; None if there is no error to go by."""
+    """Return the decimals to keep (negative for tens or hundreds), or None without an error."""
     if error is None or not 0 < error < math.inf:
         return None
     return -math.floor(math.log10(error / 1.95))
@@ -31,7 +31,9 @@ def _own_decimals(value: float, error: float | None) -> int:
 
 
 def rounded(value: float, error: float | None) -> str:
-    """Without an error (None, NaN or 0), up to six significant digits.
+    """Return the value with the digits that its standard error allows.
+
+    Without an error (None, NaN or 0), it has up to six significant digits.
 
     >>> rounded(370.2846, 3.7), rounded(65.1234, 0.6), rounded(5.1234, 0.012), rounded(20312, 204)
     ('370', '65.1', '5.123', '20300')
@@ -40,14 +42,15 @@ def rounded(value: float, error: float | None) -> str:
 
 
 def rounded_error(value: float, error: float | None) -> str:
-    """To the place where `rounded` ends the value; empty if there is no error."""
+    """Return the error to the place where `rounded` ends the value, or "" if there is none."""
     if error is None or _decimals(error) is None or not math.isfinite(value):
         return ""
     return _fixed(error, _own_decimals(value, error))
 
 
 def with_error(value: float, error: float | None) -> str:
-    """
+    """Return the value and its standard error, both rounded.
+
     >>> with_error(370.2846, 3.7), with_error(5.1234, 0.012), with_error(2.5, 0)
     ('370 ± 4', '5.123 ± 0.012', '2.5')
     """
@@ -55,7 +58,7 @@ def with_error(value: float, error: float | None) -> str:
 
 
 def rounded_down(value: float, error: float | None) -> str:
-    """For a lower bound, which rounding must not raise.
+    """Return a lower bound with the digits of `rounded`, but never rounded up.
 
     >>> rounded_down(9987.6, 31), rounded_down(2000, 0)
     ('9980', '2000')
@@ -65,7 +68,7 @@ def rounded_down(value: float, error: float | None) -> str:
 
 
 def with_interval(value: float, low: float, high: float) -> str:
-    """An estimate and its 95% interval, for a sentence.
+    """Return an estimate and its 95% interval, for use in a sentence.
 
     >>> with_interval(49953505, 31611188, 84279601)
     '50 million (32 to 84 million)'
@@ -74,5 +77,5 @@ def with_interval(value: float, low: float, high: float) -> str:
     """
     scale, unit = (_MILLION, " million") if low >= _MILLION else (1, "")
     error = min(value - low, high - value) / 2 / scale
-    middle, first, last = (rounded(each / scale, error) for each in (value, low, high))
+    middle, first, last = (rounded(number / scale, error) for number in (value, low, high))
     return f"{middle}{unit} ({first} to {last}{unit})"

@@ -14,7 +14,7 @@ _NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def _words(text: str, width: int) -> str:
-    """With a phrase in brackets, or a setting, as one word, if it fits."""
+    """Make each phrase in brackets, and each setting, a single word if it fits the width."""
     return re.sub(
         r"\S*\([^()]*\)\S*|\S+ = \S+",
         lambda phrase: phrase[0].replace(" ", _NO_BREAK) if len(phrase[0]) <= width else phrase[0],
@@ -44,7 +44,7 @@ class _Layout:
         self.longest_heading = WIDTH
 
     def rooms(self) -> list[int]:
-        """With the gaps, and what the groups' headings need."""
+        """Return each column's width with its gap, and with what its group's heading needs."""
         rooms = [width + self.gap for width in self.widths]
         if self.gap == 1 or self.block.keys > 1:  # the next column has a gap before it
             rooms[self.block.keys - 1] -= self.gap
@@ -66,7 +66,7 @@ class _Layout:
             self.widths[at] -= 1
 
     def fold(self) -> "_Layout":
-        """Between words, and only as far as needed."""
+        """Narrow the columns by breaking lines between words, only as far as needed."""
         least = [
             max(
                 [_longest_word(head)]
@@ -86,7 +86,7 @@ class _Layout:
         return self
 
     def force(self) -> "_Layout":
-        """Within words too."""
+        """Narrow the columns until they fit, even if that breaks words."""
         self._shrink([1] * len(self.widths))
         while self.excess() > 0 and self.longest_heading > 1:
             self.longest_heading -= 1
@@ -122,7 +122,7 @@ class _Layout:
 
 
 def _layout(block: TableBlock) -> _Layout:
-    """The first that fits; else the narrowest."""
+    """Return the first layout that fits the terminal, or else the narrowest."""
     layout = _Layout(block)
     if layout.excess() <= 0:
         return layout

@@ -25,6 +25,7 @@ def _about(value: float | None, digits: int = 2) -> str:
 
 
 def real_range(real: RealArl0, is_joint: bool) -> str:
+    """Return a sentence on where the real ARL₀ of a chart with estimated parameters may lie."""
     name = "joint ARL₀" if is_joint else "ARL₀"
     if real["low"] is None:
         return f"With the estimates' error, the real {name} is still likely too long to simulate."
@@ -39,6 +40,7 @@ def real_range(real: RealArl0, is_joint: bool) -> str:
 
 
 def promise(guarantee: Guarantee) -> str:
+    """Return a sentence on what guaranteed limits guarantee."""
     whose = "the chart"
     if len(guarantee["widening"]) > 1:
         whose = "the charts together" if guarantee["joint"] else "each chart"
@@ -49,14 +51,15 @@ def promise(guarantee: Guarantee) -> str:
 
 
 def price_table(guarantee: Guarantee, charts: Sequence[str]) -> TableBlock:
+    """Return a table of each chart's delays with plain and with guaranteed limits."""
     delays = guarantee["delays"]
-    changes = list(dict.fromkeys(each["change"] for each in delays))
+    changes = list(dict.fromkeys(delay["change"] for delay in delays))
     widening = {c: f"{w - 1:+.0%}" for c, w in zip(charts, guarantee["widening"], strict=True)}
     by_chart: dict[str, dict[str, str]] = {chart: {} for chart in charts}
-    for each in delays:
-        name = each["chart"] if each["chart"] in widening else "together"
-        text = f"{_about(each['plain'], 3)} → {_about(each['guaranteed'], 3)}"
-        by_chart.setdefault(name, {})[each["change"]] = text
+    for delay in delays:
+        name = delay["chart"] if delay["chart"] in widening else "together"
+        text = f"{_about(delay['plain'], 3)} → {_about(delay['guaranteed'], 3)}"
+        by_chart.setdefault(name, {})[delay["change"]] = text
     rows = [
         [name, widening.get(name, ""), *(own.get(change, "") for change in changes)]
         for name, own in by_chart.items()
@@ -65,42 +68,44 @@ def price_table(guarantee: Guarantee, charts: Sequence[str]) -> TableBlock:
     return TableBlock(title, ["chart", "limit", *changes], rows)
 
 
-def _lam(found: Arl | Delay | Design) -> str:
-    return f"λ = {number_label(found['lam'])}"
+def _lam(result: Arl | Delay | Design) -> str:
+    return f"λ = {number_label(result['lam'])}"
 
 
 def _limits_block(
-    found: Limits | Tuning, charts: list[str], title: str, **columns: list[str]
+    result: Limits | Tuning, charts: list[str], title: str, **columns: list[str]
 ) -> TableBlock:
     numbers = [
-        [limit_text(value) for value in each]
-        for each in (found["limits"], found["lcl"], found["ucl"])
+        [limit_text(value) for value in column]
+        for column in (result["limits"], result["lcl"], result["ucl"])
     ]
     rows = list(zip(charts, *numbers, *columns.values(), strict=True))
     return TableBlock(title, ["chart", "limit", "LCL", "UCL", *columns], rows)
 
 
-def _estimate(found: Arl | Delay) -> str:
-    if found["censored"]:
-        return f"> {rounded_down(found['arl'], found['se'])} (capped)"
-    return with_error(found["arl"], found["se"])
+def _estimate(result: Arl | Delay) -> str:
+    if result["censored"]:
+        return f"> {rounded_down(result['arl'], result['se'])} (capped)"
+    return with_error(result["arl"], result["se"])
 
 
 def _percent(share: float, runs: int) -> str:
     return f"{rounded(100 * share, 100 * math.sqrt(share * (1 - share) / runs))}%"
 
 
-def _exact(found: Arl, name: str) -> str:
-    error = found["error"]
-    chain = f"Markov chain of {found['states']:,} states"
+def _exact(result: Arl, name: str) -> str:
+    error = result["error"]
+    chain = f"Markov chain of {result['states']:,} states"
     if error:
         chain += f", error about {error:.1g}" if error < 1 else f", error about {error:.0f}"
-    return f"{name} {rounded(found['arl'], error)} ({chain}), SDRL {rounded(found['sdrl'], error)}"
+    return (
+        f"{name} {rounded(result['arl'], error)} ({chain}), SDRL {rounded(result['sdrl'], error)}"
+    )
 
 
-def _beyond_the_cap(found: Arl, name: str) -> str:
-    tail, low, high = found["arl_tail"], found["arl_low"], found["arl_high"]
-    text = f"{found['censored']:,} runs were censored at the cap of {found['cap']:,}: "
+def _beyond_the_cap(result: Arl, name: str) -> str:
+    tail, low, high = result["arl_tail"], result["arl_low"], result["arl_high"]
+    text = f"{result['censored']:,} runs were censored at the cap of {result['cap']:,}: "
     if tail and low and high:
         estimate = with_interval(tail, low, high)
         return f"{text}the geometric tail gives, with its 95% interval, {estimate}"
@@ -108,23 +113,23 @@ def _beyond_the_cap(found: Arl, name: str) -> str:
     return f"{text}; the {name} is above {rounded_down(low, low / 20)}" if low else text
 
 
-def _quantile(share: float, value: float, found: Arl) -> str:
-    """Its error is that of a geometric law with this SDRL, but it never gets decimals."""
-    error = found["se"] * math.sqrt(share / (1 - share))
+def _quantile(share: float, value: float, result: Arl) -> str:
+    """Round a quantile by the error that a geometric law would give it, with no decimals."""
+    error = result["se"] * math.sqrt(share / (1 - share))
     return f"{share:.0%}: {rounded(value, max(error, 2))}"
 
 
-def _simulated(found: Arl, name: str) -> list[str]:
-    runs = found["replications"]
-    lines = [f"{name} {_estimate(found)} from {runs:,} replications"]
-    if found["censored"]:
-        lines.append(_beyond_the_cap(found, name))
+def _simulated(result: Arl, name: str) -> list[str]:
+    runs = result["replications"]
+    lines = [f"{name} {_estimate(result)} from {runs:,} replications"]
+    if result["censored"]:
+        lines.append(_beyond_the_cap(result, name))
     else:
-        lines[0] += f", SDRL {rounded(found['sdrl'], math.sqrt(2) * found['se'])}"
-    quantiles = [_quantile(float(p), at, found) for p, at in found["quantiles"].items() if at]
+        lines[0] += f", SDRL {rounded(result['sdrl'], math.sqrt(2) * result['se'])}"
+    quantiles = [_quantile(float(p), at, result) for p, at in result["quantiles"].items() if at]
     early = [
         f"{time}: {_percent(chance, runs)}"
-        for time, chance in found["early"].items()
+        for time, chance in result["early"].items()
         if chance is not None
     ]
     return [
@@ -134,110 +139,114 @@ def _simulated(found: Arl, name: str) -> list[str]:
     ]
 
 
-def _calibrated(found: Arl) -> list[str]:
-    if "target" not in found:
+def _calibrated(result: Arl) -> list[str]:
+    if "target" not in result:
         return []
-    attained = with_error(found["arl0"], found["arl0_se"])
-    if found["on_target"]:
-        return [f"designed for ARL₀ {found['target']:g}, which is attained as {attained}"]
-    return [f"ARL₀ {found['target']:g} cannot be attained; this nearest design has {attained}"]
+    attained = with_error(result["arl0"], result["arl0_se"])
+    if result["on_target"]:
+        return [f"designed for ARL₀ {result['target']:g}, which is attained as {attained}"]
+    return [f"ARL₀ {result['target']:g} cannot be attained; this nearest design has {attained}"]
 
 
-def arl_parts(found: Arl) -> Document:
-    name = "ARL" if found["tau"] == 1 else f"CED({found['tau']})"
-    title = f"model {found['model']}, process {found['process']}, {_lam(found)}"
-    if found["drift"]:
-        title += f", drift {found['drift']:.12g}"
-    is_exact = found["method"] == "exact"
+def arl_parts(result: Arl) -> Document:
+    """Return the result of `arl` as a document."""
+    name = "ARL" if result["tau"] == 1 else f"CED({result['tau']})"
+    title = f"model {result['model']}, process {result['process']}, {_lam(result)}"
+    if result["drift"]:
+        title += f", drift {result['drift']:.12g}"
+    is_exact = result["method"] == "exact"
     shares = {}
-    if len(found["charts"]) > 1:
+    if len(result["charts"]) > 1:
         shares = {
-            key: [_percent(share, found["replications"]) for share in values]
-            for key, values in (("first", found["first"]), ("alone", found["alone"]))
+            key: [_percent(share, result["replications"]) for share in values]
+            for key, values in (("first", result["first"]), ("alone", result["alone"]))
         }
     return [
-        _limits_block(found, found["charts"], title, **shares),
-        *_calibrated(found),
-        *([_exact(found, name)] if is_exact else _simulated(found, name)),
+        _limits_block(result, result["charts"], title, **shares),
+        *_calibrated(result),
+        *([_exact(result, name)] if is_exact else _simulated(result, name)),
     ]
 
 
-def _design_arl0(found: Design) -> str:
-    arl0, se = found["arl0"], found["se"]
-    if "guarantee" in found:
+def _design_arl0(result: Design) -> str:
+    arl0, se = result["arl0"], result["se"]
+    if "guarantee" in result:
         value = (
-            f"{rounded_down(arl0, se)} or more" if found["lower_bound"] else with_error(arl0, se)
+            f"{rounded_down(arl0, se)} or more" if result["lower_bound"] else with_error(arl0, se)
         )
         return f"{value} if the model is exactly true"
     if se:
-        return f"{with_error(arl0, se)} on {found['replications']:,} fresh paths"
+        return f"{with_error(arl0, se)} on {result['replications']:,} fresh paths"
     return f"{arl0:.1f} (exact)"
 
 
-def _own_arl0(value: float | None, found: Design) -> str:
-    """On the paths that chose the limits; a Shewhart chart's is exact."""
+def _own_arl0(value: float | None, result: Design) -> str:
+    """Round one chart's ARL₀, which is exact or comes from the paths that chose the limits."""
     if value is None:
         return "inf"
-    if not found["se"]:
+    if not result["se"]:
         return f"{value:.1f}"
-    return rounded(value, value / math.sqrt(found["replications"]))
+    return rounded(value, value / math.sqrt(result["replications"]))
 
 
 def early_medians(early: list[EarlyAlarms]) -> str:
-    medians = ", and ".join(f"{each['median']:,} for {each['chart']}" for each in early)
+    """Return a sentence on the charts whose false alarms come early."""
+    medians = ", and ".join(f"{alarms['median']:,} for {alarms['chart']}" for alarms in early)
     return f"False alarms come early: the median run length is only {medians}."
 
 
-def design_parts(found: Design) -> Document:
-    several = len(found["charts"]) > 1
+def design_parts(result: Design) -> Document:
+    """Return the result of `design` as a document."""
+    several = len(result["charts"]) > 1
     alone = {}
     if several:
-        alone = {"ARL₀ alone": [_own_arl0(value, found) for value in found["individual_arl0"]]}
-    title = f"model {found['model']}, {_lam(found)}, target ARL₀ {found['target']:g}"
+        alone = {"ARL₀ alone": [_own_arl0(value, result) for value in result["individual_arl0"]]}
+    title = f"model {result['model']}, {_lam(result)}, target ARL₀ {result['target']:g}"
     parts: list[str | TableBlock] = [
-        _limits_block(found, found["charts"], title, **alone),
-        f"{'joint ARL₀' if several else 'ARL₀'} {_design_arl0(found)}",
+        _limits_block(result, result["charts"], title, **alone),
+        f"{'joint ARL₀' if several else 'ARL₀'} {_design_arl0(result)}",
     ]
-    if early := found.get("early_alarms"):
+    if early := result.get("early_alarms"):
         parts.append(early_medians(early))
-    for chart, nearest in zip(found["charts"], found["nearest"], strict=True):
+    for chart, nearest in zip(result["charts"], result["nearest"], strict=True):
         if nearest:
             designs = " and ".join(
-                f"limit {limit_text(each['limit'])} with ARL₀ {_own_arl0(each['arl0'], found)}"
-                for each in nearest
+                f"limit {limit_text(design['limit'])} with ARL₀ {_own_arl0(design['arl0'], result)}"
+                for design in nearest
             )
             parts.append(f"{chart} is discrete; the nearest attainable designs are {designs}")
-    if not found["on_target"] and not any(found["nearest"]):
+    if not result["on_target"] and not any(result["nearest"]):
         parts.append("The target cannot be attained; this is the nearest design found.")
-    if "real_arl0" in found:
-        parts.append(real_range(found["real_arl0"], several))
-    if guarantee := found.get("guarantee"):
-        parts += [promise(guarantee), "", price_table(guarantee, found["charts"])]
+    if "real_arl0" in result:
+        parts.append(real_range(result["real_arl0"], several))
+    if guarantee := result.get("guarantee"):
+        parts += [promise(guarantee), "", price_table(guarantee, result["charts"])]
     return parts
 
 
-def lam_parts(found: LamChoice) -> Document:
+def lam_parts(result: LamChoice) -> Document:
+    """Return the result of `choose_lam` as a document."""
     rows = [
         [
-            (Strong if each["lam"] == found["lam"] else str)(number_label(each["lam"])),
-            "+".join(map(limit_text, each["limits"])),
-            f"{each['arl0']:.0f}",
-            _estimate(each),
-            "too close to call" if each["too_close"] else "",
+            (Strong if candidate["lam"] == result["lam"] else str)(number_label(candidate["lam"])),
+            "+".join(map(limit_text, candidate["limits"])),
+            f"{candidate['arl0']:.0f}",
+            _estimate(candidate),
+            "too close to call" if candidate["too_close"] else "",
         ]
-        for each in found["candidates"]
+        for candidate in result["candidates"]
     ]
-    title = f"{found['chart']} for model {found['model']} and process {found['process']}"
-    return [TableBlock(title, ["λ", "limit", "ARL₀", "delay", ""], rows), f"best: {_lam(found)}"]
+    title = f"{result['chart']} for model {result['model']} and process {result['process']}"
+    return [TableBlock(title, ["λ", "limit", "ARL₀", "delay", ""], rows), f"best: {_lam(result)}"]
 
 
-def tuning_parts(found: Tuning) -> Document:
-    """The tuned chart's label is long, so it has a line of its own."""
-    title = f"model {found['model']}, process {found['process']}, {_lam(found)}"
-    arl0 = with_error(found["arl0"], found["arl0_se"])
+def tuning_parts(result: Tuning) -> Document:
+    """Return the result of `tune` as a document."""
+    title = f"model {result['model']}, process {result['process']}, {_lam(result)}"
+    arl0 = with_error(result["arl0"], result["arl0_se"])
     return [
-        _limits_block(found, ["tuned"], title),
-        f"On fresh paths: ARL₀ {arl0}, ARL {_estimate(found)}",
+        _limits_block(result, ["tuned"], title),
+        f"On fresh paths: ARL₀ {arl0}, ARL {_estimate(result)}",
         "The tuned chart:",
-        found["chart"],
+        result["chart"],
     ]

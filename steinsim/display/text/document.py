@@ -29,7 +29,9 @@ def _label_spans(text: str) -> Iterator[tuple[int, int]]:
 
 
 def wrapped(text: str, first: str = "", later: str = "", whole: Sequence[str] = ()) -> str:
-    """For a terminal. Dates, labels, quotations and the texts in `whole` are not broken.
+    """Return the text in lines for a terminal, with the indents `first` and `later`.
+
+    Dates, labels, quotations and the texts in `whole` are not broken.
 
     >>> wrapped("word " * 14 + "poi(mu=2, rho=0.5)").splitlines()[1]
     'poi(mu=2, rho=0.5)'
@@ -50,6 +52,7 @@ def wrapped(text: str, first: str = "", later: str = "", whole: Sequence[str] = 
 
 
 def counted(count: int, noun: str) -> str:
+    """Return the count with its noun, as in "1 file" and "2 files"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
@@ -59,7 +62,9 @@ def _some(names: Sequence[str]) -> str:
 
 
 def group_warnings(by_group: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each warning once, after its groups. Many that differ only in their figures count as one.
+    """Return each warning once, after the names of its groups.
+
+    Many that differ only in their numbers count as one.
 
     >>> group_warnings({"A": ["short", "2 gaps"], "B": ["short"]})
     ['every group: short', 'A: 2 gaps']
@@ -73,19 +78,19 @@ def group_warnings(by_group: Mapping[str, Sequence[str]]) -> list[str]:
     def whose(names: list[str]) -> str:
         return "every group" if len(names) == len(by_group) > 1 else _some(names)
 
-    found = []
+    lines = []
     for alike in kinds.values():
         if len(alike) <= _MOST_ALIKE:
-            found += [f"{whose(names)}: {warning}" for warning, names in alike.items()]
+            lines += [f"{whose(names)}: {warning}" for warning, names in alike.items()]
         else:
             (warning, names), *others = alike.items()
-            rest = [name for _, each in others for name in each]
-            found.append(f"{whose(names)}: {warning} (likewise {_some(rest)})")
-    return found
+            rest = [name for _, group_names in others for name in group_names]
+            lines.append(f"{whose(names)}: {warning} (likewise {_some(rest)})")
+    return lines
 
 
 def failures(failed: Mapping[str, str]) -> list[str]:
-    """Why groups have no result."""
+    """Take the cause of failure by group, and return a line for each cause with its groups."""
     names_by_cause: dict[str, list[str]] = {}
     for name, cause in failed.items():
         names_by_cause.setdefault(cause, []).append(name)
@@ -113,6 +118,7 @@ def _as_text(part: str | TableBlock) -> str:
 
 
 def as_text(parts: Document) -> str:
+    """Return a document as text for a terminal."""
     return "\n".join(map(_as_text, parts))
 
 
@@ -123,17 +129,20 @@ def _as_html(part: str | TableBlock) -> str:
 
 
 def as_html(parts: Document) -> str:
+    """Return a document as HTML for a notebook."""
     return "".join(map(_as_html, parts))
 
 
 _recent: deque[tuple[str, str]] = deque(maxlen=16)
 
 
-def noted(text: str, format: str) -> str:
+def remember_format(text: str, format: str) -> str:
+    """Return a table's text, and remember its format so that a notebook can show it as such."""
     if "IPython" in sys.modules:
         _recent.append((text, format.lower()))
     return text
 
 
 def format_of(text: object) -> str | None:
-    return next((format for each, format in _recent if each is text), None)
+    """Return the format that was remembered for this very string, or None."""
+    return next((format for recent, format in _recent if recent is text), None)

@@ -7,7 +7,7 @@ from steinsim.display.tables.rounding import with_error
 from steinsim.display.text.document import Document, ListItem, counted, failures
 from steinsim.results import Fit, FittedGroups, FittedModel
 
-_OF_THE_LAW = ("mu", "index", "nu", "intraclass correlation", "rho")
+_LAW_PARAMETERS = ("mu", "index", "nu", "intraclass correlation", "rho")
 
 
 def _parameter(candidate: FittedModel, name: str) -> str:
@@ -25,56 +25,59 @@ def _name(candidate: FittedModel) -> str:
     return f"{family}, {'AR(1)' if candidate['autoregressive'] else 'i.i.d.'}"
 
 
-def _candidates(found: Fit, names: list[str]) -> TableBlock:
+def _candidates(result: Fit, names: list[str]) -> TableBlock:
     rows = [
         [
-            _name(each),
-            *(_parameter(each, name) for name in names),
-            f"{each['loglik']:.2f}",
-            f"{each['bic']:.2f}",
+            _name(candidate),
+            *(_parameter(candidate, name) for name in names),
+            f"{candidate['loglik']:.2f}",
+            f"{candidate['bic']:.2f}",
         ]
-        for each in found["candidates"]
+        for candidate in result["candidates"]
     ]
     return TableBlock("", ["candidate", *names, "log-lik.", "BIC"], rows)
 
 
-def _coefficients(found: Fit, names: list[str]) -> TableBlock:
-    is_bounded = found["regression"]["family"] in ("bin", "bb")
-    mean = "rate for one unit of exposure" if found["regression"]["has_exposure"] else "mean"
+def _coefficients(result: Fit, names: list[str]) -> TableBlock:
+    is_bounded = result["regression"]["family"] in ("bin", "bb")
+    mean = "rate for one unit of exposure" if result["regression"]["has_exposure"] else "mean"
     title = f"Coefficients, on the log of the {'odds' if is_bounded else mean}:"
-    rows = [[printable(name), _parameter(found, name)] for name in names]
+    rows = [[printable(name), _parameter(result, name)] for name in names]
     return TableBlock(title, ["term", "estimate ± error"], rows)
 
 
-def _of_series(found: Fit) -> Document:
-    estimated = dict.fromkeys(name for each in found["candidates"] for name in each["estimates"])
-    has_terms = "intercept" in found["estimates"] and "regression" in found
-    terms = [name for name in found["estimates"] if has_terms and name not in _OF_THE_LAW]
-    of_the_law = [name for name in _OF_THE_LAW if name in estimated]
-    others = [name for name in estimated if not has_terms and name not in _OF_THE_LAW]
+def _series_parts(result: Fit) -> Document:
+    estimated = dict.fromkeys(
+        name for candidate in result["candidates"] for name in candidate["estimates"]
+    )
+    has_terms = "intercept" in result["estimates"] and "regression" in result
+    terms = [name for name in result["estimates"] if has_terms and name not in _LAW_PARAMETERS]
+    law_parameters = [name for name in _LAW_PARAMETERS if name in estimated]
+    others = [name for name in estimated if not has_terms and name not in _LAW_PARAMETERS]
     summary = (
         "{counts:,} counts{of}: mean {mean:,.6g}, dispersion index {index:.3g}{around},"
         " autocorrelation {autocorrelation:.3f}, {zeros:,} zeros ({zeros_expected:.1f} expected)"
     ).format(
-        **found["summary"] | {"mean": float(f"{found['summary']['mean']:.4g}")},
-        of=f" of {found['column']}" if found.get("column") else "",
-        around=" around the fitted means" if "regression" in found else "",
+        **result["summary"] | {"mean": float(f"{result['summary']['mean']:.4g}")},
+        of=f" of {result['column']}" if result.get("column") else "",
+        around=" around the fitted means" if "regression" in result else "",
     )
-    parts: list[str | TableBlock] = [summary, _candidates(found, of_the_law + others), ""]
+    parts: list[str | TableBlock] = [summary, _candidates(result, law_parameters + others), ""]
     if terms:
-        parts += [_coefficients(found, terms), ""]
-    return [*parts, f"model: {found['model']}"]
+        parts += [_coefficients(result, terms), ""]
+    return [*parts, f"model: {result['model']}"]
 
 
-def _of_groups(found: FittedGroups) -> Document:
+def _group_parts(result: FittedGroups) -> Document:
     parts: list[str | TableBlock] = []
-    for each in found["groups"]:
-        parts += ["", f"== {each['group']}", *_of_series(each)]
-    if found["failed"]:
-        parts += ["", f"Not fitted: {counted(len(found['failed']), 'group')}"]
-        parts += map(ListItem, failures(found["failed"]))
+    for group in result["groups"]:
+        parts += ["", f"== {group['group']}", *_series_parts(group)]
+    if result["failed"]:
+        parts += ["", f"Not fitted: {counted(len(result['failed']), 'group')}"]
+        parts += map(ListItem, failures(result["failed"]))
     return parts[1:]
 
 
-def fit_parts(found: Any) -> Document:
-    return _of_groups(found) if "groups" in found else _of_series(found)
+def fit_parts(result: Any) -> Document:
+    """Return the result of `fit`, for one series or for groups, as a document."""
+    return _group_parts(result) if "groups" in result else _series_parts(result)

@@ -28,8 +28,8 @@ _NOTES = {
 }
 
 
-def _counts(found: Run | Status) -> Document:
-    grids: dict[str, Any] = found["grids"]
+def _counts(result: Run | Status) -> Document:
+    grids: dict[str, Any] = result["grids"]
     names = [
         name
         for name in _COUNTS
@@ -37,42 +37,45 @@ def _counts(found: Run | Status) -> Document:
     ]
     rows = [[grid, *(f"{counts[name]:,}" for name in names)] for grid, counts in grids.items()]
     notes = [
-        note for name, note in _NOTES.items() if any(each.get(name) for each in grids.values())
+        note for name, note in _NOTES.items() if any(counts.get(name) for counts in grids.values())
     ]
-    return [Verbatim(found["store"]), TableBlock("", ["grid", *names], rows), *notes]
+    return [Verbatim(result["store"]), TableBlock("", ["grid", *names], rows), *notes]
 
 
 def _duration(seconds: float) -> str:
     return f"{seconds:.0f} core-seconds" if seconds < 7200 else f"{seconds / 3600:,.1f} core-hours"
 
 
-def run_parts(found: Run) -> Document:
-    if "estimated_core_seconds" in found:
-        cost = _duration(found["estimated_core_seconds"])
+def run_parts(result: Run) -> Document:
+    """Return the result of `run` as a document."""
+    if "estimated_core_seconds" in result:
+        cost = _duration(result["estimated_core_seconds"])
         end = f"Nothing was written. The estimated cost is {cost}, from a sample on this machine."
-    elif found["tasks"]:
-        end = f"{found['tasks']:,} tasks in {found['seconds']:.1f} s."
+    elif result["tasks"]:
+        end = f"{result['tasks']:,} tasks in {result['seconds']:.1f} s."
     else:
         end = "Nothing to compute."
-    return [*_counts(found), end]
+    return [*_counts(result), end]
 
 
-def status_parts(found: Status) -> Document:
-    state = "complete" if found["complete"] else "not complete"
-    if found["writer"]:
-        state += f", and being written by {found['writer']}"
+def status_parts(result: Status) -> Document:
+    """Return the result of `status` or `merge` as a document."""
+    state = "complete" if result["complete"] else "not complete"
+    if result["writer"]:
+        state += f", and being written by {result['writer']}"
     return [
-        *_counts(found),
+        *_counts(result),
         f"The store is {state}.",
-        f"seed {found['seed']}, cap {found['cap']:,}, format version {found['format_version']}",
-        ", ".join(f"{name} {version}" for name, version in found["versions"].items()),
+        f"seed {result['seed']}, cap {result['cap']:,}, format version {result['format_version']}",
+        ", ".join(f"{name} {version}" for name, version in result["versions"].items()),
     ]
 
 
-def examples_parts(found: Examples) -> Document:
-    parts = [Verbatim(found["folder"]), f"Wrote {counted(len(found['written']), 'file')}."]
-    if found["unchanged"]:
-        parts.append(f"Already there: {counted(len(found['unchanged']), 'file')}.")
-    if found["kept"]:
-        parts += ["Kept as you have them, though ours differ:", *map(ListItem, found["kept"])]
+def examples_parts(result: Examples) -> Document:
+    """Return the result of `examples` as a document."""
+    parts = [Verbatim(result["folder"]), f"Wrote {counted(len(result['written']), 'file')}."]
+    if result["unchanged"]:
+        parts.append(f"Already there: {counted(len(result['unchanged']), 'file')}.")
+    if result["kept"]:
+        parts += ["Kept as you have them, though ours differ:", *map(ListItem, result["kept"])]
     return parts
