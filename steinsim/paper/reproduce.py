@@ -12,7 +12,7 @@ from steinsim.analysis.select import open_store
 from steinsim.analysis.tables.build import build_table
 from steinsim.analysis.tables.entries import TableStyle
 from steinsim.display.figures.html import Section
-from steinsim.display.tables.formats import render
+from steinsim.display.table_formats import render
 from steinsim.display.tables.model import ResultTable
 from steinsim.display.tables.terminal import as_terminal
 from steinsim.display.text.document import wrapped

@@ -27,7 +27,7 @@ def _text(name: str) -> str:
     return (files(__package__) / name).read_text(encoding="utf-8")
 
 
-class _Tab(JSComponent):
+class Tab(JSComponent):
     """One browser tab: the Panel component that carries the page's requests and their answers.
 
     The page owns the choices and has one request under way at most. Widgets and figures that both
@@ -89,7 +89,7 @@ def explore(
         logging.getLogger(name).addFilter(_is_worth_logging)
     # In a thread of its own, so that it also works under a notebook's event loop.
     server = pn.serve(
-        lambda: _Tab(store),
+        lambda: Tab(store),
         address=ADDRESS,
         port=port,
         websocket_origin=[f"{ADDRESS}:{port}", f"localhost:{port}"],

@@ -8,7 +8,7 @@ from steinsim.analysis.tables.entries import TableStyle
 from steinsim.analysis.tables.paper import paper_table
 from steinsim.analysis.tables.phase1 import sample_table
 from steinsim.analysis.tables.slices import Axes, slice_table
-from steinsim.display.tables.formats import WRITERS, render, render_floats
+from steinsim.display.table_formats import WRITERS, render, render_floats
 from steinsim.display.tables.latex_text import warn_of_code_points
 from steinsim.display.tables.model import ResultTable
 from steinsim.display.text.document import remember_format
