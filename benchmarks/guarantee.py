@@ -20,12 +20,13 @@ from steinsim.monitoring.dynamic import MovingCharts
 from steinsim.monitoring.models import model_of
 from steinsim.phase1.dynamic import alarms_by_row, true_rows
 from steinsim.phase1.samples import Baseline
+from steinsim.processes.families import FAMILIES
 from steinsim.processes.labels import model_and_process
 
 POISSON, HOSPITAL, NB = "poi(mu=3)", "poi(mu=2.1, rho=0.78)", "nb(mu=5, index=5/3)"
 MODELS = [POISSON, HOSPITAL, NB, "bin(mu=2, n=10)"]
 CHARTS = ["ewma", "stein(linear)", "stein(root)"]
-SEASONAL = RowModel("nb", (1.8, 0.5, 0.3), Terms(("52",)), 0.05)
+SEASONAL = RowModel(FAMILIES["nb"], (1.8, 0.5, 0.3), Terms(("52",)), 0.05)
 ARL0, SHARE = 370, 0.9
 
 

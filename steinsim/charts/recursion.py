@@ -10,7 +10,7 @@ from steinsim.charts.base import PARTS, Recursion, RowTerms
 from steinsim.charts.chart import Chart, Scheme
 from steinsim.errors import InputError
 from steinsim.processes.base import MAX_INDEX
-from steinsim.processes.families import FAMILIES
+from steinsim.processes.families import usual_family
 from steinsim.processes.process import MAX_MEAN, MAX_N, MIN_MEAN, Process
 from steinsim.processes.time_varying import Row, RowLaw
 
@@ -64,6 +64,8 @@ _SIGNS = {"both": (-1, 1), "upper": (1,), "lower": (-1,)}
 
 
 class RowRule(NamedTuple):
+    """A chart's recursion, with terms that depend on the law of each row."""
+
     recursion: Recursion  # its start, step and parameters
     terms: RowTerms
     signs: tuple[int, ...]  # of the sides that are watched
@@ -80,16 +82,19 @@ class RowRule(NamedTuple):
 
 
 def nearest_process(law: RowLaw) -> Process:
-    """Independent counts with this law, or as near as a table can be."""
+    """Return the process of independent counts with this law, or the nearest one with a table."""
     mean, n = float(law.mean), None if law.n is None else int(law.n)
     index = float(law.variance) / (mean * (1 - mean / (n or np.inf))) if law.dispersion else 1.0
-    family = FAMILIES[(("poi", "nb") if n is None else ("bin", "bb"))[index > 1]]
+    family = usual_family(n is not None, index > 1)
     held = min(max(mean, MIN_MEAN), MAX_MEAN)
     return Process(family, held, min(index, MAX_INDEX), 0.0, n and min(n, MAX_N))
 
 
 def row_rule(chart: Chart, first: RowLaw, lam: float) -> RowRule:
-    """`first` is the law of the first row. A kind that knows no rows is made for that one."""
+    """Return a chart's rule for a series whose first row has the law `first`.
+
+    A kind of chart that has no rule by row is made for that law, and keeps to it.
+    """
     chart.check_designed()
     check_lam(chart, lam)
     signs = _SIGNS[chart.side]

@@ -51,7 +51,7 @@ def _check_has_table(model: Process) -> None:
 
 
 def candidate_of(model: Process, names: Collection[str] | None = None) -> Candidate:
-    """With these estimated; by default all that `fit` would estimate in a model of its kind."""
+    """Return the candidate that estimates `names` in this model; by default what `fit` would."""
     _check_has_table(model)
     parameters = model.family.parameters
     ranges = {
@@ -66,7 +66,7 @@ def candidate_of(model: Process, names: Collection[str] | None = None) -> Candid
 
 
 def _template(label: object) -> tuple[Template, dict[str, tuple[float, float]]]:
-    """With the ranges of the family's own parameters that have neither a value nor a default."""
+    """Parse a label, and give the ranges of the parameters that have no value and no default."""
     if not isinstance(label, str):
         raise InputError(f"a family is written like 'zip' or 'poi(serial=inarch)', not {label!r}")
     term, *others = parse_terms(label)
@@ -112,14 +112,14 @@ def _of_family(label: object, n: int | None) -> list[Candidate]:
 
 
 def unchosen_candidates(family: str | None, n: int | None) -> list[Candidate]:
-    """What the default for bounded counts leaves out, and the truth may still be."""
+    """Return the overdispersed candidates, which the default for bounded counts leaves out."""
     if family is not None or n is None or n == 1:
         return []
     return [each for each in _of_family("bb", n) if n <= _MOST_DEPENDENT_N or not each.is_dependent]
 
 
 def candidates(family: str | None, n: int | None) -> list[Candidate]:
-    """All have the same n."""
+    """Return the candidates of a family's label, or else the usual ones. All have the same n."""
     n = None if n is None else whole_number(n, "n", 1, MAX_N)
     if family is not None:
         return _of_family(family, n)

@@ -12,7 +12,7 @@ from steinsim.charts.chart import DEFAULT_LAM
 from steinsim.charts.labels import parse_scheme
 from steinsim.data.series import Series
 from steinsim.errors import InputError
-from steinsim.fitting.fitted import FittedCandidate
+from steinsim.fitting.fitted import FittedCandidate, Model
 from steinsim.fitting.likelihood import marginal_logpmf
 from steinsim.fitting.mle import Estimate
 from steinsim.fitting.outliers import chart_baseline
@@ -27,13 +27,13 @@ from steinsim.runlength.scenario import DEFAULT_SEED, Cell
 from steinsim.runlength.simulate import rough_arl
 
 SHORT = 100
-LEAST_WORTH = 6  # the least at which the benchmark found a guarantee kept
+LEAST_WORTH = 6  # the least at which the benchmark estimate a guarantee kept
 _ONE_IN_100, _ONE_IN_200 = 2.33, 2.58  # one-sided normal quantiles
 _OUTLIER = 1e-6  # how often a series of this length is expected to hold that count
 
 
 def _can_be_underdispersed(family: Family) -> bool:
-    return any(each.name == "index" and each.above < 1 for each in family.parameters)
+    return any(own.name == "index" and own.above < 1 for own in family.parameters)
 
 
 def _advice(model: Process, suits: Callable[[Family], bool]) -> str:
@@ -47,11 +47,11 @@ def _advice(model: Process, suits: Callable[[Family], bool]) -> str:
     return f"try the family {' or '.join(filter(None, [', '.join(names[:-1]), names[-1]]))}"
 
 
-def _about_estimates(found: Estimate) -> Iterator[str]:
-    for name, error in found.errors.items():
-        if name in found.at_edge:
+def _about_estimates(estimate: Estimate) -> Iterator[str]:
+    for name, error in estimate.errors.items():
+        if name in estimate.at_edge:
             yield (
-                f"the estimate of {name} is at the edge of what {found.process.family.name} allows,"
+                f"the estimate of {name} is at the edge of what {estimate.process.family.name} allows,"
                 " and has no standard error"
             )
         elif math.isnan(error):
@@ -59,7 +59,7 @@ def _about_estimates(found: Estimate) -> Iterator[str]:
 
 
 def _excess_dispersion(model: Process, rho: float, seen: float, length: int) -> float:
-    """Of a seen index over the model's. Beyond ±1 it is more than chance."""
+    """Return how far an observed index exceeds the model's. Beyond ±1 it is more than chance."""
     index = dispersion_index(model)
     error = math.sqrt(2 / length * (1 + rho**2) / (1 - rho**2))
     # Wilson and Hilferty's cube root makes a variance nearly normal.
@@ -94,17 +94,19 @@ def _about_dispersion(
         )
 
 
-def _inflation(rho: float) -> float:
+def _variance_inflation(rho: float) -> float:
     return max(1, (1 + rho) / (1 - rho))
 
 
 def _worth(length: int, rho: float) -> str:
-    worth = f", worth about {length / _inflation(rho):.0f} independent ones" if rho > 0 else ""
+    worth = (
+        f", worth about {length / _variance_inflation(rho):.0f} independent ones" if rho > 0 else ""
+    )
     return f"{length} counts{worth}"
 
 
 def short_baseline(length: int, rho: float) -> Iterator[str]:
-    if length < SHORT * _inflation(rho):
+    if length < SHORT * _variance_inflation(rho):
         yield (
             f"Phase I is short: {_worth(length, rho)}. The limits treat the estimates as true, so"
             " the real ARL₀ may be far from the target; --guarantee 0.9 allows for that"
@@ -112,18 +114,20 @@ def short_baseline(length: int, rho: float) -> Iterator[str]:
 
 
 def too_short_to_guarantee(length: int, rho: float) -> Iterator[str]:
-    if length < LEAST_WORTH * _inflation(rho):
+    """Yield a warning if so many counts with this autocorrelation are too few for a guarantee."""
+    if length < LEAST_WORTH * _variance_inflation(rho):
         yield (
             f"Phase I is very short: {_worth(length, rho)}. Below {LEAST_WORTH}, a guarantee is"
             " kept less often than it says; lengthen Phase I"
         )
 
 
-def doubts(series: Series, found: Estimate, summary: CountsSummary) -> Iterator[str]:
-    model, length = found.process, summary["counts"]
+def diagnostics(series: Series, estimate: Estimate, summary: CountsSummary) -> Iterator[str]:
+    """Yield a warning for each way in which the counts disagree with the fitted model."""
+    model, length = estimate.process, summary["counts"]
     rho = autocorrelation(model)
-    inflation = _inflation(rho)
-    yield from _about_estimates(found)
+    inflation = _variance_inflation(rho)
+    yield from _about_estimates(estimate)
     yield from _about_dispersion(series, model, rho, summary)
     seen_rho = summary["autocorrelation"]
     if (seen_rho - min(rho, 0) + 1 / length) * math.sqrt(length) < -_ONE_IN_100:
@@ -150,13 +154,13 @@ _LEAST_INDEX_RATIO, _LEAST_RHO = 1.08, 0.08
 _STAND_IN_MEAN = 20.0
 
 
-def _stand_ins(
-    chosen: RowModel, rival: RowModel, mean: float, n: float | None
+def stand_ins(
+    chosen: RowModel, wider: RowModel, mean: float, n: float | None
 ) -> tuple[Process, Process]:
-    """Processes that differ as much, in index and in ρ, as two regressions do."""
-    plain, wide = (float(each.law(mean, n).variance) for each in (chosen, rival))
+    """Return two processes that differ as much, in index and in ρ, as two regressions do."""
+    plain, wide = (float(model.law(mean, n).variance) for model in (chosen, wider))
     model = Process(FAMILIES["poi"], min(mean, _STAND_IN_MEAN))
-    index, rho = min(wide / plain, MAX_INDEX), max(rival.rho - chosen.rho, 0.0)
+    index, rho = min(wide / plain, MAX_INDEX), max(wider.rho - chosen.rho, 0.0)
     if index <= 1:
         return model, replace(model, rho=rho)
     return model, Process(FAMILIES["nb"], model.mu, index, rho)
@@ -173,20 +177,19 @@ def _real_arl0(chart: str, model: Process, true: Process) -> float:
 
 
 def wider_models(
-    rivals: list[FittedCandidate[Process]] | list[FittedCandidate[RowModel]],
-    mean: float,
-    n: float | None,
+    candidates: list[FittedCandidate[Model]],
+    as_processes: Callable[[Model, Model], tuple[Process, Process]],
 ) -> Iterator[str]:
-    """A rival with one parameter more fits at least as well. These are those that would matter."""
-    chosen = rivals[0]
-    for rival in rivals[1:]:
-        if not set(rival.names) > set(chosen.names):
+    """Warn of candidates with one more parameter that would bring many more false alarms.
+
+    `as_processes` takes the chosen model and a wider one, and gives two that can be simulated.
+    """
+    chosen = candidates[0]
+    for wider in candidates[1:]:
+        if not set(wider.names) > set(chosen.names):
             continue
-        gained = {"index", "rho"} & set(rival.names) - set(chosen.names)
-        model, true = chosen.model, rival.model
-        if isinstance(model, RowModel) and isinstance(true, RowModel):
-            model, true = _stand_ins(model, true, mean, n)
-        assert isinstance(model, Process) and isinstance(true, Process)
+        gained = {"index", "rho"} & set(wider.names) - set(chosen.names)
+        model, true = as_processes(chosen.model, wider.model)
         if gained == {"index"} and true.index > _LEAST_INDEX_RATIO * model.index:
             chart, what = "stein(linear)", f"more dispersion (index {true.index:.3g})"
         elif gained == {"rho"} and true.rho > _LEAST_RHO:
@@ -196,7 +199,7 @@ def wider_models(
         with suppress(InputError):  # the chart is undefined for this model
             if (real := _real_arl0(chart, model, true)) < _MATTERS * DEFAULT_ARL0:
                 yield (
-                    f"{rival.family} with {what} cannot be ruled out. If it is true, {chart}"
-                    f" designed for an ARL₀ of {DEFAULT_ARL0:g} has about {float(f'{real:.2g}'):g};"
-                    " monitor with --guarantee 0.9, or lengthen Phase I"
+                    f"{wider.model.family.name} with {what} cannot be ruled out. If it is true,"
+                    f" {chart} designed for an ARL₀ of {DEFAULT_ARL0:g} has about"
+                    f" {float(f'{real:.2g}'):g}; monitor with --guarantee 0.9, or lengthen Phase I"
                 )

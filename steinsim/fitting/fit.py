@@ -1,6 +1,8 @@
 """`fit`: the in-control model of a series, or of each group of a table."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar, Unpack, overload
 
 import numpy as np
@@ -12,10 +14,15 @@ from steinsim.data.read import Group, read_groups
 from steinsim.data.series import MAX_COUNT, Series
 from steinsim.data.time.frequency import spacing_of
 from steinsim.errors import InputError, PluginError
-from steinsim.fitting.diagnostics import short_baseline, too_short_to_guarantee, wider_models
+from steinsim.fitting.diagnostics import (
+    short_baseline,
+    stand_ins,
+    too_short_to_guarantee,
+    wider_models,
+)
 from steinsim.fitting.fitted import FittedCandidate, candidates_of
 from steinsim.fitting.newton import fit_unchosen_candidates
-from steinsim.fitting.outliers import Baseline, chart_baseline, special_cause_note
+from steinsim.fitting.outliers import BaselineChart, chart_baseline, special_cause_note
 from steinsim.fitting.regression.design_matrix import Terms, checked_seasons
 from steinsim.fitting.regression_result import check_regression, fit_regression
 from steinsim.fitting.seasonality import season_hints
@@ -23,9 +30,10 @@ from steinsim.fitting.selection import fit_series
 from steinsim.notation import number, parse_terms, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.base import MAX_INDEX
+from steinsim.processes.families import usual_family
 from steinsim.processes.labels import usual_term
 from steinsim.processes.moments import autocorrelation
-from steinsim.processes.process import MAX_MEAN, MAX_N, Process
+from steinsim.processes.process import MAX_MEAN, MAX_N
 from steinsim.results import Fit, FittedGroups
 from steinsim.runlength.scenario import MIN_PHASE1
 
@@ -35,7 +43,7 @@ _Result = TypeVar("_Result")
 
 
 def _fixed_items(n: object) -> int | None:
-    """None if there is no n, or if it is a column."""
+    """Return n as a number, or None if it is missing or a column."""
     if n is None or np.ndim(n):  # type: ignore[arg-type]
         return None
     try:
@@ -68,61 +76,64 @@ class FitOptions(NamedTuple):
 
 class FittedBaseline(NamedTuple):
     fields: Fit
-    charted: Baseline
-    rivals: list[FittedCandidate[Any]]
+    charted: BaselineChart
+    candidates: list[FittedCandidate[Any]]
 
 
-def _is_beyond_tables(counts: np.ndarray, wanted: FitOptions) -> bool:
-    """By their size or their dispersion, and not by one wild count alone."""
-    if wanted.n is not None and wanted.n > MAX_N:
+def _is_beyond_tables(counts: np.ndarray, options: FitOptions) -> bool:
+    """Whether the counts are too large or too dispersed for a table, one wild count aside."""
+    if options.n is not None and options.n > MAX_N:
         return True
     if counts.max() >= _ALMOST_ALL * counts.sum():
         return False
     others = np.delete(counts, counts.argmax())
     is_too_dispersed = min(np.median(counts), others.var() / others.mean()) > MAX_INDEX
-    may_be_nb = wanted.n is None and wanted.family in (None, "nb")
-    return bool(counts.mean() > MAX_MEAN or (is_too_dispersed and may_be_nb))
+    dispersed = usual_family(is_bounded=False, is_dispersed=True)
+    may_be_dispersed = options.n is None and options.family in (None, dispersed.name)
+    return bool(counts.mean() > MAX_MEAN or (is_too_dispersed and may_be_dispersed))
 
 
-def _about_the_error(
-    baseline: Series, rivals: list[FittedCandidate[Any]], wanted: FitOptions
-) -> Iterator[str]:
-    model, length = rivals[0].model, len(baseline.counts)
-    rho = autocorrelation(model) if isinstance(model, Process) else model.rho
-    if wanted.is_guaranteed:
-        yield from too_short_to_guarantee(length, rho)
-    else:
-        yield from short_baseline(length, rho)
-        n = model.n if baseline.n is None else float(baseline.n.mean())
-        yield from wider_models(rivals, float(baseline.counts.mean()), n)
-
-
-def _season_hints(baseline: Series, wanted: FitOptions, whole: Series) -> list[str]:
+def _season_hints(baseline: Series, options: FitOptions, whole: Series) -> list[str]:
     def check(seasons: tuple[str, ...]) -> None:
-        terms = Terms.of(baseline, seasons, wanted.trend)
-        check_regression(baseline, terms, wanted.n, wanted.family)
+        terms = Terms.of(baseline, seasons, options.trend)
+        check_regression(baseline, terms, options.n, options.family)
 
-    hints = season_hints(baseline, wanted.seasons, check)
+    hints = season_hints(baseline, options.seasons, check)
     if hints or len(whole.rows) == len(baseline.rows):
         return hints
-    return season_hints(whole, wanted.seasons, check)
+    return season_hints(whole, options.seasons, check)
 
 
-def fit_baseline(baseline: Series, wanted: FitOptions, whole: Series) -> FittedBaseline:
-    """`whole` is the series that it is part of, in which a season may show better."""
+def fit_baseline(baseline: Series, options: FitOptions, whole: Series) -> FittedBaseline:
+    """Fit a baseline, and return the fields of `fit`, its own chart and the candidates.
+
+    `whole` is the series that the baseline is part of, in which a season may show better.
+    """
     if (length := len(baseline.counts)) < MIN_PHASE1:
         raise InputError(f"a fit needs at least {MIN_PHASE1} counts, and there are {length}")
-    baseline.check_bound(wanted.n if baseline.n is None else baseline.n)
-    if wanted.moves(baseline) or _is_beyond_tables(baseline.counts, wanted):
-        terms = Terms.of(baseline, wanted.seasons, wanted.trend)
-        rivals: list[FittedCandidate[Any]]
-        fields, rivals = fit_regression(baseline, terms, wanted.n, wanted.family)
-        terms = rivals[0].model.terms
+    baseline.check_bound(options.n if baseline.n is None else baseline.n)
+    candidates: list[FittedCandidate[Any]]
+    if options.moves(baseline) or _is_beyond_tables(baseline.counts, options):
+        terms = Terms.of(baseline, options.seasons, options.trend)
+        fields, candidates = fit_regression(baseline, terms, options.n, options.family)
+        terms, rho = candidates[0].model.terms, candidates[0].model.rho
+        n = candidates[0].model.n if baseline.n is None else float(baseline.n.mean())
+        wider = wider_models(
+            candidates, partial(stand_ins, mean=float(baseline.counts.mean()), n=n)
+        )
     else:
-        fields, terms = fit_series(baseline, wanted.n, wanted.family), Terms()
-        rivals = candidates_of(fields) + fit_unchosen_candidates(baseline, wanted.family, wanted.n)
-    charted = chart_baseline(baseline, terms, rivals[0].model.n)
-    hints = _season_hints(baseline, wanted, whole)
+        fields = fit_series(baseline, options.n, options.family)
+        candidates = candidates_of(fields) + fit_unchosen_candidates(
+            baseline, options.family, options.n
+        )
+        terms, rho = Terms(), autocorrelation(candidates[0].model)
+        wider = wider_models(candidates, lambda chosen, other: (chosen, other))
+    if options.is_guaranteed:
+        about_error = too_short_to_guarantee(length, rho)
+    else:
+        about_error = chain(short_baseline(length, rho), wider)
+    charted = chart_baseline(baseline, terms, candidates[0].model.n)
+    hints = _season_hints(baseline, options, whole)
     if terms.go_by_row and whole.times is not None and spacing_of(whole.times).absent.any():
         hints.append(
             "a season in rows slips at each gap in the dates; --season year and week go by date"
@@ -132,22 +143,22 @@ def fit_baseline(baseline: Series, wanted: FitOptions, whole: Series) -> FittedB
     fields["warnings"] = [
         *hints,
         *special_cause_note(baseline, charted),
-        *_about_the_error(baseline, rivals, wanted),
+        *about_error,
         *fields["warnings"],
     ]
-    return FittedBaseline(fields, charted, rivals)
+    return FittedBaseline(fields, charted, candidates)
 
 
 def for_each_group(
     groups: list[Group], work: Callable[[Series, Advance], _Result], advance: Advance
 ) -> tuple[dict[str, _Result], dict[str, str]]:
-    """The results, and the reason for each group that has none."""
+    """Call `work` on each group. Return the results and the reasons for failures, by name."""
     if len(groups) > MAX_GROUPS:
         raise InputError(
             f"there are {len(groups):,} groups, and the most is {MAX_GROUPS:,}; pick some with"
             " --where"
         )
-    found, failed = {}, {}
+    results, failed = {}, {}
     for at, group in enumerate(groups):
 
         def advance_within(share: float, done: int = at) -> None:
@@ -156,16 +167,16 @@ def for_each_group(
         try:
             if group.series is None:
                 raise InputError(group.problem)
-            found[group.name] = work(group.series, advance_within)
+            results[group.name] = work(group.series, advance_within)
         except PluginError:
             raise
         except InputError as error:
             failed[group.name] = str(error)
         advance_within(1)
-    if not found:
+    if not results:
         name, problem = next(iter(failed.items()))
         raise InputError(f"no group can be used; for {name}: {problem}")
-    return found, failed
+    return results, failed
 
 
 @overload
@@ -227,18 +238,18 @@ def fit(
     'poi(mu=2)'
     """
     load_plugins(plugin)
-    wanted = FitOptions.checked(reading.get("n"), family, season, trend)
+    options = FitOptions.checked(reading.get("n"), family, season, trend)
     groups, notes = read_groups(counts, reading)
 
     def work(series: Series, _: object = None) -> Fit:
         baseline = series if phase1 is None else series.part(split_phases(series, phase1)[0])
-        found = fit_baseline(baseline, wanted, series).fields
-        found["warnings"] = series.notes + found["warnings"]
-        return found
+        fields = fit_baseline(baseline, options, series).fields
+        fields["warnings"] = series.notes + fields["warnings"]
+        return fields
 
     if not reading.get("by"):
         assert groups[0].series is not None
         return work(groups[0].series)
-    found, failed = for_each_group(groups, work, on_progress or ignore_progress)
-    fits = [each | {"group": name} for name, each in found.items()]
+    results, failed = for_each_group(groups, work, on_progress or ignore_progress)
+    fits = [fields | {"group": name} for name, fields in results.items()]
     return {"groups": fits, "failed": failed, "warnings": notes}

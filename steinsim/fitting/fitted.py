@@ -13,39 +13,39 @@ Model = TypeVar("Model", Process, RowModel)
 
 
 class FittedCandidate(NamedTuple, Generic[Model]):
+    """One of the models that a fit compared, with its estimates in place."""
+
     model: Model
     names: tuple[str, ...]  # of what was estimated
     loglik: float
 
     @property
-    def family(self) -> str:
-        family = self.model.family
-        return family if isinstance(family, str) else family.name
-
-    @property
     def scope(self) -> str:
         """The true models that it stands for, in words."""
+        family = self.model.family.name
         if "rho" in self.names:
-            return f"{self.family}, dependent or not"
-        return f"{self.family}{'' if self.model.rho else ' and independent'}"
+            return f"{family}, dependent or not"
+        return f"{family}{'' if self.model.rho else ' and independent'}"
 
 
 def candidates_of(fields: Fit) -> list[FittedCandidate[Process]]:
-    """Of a fit that is no regression; the chosen one first."""
+    """Return the candidates of a fit that is no regression, the chosen one first."""
     return [
         FittedCandidate(
-            parse_process(each["model"]).complete(), tuple(each["estimates"]), each["loglik"]
+            parse_process(row["model"]).complete(), tuple(row["estimates"]), row["loglik"]
         )
-        for each in fields["candidates"]
+        for row in fields["candidates"]
     ]
 
 
-def widest(rivals: list[FittedCandidate[Model]]) -> FittedCandidate[Model]:
-    """The one with the most freedom in its law. It holds the others as special cases."""
-    return max(rivals, key=lambda each: (len({"rho", "index"} & {*each.names}), each.loglik))
+def widest(candidates: list[FittedCandidate[Model]]) -> FittedCandidate[Model]:
+    """Return the candidate with the freest law, which holds the others as special cases."""
+    return max(
+        candidates, key=lambda fitted: (len({"rho", "index"} & {*fitted.names}), fitted.loglik)
+    )
 
 
-def akaike_weights(rivals: list[FittedCandidate[Model]]) -> np.ndarray:
-    scores = np.array([each.loglik - len(each.names) for each in rivals])
+def akaike_weights(candidates: list[FittedCandidate[Model]]) -> np.ndarray:
+    scores = np.array([fitted.loglik - len(fitted.names) for fitted in candidates])
     weights = np.exp(scores - scores.max())
     return np.asarray(weights / weights.sum())

@@ -66,7 +66,7 @@ class Cost:
         return math.inf
 
     def allowed(self, values: np.ndarray) -> np.ndarray:
-        """With the nearest index that the other parameters allow, so a search slides along it."""
+        """Move the index to the nearest possible value, so that a search slides along the edge."""
         if "index" not in self.names:
             return values
         model = self.process(values)
@@ -94,7 +94,7 @@ def start_of(cost: Cost, guess: dict[str, float]) -> np.ndarray:
         ]
         points = itertools.islice(itertools.product(*choices), _MOST_STARTS)
         starts = [cost.allowed(np.clip(point, *cost.bounds.T)) for point in points]
-        costs = [cost(each) for each in starts]
+        costs = [cost(start) for start in starts]
         if math.isfinite(min(costs)):
             return starts[int(np.argmin(costs))]
     assert cost.refusal is not None
@@ -110,7 +110,7 @@ def rough_errors(names: list[str], start: np.ndarray, guess: dict[str, float]) -
 
 
 def minimum(cost: Cost, start: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """By gradients where all is smooth, and by a simplex once an edge has been met."""
+    """Minimise by gradients where all is smooth, and by a simplex once an edge has been met."""
     from scipy import optimize
 
     bounds = cost.bounds / units[:, None]
@@ -119,31 +119,31 @@ def minimum(cost: Cost, start: np.ndarray, units: np.ndarray) -> np.ndarray:
     def objective(scaled: np.ndarray) -> float:
         values = scaled * units
         allowed = cost.allowed(values)
-        found = cost(allowed) + float((((values - allowed) / units) ** 2).sum())
-        return min(found, 2 * at_start + 1e3)  # a line search cannot back away from infinity
+        penalised = cost(allowed) + float((((values - allowed) / units) ** 2).sum())
+        return min(penalised, 2 * at_start + 1e3)  # a line search cannot back away from infinity
 
     options = {"eps": 1e-4, "ftol": 1e-13, "gtol": 1e-3, "maxfun": 400}
-    found = optimize.minimize(
+    result = optimize.minimize(
         objective, start / units, method="L-BFGS-B", bounds=bounds, options=options
     )
-    best, lowest = found.x, found.fun
-    for _ in range(5 if cost.met_edge or not found.success else 0):  # a simplex can collapse
+    best, lowest = result.x, result.fun
+    for _ in range(5 if cost.met_edge or not result.success else 0):  # a simplex can collapse
         sides = np.where(best + 0.5 < bounds[:, 1], 0.5, -0.5)
         simplex = np.clip(np.vstack([best, best + np.diag(sides)]), *bounds.T)
         settings = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": _NO_GAIN / 10}
-        found = optimize.minimize(
+        result = optimize.minimize(
             objective, best, method="Nelder-Mead", bounds=bounds, options=settings
         )
-        if lowest - found.fun < _NO_GAIN:
+        if lowest - result.fun < _NO_GAIN:
             break
-        best, lowest = found.x, found.fun
+        best, lowest = result.x, result.fun
     if len(start) == 1 and at_start - lowest < _NO_GAIN:  # often the mean is the very estimate
         return start
     return cost.allowed(np.clip(best * units, *cost.bounds.T))
 
 
 def _standard_errors(cost: Cost, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From the observed information of the parameters inside their ranges; and which those are."""
+    """Return errors from the observed information, and which parameters are off their edges."""
     room = np.minimum(best - cost.bounds[:, 0], cost.bounds[:, 1] - best)
     steps = 1e-3 * np.minimum(room * 100, np.maximum(np.abs(best), 0.1))
     is_inside = steps > 1e-7
@@ -170,7 +170,7 @@ def _standard_errors(cost: Cost, best: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def rounded(cost: Cost, best: np.ndarray) -> Process:
-    """To six digits, unless that crosses an edge."""
+    """Return the process with its estimates rounded to six digits, unless that crosses an edge."""
     short = np.array([float(f"{value:.6g}") for value in best])
     if cost.process(short).mu == cost.candidate.base.n:
         return replace(cost.process(short), mu=cost.process(best).mu)
@@ -178,7 +178,7 @@ def rounded(cost: Cost, best: np.ndarray) -> Process:
 
 
 def estimate(series: Series, candidate: Candidate, guess: dict[str, float]) -> Estimate:
-    """`guess` holds the moment estimates. Raises InputError if no possible model is found."""
+    """Fit a candidate, from the moment estimates in `guess`, or refuse if none is possible."""
     cost = Cost(Likelihood.of(series), candidate)
     best = start_of(cost, guess)
     if cost.names:

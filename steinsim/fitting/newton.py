@@ -1,4 +1,4 @@
-"""The choice that `fit` makes, for the many samples of a study: no errors, and no doubts.
+"""The choice that `fit` makes, for the many samples of a study: without errors or diagnostics.
 
 Newton's method needs a fifth of the likelihoods that the careful search does, and gives up on a
 candidate that cannot win. Where it meets an edge or a ridge, the careful search takes over.
@@ -83,7 +83,10 @@ def _fitted(
 def quick_fit(
     series: Series, tried: list[Candidate], needs_last: bool
 ) -> list[FittedCandidate[Process]]:
-    """The best by BIC first. Only its estimates are final, and with `needs_last` the last one's."""
+    """Fit the candidates, and return them with the best by BIC first.
+
+    Only the best one's estimates are final and, with `needs_last`, those of the last one tried.
+    """
     rows, likelihood = len(series.counts), Likelihood.of(series)
     moments = moments_of(series, tried[0].base.n)
     penalty = math.log(rows) / 2
@@ -91,28 +94,29 @@ def quick_fit(
     # Dependence gains about rows · ρ²/2, and BIC asks several times as much as this would.
     is_independent = rows * max(moments["rho"], 0) ** 2 < penalty / 3
 
-    def score(rival: FittedCandidate[Process]) -> float:
-        return len(rival.names) * penalty - rival.loglik
+    def score(fitted: FittedCandidate[Process]) -> float:
+        return len(fitted.names) * penalty - fitted.loglik
 
-    found: list[FittedCandidate[Process]] = []
+    fits: list[FittedCandidate[Process]] = []
     tried = affordable(series, tried)[0]
-    for each in tried:
-        to_beat = min(map(score, found), default=math.inf) - len(each.ranges) * penalty
-        if needs_last and each is tried[-1]:
+    for candidate in tried:
+        to_beat = min(map(score, fits), default=math.inf) - len(candidate.ranges) * penalty
+        if needs_last and candidate is tried[-1]:
             to_beat = math.inf
-        elif found and "rho" in each.ranges and is_independent:
+        elif fits and "rho" in candidate.ranges and is_independent:
             continue
         try:
-            found.append(_fitted(Cost(likelihood, each), moments, rows, to_beat))
+            fits.append(_fitted(Cost(likelihood, candidate), moments, rows, to_beat))
         except InputError as error:
-            if isinstance(error, PluginError) or (not found and each is tried[-1]):
+            if isinstance(error, PluginError) or (not fits and candidate is tried[-1]):
                 raise
-    return sorted(found, key=score)
+    return sorted(fits, key=score)
 
 
 def fit_unchosen_candidates(
     series: Series, family: str | None, n: int | None
 ) -> list[FittedCandidate[Process]]:
+    """Fit the candidates that the default choice leaves out, and that may still be true."""
     try:
         tried = unchosen_candidates(family, n)
         return quick_fit(series, tried, True) if tried else []

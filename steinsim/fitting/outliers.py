@@ -25,7 +25,9 @@ _NORMAL_MAD = 0.6745
 _MOST_NAMED = 8
 
 
-class Baseline(NamedTuple):
+class BaselineChart(NamedTuple):
+    """A Shewhart chart of the baseline's own rows."""
+
     expected: np.ndarray
     lcl: np.ndarray
     ucl: np.ndarray
@@ -41,7 +43,7 @@ def _distances(law: RowLaw, counts: np.ndarray) -> np.ndarray:
 
 
 def _law_without(models: list[RowModel], series: Series, left_out: np.ndarray) -> RowLaw:
-    """Of independent counts: what a single row can be does not depend on ρ."""
+    """Fit the other rows as independent, since what one row can be does not depend on ρ."""
     fits = [independent_fit(model, series.part(~left_out)) for model in models]
     return min(fits, key=lambda fit: fit.bic).model.laws(series).law
 
@@ -52,7 +54,8 @@ def _may_leave_out(series: Series, n: int | None, rows: np.ndarray) -> bool:
     return bool(rows.mean() <= _MOST_LEFT_OUT and rest.counts.any() and not is_full)
 
 
-def chart_baseline(series: Series, terms: Terms, n: int | None) -> Baseline:
+def chart_baseline(series: Series, terms: Terms, n: int | None) -> BaselineChart:
+    """Return the limits of the baseline's rows, and which rows lie outside them."""
     models, left_out = blank_models(series, terms, n, None), np.zeros(len(series.rows), bool)
     with suppress(InputError):  # what is left cannot be fitted
         for _ in range(3):
@@ -67,15 +70,15 @@ def chart_baseline(series: Series, terms: Terms, n: int | None) -> Baseline:
         except InputError:  # what is left cannot be fitted, or says nothing of the other rows
             law = _law_without(models, series, np.zeros_like(left_out))
         distinct = RowLaws(law).part(slice(1)).law if RowLaws(law).is_constant else law
-        lcl, ucl = (np.resize(each, len(left_out)) for each in distinct.limits(tail, tail))
+        lcl, ucl = (np.resize(limit, len(left_out)) for limit in distinct.limits(tail, tail))
         is_special = (series.counts < lcl) | (series.counts > ucl)
         if (is_special == left_out).all() or not _may_leave_out(series, n, is_special):
             break
         left_out = is_special
-    return Baseline(law.mean, lcl, ucl, is_special)
+    return BaselineChart(law.mean, lcl, ucl, is_special)
 
 
-def special_cause_note(series: Series, charted: Baseline) -> list[str]:
+def special_cause_note(series: Series, charted: BaselineChart) -> list[str]:
     rows = np.flatnonzero(charted.is_special)
     if not len(rows):
         return []

@@ -14,7 +14,7 @@ from steinsim.fitting.candidates import candidate_of
 from steinsim.fitting.fitted import FittedCandidate, Model, akaike_weights
 from steinsim.fitting.likelihood import Likelihood
 from steinsim.fitting.regression.fit import dispersion_range
-from steinsim.fitting.regression.model import BOUNDED, RowModel
+from steinsim.fitting.regression.model import RowModel
 from steinsim.processes.distributions import SupportTooLong
 from steinsim.processes.markov import check_parameters, check_process, stationary_pmf
 from steinsim.processes.process import MAX_RHO, Process
@@ -28,7 +28,7 @@ _PRIMES = (5, 2, 3, 7, 11, 13, 17, 19, 23, 29, 31, 37)
 
 Values = dict[str, float]
 # The log-likelihood of each observation at some values; None where they are impossible.
-Logs = Callable[[Values], np.ndarray | None]
+Logpmf = Callable[[Values], np.ndarray | None]
 
 
 class Scale(NamedTuple):
@@ -48,7 +48,7 @@ def scale_of(name: str, n: int | None = None) -> Scale:
 
 
 def even_uniforms(count: int, dimensions: int, seed: int, stream: str) -> np.ndarray:
-    """[point, dimension]: a lattice, moved at random."""
+    """Return a randomly shifted lattice in the unit cube, as [point, dimension]."""
     strides = [1 / count, (math.sqrt(5) - 1) / 2, *np.sqrt(_PRIMES[1:])]
     shifts = [int(stream_key(seed, stream, str(at))[0]) / 2**64 for at in range(dimensions)]
     points = np.arange(count)[:, None] * np.resize(strides, dimensions) + shifts
@@ -65,26 +65,26 @@ def _logistic_within(uniform: float, low: float, high: float) -> tuple[float, fl
 
 
 class Posterior:
-    """`times` says how often each observation of `logs` was made."""
+    """`times` says how often each observation of `logpmf` was made."""
 
     def __init__(
         self,
         estimates: Mapping[str, float],
         ranges: Mapping[str, tuple[float, float]],
         scales: Sequence[Scale],
-        logs: Logs,
+        logpmf: Logpmf,
         times: np.ndarray,
     ) -> None:
         self.ranges = ranges
         self.scales = scales
-        self.logs = logs
+        self.logpmf = logpmf
         self.times = times
         along = list(zip(ranges, scales, strict=True))
         self.centre = np.array([scale.to(estimates[name]) for name, scale in along])
         self.ends = np.array([[*map(scale.to, ranges[name])] for name, scale in along])
 
     def _values(self, point: np.ndarray) -> Values:
-        """Rounded, which hides the last bits in which machines differ."""
+        """Return the parameters, rounded to hide the last bits in which machines differ."""
         along = zip(self.ranges.items(), self.scales, point.tolist(), strict=True)
         return {
             name: min(max(float(f"{scale.back(at):.7g}"), low), high)
@@ -96,13 +96,13 @@ class Posterior:
             moved = self.centre.copy()
             moved[at] += step
             is_inside = self.ends[at, 0] <= moved[at] <= self.ends[at, 1]
-            if is_inside and (there := self.logs(self._values(moved))) is not None:
+            if is_inside and (there := self.logpmf(self._values(moved))) is not None:
                 return np.asarray((there - here) / step)
         return np.zeros(len(here))
 
     def _spread(self) -> np.ndarray:
         """A root of the estimates' covariance. One that is left open gets an error of 1."""
-        if (here := self.logs(self._values(self.centre))) is None:
+        if (here := self.logpmf(self._values(self.centre))) is None:
             raise InputError("the error of the estimates cannot be judged at the edge of a range")
         scores = np.array([self._score(at, here) for at in range(len(self.centre))])
         information = (scores * self.times) @ scores.T + np.eye(len(scores))
@@ -111,10 +111,13 @@ class Posterior:
     def points(
         self, count: int, seed: int, log_factor: Callable[[Values], float] = lambda _: 0.0
     ) -> tuple[list[Values], np.ndarray]:
-        """Up to `count`, and weights that add up to 1. `log_factor` adds to the likelihood's."""
+        """Return up to `count` points and their weights, which add up to 1.
+
+        `log_factor` is added to the log-likelihood.
+        """
         if not self.ranges:
             return [{}] * count, np.full(count, 1 / count)
-        spread, found, logs = self._spread(), [], []
+        spread, points, logs = self._spread(), [], []
         for uniforms in even_uniforms(count, len(self.centre), seed, "posterior"):
             point, log_density = self.centre.copy(), 0.0
             for at, uniform in enumerate(uniforms.tolist()):
@@ -123,70 +126,74 @@ class Posterior:
                 point += spread[:, at] * value
                 log_density += log
             values = self._values(point.clip(*self.ends.T))
-            if (own := self.logs(values)) is not None:
-                found.append(values)
+            if (own := self.logpmf(values)) is not None:
+                points.append(values)
                 logs.append(float((own * self.times).sum()) + log_factor(values) - log_density)
-        if not found:
+        if not points:
             raise InputError("no other model near the fitted one is possible")
         weights = np.exp(np.array(logs) - max(logs))
         kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.mean())
-        return [found[at] for at in kept], weights[kept] / weights[kept].sum()
+        return [points[at] for at in kept], weights[kept] / weights[kept].sum()
 
 
-_LEAST_WEIGHT = 0.02  # of a rival that is worth its draws
+_LEAST_WEIGHT = 0.02  # of a candidate that is worth its draws
 _LEAST_DRAWS = 8
 # Each draw needs a table of its own. Large ones get fewer draws, down to these.
 _ENTRIES, _FEWEST_DRAWS = 4 * 10**6, 40
 _HOPELESS = 12  # a loss of log-likelihood
 
 
-def _table_entries(rival: FittedCandidate[Process]) -> int:
-    size = len(stationary_pmf(rival.model))
-    return size * size if "rho" in rival.names or rival.model.is_dependent else size
+def _table_entries(fitted: FittedCandidate[Process]) -> int:
+    size = len(stationary_pmf(fitted.model))
+    return size * size if "rho" in fitted.names or fitted.model.is_dependent else size
 
 
-def is_cheap(rival: FittedCandidate[Process]) -> bool:
+def is_cheap(fitted: FittedCandidate[Process]) -> bool:
+    """Return whether the candidate's tables are small enough to build one for each draw."""
     try:
-        return _table_entries(rival) * _FEWEST_DRAWS <= _ENTRIES
+        return _table_entries(fitted) * _FEWEST_DRAWS <= _ENTRIES
     except InputError:  # it has no table at all
         return False
 
 
 def plausible_processes(
-    rival: FittedCandidate[Process], seen: Series | int, count: int, seed: int
+    fitted: FittedCandidate[Process], seen: Series | int, count: int, seed: int
 ) -> PosteriorSample[Process]:
-    """`seen` has the counts, or only their number; their likelihood is then the expected one."""
-    candidate = candidate_of(rival.model, rival.names)
+    """Return a weighted posterior sample of up to `count` processes around a fitted one.
+
+    `seen` has the counts, or only their number, in which case the expected likelihood is used.
+    """
+    candidate = candidate_of(fitted.model, fitted.names)
     if isinstance(seen, Series):
         likelihood = Likelihood.of(seen)
     else:
-        likelihood = Likelihood.expected(rival.model, seen, candidate.is_dependent)
+        likelihood = Likelihood.expected(fitted.model, seen, candidate.is_dependent)
 
-    steps = Likelihood(*(each[likelihood.previous >= 0] for each in likelihood))
+    steps = Likelihood(*(part[likelihood.previous >= 0] for part in likelihood))
 
-    least = steps(rival.model) - _HOPELESS if len(steps.counts) else -np.inf
+    least = steps(fitted.model) - _HOPELESS if len(steps.counts) else -np.inf
 
     def is_hopeless(model: Process) -> bool:
         """Judged without its stationary law, which is slow to solve for where ρ is far too high."""
         check_parameters(model)
         return not model.has_family_marginal and steps(model) < least
 
-    def logs(values: Values) -> np.ndarray | None:
+    def logpmf(values: Values) -> np.ndarray | None:
         model = candidate.process(values)
         try:
             if is_hopeless(model):
                 return None
             check_process(model)
             with np.errstate(all="ignore"):
-                found = likelihood.logpmf(model)
+                logs = likelihood.logpmf(model)
         except (InputError, SupportTooLong):
             return None
-        return found if np.isfinite(found).all() else None
+        return logs if np.isfinite(logs).all() else None
 
-    scales = [scale_of(name, rival.model.n) for name in candidate.ranges]
-    posterior = Posterior(rival.model.values, candidate.ranges, scales, logs, likelihood.times)
+    scales = [scale_of(name, fitted.model.n) for name in candidate.ranges]
+    posterior = Posterior(fitted.model.values, candidate.ranges, scales, logpmf, likelihood.times)
     points, weights = posterior.points(
-        min(count, max(_FEWEST_DRAWS, _ENTRIES // _table_entries(rival))), seed
+        min(count, max(_FEWEST_DRAWS, _ENTRIES // _table_entries(fitted))), seed
     )
     return PosteriorSample([*map(candidate.process, points)], weights)
 
@@ -204,7 +211,7 @@ class _Regression:
         law = self.laws.law
         # What the index of an average row gains with the dispersion.
         self.slope = 1.0 if model.fixed_index else float(law.mean.mean())
-        if model.family in BOUNDED:
+        if model.family.is_bounded:
             self.slope = float(law.n.mean()) - 1
 
     def at(self, values: Values) -> RowModel:
@@ -215,14 +222,13 @@ class _Regression:
         model = self.at(values)
         return RowLaws(replace(self.laws.law, dispersion=model.dispersion), model.rho)
 
-    def logs(self, values: Values) -> np.ndarray | None:
-        found = self._laws(values).given(self.baseline.previous()).logpmf(self.baseline.counts)
-        return found if np.isfinite(found).all() else None
+    def logpmf(self, values: Values) -> np.ndarray | None:
+        logs = self._laws(values).given(self.baseline.previous()).logpmf(self.baseline.counts)
+        return logs if np.isfinite(logs).all() else None
 
     def _information(self, values: Values) -> np.ndarray:
         law, rho = self._laws(values)
-        gain = law.mean if law.n is None else law.mean * (1 - law.mean / law.n)
-        weights = gain**2 / law.variance * (1 - rho) / (1 + rho)
+        weights = law.link_slope**2 / law.variance * (1 - rho) / (1 + rho)
         # A level with nothing but zeros has no finite error; it gets one of about 1.
         return np.asarray((self.design.T * weights) @ self.design + np.eye(len(self.scales)))
 
@@ -237,33 +243,34 @@ class _Regression:
 
 
 def plausible_regressions(
-    rival: FittedCandidate[RowModel], baseline: Series, count: int, seed: int
+    fitted: FittedCandidate[RowModel], baseline: Series, count: int, seed: int
 ) -> PosteriorSample[RowModel]:
-    model, regression = rival.model, _Regression(rival.model, baseline)
-    ranges = {"rho": (0.0, MAX_RHO)} if "rho" in rival.names else {}
-    if "index" in rival.names:
+    """Return a weighted posterior sample of up to `count` regressions around a fitted one."""
+    model, regression = fitted.model, _Regression(fitted.model, baseline)
+    ranges = {"rho": (0.0, MAX_RHO)} if "rho" in fitted.names else {}
+    if "index" in fitted.names:
         low, high = 1 + regression.slope * np.exp(dispersion_range(model, regression.laws))
         ranges["index"] = low, high
     estimates = {"rho": model.rho, "index": 1 + model.dispersion * regression.slope}
     times = np.ones(len(baseline.counts))
-    posterior = Posterior(estimates, ranges, [*map(scale_of, ranges)], regression.logs, times)
+    posterior = Posterior(estimates, ranges, [*map(scale_of, ranges)], regression.logpmf, times)
     points, weights = posterior.points(count, seed, regression.log_volume)
     random = np.random.Generator(np.random.SFC64(stream_key(seed, "coefficients")))
     normals = random.standard_normal((len(points), len(model.coefficients)))
     return PosteriorSample([*map(regression.moved, points, normals)], weights)
 
 
-def averaged(
-    rivals: list[FittedCandidate[Model]],
+def model_average(
+    candidates: list[FittedCandidate[Model]],
     count: int,
     draw: Callable[[FittedCandidate[Model], int], PosteriorSample[Model]],
 ) -> PosteriorSample[Model]:
-    """From all the rivals, each by its Akaike weight."""
+    """Return a sample from all the candidates by their Akaike weights; `draw` samples one."""
     models: list[Model] = []
     weights: list[float] = []
-    for rival, share in zip(rivals, akaike_weights(rivals).tolist(), strict=True):
+    for fitted, share in zip(candidates, akaike_weights(candidates).tolist(), strict=True):
         if share >= _LEAST_WEIGHT:
-            own = draw(rival, max(_LEAST_DRAWS, round(share * count)))
+            own = draw(fitted, max(_LEAST_DRAWS, round(share * count)))
             models += own.models
             weights += (share * own.weights).tolist()
     return PosteriorSample(models, np.array(weights) / sum(weights))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from steinsim.fitting.fitted import FittedCandidate
 from steinsim.fitting.outliers import chart_baseline
 from steinsim.fitting.regression.design_matrix import Terms, cycles_of
 from steinsim.fitting.regression.fit import Regression, blank_models, check_terms, regressions
-from steinsim.fitting.regression.model import BOUNDED, DISPERSED, RowModel
+from steinsim.fitting.regression.model import RowModel
 from steinsim.notation import Term, finite_or_none, parse_terms
 from steinsim.processes.time_varying import RowLaw, with_mean
 from steinsim.results import CountsSummary, Fit, FittedModel
@@ -20,35 +19,35 @@ from steinsim.results import CountsSummary, Fit, FittedModel
 _SPREAD_LEVEL, _ZEROS_LEVEL = 0.002, 0.005  # of the tests behind the warnings
 
 
-def _described(found: Regression, series: Series) -> FittedModel:
-    model = found.model
+def _described(fitted: Regression, series: Series) -> FittedModel:
+    model = fitted.model
     names = model.terms.columns(series.part(np.arange(1)))
     estimates = dict(zip(names, model.coefficients, strict=True))
-    errors = dict(zip(names, found.errors, strict=True))
+    errors = dict(zip(names, fitted.errors, strict=True))
     if model.is_plain:
         share = float(model.unit_means(np.array(estimates.pop("intercept"))))
         estimates["mu"] = mean = share * (model.n or 1)
         errors = {"mu": errors["intercept"] * mean * (1 - share if model.n else 1)}
-    if model.family in DISPERSED:
+    if model.family.has_index:
         name, value, slope = model.stated_dispersion()
-        estimates[name], errors[name] = value, found.dispersion_error * abs(slope)
-    if found.autoregressive:
-        estimates["rho"], errors["rho"] = model.rho, found.rho_error
+        estimates[name], errors[name] = value, fitted.dispersion_error * abs(slope)
+    if fitted.autoregressive:
+        estimates["rho"], errors["rho"] = model.rho, fitted.rho_error
     return {
         "model": model.label,
-        "autoregressive": found.autoregressive,
+        "autoregressive": fitted.autoregressive,
         "estimates": estimates,
         "se": {name: finite_or_none(error) for name, error in errors.items()},
         "at_edge": [name for name, error in errors.items() if math.isnan(error)],
-        "loglik": found.loglik,
-        "bic": found.bic,
+        "loglik": fitted.loglik,
+        "bic": fitted.bic,
     }
 
 
 def _summary(model: RowModel, series: Series) -> CountsSummary:
     """The index and the autocorrelation are around the fitted means."""
     law = model.laws(series).law
-    plain = replace(model, family="bin" if model.family in BOUNDED else "poi", dispersion=0.0)
+    plain = model.with_dispersion(0.0)
     residuals = (series.counts - law.mean) / np.sqrt(plain.laws(series).law.variance)
     squares = float(residuals @ residuals)
     products = (residuals * np.roll(residuals, 1))[series.previous() >= 0]
@@ -62,17 +61,17 @@ def _summary(model: RowModel, series: Series) -> CountsSummary:
     }
 
 
-def _without_estimates(found: Regression, series: Series) -> Iterator[str]:
-    model = found.model
+def _without_estimates(fitted: Regression, series: Series) -> Iterator[str]:
+    model = fitted.model
     names = [
         name
-        for name, error in zip(model.terms.columns(series), found.errors, strict=True)
+        for name, error in zip(model.terms.columns(series), fitted.errors, strict=True)
         if math.isinf(error)
     ]
     if not names:
         return
     ends = {"0": series.counts == 0}
-    if model.family in BOUNDED:
+    if model.family.is_bounded:
         ends["n"] = series.counts == model.items(series)
     causes = [
         f"the count is {end} in every {level}"
@@ -105,7 +104,7 @@ def _ordinary_rows(model: RowModel, series: Series) -> tuple[RowLaw, np.ndarray]
     return with_mean(model.laws(series).part(kept).law, charted.expected[kept]), series.counts[kept]
 
 
-def _doubts(model: RowModel, series: Series, summary: CountsSummary) -> Iterator[str]:
+def _diagnostics(model: RowModel, series: Series, summary: CountsSummary) -> Iterator[str]:
     """An excess that only special causes make brings no false alarms, and has its own warning."""
     for season in model.terms.seasons:
         if np.ptp(cycles_of(series, season)) < 1.75:
@@ -114,13 +113,13 @@ def _doubts(model: RowModel, series: Series, summary: CountsSummary) -> Iterator
         yield "the trend is carried on beyond the baseline, so its error grows with every row"
     free = len(series.rows) - len(model.coefficients)
     spread = _spread(model.laws(series).given(series.previous()), series.counts)
-    if model.family not in DISPERSED and special.chdtrc(free, spread) < _SPREAD_LEVEL:
+    if not model.family.has_index and special.chdtrc(free, spread) < _SPREAD_LEVEL:
         law, counts = _ordinary_rows(model, series)
         left_out = len(series.rows) - len(counts)
         if not left_out or special.chdtrc(free - left_out, _spread(law, counts)) < _SPREAD_LEVEL:
             yield (
-                f"the counts are more dispersed (index {spread / free:.3g}) than {model.family}"
-                " allows, so expect false alarms"
+                f"the counts are more dispersed (index {spread / free:.3g}) than"
+                f" {model.family.name} allows, so expect false alarms"
             )
     elif special.chdtr(free, spread) < _SPREAD_LEVEL:
         yield f"the counts vary less (index {spread / free:.3g}) than the model implies"
@@ -137,7 +136,7 @@ def _doubts(model: RowModel, series: Series, summary: CountsSummary) -> Iterator
 
 
 def _named(family: str | None) -> tuple[str | None, bool]:
-    """Its name, and whether its label rules out dependence. Nothing else can be held fixed."""
+    """Return the family's name, and whether it has rho=0, which is all that can be held fixed."""
     if not family:
         return None, False
     term, *others = parse_terms(family)
@@ -152,26 +151,27 @@ def check_regression(series: Series, terms: Terms, n: int | None, family: str | 
     blank_models(series, terms, n, _named(family)[0])
 
 
-def _as_rival(found: Regression) -> FittedCandidate[RowModel]:
-    names = [f"coefficient {at}" for at in range(len(found.model.coefficients))]
-    names += ["index"] if found.model.family in DISPERSED else []
-    names += ["rho"] if found.autoregressive else []
-    return FittedCandidate(found.model, tuple(names), found.loglik)
+def _as_candidate(fitted: Regression) -> FittedCandidate[RowModel]:
+    names = [f"coefficient {at}" for at in range(len(fitted.model.coefficients))]
+    names += ["index"] if fitted.model.family.has_index else []
+    names += ["rho"] if fitted.autoregressive else []
+    return FittedCandidate(fitted.model, tuple(names), fitted.loglik)
 
 
 def fit_regression(
     series: Series, terms: Terms, n: int | None, family: str | None
 ) -> tuple[Fit, list[FittedCandidate[RowModel]]]:
+    """Fit the regressions, and return the fields of `fit` and the candidates, the best first."""
     name, is_independent = _named(family)
-    found = regressions(series, terms, n, name)
-    found = [each for each in found if not (is_independent and each.autoregressive)]
-    model = found[0].model
+    fits = regressions(series, terms, n, name)
+    fits = [fitted for fitted in fits if not (is_independent and fitted.autoregressive)]
+    model = fits[0].model
     summary = _summary(model, series)
     fields: Fit = {
-        **_described(found[0], series),
-        "candidates": [_described(each, series) for each in found],
+        **_described(fits[0], series),
+        "candidates": [_described(fitted, series) for fitted in fits],
         "summary": summary,
-        "warnings": [*_without_estimates(found[0], series), *_doubts(model, series, summary)],
+        "warnings": [*_without_estimates(fits[0], series), *_diagnostics(model, series, summary)],
         "regression": model.to_json() | {"last_row": int(series.rows[-1])},
     }
-    return fields, [*map(_as_rival, found)]
+    return fields, [*map(_as_candidate, fits)]

@@ -7,7 +7,7 @@ import numpy as np
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import Candidate, candidates, highest_mean
-from steinsim.fitting.diagnostics import doubts
+from steinsim.fitting.diagnostics import diagnostics
 from steinsim.fitting.likelihood import MAX_AR_COUNT, marginal_logpmf
 from steinsim.fitting.mle import Estimate, estimate
 from steinsim.notation import finite_or_none
@@ -43,25 +43,27 @@ def moments_of(series: Series, n: int | None) -> dict[str, float]:
     }
 
 
-def _described(found: Estimate) -> FittedModel:
-    model = found.process
+def _described(fitted: Estimate) -> FittedModel:
+    model = fitted.process
     return {
         "model": model.label,
-        "autoregressive": "rho" in found.errors or model.is_dependent,
-        "estimates": {name: model.values[name] for name in found.errors},
-        "se": {name: finite_or_none(error) for name, error in found.errors.items()},
-        "at_edge": found.at_edge,
-        "loglik": found.loglik,
-        "bic": found.bic,
+        "autoregressive": "rho" in fitted.errors or model.is_dependent,
+        "estimates": {name: model.values[name] for name in fitted.errors},
+        "se": {name: finite_or_none(error) for name, error in fitted.errors.items()},
+        "at_edge": fitted.at_edge,
+        "loglik": fitted.loglik,
+        "bic": fitted.bic,
     }
 
 
 def affordable(series: Series, tried: list[Candidate]) -> tuple[list[Candidate], list[str]]:
-    """Without those whose tables would be too large, and a note if there are any."""
-    if series.counts.max() <= MAX_AR_COUNT or not any(each.is_dependent for each in tried):
+    """Return the candidates whose tables are not too large, and a note if any was dropped."""
+    if series.counts.max() <= MAX_AR_COUNT or not any(
+        candidate.is_dependent for candidate in tried
+    ):
         return tried, []
     cause = f"{series.place(int(series.counts.argmax()))} is above {MAX_AR_COUNT:,}"
-    if not (tried := [each for each in tried if not each.is_dependent]):
+    if not (tried := [candidate for candidate in tried if not candidate.is_dependent]):
         raise InputError(f"only i.i.d. models can be fitted, as {cause}")
     return tried, [f"only i.i.d. models were tried, as {cause}"]
 
@@ -69,29 +71,30 @@ def affordable(series: Series, tried: list[Candidate]) -> tuple[list[Candidate],
 def _estimates(
     series: Series, tried: list[Candidate], moments: dict[str, float]
 ) -> tuple[list[Estimate], list[str]]:
-    """The best first, and notes on the candidates that had to be left out."""
-    found, refusals = [], []
+    """Return the estimates, the best first, and notes on candidates that had to be left out."""
+    estimates, refusals = [], []
     tried, notes = affordable(series, tried)
-    for each in tried:
+    for candidate in tried:
         try:
-            found.append(estimate(series, each, moments))
+            estimates.append(estimate(series, candidate, moments))
         except InputError as error:
-            kind = "AR(1)" if each.is_dependent else "i.i.d."
-            notes.append(f"the {kind} model of {each.base.family.name} was left out: {error}")
+            kind = "AR(1)" if candidate.is_dependent else "i.i.d."
+            notes.append(f"the {kind} model of {candidate.base.family.name} was left out: {error}")
             refusals.append(error)
-    if not found:
+    if not estimates:
         raise refusals[0]
-    return sorted(found, key=lambda each: each.bic), notes
+    return sorted(estimates, key=lambda fitted: fitted.bic), notes
 
 
 def fit_series(series: Series, n: int | None, family: str | None) -> Fit:
+    """Fit the candidates of a family, or the usual ones, and return the fields of `fit`."""
     tried = candidates(family, n)
     n = tried[0].base.n
     series.check_bound(n)
     length = len(series.counts)
     moments = moments_of(series, n)
-    found, notes = _estimates(series, tried, moments)
-    best = found[0]
+    estimates, notes = _estimates(series, tried, moments)
+    best = estimates[0]
     summary: CountsSummary = {
         "counts": length,
         "mean": moments["mu"],
@@ -102,7 +105,7 @@ def fit_series(series: Series, n: int | None, family: str | None) -> Fit:
     }
     return {
         **_described(best),
-        "candidates": [*map(_described, found)],
+        "candidates": [*map(_described, estimates)],
         "summary": summary,
-        "warnings": [*notes, *doubts(series, best, summary)],
+        "warnings": [*notes, *diagnostics(series, best, summary)],
     }

@@ -22,7 +22,7 @@ from steinsim.fitting.posterior import (
     plausible_processes,
     plausible_regressions,
 )
-from steinsim.fitting.regression.model import BOUNDED, RowModel
+from steinsim.fitting.regression.model import RowModel
 from steinsim.monitoring.dynamic import MovingCharts
 from steinsim.monitoring.fixed import FixedCharts
 from steinsim.phase1 import conditional_arl, detection_delay
@@ -112,7 +112,7 @@ class MovingEstimate:
         step = math.log(moved / mean * ((n - mean) / (n - moved) if n else 1))
         coefficients = (model.coefficients[0] + step, *model.coefficients[1:])
         yield f"mean × {moved / mean:.3g}", replace(model, coefficients=coefficients)
-        wide = replace(model, family="bb" if model.family in BOUNDED else "nb", dispersion=1.0)
+        wide = model.with_dispersion(1.0)
         least = mean * (1 - mean / (n or math.inf))
         most = float(wide.law(mean, n).variance)
         dispersion = (detection_delay.DISPERSION * variance - least) / max(most - least, 1e-300)

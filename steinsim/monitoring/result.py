@@ -7,7 +7,7 @@ import xarray as xr
 
 from steinsim.data.series import Series
 from steinsim.errors import InputError
-from steinsim.fitting.outliers import Baseline
+from steinsim.fitting.outliers import BaselineChart
 from steinsim.notation import finite_or_none
 from steinsim.results import MonitoredGroups
 
@@ -16,7 +16,7 @@ def plain_numbers(values: np.ndarray) -> list[float | None]:
     return [finite_or_none(value) for value in values.tolist()]
 
 
-def baseline_fields(series: Series, charted: Baseline) -> dict[str, Any]:
+def baseline_fields(series: Series, charted: BaselineChart) -> dict[str, Any]:
     times = None if series.times is None else series.times.astype(str)
     known = {"times": times, "exposure": series.exposure, "n": series.n}
     return {

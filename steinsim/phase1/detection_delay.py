@@ -8,7 +8,7 @@ from dataclasses import replace
 from steinsim.charts.chart import Scheme, scheme_label
 from steinsim.errors import InputError
 from steinsim.processes.base import MAX_INDEX
-from steinsim.processes.families import FAMILIES
+from steinsim.processes.families import usual_family
 from steinsim.processes.moments import autocorrelation, dispersion_index, variance
 from steinsim.processes.process import MAX_MEAN, Process
 from steinsim.results import DelayCost
@@ -33,7 +33,7 @@ def _changes(model: Process, scheme: Scheme) -> Iterator[tuple[str, Process]]:
     rounded = round(mean, 2 - math.floor(math.log10(abs(mean - model.mu) or 1)) - 1)
     yield f"mean {rounded:g}", replace(model, mu=rounded)
     index = float(f"{min(DISPERSION * dispersion_index(model), MAX_INDEX):.3g}")
-    family, rho = FAMILIES["bb" if model.n else "nb"], max(autocorrelation(model), 0.0)
+    family, rho = usual_family(model.family.is_bounded, True), max(autocorrelation(model), 0.0)
     if index > 1:
         yield f"index {index:g}", Process(family, model.mu, index, rho, model.n)
 

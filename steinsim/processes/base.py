@@ -11,6 +11,7 @@ from steinsim._utils.registry import Code
 from steinsim.errors import InputError
 from steinsim.notation import number_label
 from steinsim.processes.distributions import Law
+from steinsim.processes.time_varying import RowLaw
 
 if TYPE_CHECKING:
     from steinsim.processes.process import Process
@@ -120,6 +121,10 @@ class Family:
     index_outside: Callable[["Process"], Range | None] = detail(_any_index)
     for_another_index: str = detail("")  # if its index is always 1: the families to use instead
     inflates_zeros: bool = detail(False)
+    # Its law where the mean moves from row to row. A family without one cannot be a regression.
+    row_law: type[RowLaw] | None = detail()
+    # A label states an index, which stays as the mean moves. Needed if `row_law` does not keep it.
+    fixed_index_row_law: type[RowLaw] | None = detail()
     code: Code | None = field(default=None, repr=False)  # of a plug-in
 
     @property

@@ -1,7 +1,7 @@
 """Laws whose mean changes from row to row, or is too large for a table.
 
-Their parameters are arrays, and the distributions are SciPy's and NumPy's. What every fit needs
-is taken from `scipy.special`, with the bits of `scipy.stats`, which takes long to load and to call.
+Their parameters are arrays, and the distributions are SciPy's and NumPy's. A family's record names
+its class, as `row_law`.
 """
 
 import math
@@ -17,53 +17,56 @@ _NEGLIGIBLE = 1e-13
 MOST_POINTS = 4096  # of a sum over a law
 
 
-def _on_counts(logs: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    return np.where((counts < 0) | (np.floor(counts) < counts), -np.inf, logs)
+def _stats() -> Any:
+    """Imported late, because it takes long to load and a study's workers never need it."""
+    from scipy import stats
 
-
-def _poisson_quantile(chance: float, mean: Any) -> np.ndarray:
-    from scipy.special import pdtr, pdtrik
-
-    if chance in (0, 1):
-        return np.full(np.shape(mean), np.inf if chance else 0.0)
-    above = np.ceil(pdtrik(chance, mean))
-    below = np.maximum(above - 1, 0)
-    return np.where(pdtr(below, mean) >= chance, below, above)
+    return stats
 
 
 @dataclass(frozen=True)
-class RowLaw:
-    """Poisson laws. `mean` and `n` are numbers, or arrays of one shape."""
+class RowLaw(ABC):
+    """The law of one row, or of many: `mean` and `n` are numbers, or arrays of one shape."""
 
     mean: Any
     n: Any = None
     dispersion: float = 0.0
 
+    @abstractmethod
+    def scipy(self) -> tuple[Any, tuple[Any, ...]]:
+        """Return SciPy's distribution and its arguments. Freezing it would take longer."""
+
     @property
-    def variance(self) -> Any:
-        return self.mean
+    @abstractmethod
+    def variance(self) -> Any: ...
 
+    @abstractmethod
     def factor(self, counts: np.ndarray) -> np.ndarray:
-        """d(x) = (x+1)·p(x+1) / p(x)."""
-        return np.asarray(self.mean + 0.0 * counts)
+        """Return the Stein factor d(x) = (x+1)·p(x+1) / p(x) at these counts."""
 
-    def draw(self, random: np.random.Generator, size: int) -> np.ndarray:
-        return random.poisson(self.mean, size)
+    @abstractmethod
+    def draw(self, random: np.random.Generator, size: int) -> np.ndarray: ...
+
+    @property
+    def link_slope(self) -> Any:
+        """The derivative of the mean in its log or, for bounded counts, in its log-odds."""
+        return self.mean * (1 if self.n is None else 1 - self.mean / self.n)
 
     def logpmf(self, counts: np.ndarray) -> np.ndarray:
-        from scipy.special import gammaln, xlogy
-
-        return _on_counts(xlogy(counts, self.mean) - gammaln(counts + 1) - self.mean, counts)
+        distribution, arguments = self.scipy()
+        return np.asarray(distribution.logpmf(counts, *arguments))
 
     def cumulative(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of one law: counts, and P(X ≤ count). Where it covers many, they are evenly spaced."""
+        """Return counts and P(X ≤ count) for a single law. A wide law gets evenly spaced counts."""
         counts, chances = self._points()
         stride = counts[1] - counts[0]
         return np.minimum(counts + stride // 2, self.n or counts[-1] + stride), np.cumsum(chances)
 
     def limits(self, below: float, above: float) -> tuple[np.ndarray, np.ndarray]:
-        """The narrowest counts that are passed, downward and upward, with at most these chances."""
-        return _poisson_quantile(below, self.mean), _poisson_quantile(1.0 - above, self.mean)
+        """Return the tightest limits that a count passes with at most these two chances."""
+        distribution, arguments = self.scipy()
+        lower = np.maximum(distribution.ppf(below, *arguments), 0)
+        return lower, distribution.isf(above, *arguments)
 
     def _points(self) -> tuple[np.ndarray, np.ndarray]:
         lowest, highest = self.span()
@@ -73,7 +76,7 @@ class RowLaw:
         return counts, chances / chances.sum()
 
     def span(self) -> tuple[int, int]:
-        """Of one law: counts between which nearly all of it lies."""
+        """Return two counts between which nearly all of a single law lies."""
         mean, sd = float(self.mean), math.sqrt(self.variance)
         highest = mean + 8 * sd - math.log(_NEGLIGIBLE) * min(sd * sd / mean, sd + 1)
         if sd * sd > mean * mean + mean:  # a tail that is heavier than a geometric one
@@ -82,26 +85,27 @@ class RowLaw:
         return max(0, int(lowest)), int(min(highest + 8, self.n or math.inf))
 
     def mean_of(self, function: Callable[[np.ndarray], np.ndarray]) -> float:
-        """Of one law. Where it covers many counts, evenly spaced ones stand for them."""
+        """Return E[function(X)] for a single law. A wide law is summed at evenly spaced counts."""
         counts, chances = self._points()
         return float(function(counts) @ chances)
 
 
-class _FromStats(RowLaw, ABC):
-    @abstractmethod
+class Poisson(RowLaw):
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:
-        """The distribution and its arguments; freezing one takes longer than using it."""
+        return _stats().poisson, (self.mean,)
 
-    def logpmf(self, counts: np.ndarray) -> np.ndarray:
-        law, arguments = self.scipy()
-        return np.asarray(law.logpmf(counts, *arguments))
+    @property
+    def variance(self) -> Any:
+        return self.mean
 
-    def limits(self, below: float, above: float) -> tuple[np.ndarray, np.ndarray]:
-        law, arguments = self.scipy()
-        return np.maximum(law.ppf(below, *arguments), 0), law.isf(above, *arguments)
+    def factor(self, counts: np.ndarray) -> np.ndarray:
+        return np.asarray(self.mean + 0.0 * counts)
+
+    def draw(self, random: np.random.Generator, size: int) -> np.ndarray:
+        return random.poisson(self.mean, size)
 
 
-class NegativeBinomial(_FromStats):
+class NegativeBinomial(RowLaw):
     """The variance is μ + `dispersion`·μ², as in regression."""
 
     @property
@@ -109,18 +113,7 @@ class NegativeBinomial(_FromStats):
         return 1 / self.dispersion
 
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:
-        from scipy import stats
-
-        return stats.nbinom, (self.nu, self.nu / (self.nu + self.mean))
-
-    def logpmf(self, counts: np.ndarray) -> np.ndarray:
-        from scipy.special import gammaln, xlog1py
-
-        nu = self.nu
-        share = nu / (nu + self.mean)
-        with np.errstate(invalid="ignore"):  # below 0
-            ways = gammaln(nu + counts) - gammaln(counts + 1) - gammaln(nu)
-            return _on_counts(ways + nu * np.log(share) + xlog1py(counts, -share), counts)
+        return _stats().nbinom, (self.nu, self.nu / (self.nu + self.mean))
 
     @property
     def variance(self) -> Any:
@@ -141,11 +134,9 @@ class FixedIndex(NegativeBinomial):
         return self.mean / self.dispersion
 
 
-class Binomial(_FromStats):
+class Binomial(RowLaw):
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:
-        from scipy import stats
-
-        return stats.binom, (self.n, self.mean / self.n)
+        return _stats().binom, (self.n, self.mean / self.n)
 
     @property
     def variance(self) -> Any:
@@ -162,10 +153,8 @@ class BetaBinomial(Binomial):
     """`dispersion` is the intraclass correlation."""
 
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:
-        from scipy import stats
-
         total, share = 1 / self.dispersion - 1, self.mean / self.n
-        return stats.betabinom, (self.n, share * total, (1 - share) * total)
+        return _stats().betabinom, (self.n, share * total, (1 - share) * total)
 
     def factor(self, counts: np.ndarray) -> np.ndarray:
         n, successes, failures = self.scipy()[1]
@@ -187,15 +176,15 @@ class BetaBinomial(Binomial):
 
 
 def with_mean(law: RowLaw, mean: Any) -> RowLaw:
-    """The same law at another mean, held within its range."""
+    """Return the same law at another mean, which is clipped to the law's range."""
     highest = MAX_ROW_MEAN if law.n is None else law.n * (1 - 1e-9)
     return replace(law, mean=np.clip(mean, MIN_ROW_MEAN, highest))
 
 
 def given_last(law: RowLaw, rho: float, last_counts: Any, last_means: Any) -> RowLaw:
-    """INARCH(1) around a moving mean: ρ of the last count's relative excess is carried over.
+    """Return the law given the last counts, where -1 stands for one that is unknown.
 
-    A last count of -1 is unknown.
+    This is an INARCH(1) around a moving mean: ρ of the last count's relative excess carries over.
     """
     if not np.any(rho):
         return law
@@ -210,6 +199,8 @@ class Row(NamedTuple):
     rho: float
     last_mean: float
     smoothed_mean: float  # the EWMA of the means up to this one
+    follows: bool = False  # whether the count of the row before is known
+    lead: float = 0.0  # how far a trend has been carried beyond the baseline
 
     def given(self, previous: np.ndarray) -> RowLaw:
         return given_last(self.law, self.rho, previous, self.last_mean)

@@ -16,6 +16,7 @@ from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER, Z
 from steinsim.monitoring.verdict.stationary import TableExpectation
 from steinsim.monitoring.verdict.time_varying import RowExpectation
 from steinsim.plugins.loading import load_plugins
+from steinsim.processes.families import FAMILIES
 from tests.data.support import as_series
 from tests.reference import process, simulated
 
@@ -168,14 +169,14 @@ def test_a_rate_is_told_for_the_exposure():
 
 
 def test_a_share_is_told_of_a_varying_n():
-    model = RowModel("bin", (np.log(1 / 9),), Terms())
+    model = RowModel(FAMILIES["bin"], (np.log(1 / 9),), Terms())
     found = judge([*QUIET, *[60, 90] * 4], model, n=np.array([50] * 12 + [200, 300] * 4))
     assert found.sentence.startswith("The share rose from 10% to 30% at")
     assert 13 in found.change["interval"]
 
 
 def test_a_rise_is_told_as_a_factor_over_the_season(random):
-    model = RowModel("poi", (3.0, 1.0, 0.0), Terms(("52",)), rho=0.2)
+    model = RowModel(FAMILIES["poi"], (3.0, 1.0, 0.0), Terms(("52",)), rho=0.2)
     means = np.exp(3 + np.sin(np.arange(1, 105) * 2 * np.pi / 52))
     counts = random.poisson(means)
     counts[38:40] = np.rint(6 * means[38:40])

@@ -19,6 +19,7 @@ from steinsim.monitoring.base import Settings
 from steinsim.monitoring.dynamic import MovingCharts
 from steinsim.phase1.dynamic import alarms_by_row, future_rows, true_rows, widening_for
 from steinsim.phase1.samples import Baseline
+from steinsim.processes.families import FAMILIES
 from steinsim.processes.serial import inarch
 from tests.data.support import as_series
 from tests.phase1.test_samples import exact_ewma, sampled
@@ -257,7 +258,7 @@ def test_under_a_trend_the_guarantee_starts_narrow_and_finds_an_early_doubling()
 
 def test_a_growing_widening_gives_the_guaranteed_share_of_true_trends_their_arl0():
     def trend(slope):
-        return RowModel("poi", (math.log(50), slope), Terms(trend_origin=10.0))
+        return RowModel(FAMILIES["poi"], (math.log(50), slope), Terms(trend_origin=10.0))
 
     rows = future_rows(as_series(np.full(10, 50)), 150)
     charts = MovingCharts(trend(0.0), Settings.checked("ewma", None, 100, False, 0.1, 1))

@@ -1,36 +1,30 @@
-"""The laws that do without `scipy.stats` give its very bits."""
+"""The laws by row agree with the tables of their families."""
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
-from scipy import stats
+from numpy.testing import assert_allclose
 
-from steinsim.processes.time_varying import (
-    MAX_ROW_MEAN,
-    MIN_ROW_MEAN,
-    FixedIndex,
-    NegativeBinomial,
-    RowLaw,
-)
+from steinsim.fitting.regression.model import row_model_of
+from steinsim.processes.families import ROW_FAMILIES
+from steinsim.processes.moments import variance
+from steinsim.processes.tails import marginal_law
+from tests.reference import process
 
-MEANS = np.geomspace(MIN_ROW_MEAN, MAX_ROW_MEAN, 300)
-COUNTS = np.append(np.arange(-3, 60), 10 ** np.arange(2, 10))[:, None]
-
-
-@pytest.mark.parametrize("counts", [COUNTS, COUNTS / 2, np.int64(3)])
-@pytest.mark.parametrize("mean", [MEANS, 3.125])
-def test_logs(counts, mean):
-    assert_array_equal(RowLaw(mean).logpmf(counts), stats.poisson.logpmf(counts, mean), strict=True)
-    for kind in (NegativeBinomial, FixedIndex):
-        for dispersion in (1e-12, 1e-4, 0.3, 1.0, 100.0):
-            law = kind(mean, dispersion=dispersion)
-            expected = stats.nbinom.logpmf(counts, law.nu, law.nu / (law.nu + mean))
-            assert_array_equal(law.logpmf(counts), expected, strict=True)
+LABELS = {
+    "poi": "poi(mu=3.125)",
+    "nb": "nb(mu=3.125, index=2)",
+    "bin": "bin(mu=3.125, n=20)",
+    "bb": "bb(mu=3.125, index=2, n=20)",
+}
 
 
-@pytest.mark.parametrize("tail", [0.0, 1e-12, 1e-6, 0.00135, 0.3])
-@pytest.mark.parametrize("mean", [MEANS, 3.125])
-def test_poisson_limits(tail, mean):
-    lower, upper = RowLaw(mean).limits(tail, tail)
-    assert_array_equal(lower, np.maximum(stats.poisson.ppf(tail, mean), 0), strict=True)
-    assert_array_equal(upper, stats.poisson.isf(tail, mean), strict=True)
+@pytest.mark.parametrize("family", ROW_FAMILIES)
+def test_a_family_has_the_same_law_by_row_as_in_its_table(family):
+    model, counts = process(LABELS[family]), np.arange(-2, 25)
+    law = row_model_of(LABELS[family], False).law(model.mu, model.n)
+    assert_allclose(law.logpmf(counts), marginal_law(model).logpmf(counts), rtol=1e-10)
+    assert law.variance == pytest.approx(variance(model))
+    chances = np.exp(law.logpmf(np.arange(200)))
+    lower, upper = map(int, law.limits(0.1, 0.01))
+    assert chances[:lower].sum() <= 0.1 < chances[: lower + 1].sum()
+    assert chances[upper + 1 :].sum() <= 0.01 < chances[upper:].sum()

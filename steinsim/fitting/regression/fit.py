@@ -15,14 +15,15 @@ from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.regression.design_matrix import Terms, cycles_of, has_harmonics
 from steinsim.fitting.regression.glm import NOT_CONVERGED, fit_coefficients
-from steinsim.fitting.regression.model import BOUNDED, DISPERSED, RowModel
+from steinsim.fitting.regression.model import RowModel
+from steinsim.processes.families import ROW_FAMILIES
 from steinsim.processes.process import MAX_RHO
 from steinsim.processes.time_varying import RowLaws
 
 MAX_HARMONICS = 3
 _ROWS_FOR_A_TERM = 3
 _LEAST_EXCESS = 1e-4  # of the dispersion index over 1
-_LEAST_TURNS, _MOST_TURNS = 4, 200  # of estimates that are found in turn
+_LEAST_TURNS, _MOST_TURNS = 4, 200  # of estimates that are fitted in turn
 _SETTLED = 1e-4  # the gain of log-likelihood in a turn
 
 
@@ -38,14 +39,14 @@ class Regression(NamedTuple):
 
 def loglik_of(laws: RowLaws, series: Series) -> float:
     if laws.rho or not laws.is_constant:
-        return float(laws.given(series.previous()).logpmf(series.counts).sum())
+        return float(laws.sizes(series.previous()).logpmf(series.counts).sum())
     counts, times = np.unique(series.counts, return_counts=True)
     return float(laws.part(0).law.logpmf(counts) @ times)
 
 
 def _sizes(model: RowModel, series: Series) -> np.ndarray:
-    given = series.n if model.family in BOUNDED else series.exposure
-    return np.full(len(series.rows), float(model.n or 1)) if given is None else given * 1.0
+    sizes = series.n if model.family.is_bounded else series.exposure
+    return np.full(len(series.rows), float(model.n or 1)) if sizes is None else sizes * 1.0
 
 
 def _with_means(model: RowModel, series: Series) -> tuple[RowModel, np.ndarray]:
@@ -55,14 +56,14 @@ def _with_means(model: RowModel, series: Series) -> tuple[RowModel, np.ndarray]:
         coefficients, errors = fit_coefficients(model, series.counts, sizes, design)
         return replace(model, coefficients=tuple(coefficients.tolist())), errors
     share = series.counts.mean() / sizes[0]  # the mean is the estimate, and no library is loaded
-    rest = 1 - share if model.family in BOUNDED else 1
+    rest = 1 - share if model.family.is_bounded else 1
     model = replace(model, coefficients=(math.log(share / rest),))
     law = model.laws(series).law
     return model, np.sqrt(law.variance[:1] / len(sizes)) / (law.mean[0] * rest)
 
 
 def dispersion_range(model: RowModel, laws: RowLaws) -> tuple[float, float]:
-    """In logs."""
+    """Return the logs of the least and the greatest dispersion that a fit tries."""
     if laws.law.n is not None:
         return math.log(_LEAST_EXCESS / laws.law.n.mean()), math.log(0.99)
     mean = float(laws.law.mean.mean())
@@ -97,8 +98,8 @@ def _with_rho(model: RowModel, series: Series) -> RowModel:
 
 
 def _error(loglik: Callable[[float], float], value: float, step: float) -> float:
-    """From the curvature, with the other estimates held."""
-    lower, here, upper = (loglik(value + each * step) for each in (-1, 0, 1))
+    """Return a standard error from the curvature, with the other estimates held fixed."""
+    lower, here, upper = (loglik(value + side * step) for side in (-1, 0, 1))
     curvature = (2 * here - lower - upper) / step**2
     return curvature**-0.5 if curvature > 0 else math.nan
 
@@ -114,7 +115,7 @@ def _scored(model: RowModel, errors: np.ndarray, series: Series, has_rho: bool) 
     if 0.001 < model.rho < MAX_RHO - 0.001:
         rho_error = _error(lambda rho: loglik_of(laws._replace(rho=rho), series), model.rho, 0.001)
     loglik = loglik_of(laws, series)
-    parameters = len(model.coefficients) + (model.family in DISPERSED) + has_rho
+    parameters = len(model.coefficients) + (model.family.has_index) + has_rho
     bic = parameters * math.log(len(series.rows)) - 2 * loglik
     return Regression(
         model, tuple(errors.tolist()), loglik, bic, has_rho, dispersion_error, rho_error
@@ -122,10 +123,9 @@ def _scored(model: RowModel, errors: np.ndarray, series: Series, has_rho: bool) 
 
 
 def independent_fit(model: RowModel, series: Series) -> Regression:
-    """`model` says what is to be fitted; its own estimates are ignored."""
-    equidispersed = "bin" if model.family in BOUNDED else "poi"
-    plain, errors = _with_means(replace(model, family=equidispersed, dispersion=0, rho=0), series)
-    if model.family not in DISPERSED:
+    """Fit the family and the terms of `model` without dependence. Its estimates are ignored."""
+    plain, errors = _with_means(replace(model.with_dispersion(0), rho=0), series)
+    if not model.family.has_index:
         return _scored(plain, errors, series, False)
     model = replace(plain, family=model.family)
     least = math.exp(dispersion_range(model, plain.laws(series))[0])
@@ -150,14 +150,14 @@ def _with_rho_and_dispersion(model: RowModel, series: Series) -> RowModel:
 
 def _dependent_fit(independent: Regression, series: Series) -> Regression:
     model = _with_rho(independent.model, series)
-    if model.family in DISPERSED:
+    if model.family.has_index:
         model = _with_rho_and_dispersion(model, series)
     # A smooth term is as uncertain as the mean of such counts.
     inflation = math.sqrt((1 + model.rho) / (1 - model.rho))
     return _scored(model, np.array(independent.errors) * inflation, series, True)
 
 
-def _lacking(terms: Terms, series: Series) -> str:
+def _why_unidentified(terms: Terms, series: Series) -> str:
     """Why the baseline cannot tell these terms apart; empty if it can."""
     columns = terms.columns(series)
     if len(series.rows) < _ROWS_FOR_A_TERM * len(columns):
@@ -192,7 +192,7 @@ def _check_seasons(terms: Terms, series: Series) -> None:
 
 def check_terms(terms: Terms, series: Series) -> None:
     _check_seasons(terms, series)
-    if problem := _lacking(terms, series):
+    if problem := _why_unidentified(terms, series):
         raise InputError(problem)
 
 
@@ -203,7 +203,7 @@ def _term_choices(terms: Terms, series: Series) -> Iterator[Terms]:
     step = max((float(np.median(np.diff(cycles))) for cycles in smooth), default=1)
     for harmonics in range(2, MAX_HARMONICS + 1):
         richer = terms._replace(harmonics=harmonics)
-        if 2 * harmonics * step < 0.95 and not _lacking(richer, series):
+        if 2 * harmonics * step < 0.95 and not _why_unidentified(richer, series):
             yield richer
 
 
@@ -219,33 +219,36 @@ def blank_models(series: Series, terms: Terms, n: int | None, family: str | None
     is_bounded = n is not None or series.n is not None
     if is_bounded and series.exposure is not None:
         raise InputError("give n for bounded counts or an exposure for others, not both")
-    usual: tuple[str, ...] = BOUNDED if is_bounded else ("poi", "nb")
+    usual = [name for name, known in ROW_FAMILIES.items() if known.is_bounded == is_bounded]
     if family is not None and family not in usual:
         raise InputError(
             f"these counts need a law for each row, so their family is {' or '.join(usual)}, not"
             f" {family}"
         )
-    if (series.n is not None and series.n.max() == 1) or n == 1:
-        usual = ("bin",)
+    if (series.n is not None and series.n.max() == 1) or n == 1:  # one item cannot be overdispersed
+        usual = [name for name in usual if not ROW_FAMILIES[name].has_index]
     has_exposure = series.exposure is not None
     is_constant = not has_exposure and not terms.names
     return [
-        RowModel(each, (), terms, 0, is_constant, 0, has_exposure, n)
-        for each in ([family] if family else usual)
+        RowModel(ROW_FAMILIES[name], (), terms, 0, is_constant, 0, has_exposure, n)
+        for name in ([family] if family else usual)
     ]
 
 
 def regressions(
     series: Series, terms: Terms, n: int | None, family: str | None
 ) -> list[Regression]:
-    """Each family with and without dependence, at its best number of harmonics; the best first."""
+    """Fit each family with and without dependence, and return the fits, the best by BIC first.
+
+    Each has its best number of harmonics.
+    """
     _check_counts(series, n)
     best: dict[tuple[str, bool], Regression] = {}
-    for each in _term_choices(terms, series):
-        for blank in blank_models(series, each, n, family):
+    for choice in _term_choices(terms, series):
+        for blank in blank_models(series, choice, n, family):
             independent = independent_fit(blank, series)
-            for found in (independent, _dependent_fit(independent, series)):
-                key = blank.family, found.autoregressive
-                if key not in best or found.bic < best[key].bic:
-                    best[key] = found
-    return sorted(best.values(), key=lambda found: found.bic)
+            for fitted in (independent, _dependent_fit(independent, series)):
+                key = blank.family.name, fitted.autoregressive
+                if key not in best or fitted.bic < best[key].bic:
+                    best[key] = fitted
+    return sorted(best.values(), key=lambda fitted: fitted.bic)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from steinsim.errors import InputError
-from steinsim.fitting.regression.model import BOUNDED, RowModel
+from steinsim.fitting.regression.model import RowModel
 
 NOT_CONVERGED = "the regression does not converge; use fewer terms, or a longer baseline"
 _NEGLIGIBLE_GAIN = 1e-6  # of log-likelihood
@@ -56,7 +56,7 @@ class _Problem(NamedTuple):
         from statsmodels.genmod.generalized_linear_model import GLM
 
         model, counts, sizes, design = self
-        if model.family in BOUNDED:
+        if model.family.is_bounded:
             return GLM(counts / sizes, design, families.Binomial(), var_weights=self.items)
         alpha = model.dispersion
         family = families.NegativeBinomial(alpha=alpha) if alpha else families.Poisson()
@@ -66,7 +66,7 @@ class _Problem(NamedTuple):
         """statsmodels' own derivatives clip the means, and fail where those come near 0."""
         model, counts, sizes, design = self
         linear = design @ coefficients
-        if model.family in BOUNDED:
+        if model.family.is_bounded:
             successes = self.items * counts / sizes
             logs, slopes, bends = _logistic(linear, successes, self.items - successes)
             weights = bends
@@ -84,8 +84,8 @@ class _Problem(NamedTuple):
 
         rate = self.counts.sum() / self.sizes.sum()
         start = np.zeros(self.design.shape[1])
-        start[0] = special.logit(rate) if self.model.family in BOUNDED else math.log(rate)
-        found = optimize.minimize(
+        start[0] = special.logit(rate) if self.model.family.is_bounded else math.log(rate)
+        result = optimize.minimize(
             lambda coefficients: -self.at(coefficients).loglik,
             start,
             method="trust-exact",
@@ -93,7 +93,7 @@ class _Problem(NamedTuple):
             hess=lambda coefficients: self.at(coefficients).curvature,
             options={"gtol": 1e-9},
         )
-        return np.asarray(found.x)
+        return np.asarray(result.x)
 
 
 def _logistic(log_odds: np.ndarray, successes: Any, failures: Any) -> tuple[np.ndarray, ...]:
@@ -108,9 +108,9 @@ def _maximum(problem: _Problem) -> tuple[np.ndarray, np.ndarray]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the result is checked instead
         with suppress(ValueError, np.linalg.LinAlgError):
-            found = glm.fit(maxiter=50, tol=1e-10)
-            if problem.at(found.params).is_maximum:
-                return found.params, found.bse
+            result = glm.fit(maxiter=50, tol=1e-10)
+            if problem.at(result.params).is_maximum:
+                return result.params, result.bse
         with suppress(ValueError, np.linalg.LinAlgError):
             coefficients = problem.by_trust_region()
             if (point := problem.at(coefficients)).is_maximum:
@@ -131,7 +131,7 @@ def _undetermined(design: np.ndarray, is_certain: np.ndarray) -> np.ndarray:
 def fit_coefficients(
     model: RowModel, counts: np.ndarray, sizes: np.ndarray, design: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """And their standard errors, which are infinite where there is no finite estimate.
+    """Return the coefficients and their errors, which are infinite where an estimate is.
 
     `sizes` has each row's exposure or n, and the first column of `design` is the intercept.
     """

@@ -1,7 +1,7 @@
-"""An in-control model that gives each row a law of its own."""
+"""A regression model for counts, which gives each row a law of its own."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,27 +10,18 @@ from steinsim.data.series import MAX_COUNT, Series
 from steinsim.errors import InputError, unknown
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.notation import Term, Value, parse_terms, whole_number
-from steinsim.processes import time_varying
-from steinsim.processes.base import MAX_INDEX
+from steinsim.processes.base import MAX_INDEX, Family
+from steinsim.processes.families import ROW_FAMILIES, usual_family
 from steinsim.processes.labels import usual_term
 from steinsim.processes.process import MAX_MEAN, MAX_N, checked_rho
 from steinsim.processes.time_varying import MAX_ROW_MEAN, RowLaw, RowLaws, with_mean
-
-LAWS: dict[str, type[RowLaw]] = {
-    "poi": RowLaw,
-    "nb": time_varying.NegativeBinomial,
-    "bin": time_varying.Binomial,
-    "bb": time_varying.BetaBinomial,
-}
-DISPERSED = ("nb", "bb")
-BOUNDED = ("bin", "bb")
 
 
 @dataclass(frozen=True)
 class RowModel:
     """The log of the mean per unit of exposure, or the log-odds, is linear in the terms."""
 
-    family: str
+    family: Family
     coefficients: tuple[float, ...]  # in the order of the terms' columns
     terms: Terms
     dispersion: float = 0.0  # as its law has it
@@ -42,50 +33,54 @@ class RowModel:
     @property
     def is_plain(self) -> bool:
         """Whether a label of the notation says all about it."""
-        has_n = self.n is not None or self.family not in BOUNDED
-        return has_n and not self.terms.names and (self.family != "nb" or self.fixed_index)
+        has_n = self.n is not None or not self.family.is_bounded
+        keeps_index = self.fixed_index or self.family.fixed_index_row_law is None
+        return has_n and keeps_index and not self.terms.names
 
     @property
     def label(self) -> str:
         if not self.is_plain:
             parts = [*(["exposure"] if self.has_exposure else []), *self.terms.names]
-            parts += ["n"] if self.family in BOUNDED and self.n is None else []
+            parts += ["n"] if self.family.is_bounded and self.n is None else []
             parts += ["the last count"] if self.rho else []
-            return f"{self.family} regression on {', '.join(parts)}"
+            return f"{self.family.name} regression on {', '.join(parts)}"
         unit = self.unit_means(np.array(self.coefficients[0]))
         named: dict[str, Value] = {"mu": float(f"{unit * (self.n or 1):.10g}")}
-        if self.family in DISPERSED:
+        if self.family.has_index:
             named["index"] = float(f"{self.stated_dispersion()[1]:.10g}")
         if self.n is not None:
             named["n"] = self.n
         if self.rho:
             named |= {"rho": self.rho, "serial": Term("inarch")}
-        return str(Term(self.family, keywords=tuple(named.items())))
+        return str(Term(self.family.name, keywords=tuple(named.items())))
 
     def stated_dispersion(self) -> tuple[str, float, float]:
-        """Its usual name and value, and how fast that moves with `dispersion`."""
+        """Return the dispersion's usual name and value, and its derivative in `dispersion`."""
         if self.is_plain:
             slope = 1 if self.n is None else self.n - 1
             return "index", 1 + self.dispersion * slope, slope
-        if self.family in BOUNDED:
+        if self.family.is_bounded:
             return "intraclass correlation", self.dispersion, 1
         return "nu", 1 / self.dispersion, -1 / self.dispersion**2
 
     def law(self, mean: Any, n: Any) -> RowLaw:
-        law = (
-            time_varying.FixedIndex
-            if self.fixed_index and self.family == "nb"
-            else LAWS[self.family]
-        )
+        """Return the family's law at these means and numbers of items."""
+        law = (self.fixed_index and self.family.fixed_index_row_law) or self.family.row_law
+        assert law is not None
         return law(mean, n, self.dispersion)
 
+    def with_dispersion(self, dispersion: float) -> "RowModel":
+        """Return this model in the usual family for that dispersion, which may be 0."""
+        family = usual_family(self.family.is_bounded, dispersion > 0)
+        return replace(self, family=family, dispersion=dispersion)
+
     def unit_means(self, linear: np.ndarray) -> np.ndarray:
-        """For one unit of exposure, or one item."""
+        """Return the means of one unit of exposure, or of one item, from the linear predictor."""
         odds = np.exp(np.minimum(linear, 100))
-        return np.asarray(odds / (1 + odds) if self.family in BOUNDED else odds)
+        return np.asarray(odds / (1 + odds) if self.family.is_bounded else odds)
 
     def _sizes(self, series: Series) -> np.ndarray:
-        if self.family in BOUNDED:
+        if self.family.is_bounded:
             if series.n is None and self.n is None:
                 raise InputError(f"{series.place(0)}: the model needs n, the number of items")
             return np.full(len(series.rows), self.n) if series.n is None else series.n.astype(int)
@@ -97,7 +92,7 @@ class RowModel:
         return np.ones(len(series.rows)) if series.exposure is None else series.exposure
 
     def items(self, series: Series) -> np.ndarray | None:
-        return self._sizes(series) if self.family in BOUNDED else None
+        return self._sizes(series) if self.family.is_bounded else None
 
     def means(self, series: Series) -> np.ndarray:
         # Column by column, so that a row's mean has the same bits in a series of any length.
@@ -106,6 +101,7 @@ class RowModel:
         return np.asarray(self.unit_means(linear) * self._sizes(series))
 
     def laws(self, series: Series) -> RowLaws:
+        """Return the laws of the rows, or refuse a series that lacks what the model needs."""
         means = self.means(series)
         if (means > MAX_ROW_MEAN).any():
             at = int((means > MAX_ROW_MEAN).argmax())
@@ -121,14 +117,13 @@ class RowModel:
             "covariates": [[name, list(levels)] for name, levels in self.terms.covariates],
             "unused": list(self.terms.unused),
         }
-        return vars(self) | {"coefficients": list(self.coefficients), "terms": terms}
+        plain = {"family": self.family.name, "coefficients": list(self.coefficients)}
+        return vars(self) | plain | {"terms": terms}
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "RowModel":
-        if fields["family"] not in LAWS:
-            raise ValueError("family")
         return cls(
-            fields["family"],
+            ROW_FAMILIES[fields["family"]],
             tuple(map(float, fields["coefficients"])),
             Terms.from_json(fields["terms"]),
             float(fields["dispersion"]),
@@ -140,13 +135,16 @@ class RowModel:
 
 
 def is_beyond_tables(label: object) -> bool:
-    given = dict(usual_term(label).keywords)
+    """Return whether a label's mean, index or n is too large for a process with a table."""
+    parameters = dict(usual_term(label).keywords)
     limits = {"mu": MAX_MEAN, "index": MAX_INDEX, "n": MAX_N}
-    return any(isinstance(v := given.get(key), float) and v > most for key, most in limits.items())
+    return any(
+        isinstance(v := parameters.get(key), float) and v > most for key, most in limits.items()
+    )
 
 
-def _numbers(term: Term) -> dict[str, float]:
-    known = ["mu", "index", "rho", "serial", *(["n"] if term.name in BOUNDED else [])]
+def _numbers(term: Term, family: Family) -> dict[str, float]:
+    known = ["mu", "index", "rho", "serial", *(["n"] if family.is_bounded else [])]
     numbers = {}
     for key, value in term.keywords:
         if key not in known:
@@ -161,32 +159,36 @@ def _numbers(term: Term) -> dict[str, float]:
 
 
 def row_model_of(label: str, has_exposure: bool, n: int | None = None) -> RowModel:
-    """From the notation, with wider ranges. With an exposure, `mu` is for one unit of it."""
+    """Return the regression without terms that a label describes.
+
+    Its ranges are wider than those of a process. With an exposure, `mu` is for one unit of it.
+    """
     term, others = usual_term(label), parse_terms(label)[1:]
     try:
-        if others or term.positional or term.name not in LAWS:
+        if others or term.positional or term.name not in ROW_FAMILIES:
             raise InputError(
                 f"with an exposure, a column of n or a mean above {MAX_MEAN:,.0f}, the model is one"
-                f" of {', '.join(LAWS)}, with named parameters"
+                f" of {', '.join(ROW_FAMILIES)}, with named parameters"
             )
-        given, is_bounded = _numbers(term), term.name in BOUNDED
+        family = ROW_FAMILIES[term.name]
+        parameters, is_bounded = _numbers(term, family), family.is_bounded
         if is_bounded and has_exposure:
             raise InputError("bounded counts take their n, not an exposure")
         if is_bounded:
-            if "n" not in given and n is None:
+            if "n" not in parameters and n is None:
                 raise InputError("it needs the n that its mu is for: add n=100, say")
-            n = whole_number(given.get("n", n), "n", 1, MAX_COUNT)
-        mean, index = given.get("mu", 0), given.get("index", 1)
+            n = whole_number(parameters.get("n", n), "n", 1, MAX_COUNT)
+        mean, index = parameters.get("mu", 0), parameters.get("index", 1)
         if not 0 < mean < min(MAX_ROW_MEAN, n or math.inf):
             raise InputError(f"mu must be above 0, and below {'n' if n else f'{MAX_ROW_MEAN:g}'}")
-        if term.name in DISPERSED and not 1 < index < (n or MAX_ROW_MEAN):
+        if family.has_index and not 1 < index < (n or MAX_ROW_MEAN):
             raise InputError(f"index must be above 1, and below {n or MAX_ROW_MEAN:g}")
-        if term.name not in DISPERSED and index != 1:
+        if not family.has_index and index != 1:
             raise InputError(f"{term.name} always has index 1")
-        rho = checked_rho(given.get("rho", 0))
+        rho = checked_rho(parameters.get("rho", 0))
     except InputError as error:
         raise InputError(f"{label.strip()}: {error}") from None
     intercept = math.log(mean / (n - mean) if is_bounded and n else mean)
     dispersion = (index - 1) / (n - 1) if n and index > 1 else index - 1
     own_n = n if is_bounded else None
-    return RowModel(term.name, (intercept,), Terms(), dispersion, True, rho, has_exposure, own_n)
+    return RowModel(family, (intercept,), Terms(), dispersion, True, rho, has_exposure, own_n)

@@ -6,6 +6,7 @@ from steinsim.processes.base import Family, index_above
 from steinsim.processes.distributions import ByRatios, Law
 from steinsim.processes.process import Process
 from steinsim.processes.serial.binar import DispersedBinar, index_beyond_n
+from steinsim.processes.time_varying import BetaBinomial
 
 
 def _beta_binomial(n: int, p: float, intraclass: float) -> Law:
@@ -46,4 +47,5 @@ FAMILY = Family(
     (index_above(1),),
     is_bounded=True,
     index_outside=index_beyond_n,
+    row_law=BetaBinomial,
 )

@@ -6,6 +6,7 @@ from steinsim.processes.base import Family
 from steinsim.processes.distributions import ByRatios, Law
 from steinsim.processes.process import Process
 from steinsim.processes.serial.binar import Binar
+from steinsim.processes.time_varying import Binomial
 
 
 def binomial(n: int, p: float) -> Law:
@@ -30,4 +31,6 @@ class _Thinning(Binar):
         return binomial(items, probability)
 
 
-FAMILY = Family("bin", _law, _Thinning("binar"), is_bounded=True, for_another_index="bb")
+FAMILY = Family(
+    "bin", _law, _Thinning("binar"), is_bounded=True, for_another_index="bb", row_law=Binomial
+)

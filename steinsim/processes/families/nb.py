@@ -6,6 +6,7 @@ from steinsim.processes.base import Family, index_above
 from steinsim.processes.distributions import ByRatios, Law
 from steinsim.processes.process import Process
 from steinsim.processes.serial.iterated import IteratedInar
+from steinsim.processes.time_varying import FixedIndex, NegativeBinomial
 
 
 def negative_binomial(mean: float, index: float) -> Law:
@@ -24,4 +25,11 @@ def _law(process: Process) -> Law:
     return negative_binomial(process.mu, process.index)
 
 
-FAMILY = Family("nb", _law, IteratedInar("iterated inar"), (index_above(1),))
+FAMILY = Family(
+    "nb",
+    _law,
+    IteratedInar("iterated inar"),
+    (index_above(1),),
+    row_law=NegativeBinomial,
+    fixed_index_row_law=FixedIndex,
+)

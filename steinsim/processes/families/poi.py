@@ -6,6 +6,7 @@ from steinsim.processes.base import Family
 from steinsim.processes.distributions import ByRatios, Law
 from steinsim.processes.process import Process
 from steinsim.processes.serial.inar import ClosedInar
+from steinsim.processes.time_varying import Poisson
 
 
 def poisson(rate: float) -> Law:
@@ -16,4 +17,4 @@ def _law(process: Process) -> Law:
     return poisson(process.mu)
 
 
-FAMILY = Family("poi", _law, ClosedInar("inar"), for_another_index="nb or good")
+FAMILY = Family("poi", _law, ClosedInar("inar"), for_another_index="nb or good", row_law=Poisson)
