@@ -16,7 +16,6 @@ from steinsim.data.series import Series
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.fitting.regression.model import RowModel
 from steinsim.monitoring.base import Settings
-from steinsim.monitoring.dynamic import MovingCharts
 from steinsim.monitoring.models import model_of
 from steinsim.phase1.dynamic import alarms_by_row, true_rows
 from steinsim.phase1.samples import Baseline
@@ -96,9 +95,7 @@ def _seasonal(rows: int, later: int, number: int) -> list[bool]:
     found = steinsim.monitor(counts, chart=CHARTS, guarantee=SHARE, seed=number, **options)
     future = series.part(series.rows > rows)
     settings = Settings.checked(CHARTS, [1] * len(CHARTS), ARL0, False, 0.1, 1)
-    rules, steps = MovingCharts(model_of(steinsim.fit(counts, **options)), settings).rehearsal(
-        future
-    )
+    rules, steps = model_of(steinsim.fit(counts, **options)).limits(settings).preview(future)
     bounds, ahead = np.stack([found.lcl_by_row.T, found.ucl_by_row.T], axis=2), list(steps)
     true, reached = true_rows([SEASONAL], future, 2048), []
     for at, rule in enumerate(rules):

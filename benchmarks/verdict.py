@@ -13,8 +13,10 @@ import numpy as np
 
 from benchmarks.measure import fastest
 from steinsim.data.series import Series
-from steinsim.fitting.regression.model import RowModel, row_model_of
+from steinsim.fitting.regression.model import row_model_of
 from steinsim.fitting.selection import fit_series
+from steinsim.monitoring.base import InControlModel
+from steinsim.monitoring.models import MovingModel, StationaryModel
 from steinsim.monitoring.verdict import Verdict, verdict
 from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
 from steinsim.processes.labels import parse_process
@@ -61,10 +63,12 @@ def judged(counts: np.ndarray, model: Process | None) -> Verdict:
     """A known model watches every row. Without one, it is fitted to the first rows."""
     series = as_series(counts)
     if model is not None:
-        return verdict(series, model, None, NO_ALARMS)
+        return verdict(series, StationaryModel(model), None, NO_ALARMS)
     is_first = series.rows <= BEFORE
     fitted = _fitted(tuple(counts[is_first]))
-    return verdict(series.part(~is_first), fitted, series.part(is_first), NO_ALARMS)
+    return verdict(
+        series.part(~is_first), StationaryModel(fitted), series.part(is_first), NO_ALARMS
+    )
 
 
 def verdicts(
@@ -133,7 +137,7 @@ def check(count: int, is_fitted: bool, seed: int) -> None:
     print(f"calls a fall from 20 to 10 a fall in {falls:.1%}")
 
 
-def _megabytes(series: Series, model: Process | RowModel) -> float:
+def _megabytes(series: Series, model: InControlModel) -> float:
     tracemalloc.start()
     verdict(series, model, None, NO_ALARMS)
     peak = tracemalloc.get_traced_memory()[1]
@@ -145,7 +149,10 @@ def growth() -> None:
     """Longer series are tried for smaller changes too, so time grows a little faster than rows."""
     counts = np.random.default_rng(1).poisson(5, 10**6)
     every = [as_series(counts[:rows]) for rows in (300, 10**5, 10**6)]
-    for model in (model_of("poi(mu=5)"), row_model_of("poi(mu=5)", False)):
+    for model in (
+        StationaryModel(model_of("poi(mu=5)")),
+        MovingModel(row_model_of("poi(mu=5)", False)),
+    ):
         works = (partial(verdict, series, model, None, NO_ALARMS) for series in every)
         least, short, long = fastest(*works, rounds=1)
         text = f"300 rows {least:.3f} s, 10⁵ rows {short:.2f} s, 10⁶ rows {long:.1f} s"

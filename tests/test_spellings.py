@@ -106,8 +106,11 @@ def test_a_stored_plugin_keeps_its_name_without_its_code():
 
 
 def test_models_with_a_law_for_each_row():
-    assert model_of("Poisson(5000)") == model_of("poi(mu=5000)")
-    assert model_of("negbin(mean=2, index=3)", True) == model_of("nb(mu=2, index=3)", True)
+    assert model_of("Poisson(5000)").regression == model_of("poi(mu=5000)").regression
+    assert (
+        model_of("negbin(mean=2, index=3)", True).regression
+        == model_of("nb(mu=2, index=3)", True).regression
+    )
     counts = [2, 1, 3, 2, 2, 4, 1, 5, 3, 4]
     fits = [steinsim.fit(counts, trend=True, family=name) for name in ("Poisson", "poi")]
     assert fits[0] == fits[1]

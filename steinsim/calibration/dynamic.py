@@ -110,8 +110,8 @@ def _count_limits(row: Row, signs: tuple[int, ...], chance: float) -> list[float
     return [lower, counts[sums.searchsorted(1 - unused)] if 1 in signs else math.inf]
 
 
-class RowLimits:
-    """With `joint`, `arl0` is for the first signal of any chart; without, for each."""
+class RowCalibration:
+    """Finds the limits of one row after another. With `joint`, `arl0` is for any first signal."""
 
     def __init__(
         self,
@@ -159,13 +159,13 @@ class RowLimits:
             signalling.append(own.signalling(quota, first))
         paths.replace(np.unique(np.concatenate(signalling)), team)
 
-    def next(self, row: Row, follows: bool) -> np.ndarray:
-        """[chart, lower or upper]. `follows`: the count of the row before is known."""
+    def next(self, row: Row) -> np.ndarray:
+        """Return the limits of the next row, as [chart, lower or upper]."""
         limits = np.empty((len(self.rules), 2))
         for chart in self._exact:
             limits[chart] = _count_limits(row, self.rules[chart].signs, 1 / self.arl0)
         for paths in self._paths:
-            statistics = paths.advance(row, follows)
+            statistics = paths.advance(row)
             for team in self._teams:
                 if team[0] in statistics:
                     self._team_limits(paths, {c: statistics[c] for c in team}, limits)
@@ -176,28 +176,24 @@ class RowLimits:
         return limits
 
 
-class FalseAlarms(NamedTuple):
-    signals: int  # the paths with any
-    paths: int
-    arl0: float  # rows watched for each first alarm
-    arl0_se: float
-    is_lower_bound: bool
-
-
 class Step(NamedTuple):
+    """A row with its limits."""
+
     row: Row
-    follows: bool  # whether the count of the row before is known
     bounds: np.ndarray  # [chart, lower or upper]
 
 
 def survival(paths: RowPaths, steps: Iterable[Step], least: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each path's rows, and whether it had no alarm; until under a share `least` is left."""
+    """Return how many rows each path lasted, and whether it had no alarm.
+
+    The paths stop once less than a share `least` of them is left.
+    """
     lengths, is_quiet = np.zeros(paths.size, np.int64), np.ones(paths.size, bool)
     followed = np.arange(paths.size)
-    for row, follows, bounds in steps:
+    for row, bounds in steps:
         alive = is_quiet[followed]
         lengths[followed] += alive
-        for chart, values in paths.advance(row, follows).items():
+        for chart, values in paths.advance(row).items():
             alive &= ~((values < bounds[chart, 0]) | (values > bounds[chart, 1]))
         is_quiet[followed] = alive
         if (left := int(alive.sum())) < least * len(lengths):
@@ -209,11 +205,9 @@ def survival(paths: RowPaths, steps: Iterable[Step], least: float) -> tuple[np.n
     return lengths, is_quiet
 
 
-def false_alarms(rules: Sequence[RowRule], steps: Iterable[Step], seed: int) -> FalseAlarms:
-    """On fresh paths."""
+def in_control_runs(
+    rules: Sequence[RowRule], steps: Iterable[Step], seed: int, least: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `survival` of in-control paths that had no part in setting the limits."""
     paths = RowPaths(dict(enumerate(rules)), _CHECK_PATHS, stream_key(seed, "rows", "check"))
-    lengths, is_quiet = survival(paths, steps, 1 / 4000)  # the chance is then 1 to its digits
-    signals, watched = int((~is_quiet).sum()), int(lengths.sum())
-    arl0 = watched / max(signals, 3)
-    error = arl0 / math.sqrt(max(signals, 3))
-    return FalseAlarms(signals, _CHECK_PATHS, arl0, error, signals < 3)
+    return survival(paths, steps, least)

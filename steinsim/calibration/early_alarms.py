@@ -12,22 +12,19 @@ from dataclasses import replace
 import numpy as np
 
 from steinsim.calibration.arl_curve import InControlPaths
-from steinsim.calibration.dynamic import Step, survival
+from steinsim.calibration.dynamic import Step, in_control_runs
 from steinsim.charts.chart import Chart, Scheme, scheme_label
 from steinsim.charts.recursion import RowRule
 from steinsim.processes.markov import stationary_pmf, whole_rows
 from steinsim.processes.process import Process
 from steinsim.results import EarlyAlarms
-from steinsim.runlength.rng import stream_key
 from steinsim.runlength.scenario import Cell
 from steinsim.runlength.simulate import Simulation
-from steinsim.runlength.stepwise import RowPaths
 from steinsim.runlength.tallies import estimates, tally
 
 _ZEROS_IN_A_ROW, _ORDINARY_CHANCE = 20, 0.05
 
 _PILOT_RUNS, _MOST_RUNS, _OBSERVATIONS = 1000, 200_000, 4 * 10**7
-_ROW_PATHS = 2**16
 # Of geometric runs, 39% end within half their mean. This share is nearly four of the pilot's
 # standard errors below one half.
 _SUSPICIOUS_SHARE = 0.44
@@ -93,9 +90,10 @@ def early_alarms(
 def early_alarms_by_row(
     scheme: Scheme, rules: Sequence[RowRule], steps: Iterable[Step], seed: int, arl0: float
 ) -> list[EarlyAlarms]:
-    """The same for a scheme's first signal on rows that each have their own law."""
-    paths = RowPaths(dict(enumerate(rules)), _ROW_PATHS, stream_key(seed, "rows", "check"))
-    lengths, is_quiet = survival(paths, itertools.islice(steps, _latest_early(arl0)), 0.5)
+    """Return the scheme, if its first signal comes early on rows that have their own laws."""
+    lengths, is_quiet = in_control_runs(
+        rules, itertools.islice(steps, _latest_early(arl0)), seed, 0.5
+    )
     if is_quiet.mean() >= 0.5:
         return []
     return [{"chart": scheme_label(scheme), "arl0": arl0, "median": int(lengths.max())}]

@@ -27,7 +27,7 @@ from steinsim.runlength.scenario import DEFAULT_SEED, Cell
 from steinsim.runlength.simulate import rough_arl
 
 SHORT = 100
-LEAST_WORTH = 6  # the least at which the benchmark estimate a guarantee kept
+LEAST_WORTH = 6  # the least at which the benchmark found a guarantee kept
 _ONE_IN_100, _ONE_IN_200 = 2.33, 2.58  # one-sided normal quantiles
 _OUTLIER = 1e-6  # how often a series of this length is expected to hold that count
 
@@ -51,8 +51,8 @@ def _about_estimates(estimate: Estimate) -> Iterator[str]:
     for name, error in estimate.errors.items():
         if name in estimate.at_edge:
             yield (
-                f"the estimate of {name} is at the edge of what {estimate.process.family.name} allows,"
-                " and has no standard error"
+                f"the estimate of {name} is at the edge of what {estimate.process.family.name}"
+                " allows, and has no standard error"
             )
         elif math.isnan(error):
             yield f"these counts do not determine {name}, which has no standard error"

@@ -1,20 +1,34 @@
-"""What charts with fixed limits and charts with limits by row have in common."""
+"""The two interfaces that monitoring is built on: an in-control model, and control limits."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from steinsim._utils.progress import Advance
+from steinsim.calibration.guarantee import PosteriorSample
 from steinsim.charts.base import Recursion
-from steinsim.charts.chart import Scheme, checked_lam, checked_limits
+from steinsim.charts.chart import Chart, Scheme, checked_lam, checked_limits
 from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme
+from steinsim.charts.ties import Lattice
+from steinsim.data.series import Series
 from steinsim.errors import InputError
-from steinsim.runlength.jit.user_rng import seeded
-from steinsim.runlength.rng import stream_key
+from steinsim.fitting.fitted import FittedCandidate
+from steinsim.fitting.regression.design_matrix import Terms
+from steinsim.processes.base import Family
+from steinsim.processes.process import Process
+from steinsim.processes.time_varying import Row
+from steinsim.results import DelayCost, EarlyAlarms, Fit, JointArl0, RealArl0
 from steinsim.runlength.scenario import checked_arl0, checked_seed
+
+if TYPE_CHECKING:
+    from steinsim.monitoring.verdict.alternatives import Expectation
 
 
 class Settings(NamedTuple):
+    """What the user asks of the charts."""
+
     scheme: Scheme  # empty for those of the paper's six that the model allows
     limits: tuple[float, ...] | None  # None if they are to be calibrated
     arl0: float
@@ -31,45 +45,174 @@ class Settings(NamedTuple):
                 "limits go with their charts, one for each, and leave nothing to calibrate jointly"
             )
         scheme = () if chart is None else parse_scheme(chart)
-        if len({each.label for each in scheme}) < len(scheme):
+        if len({member.label for member in scheme}) < len(scheme):
             raise InputError("a chart is named twice; keep one")
         limits = None if limit is None else checked_limits(limit, scheme)
         joint = is_joint(PAPER_CHARTS if chart is None else chart, joint)
         return cls(scheme, limits, checked_arl0(arl0), joint, checked_lam(lam), checked_seed(seed))
 
 
-class Watched(NamedTuple):
-    """Each is [chart, row], but for `expected`."""
+class Block(NamedTuple):
+    """Consecutive observations, with what the model says of them."""
 
-    statistics: np.ndarray
-    alarms: np.ndarray
+    counts: np.ndarray
+    previous: np.ndarray  # the count before each, or -1 if that is unknown
+    means: np.ndarray
+    rows: Sequence[Row] = ()  # their laws; empty where all rows have the same
+
+
+class Bounds(NamedTuple):
+    """The limits of a block. Each is [chart, row], or [chart, 1] if it is constant."""
+
     lcl: np.ndarray
     ucl: np.ndarray
     centre: np.ndarray
-    expected: np.ndarray
+    # A statistic signals outside these. They are the limits, with any allowance for rounding.
+    lower: np.ndarray
+    upper: np.ndarray
 
 
-def first_states(rules: Sequence[Recursion], seed: int) -> list[np.ndarray]:
-    key, address = stream_key(seed, "monitor"), np.zeros(1, np.uint64)
-    return [seeded([rule], np.array([rule.start], float), key, address)[0] for rule in rules]
+class InControlModel(ABC):
+    """Gives the laws of the next rows, is updated with their counts, and saves itself."""
+
+    label: str
+    family: Family
+    n: int | None
+    format_version: int  # of a saved monitor
+    max_rows: float  # that can be monitored in one call
+    terms = Terms()  # what the mean depends on
+    previous = -1  # the last count, or -1 if that is unknown
+
+    @property
+    def has_long_memory(self) -> bool:
+        return False
+
+    @property
+    @abstractmethod
+    def process(self) -> Process:
+        """The process that stands for the model when an alarm is interpreted."""
+
+    @abstractmethod
+    def limits(self, settings: Settings) -> "Limits":
+        """Return the limits that suit this model and the settings."""
+
+    @abstractmethod
+    def block(self, series: Series, lam: float) -> Block:
+        """Return the next rows with their laws, or refuse them. The model does not change."""
+
+    @abstractmethod
+    def trace(self, rule: Any, state: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """Return a chart's statistics along a block, and its state afterwards."""
+
+    @abstractmethod
+    def expectation(self, series: Series) -> "Expectation":
+        """Return what the verdict compares a series with."""
+
+    @abstractmethod
+    def posterior(
+        self, fitted: FittedCandidate[Any], baseline: Any, count: int, seed: int
+    ) -> PosteriorSample[Any]:
+        """Return up to `count` true models that may lie behind a fitted candidate."""
+
+    def is_cheap(self, fitted: FittedCandidate[Any]) -> bool:
+        """Return whether a posterior sample of a candidate that was not chosen is affordable."""
+        return True
+
+    def candidates_in(self, fit: Fit) -> list[FittedCandidate[Any]]:
+        """Return the candidates of a fit, if their error can be judged without its counts."""
+        return []
+
+    def with_sizes(self, has_exposure: bool, has_n: bool) -> "InControlModel":
+        """Return the model for rows that come with an exposure or their own n."""
+        return self
+
+    def previous_counts(self, series: Series) -> np.ndarray:
+        previous = series.previous()
+        previous[0] = self.previous
+        return previous
+
+    def update(self, block: Block) -> None:
+        self.previous = int(block.counts[-1])
+
+    def skip(self) -> None:
+        self.previous = -1
+
+    def saved(self) -> dict[str, Any]:
+        return {"previous": self.previous}
+
+    def restore(self, fields: dict[str, Any], lam: float) -> None:
+        self.previous = int(fields["previous"])
 
 
-def restored_chart_states(
-    saved: Sequence[Any], rules: Sequence[Recursion], seed: int
-) -> list[np.ndarray]:
-    """Release 0.2.0 saved no position for a chart that draws, so its stream begins at the load."""
-    first = first_states(rules, seed)
-    whole = [
-        [*each, own[-1]] if rule.stream and len(each) == len(own) - 1 else each
-        for each, own, rule in zip(saved, first, rules, strict=True)
-    ]
-    return restored_states(whole, first)
+class Widened(NamedTuple):
+    """The outcome of a guarantee."""
+
+    limits: "Limits"
+    factors: list[float]  # by chart
+    delays: list[DelayCost]
 
 
-def restored_states(saved: Sequence[Any], like: Sequence[np.ndarray]) -> list[np.ndarray]:
-    states = [
-        np.array(each, float).reshape(own.shape) for each, own in zip(saved, like, strict=True)
-    ]
-    if not all(np.isfinite(state).all() for state in states):
-        raise ValueError("states")
-    return states
+class UnconditionalFalseAlarms(NamedTuple):
+    """False alarms over the true models that may lie behind a fitted one."""
+
+    real_arl0: RealArl0 | None
+    chance: float  # of a false alarm in the monitored rows
+    se: float
+
+
+Draw = Callable[[int], PosteriorSample[Any]]  # gives about so many true models
+
+
+class Limits(ABC):
+    """The charts that watch a model, their bounds at each row, and the false alarms they give."""
+
+    is_constant: bool
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.scheme = settings.scheme
+        self.values = list(settings.limits or ())  # each chart's L; none if simulated by row
+        self.rules: list[Any] = []  # by chart, as the model's `trace` takes them
+        self.recursions: list[Recursion] = []
+        self.lattices: dict[int, Lattice] = {}  # for the charts whose ties are decided exactly
+        self.warnings: list[str] = []
+
+    def begin(self, block: Block) -> None:  # noqa: B027
+        """Settle the charts and their rules, if that needs the law of the first row."""
+
+    @abstractmethod
+    def bounds(self, block: Block, advance: Advance) -> Bounds:
+        """Return the bounds of the rows that follow those which the model has seen."""
+
+    @abstractmethod
+    def joint_arl0(self) -> JointArl0:
+        """Return the in-control ARL of the first signal of any chart."""
+
+    @abstractmethod
+    def false_alarm_chance(self, rows: int) -> tuple[float, float]:
+        """Return the chance of a false alarm in the `rows` so far, and its standard error."""
+
+    @abstractmethod
+    def early_alarms(self) -> list[EarlyAlarms]:
+        """Return the charts whose false alarms come much earlier than their ARL₀ suggests."""
+
+    @abstractmethod
+    def widened(self, draw: Draw, share: float, baseline: Any, monitored: Series) -> Widened:
+        """Return limits that reach the target ARL₀ under this share of the true models."""
+
+    @abstractmethod
+    def false_alarms_under(
+        self, truths: PosteriorSample[Any], baseline: Any, monitored: Series
+    ) -> UnconditionalFalseAlarms:
+        """Return the false alarms on the monitored rows, averaged over these true models."""
+
+    @abstractmethod
+    def saved(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def restore(self, fields: dict[str, Any]) -> None: ...
+
+
+def left_out_note(chart: Chart, error: InputError) -> str:
+    """The remedy that follows an error's cause is for those who asked for the chart by name."""
+    return f"{chart} is left out, as {str(error).partition(';')[0]}"

@@ -1,62 +1,73 @@
-"""Charts on a model that gives each row a law of its own, with limits that are set row by row."""
+"""Limits that change from row to row, around a mean that moves."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from steinsim._utils.progress import Advance, ignore_progress
-from steinsim.calibration.dynamic import PATHS, FalseAlarms, RowLimits, Step, false_alarms
+from steinsim.calibration.dynamic import PATHS, RowCalibration, Step, in_control_runs
+from steinsim.calibration.early_alarms import early_alarms_by_row
+from steinsim.calibration.guarantee import PosteriorSample, draws_for
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
-from steinsim.charts.recursion import RowRule, nearest_process, row_rule
+from steinsim.charts.recursion import RowRule, row_rule
 from steinsim.data.series import Series
 from steinsim.errors import InputError, PluginError
 from steinsim.fitting.regression.model import RowModel
-from steinsim.monitoring.base import Settings, Watched, first_states, restored_chart_states
-from steinsim.phase1.dynamic import Widening
-from steinsim.processes.process import Process
+from steinsim.monitoring.base import (
+    Block,
+    Bounds,
+    Draw,
+    Limits,
+    Settings,
+    UnconditionalFalseAlarms,
+    Widened,
+    left_out_note,
+)
+from steinsim.phase1 import conditional_arl
+from steinsim.phase1.detection_delay import delay_costs_by_row
+from steinsim.phase1.dynamic import Widening, alarms_by_row, future_rows, true_rows, widening_for
 from steinsim.processes.time_varying import Row
-from steinsim.results import JointArl0
-from steinsim.runlength.jit.simd import LANES
-from steinsim.runlength.stepwise import Population
+from steinsim.results import EarlyAlarms, JointArl0, RealArl0
 from steinsim.runlength.tallies.estimates import share_error
 
-_ONE_ROW = np.zeros(LANES, np.int64)
+_ROW_DRAWS, _ROW_PATHS = 256, 64
+_MOST_ROWS = 5000  # of the monitored ones; later ones are taken to go on at the same rate
+_LARGER = 1.5  # times the mean count that the guarantee was found for
+_MUCH_WIDER = 1.5  # times the first row's widening
 
 
-class MovingCharts:
-    """The limits follow from the rows' laws and the seed, so after a load they are found again."""
+class DynamicLimits(Limits):
+    """They are simulated row by row, or lie at a given distance from the moving centre line.
 
-    format_version = 2
+    They follow from the rows' laws and the seed, so after a load they are found again.
+    """
 
-    def __init__(self, model: RowModel, settings: Settings, paths: int = PATHS) -> None:
+    is_constant = False
+
+    def __init__(
+        self, model: RowModel, history: Sequence[Row], settings: Settings, paths: int = PATHS
+    ) -> None:
+        """`history` is the in-control model's own list of the rows so far, which it extends."""
+        super().__init__(settings)
         self.model = model
-        self.settings = settings
         self.scheme = settings.scheme or parse_scheme(PAPER_CHARTS)
-        self.limits = list(settings.limits or ())
-        self.warnings: list[str] = []
         self.widening: Widening | None = None
-        self._paths = paths
-        for chart in () if self.limits else self.scheme:
+        for chart in () if self.values else self.scheme:
             if chart.side == "unbiased" or chart.ratio != 1:
                 raise InputError(
                     f"{chart}: limits by row give both sides the same chance of a false alarm;"
                     " leave out ratio and side=unbiased"
                 )
-        self._rows: list[tuple[Row, bool]] = []  # each with whether the count before it is known
-        self._leads: list[float] = []  # of each row, for a widening that grows with a trend
-        self._bounds: list[np.ndarray] = []  # before any widening
-        self._rules: list[RowRule] = []
-        self._states: list[np.ndarray] = []
-        self._calibration: RowLimits | None = None
-        self._false_alarms: FalseAlarms | None = None
+        self._history = history
+        self._paths = paths
+        self._plain: list[Step] = []  # before any widening
+        self._calibration: RowCalibration | None = None
+        self._runs: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by the number of rows
 
-    @property
-    def stand_in(self) -> Process:
-        return nearest_process(self._rows[0][0].law)
-
-    def _begin(self, first: Row) -> None:
+    def _settle_charts(self, first: Row) -> None:
         rules = {}
         for chart in self.scheme:
             try:
@@ -64,141 +75,157 @@ class MovingCharts:
             except InputError as error:
                 if self.settings.scheme or isinstance(error, PluginError):
                     raise
-                self.warnings.append(f"{chart} is left out, as {str(error).partition(';')[0]}")
-        self.scheme, self._rules = tuple(rules), list(rules.values())
-        self._states = first_states([rule.recursion for rule in self._rules], self.settings.seed)
+                self.warnings.append(left_out_note(chart, error))
+        self.scheme, self.rules = tuple(rules), list(rules.values())
+        self.recursions = [rule.recursion for rule in self.rules]
 
-    def begin(self, series: Series) -> None:
-        """Settle which charts there are, for a series that is yet to be taken."""
-        self._begin(self._rows_of(series.part(np.arange(1)))[0])
+    def begin(self, block: Block) -> None:
+        if not self._history:
+            self._settle_charts(block.rows[0])
 
-    def _rows_of(self, series: Series) -> list[Row]:
-        law = self.model.laws(series).law
-        items = [None] * len(series.rows) if law.n is None else law.n.tolist()
-        return self._following(law.mean.tolist(), items)
+    def _next_step(self, row: Row) -> Step:
+        if self.values:
+            charts = zip(self.scheme, self.rules, self.values, strict=True)
+            bounds = [
+                rule.centre_at(row) + np.multiply(c.reach, (-at, at)) for c, rule, at in charts
+            ]
+            return Step(row, np.array(bounds))
+        if self._calibration is None:
+            asked = self.settings
+            self._calibration = RowCalibration(
+                self.rules, asked.arl0, asked.joint, self.model.rho > 0, asked.seed, self._paths
+            )
+        return Step(row, self._calibration.next(row))
 
-    def rehearsal(self, series: Series) -> tuple[list[RowRule], Iterator[Step]]:
-        """The same charts on other rows, with rougher limits, found as they are needed."""
-        other = MovingCharts(self.model, self.settings._replace(scheme=self.scheme), PATHS // 4)
-        rows = other._rows_of(series)
-        other._begin(rows[0])
-        steps = (Step(row, at > 0, other._bounds_at(row, at > 0)) for at, row in enumerate(rows))
-        return other._rules, self.widened(other._rules, steps, self.model.terms.leads(series))
+    def _plain_steps(self, rows: Sequence[Row], advance: Advance = ignore_progress) -> list[Step]:
+        """`rows` has all the rows from the first. Only the new ones are calibrated."""
+        try:
+            for row in rows[len(self._plain) :]:
+                self._plain.append(self._next_step(row))
+                advance(len(self._plain) / len(rows))
+        except BaseException:
+            self._plain, self._calibration = [], None
+            raise
+        return self._plain
 
-    def taken(self) -> tuple[list[RowRule], Iterator[Step]]:
-        bounds = self._bounds_of(self._rows, ignore_progress)
-        steps = (Step(*row, own) for row, own in zip(self._rows, bounds, strict=True))
-        return self._rules, self.widened(self._rules, steps, self._leads)
-
-    def widened(
-        self, rules: list[RowRule], steps: Iterable[Step], leads: Iterable[float]
-    ) -> Iterator[Step]:
+    def with_widening(self, rules: list[RowRule], steps: Iterable[Step]) -> Iterator[Step]:
         if (widening := self.widening) is None:
             return iter(steps)
-        return (
-            step._replace(bounds=widening.applied(rules, step, lead))
-            for step, lead in zip(steps, leads, strict=True)
-        )
+        return (step._replace(bounds=widening.applied(rules, step)) for step in steps)
 
-    def _following(self, means: list[float], items: list[Any]) -> list[Row]:
-        lam, law = self.settings.lam, self.model.law(0.0, None)
-        last = self._rows[-1][0] if self._rows else Row(replace(law, mean=means[0]), 0, 0, means[0])
-        rows = []
-        for mean, n in zip(means, items, strict=True):
-            smoothed = last.smoothed_mean + lam * (mean - last.smoothed_mean)
-            last = Row(replace(law, mean=mean, n=n), self.model.rho, last.law.mean, smoothed)
-            rows.append(last)
-        return rows
+    def bounds(self, block: Block, advance: Advance) -> Bounds:
+        plain = self._plain_steps([*self._history, *block.rows], advance)[len(self._history) :]
+        lcl, ucl = np.array([step.bounds for step in self.with_widening(self.rules, plain)]).T
+        centre = np.array([[rule.centre_at(row) for row in block.rows] for rule in self.rules])
+        return Bounds(lcl, ucl, centre, lcl, ucl)
 
-    def _bounds_at(self, row: Row, follows: bool) -> np.ndarray:
-        if self.limits:
-            charts = zip(self.scheme, self._rules, self.limits, strict=True)
-            return np.array(
-                [rule.centre_at(row) + np.multiply(c.reach, (-at, at)) for c, rule, at in charts]
-            )
-        if self._calibration is None:
-            given = self.settings
-            self._calibration = RowLimits(
-                self._rules, given.arl0, given.joint, self.model.rho > 0, given.seed, self._paths
-            )
-        return self._calibration.next(row, follows)
+    def _steps_so_far(self) -> Iterator[Step]:
+        return self.with_widening(self.rules, self._plain_steps(self._history))
 
-    def _bounds_of(self, rows: list[tuple[Row, bool]], advance: Advance) -> np.ndarray:
-        """[row, chart, lower or upper], for all the rows from the first."""
-        try:
-            for row in rows[len(self._bounds) :]:
-                self._bounds.append(self._bounds_at(*row))
-                advance(len(self._bounds) / len(rows))
-        except BaseException:
-            self._bounds, self._calibration = [], None
-            raise
-        return np.array(self._bounds)
+    def preview(self, series: Series) -> tuple[list[RowRule], Iterator[Step]]:
+        """Return the charts' rules on other rows, and rougher limits that are found as needed."""
+        settings = self.settings._replace(scheme=self.scheme)
+        other = DynamicLimits(self.model, (), settings, PATHS // 4)
+        rows = self.model.rows(series, series.previous(), settings.lam)
+        other._settle_charts(rows[0])
+        return other.rules, self.with_widening(other.rules, map(other._next_step, rows))
 
-    def _traced(
-        self, rows: list[Row], counts: np.ndarray, previous: np.ndarray
-    ) -> tuple[np.ndarray, list[np.ndarray]]:
-        statistics, states = np.empty((len(self._rules), len(rows))), []
-        for rule, state, values in zip(self._rules, self._states, statistics, strict=True):
-            path = Population(rule.recursion, LANES, keep_in_range=True)
-            path.states[:] = state[:, None]
-            for at, row in enumerate(rows):
-                terms = rule.terms_at(row, counts[at : at + 1], previous[at : at + 1])
-                values[at] = path.advance(terms, _ONE_ROW)[0]
-            states.append(path.states[:, 0].copy())
-        return statistics, states
-
-    def take(self, series: Series, previous: np.ndarray, advance: Advance) -> Watched:
-        rows = self._rows_of(series)
-        series.check_bound(self.model.items(series))
-        if not self._rows:
-            self._begin(rows[0])
-        statistics, states = self._traced(rows, np.array(series.counts, np.int64), previous)
-        new_rows = list(zip(rows, (previous >= 0).tolist(), strict=True))
-        plain = self._bounds_of(self._rows + new_rows, advance)[len(self._rows) :]
-        steps = (Step(*row, own) for row, own in zip(new_rows, plain, strict=True))
-        leads = self.model.terms.leads(series).tolist()
-        lcl, ucl = np.array([step.bounds for step in self.widened(self._rules, steps, leads)]).T
-        self._rows, self._leads = self._rows + new_rows, self._leads + leads
-        self._states, self._false_alarms = states, None
-        centre = np.array([[rule.centre_at(row) for row in rows] for rule in self._rules])
-        alarms = (statistics < lcl) | (statistics > ucl)
-        return Watched(
-            statistics, alarms, lcl, ucl, centre, np.array([row.law.mean for row in rows])
-        )
-
-    def _checked(self) -> FalseAlarms:
-        if not self._rows:
+    def _in_control_runs(self) -> tuple[np.ndarray, np.ndarray]:
+        if not (rows := len(self._history)):
             raise InputError("the false alarms depend on the rows' means, and no row has come yet")
-        if self._false_alarms is None:
-            self._false_alarms = false_alarms(*self.taken(), self.settings.seed)
-        return self._false_alarms
+        if rows not in self._runs:
+            least = 1 / 4000  # with fewer paths left, the chance of an alarm is 1 to its digits
+            runs = in_control_runs(self.rules, self._steps_so_far(), self.settings.seed, least)
+            self._runs = {rows: runs}
+        return self._runs[rows]
 
     def joint_arl0(self) -> JointArl0:
-        found = self._checked()
-        return {"arl0": found.arl0, "se": found.arl0_se, "lower_bound": found.is_lower_bound}
+        lengths, is_quiet = self._in_control_runs()
+        signals = int((~is_quiet).sum())
+        arl0 = int(lengths.sum()) / max(signals, 3)
+        return {"arl0": arl0, "se": arl0 / math.sqrt(max(signals, 3)), "lower_bound": signals < 3}
 
     def false_alarm_chance(self, rows: int) -> tuple[float, float]:
-        assert rows == len(self._rows)
-        found = self._checked()
-        return found.signals / found.paths, share_error(found.signals, found.paths)
+        assert rows == len(self._history)
+        is_quiet = self._in_control_runs()[1]
+        signals = int((~is_quiet).sum())
+        return signals / len(is_quiet), share_error(signals, len(is_quiet))
+
+    def early_alarms(self) -> list[EarlyAlarms]:
+        """Simulated limits have none, since no row gets more than its share of the alarms."""
+        if not self.values or not self._history:
+            return []
+        steps, arl0 = self._steps_so_far(), self.joint_arl0()["arl0"]
+        return early_alarms_by_row(self.scheme, self.rules, steps, self.settings.seed, arl0)
+
+    def _future(self, baseline: Series) -> Series:
+        return future_rows(baseline, int(np.clip(1.5 * self.settings.arl0, 150, 1500)))
+
+    def widened(self, draw: Draw, share: float, baseline: Series, monitored: Series) -> Widened:
+        settings, future, first = (
+            self.settings,
+            self._future(baseline),
+            monitored.part(np.arange(1)),
+        )
+        self._settle_charts(self.model.rows(first, first.previous(), settings.lam)[0])
+        rules, ahead = self.preview(future)
+        plain, truths = list(ahead), draw(max(_ROW_DRAWS, draws_for(0, share)))
+        aim = share, settings.arl0, settings.joint
+        self.widening = widening_for(rules, plain, future, truths, aim, settings.seed)
+        steps = plain, list(self.with_widening(rules, plain))
+        delays = delay_costs_by_row(
+            self.model, future, self.scheme, rules, steps, settings.joint, settings.seed
+        )
+        self.warnings += self._about_growth(self.widening, monitored)
+        self.warnings += self._beyond_the_guarantee(future, monitored)
+        return Widened(self, self.widening.factors.tolist(), delays)
+
+    def _about_growth(self, widening: Widening, monitored: Series) -> Iterator[str]:
+        last = widening.factors_at(self.model.terms.leads(monitored)[-1])
+        if (last > _MUCH_WIDER * widening.factors).any():
+            yield (
+                "the guaranteed limits widen as the trend is carried further, to as much as"
+                f" {last.max():,.1f} times the plain ones at row {monitored.rows[-1]:,}. The stated"
+                " delays are for a change right after the baseline, and a later one may be missed;"
+                " fit again on more recent rows"
+            )
+
+    def _beyond_the_guarantee(self, future: Series, monitored: Series) -> Iterator[str]:
+        model, covered = self.model, int(future.rows[-1])
+        if model.terms.trend_origin is not None and monitored.rows[-1] > covered:
+            yield f"the guarantee ends at row {covered:,}, as the trend's error goes on growing"
+        ratio = model.means(monitored).mean() / model.means(future).mean()
+        if ratio > _LARGER and (
+            model.has_exposure or monitored.n is not None or monitored.covariates
+        ):
+            yield (
+                f"these rows expect {ratio:.2g} times the counts of the baseline's, so an error in"
+                " the rate weighs more than the guarantee allows for"
+            )
+
+    def _real_arl0(self, truths: PosteriorSample[RowModel], future: Series) -> RealArl0 | None:
+        try:
+            rules, ahead = self.preview(future)
+        except InputError:  # a trend that leaves the range of means
+            return None
+        true = true_rows(truths.models, future, _ROW_PATHS)
+        alarms, _ = alarms_by_row(rules, ahead, true, self.settings.seed, 0.1)
+        return conditional_arl.likely_range(truths, alarms)
+
+    def false_alarms_under(
+        self, truths: PosteriorSample[RowModel], baseline: Series, monitored: Series
+    ) -> UnconditionalFalseAlarms:
+        first = monitored.part(np.arange(min(len(monitored.rows), _MOST_ROWS)))
+        true = true_rows(truths.models, first, _ROW_PATHS)
+        steps = itertools.islice(self._steps_so_far(), _MOST_ROWS)
+        alarms, rows = alarms_by_row(self.rules, steps, true, self.settings.seed, 0.01)
+        chances = alarms.chances(len(monitored.rows) - rows)
+        chance = conditional_arl.mean_chance(truths, chances, alarms.paths)
+        return UnconditionalFalseAlarms(self._real_arl0(truths, self._future(baseline)), *chance)
 
     def saved(self) -> dict[str, Any]:
-        return {
-            "regression": self.model.to_json(),
-            "arl0": self.settings.arl0,
-            "joint": self.settings.joint,
-            "means": [row.law.mean for row, _ in self._rows],
-            "items": [row.law.n for row, _ in self._rows],
-            "follows": [follows for _, follows in self._rows],
-            "states": [state.tolist() for state in self._states] if self._rows else [],
-        }
+        return {"arl0": self.settings.arl0, "joint": self.settings.joint}
 
     def restore(self, fields: dict[str, Any]) -> None:
-        if means := [float(mean) for mean in fields["means"]]:
-            if not all(0 < mean < np.inf for mean in means):
-                raise ValueError("means")
-            rows = self._following(means, [n if n is None else int(n) for n in fields["items"]])
-            self._begin(rows[0])
-            self._rows = list(zip(rows, map(bool, fields["follows"]), strict=True))
-            recursions = [rule.recursion for rule in self._rules]
-            self._states = restored_chart_states(fields["states"], recursions, self.settings.seed)
+        if self._history:
+            self._settle_charts(self._history[0])

@@ -1,49 +1,170 @@
-"""From what a user gives as the in-control model to the charts that can watch it."""
+"""The in-control models: a process that is the same in every row, and a regression."""
 
+import math
 from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
+
+from steinsim.calibration.guarantee import PosteriorSample
+from steinsim.charts.base import Recursion
+from steinsim.charts.recursion import RowRule, nearest_process
+from steinsim.data.series import Series
 from steinsim.errors import InputError
+from steinsim.fitting.fitted import FittedCandidate, candidates_of
+from steinsim.fitting.posterior import is_cheap, plausible_processes, plausible_regressions
 from steinsim.fitting.regression.model import RowModel, is_beyond_tables, row_model_of
-from steinsim.monitoring.base import Settings
-from steinsim.monitoring.dynamic import MovingCharts
-from steinsim.monitoring.fixed import FixedCharts
+from steinsim.monitoring.base import Block, InControlModel, Settings
+from steinsim.monitoring.dynamic import DynamicLimits
+from steinsim.monitoring.fixed import FixedLimits
+from steinsim.monitoring.verdict.stationary import TableExpectation
+from steinsim.monitoring.verdict.time_varying import RowExpectation
 from steinsim.notation import whole_number
 from steinsim.processes.labels import parse_process
 from steinsim.processes.process import MAX_N, Process
+from steinsim.processes.time_varying import Row
+from steinsim.results import Fit
+from steinsim.runlength.kernels.updates import trace
+from steinsim.runlength.stepwise import trace_rows
 
-Charts = FixedCharts | MovingCharts
+
+class StationaryModel(InControlModel):
+    """All rows share one law, so a chart looks its terms up by the count."""
+
+    format_version = 1
+    max_rows = math.inf
+
+    def __init__(self, process: Process) -> None:
+        self._process = process
+        self.label, self.family, self.n = process.label, process.family, process.n
+
+    @property
+    def process(self) -> Process:
+        return self._process
+
+    @property
+    def has_long_memory(self) -> bool:
+        return not self.process.has_table
+
+    def limits(self, settings: Settings) -> FixedLimits:
+        return FixedLimits(self.process, settings)
+
+    def block(self, series: Series, lam: float) -> Block:
+        if series.exposure is not None or series.n is not None or series.covariates:
+            raise InputError(
+                f"{series.place(0)}: {self.label} has been the same in every row, and takes"
+                " no exposure, n or covariate; give those from the first row on"
+            )
+        series.check_bound(self.n)
+        counts = np.array(series.counts, np.int64)
+        return Block(counts, self.previous_counts(series), np.full(len(counts), self.process.mu))
+
+    def trace(
+        self, rule: Recursion, state: np.ndarray, block: Block
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return trace(rule, state, block.counts, block.previous)
+
+    def expectation(self, series: Series) -> TableExpectation:
+        return TableExpectation(series, self.process)
+
+    def posterior(
+        self, fitted: FittedCandidate[Process], baseline: Series | int, count: int, seed: int
+    ) -> PosteriorSample[Process]:
+        return plausible_processes(fitted, baseline, count, seed)
+
+    def is_cheap(self, fitted: FittedCandidate[Process]) -> bool:
+        return is_cheap(fitted)
+
+    def candidates_in(self, fit: Fit) -> list[FittedCandidate[Process]]:
+        return candidates_of(fit)
+
+    def with_sizes(self, has_exposure: bool, has_n: bool) -> InControlModel:
+        return model_of(self.label, has_exposure, n_by_row=has_n)
+
+
+class MovingModel(InControlModel):
+    """A regression gives each row its own law. `history` has the rows so far."""
+
+    format_version = 2
+    max_rows = 100_000
+
+    def __init__(self, regression: RowModel) -> None:
+        self.regression = regression
+        self.label, self.family, self.n = regression.label, regression.family, regression.n
+        self.terms = regression.terms
+        self.history: list[Row] = []
+
+    @property
+    def process(self) -> Process:
+        return nearest_process(self.history[0].law)
+
+    def limits(self, settings: Settings) -> DynamicLimits:
+        return DynamicLimits(self.regression, self.history, settings)
+
+    def block(self, series: Series, lam: float) -> Block:
+        previous, last = self.previous_counts(series), self.history[-1] if self.history else None
+        rows = self.regression.rows(series, previous, lam, last)
+        series.check_bound(self.regression.items(series))
+        means = np.array([row.law.mean for row in rows])
+        return Block(np.array(series.counts, np.int64), previous, means, rows)
+
+    def trace(
+        self, rule: RowRule, state: np.ndarray, block: Block
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return trace_rows(rule, state, block.rows, block.counts, block.previous)
+
+    def expectation(self, series: Series) -> RowExpectation:
+        return RowExpectation(series, self.regression)
+
+    def posterior(
+        self, fitted: FittedCandidate[RowModel], baseline: Series, count: int, seed: int
+    ) -> PosteriorSample[RowModel]:
+        return plausible_regressions(fitted, baseline, count, seed)
+
+    def update(self, block: Block) -> None:
+        super().update(block)
+        self.history.extend(block.rows)
+
+    def saved(self) -> dict[str, Any]:
+        return super().saved() | {
+            "regression": self.regression.to_json(),
+            "means": [row.law.mean for row in self.history],
+            "items": [row.law.n for row in self.history],
+            "follows": [row.follows for row in self.history],
+        }
+
+    def restore(self, fields: dict[str, Any], lam: float) -> None:
+        super().restore(fields, lam)
+        saved = zip(fields["means"], fields["items"], fields["follows"], strict=True)
+        # Only a guarantee needs a row's lead, and a saved monitor has none.
+        values = [(float(mean), n and int(n), bool(follows), 0.0) for mean, n, follows in saved]
+        if not all(0 < mean < math.inf for mean, *_ in values):
+            raise ValueError("means")
+        self.history.extend(self.regression.rows_from(values, lam, None))
 
 
 def model_of(
-    given: object, has_exposure: bool = False, n: int | None = None, n_by_row: bool = False
-) -> Process | RowModel:
-    """`given` is a label, or a result of `fit`."""
-    if isinstance(given, Mapping) and "model" in given:
-        if "regression" not in given:
-            return model_of(given["model"], has_exposure, n, n_by_row)
+    source: object, has_exposure: bool = False, n: int | None = None, n_by_row: bool = False
+) -> InControlModel:
+    """Return the model that a label or a result of `fit` describes."""
+    if isinstance(source, Mapping) and "model" in source:
+        if "regression" not in source:
+            return model_of(source["model"], has_exposure, n, n_by_row)
         try:
-            return RowModel.from_json(given["regression"])
+            return MovingModel(RowModel.from_json(source["regression"]))
         except (KeyError, TypeError, ValueError):
             raise InputError("the model is not a result of fit, or it is damaged") from None
-    if not isinstance(given, str):
-        raise InputError(f"a model is written like 'poi(mu=2)', or comes from fit, not {given!r}")
-    if " regression on " in given:
-        raise InputError(f"{given!r} is only a name; give the whole result of fit, or phase1")
-    model: Process | RowModel
-    if has_exposure or n_by_row or is_beyond_tables(given) or (n or 0) > MAX_N:
-        model = row_model_of(given, has_exposure, n)
+    if not isinstance(source, str):
+        raise InputError(f"a model is written like 'poi(mu=2)', or comes from fit, not {source!r}")
+    if " regression on " in source:
+        raise InputError(f"{source!r} is only a name; give the whole result of fit, or phase1")
+    model: InControlModel
+    if has_exposure or n_by_row or is_beyond_tables(source) or (n or 0) > MAX_N:
+        model = MovingModel(row_model_of(source, has_exposure, n))
     else:
-        model = parse_process(given).complete(
-            n=None if n is None else whole_number(n, "n", 1, MAX_N)
+        model = StationaryModel(
+            parse_process(source).complete(n=None if n is None else whole_number(n, "n", 1, MAX_N))
         )
     if (n is not None and model.n != n) or (n_by_row and model.n is None):
         raise InputError(f"n does not agree with the model {model.label}")
     return model
-
-
-def charts_for(model: Process | RowModel, settings: Settings) -> Charts:
-    return (
-        FixedCharts(model, settings)
-        if isinstance(model, Process)
-        else MovingCharts(model, settings)
-    )

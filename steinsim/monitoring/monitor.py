@@ -15,28 +15,20 @@ from steinsim.data.read import Group, read_groups
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.fit import FitOptions, for_each_group
-from steinsim.fitting.regression.model import RowModel
 from steinsim.monitoring.base import Settings
-from steinsim.monitoring.series import Plan, check_choice, plan, watched_dataset
+from steinsim.monitoring.models import MovingModel
+from steinsim.monitoring.series import check_choice, plan, watched_dataset
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.results import Fit, MonitoredGroups
 from steinsim.runlength.scenario import DEFAULT_SEED, checked_guarantee
 
-MAX_MOVING_ROWS = 100_000
 
-
-def _check_rows(count: int) -> None:
-    if count > MAX_MOVING_ROWS:
+def _check_rows(count: int, most: float) -> None:
+    if count > most:
         raise InputError(
-            f"limits that are set row by row cover {MAX_MOVING_ROWS:,} rows at most, and these are"
+            f"limits that are set row by row cover {most:,} rows at most, and these are"
             f" {count:,}; sum them with --per, or pick some with --where"
         )
-
-
-def _watched(planned: Plan, settings: Settings, share: float, advance: Advance) -> xr.Dataset:
-    if isinstance(planned.model, RowModel):
-        _check_rows(len(planned.monitored.rows))
-    return watched_dataset(planned, settings, share, advance)
 
 
 def _urgency(result: xr.Dataset) -> tuple[bool, bool, bool]:
@@ -152,10 +144,14 @@ def monitor(
     check_choice(model, phase1, wanted, bool(several(reading.get("covariate"))))
     groups, notes = read_groups(counts, reading)
     readable = [group.series for group in groups if group.series is not None]
-    _check_rows(sum(len(series.rows) for series in readable if wanted.moves(series)))
+    _check_rows(
+        sum(len(series.rows) for series in readable if wanted.moves(series)), MovingModel.max_rows
+    )
 
     def work(series: Series, own: Advance) -> xr.Dataset:
-        return _watched(plan(series, model, phase1, wanted), settings, share, own)
+        planned = plan(series, model, phase1, wanted)
+        _check_rows(len(planned.monitored.rows), planned.model.max_rows)
+        return watched_dataset(planned, settings, share, own)
 
     if reading.get("by"):
         return _of_groups(groups, notes, work, advance)

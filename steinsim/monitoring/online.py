@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from steinsim._utils import registry
-from steinsim._utils.progress import ignore_progress
 from steinsim._utils.registry import Code
 from steinsim._utils.textfile import at, read_text, write_text
 from steinsim.api.arl import Number
@@ -22,12 +21,10 @@ from steinsim.data.series import MAX_COUNT, Series, as_number, count_fault
 from steinsim.data.time.dates import parse_time
 from steinsim.errors import InputError
 from steinsim.monitoring.base import Settings
-from steinsim.monitoring.dynamic import MovingCharts
-from steinsim.monitoring.fixed import FixedCharts
-from steinsim.monitoring.models import charts_for, model_of
+from steinsim.monitoring.models import model_of
+from steinsim.monitoring.stepping import RunningCharts
 from steinsim.notation import as_list, finite_or_none, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
-from steinsim.processes.process import Process
 from steinsim.results import Fit, JointArl0, Update
 from steinsim.runlength.scenario import DEFAULT_SEED
 
@@ -129,10 +126,10 @@ class Monitor:
     ) -> None:
         load_plugins(plugin)
         settings = Settings.checked(chart, limit, arl0, joint, lam, seed)
-        self._charts = charts_for(model_of(model, exposure), settings)
-        if isinstance(self._charts, FixedCharts):
-            self._charts.warnings += map(early_warning, self._charts.early_alarms())
-        self._previous = -1
+        in_control = model_of(model, exposure)
+        limits = in_control.limits(settings)
+        limits.warnings += map(early_warning, limits.early_alarms())
+        self._charts = RunningCharts(in_control, limits)
         self.row: int = (
             0 if isinstance(model, str) else model.get("regression", {}).get("last_row", 0)
         )
@@ -146,19 +143,19 @@ class Monitor:
 
     @property
     def charts(self) -> list[str]:
-        return [chart.label for chart in self._charts.scheme]
+        return [chart.label for chart in self._charts.limits.scheme]
 
     @property
     def limits(self) -> list[float]:
-        return self._charts.limits
+        return self._charts.limits.values
 
     @property
     def lam(self) -> float:
-        return self._charts.settings.lam
+        return self._charts.limits.settings.lam
 
     @property
     def warnings(self) -> list[str]:
-        return self._charts.warnings
+        return self._charts.limits.warnings
 
     @property
     def first_alarms(self) -> dict[str, int | None]:
@@ -170,7 +167,7 @@ class Monitor:
 
         Where the mean moves, it is for the rows so far.
         """
-        return self._charts.joint_arl0()
+        return self._charts.limits.joint_arl0()
 
     def update(
         self,
@@ -203,28 +200,29 @@ class Monitor:
         last_date = self._last_date if series.times is None else self._later(series.times[0])
         charts = self._charts
         has_size = exposure is not None or n is not None
-        if has_size and not self._has_counts and isinstance(charts.model, Process):
-            model = model_of(self.model, exposure is not None, n_by_row=n is not None)
-            charts = charts_for(model, charts.settings)
-        watched = charts.take(series, np.array([self._previous]), ignore_progress)
+        if has_size and not self._has_counts:
+            model = charts.model.with_sizes(exposure is not None, n is not None)
+            if model is not charts.model:
+                charts = RunningCharts(model, model.limits(charts.limits.settings))
+        watched = charts.take(series)
         self._charts, self._has_counts, self._last_date = charts, True, last_date
-        self._previous, self.row = int(series.counts[0]), self.row + 1
+        self.row += 1
         alarms = [label for label, on in zip(self.charts, watched.alarms[:, 0], strict=True) if on]
         self._first_alarms = dict.fromkeys(alarms, self.row) | self._first_alarms
-        found: Update = {
+        update: Update = {
             "row": self.row,
             "statistics": dict(zip(self.charts, watched.statistics[:, 0].tolist(), strict=True)),
             "alarms": alarms,
         }
-        if isinstance(charts, MovingCharts):
-            found["expected"] = float(watched.expected[0])
-            found["lcl"] = dict(
+        if not charts.limits.is_constant:
+            update["expected"] = float(watched.expected[0])
+            update["lcl"] = dict(
                 zip(self.charts, map(finite_or_none, watched.lcl[:, 0]), strict=True)
             )
-            found["ucl"] = dict(
+            update["ucl"] = dict(
                 zip(self.charts, map(finite_or_none, watched.ucl[:, 0]), strict=True)
             )
-        return found
+        return update
 
     def _later(self, date: np.datetime64) -> np.datetime64:
         """So that a daily job that is run twice does not count a row twice."""
@@ -235,12 +233,13 @@ class Monitor:
 
     def skip(self) -> None:
         """Pass over a missing count: the row advances, and the statistics stay."""
-        self.row, self._previous = self.row + 1, -1
+        self.row += 1
+        self._charts.model.skip()
 
     def _plugins(self) -> list[Code]:
         model = self._charts.model
-        own = [model.family.code] if isinstance(model, Process) and model.family.code else []
-        return [*own, *(code for chart in self._charts.scheme for code in chart.plugins)]
+        own = [model.family.code] if model.family.code else []
+        return [*own, *(code for chart in self._charts.limits.scheme for code in chart.plugins)]
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write the design and the state as JSON, replacing the file at once.
@@ -252,15 +251,14 @@ class Monitor:
         """
         fields = {
             "creator": "steinsim.Monitor",
-            "format_version": self._charts.format_version,
+            "format_version": self._charts.model.format_version,
             **{
                 name: getattr(self, name)
                 for name in ("model", "charts", "limits", "lam", "row", "first_alarms", "warnings")
             },
-            "seed": self._charts.settings.seed,
-            "weights": weight_fingerprints(self._charts.scheme),
+            "seed": self._charts.limits.settings.seed,
+            "weights": weight_fingerprints(self._charts.limits.scheme),
             "plugins": {code.name: code.kept() for code in self._plugins()},
-            "previous": self._previous,
             **self._charts.saved(),
         }
         if self._last_date is not None:
@@ -320,8 +318,8 @@ class Monitor:
                     f"the plug-in {code.name} has changed since; use the one that is saved there"
                 )
         self._charts.restore(fields)
-        self._charts.warnings = list(fields["warnings"])
-        self._previous, self.row = int(fields["previous"]), int(fields["row"])
+        self._charts.limits.warnings = list(fields["warnings"])
+        self.row = int(fields["row"])
         self._has_counts = self.row > 0
         if "last_date" in fields:
             self._last_date = np.datetime64(fields["last_date"], "s")

@@ -5,8 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from steinsim.calibration.dynamic import Step
 from steinsim.charts.chart import Scheme, scheme_label
+from steinsim.charts.recursion import RowRule
+from steinsim.data.series import Series
 from steinsim.errors import InputError
+from steinsim.fitting.regression.model import RowModel
+from steinsim.phase1.dynamic import alarms_by_row, true_rows
 from steinsim.processes.base import MAX_INDEX
 from steinsim.processes.families import usual_family
 from steinsim.processes.moments import autocorrelation, dispersion_index, variance
@@ -28,6 +33,10 @@ def shifted_mean(mean: float, deviation: float, highest: float, scheme: Scheme) 
     return min(mean + SHIFT * deviation, (mean + highest) / 2)
 
 
+def _parts(scheme: Scheme, joint: bool) -> list[slice]:
+    return [slice(None)] if joint else [slice(at, at + 1) for at in range(len(scheme))]
+
+
 def _changes(model: Process, scheme: Scheme) -> Iterator[tuple[str, Process]]:
     mean = shifted_mean(model.mu, math.sqrt(variance(model)), model.n or MAX_MEAN, scheme)
     rounded = round(mean, 2 - math.floor(math.log10(abs(mean - model.mu) or 1)) - 1)
@@ -39,9 +48,12 @@ def _changes(model: Process, scheme: Scheme) -> Iterator[tuple[str, Process]]:
 
 
 def delay_costs(cell: Cell, plain: Sequence[float], joint: bool, seed: int) -> list[DelayCost]:
-    """`cell` has the guaranteed limits. A change that the model does not allow is left out."""
+    """Return the delays at the `plain` limits and at the guaranteed ones, which `cell` has.
+
+    A change that the model does not allow is left out.
+    """
     costs: list[DelayCost] = []
-    for part in [slice(None)] if joint else [slice(at, at + 1) for at in range(len(plain))]:
+    for part in _parts(cell.scheme, joint):
         scheme = cell.scheme[part]
         for change, process in _changes(cell.model, scheme):
             with suppress(InputError):
@@ -60,3 +72,49 @@ def delay_costs(cell: Cell, plain: Sequence[float], joint: bool, seed: int) -> l
                     }
                 )
     return costs
+
+
+def _changes_by_row(
+    model: RowModel, future: Series, scheme: Scheme
+) -> Iterator[tuple[str, RowModel]]:
+    laws = model.laws(future).law
+    mean, n = float(laws.mean.mean()), None if laws.n is None else float(laws.n.mean())
+    variance = float(model.law(mean, n).variance)
+    moved = shifted_mean(mean, math.sqrt(variance), n or math.inf, scheme)
+    step = math.log(moved / mean * ((n - mean) / (n - moved) if n else 1))
+    coefficients = (model.coefficients[0] + step, *model.coefficients[1:])
+    yield f"mean × {moved / mean:.3g}", replace(model, coefficients=coefficients)
+    wide = model.with_dispersion(1.0)
+    least = mean * (1 - mean / (n or math.inf))
+    most = float(wide.law(mean, n).variance)
+    dispersion = (DISPERSION * variance - least) / max(most - least, 1e-300)
+    if n is None or dispersion < 1:
+        yield f"index × {DISPERSION:.3g}", replace(wide, dispersion=dispersion)
+
+
+def delay_costs_by_row(
+    model: RowModel,
+    future: Series,
+    scheme: Scheme,
+    rules: Sequence[RowRule],
+    steps: tuple[Sequence[Step], Sequence[Step]],
+    joint: bool,
+    seed: int,
+) -> list[DelayCost]:
+    """Return the delays on `future`, for which `steps` has the plain and the guaranteed limits."""
+
+    def delay(part: slice, limits: Sequence[Step], changed: RowModel) -> float | None:
+        own = (step._replace(bounds=step.bounds[part]) for step in limits)
+        alarms, _ = alarms_by_row(rules[part], own, true_rows([changed], future, 1024), seed, 0.01)
+        return float(alarms.arls[0]) if alarms.signals[0] > alarms.paths / 10 else None
+
+    return [
+        {
+            "chart": scheme_label(scheme[part]),
+            "change": change,
+            "plain": delay(part, steps[0], changed),
+            "guaranteed": delay(part, steps[1], changed),
+        }
+        for part in _parts(scheme, joint)
+        for change, changed in _changes_by_row(model, future, scheme)
+    ]

@@ -1,7 +1,7 @@
 """Limits by row under true models that are not the fitted one: false alarms, and a guarantee.
 
 A guarantee moves each limit outward by a share of its distance from the centre line. That share is
-found on rows that stand for the future, so a limit still depends on no later row. The error of a
+records on rows that stand for the future, so a limit still depends on no later row. The error of a
 trend grows as the trend is carried further, and the share grows with it.
 """
 
@@ -42,7 +42,7 @@ def future_rows(baseline: Series, count: int) -> Series:
 
 
 def true_rows(models: Sequence[RowModel], series: Series, paths: int) -> TrueRows:
-    """With so many paths under each model."""
+    """Return the laws of the series' rows under each model, with so many paths for each."""
     widest = max(models, key=lambda model: model.dispersion)
     means = np.column_stack([model.means(series) for model in models])
     n = None if (items := widest.items(series)) is None else items[:, None]
@@ -57,7 +57,10 @@ def true_rows(models: Sequence[RowModel], series: Series, paths: int) -> TrueRow
 def alarms_by_row(
     rules: Sequence[RowRule], steps: Iterable[Step], true: TrueRows, seed: int, least: float
 ) -> tuple[Alarms, int]:
-    """And the number of rows watched, which is until under a share `least` of the paths is left."""
+    """Return the false alarms under each true model, and the number of rows simulated.
+
+    The paths stop once less than a share `least` of them is left.
+    """
     owners = true.owners
     paths = RowPaths(dict(enumerate(rules)), len(owners), stream_key(seed, "rows", "real"), true)
     lengths, alive = survival(paths, steps, least)
@@ -66,7 +69,7 @@ def alarms_by_row(
 
 
 class Widening(NamedTuple):
-    """For each chart."""
+    """How far a guarantee moves each chart's limits outward."""
 
     factors: np.ndarray  # of a limit's distance from the centre line, just after the baseline
     least: np.ndarray  # what a shorter distance counts as; with rare counts one can be 0 or less
@@ -80,10 +83,10 @@ class Widening(NamedTuple):
     def units(self, rules: Sequence[RowRule], step: Step) -> np.ndarray:
         return np.maximum(_distances(rules, step), self.least[:, None]) * [-1, 1]
 
-    def applied(self, rules: Sequence[RowRule], step: Step, lead: float) -> np.ndarray:
+    def applied(self, rules: Sequence[RowRule], step: Step) -> np.ndarray:
         is_watched = np.isfinite(step.bounds)
         units = np.where(is_watched, self.units(rules, step), 0)
-        bounds = step.bounds + (self.factors_at(lead)[:, None] - 1) * units
+        bounds = step.bounds + (self.factors_at(step.row.lead)[:, None] - 1) * units
         is_count = np.array([[rule.is_count] for rule in rules])
         return np.where(is_count, np.floor(bounds * [-1, 1]) * [-1, 1] + 0.0, bounds)
 
@@ -104,7 +107,7 @@ def _excursions(
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """A row on: each chart, its paths that signal, and the least factors with which they do not."""
     units = plain.units(rules, step)
-    for chart, values in paths.advance(step.row, step.follows).items():
+    for chart, values in paths.advance(step.row).items():
         (lower, upper), (below, above) = step.bounds[chart], units[chart]
         beyond = np.flatnonzero((values < lower) | (values > upper))
         z = values[beyond]
@@ -136,14 +139,13 @@ def _growth(
 def _record_rows(
     rules: Sequence[RowRule],
     steps: Sequence[Step],
-    leads: np.ndarray,
     plain: Widening,
     paths: RowPaths,
 ) -> Iterator[np.ndarray]:
     """Rows of (path, time, chart, the least first factor with which it is no signal)."""
     highest = np.ones((len(rules), paths.size))
-    for time, (step, lead) in enumerate(zip(steps, leads, strict=True), 1):
-        growth = plain.factors_at(lead)
+    for time, step in enumerate(steps, 1):
+        growth = plain.factors_at(step.row.lead)
         for chart, beyond, needed in _excursions(rules, step, plain, paths):
             sizes = needed / growth[chart]
             is_record = sizes > highest[chart, beyond]
@@ -160,7 +162,10 @@ def widening_for(
     aim: tuple[float, float, bool],
     seed: int,
 ) -> Widening:
-    """`steps` has the plain limits on `future`; `aim` the share, the ARL₀ and if that is joint."""
+    """Return the widening with which a share of the true models reaches the target ARL₀.
+
+    `steps` has the plain limits on `future`, and `aim` the share, the ARL₀ and whether it is joint.
+    """
     share, arl0, joint = aim
     ones, leads = np.ones(len(rules)), truths.models[0].terms.leads(future)
     plain = Widening(ones, _least_distances(rules, steps), np.zeros(1), ones[:, None])
@@ -173,16 +178,16 @@ def widening_for(
     if leads.any():  # the growth is only a shape; the factors below are what keeps the promise
         growth = _growth(rules, steps, plain, paths("growth"), truths, share)
         plain = plain._replace(leads=np.sort(leads), growth=growth)
-    found = np.concatenate([*_record_rows(rules, steps, leads, plain, paths("guarantee"))])
-    found = found[np.argsort(found[:, 0], kind="stable")]
-    ends = found[:, 0].searchsorted(np.arange(len(truths.models) + 1) * _GUARANTEE_PATHS)
+    highs = np.concatenate([*_record_rows(rules, steps, plain, paths("guarantee"))])
+    highs = highs[np.argsort(highs[:, 0], kind="stable")]
+    ends = highs[:, 0].searchsorted(np.arange(len(truths.models) + 1) * _GUARANTEE_PATHS)
     lengths, capped = np.full(_GUARANTEE_PATHS, len(steps)), np.ones(_GUARANTEE_PATHS, bool)
 
     def level(units: np.ndarray, target: float, lowest: float) -> float:
         """A chart whose unit is infinite does not count."""
         levels = []
         for first, last in itertools.pairwise(ends):
-            own = found[first:last]
+            own = highs[first:last]
             own = own[np.isfinite(units[own[:, 2].astype(int)])]
             run, time, chart = own[:, :3].T.astype(int)
             sizes = own[:, 3] / units[chart]

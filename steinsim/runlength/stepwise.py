@@ -76,6 +76,18 @@ class Population:
         return statistics
 
 
+def trace_rows(
+    rule: RowRule, state: np.ndarray, rows: Sequence[Row], counts: np.ndarray, previous: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return one chart's statistics along these rows, from a state, and the state after them."""
+    path, statistics = Population(rule.recursion, LANES, keep_in_range=True), np.empty(len(rows))
+    path.states[:] = state[:, None]
+    for at, row in enumerate(rows):
+        terms = rule.terms_at(row, counts[at : at + 1], previous[at : at + 1])
+        statistics[at] = path.advance(terms, np.zeros(LANES, np.int64))[0]
+    return statistics, path.states[:, 0].copy()
+
+
 _SLOTS = 2**16
 
 
@@ -121,6 +133,8 @@ class TrueRows(NamedTuple):
 
 
 class RowPaths:
+    """Simulated paths of charts, whose counts follow the rows' own laws or else `true`."""
+
     def __init__(
         self, rules: Mapping[int, RowRule], size: int, key: np.ndarray, true: TrueRows | None = None
     ) -> None:
@@ -156,9 +170,9 @@ class RowPaths:
         last, self._last = self._last, row.given(self._last).draw(self._random, self.size)
         return self._last, last if follows else None
 
-    def advance(self, row: Row, follows: bool) -> dict[int, np.ndarray]:
-        """The statistics by chart. `follows`: the count of the row before is known."""
-        drawn, last = self._draw(self._true.at(self._time) if self._true else row, follows)
+    def advance(self, row: Row) -> dict[int, np.ndarray]:
+        """Draw a count for each path, and return the paths' statistics by chart."""
+        drawn, last = self._draw(self._true.at(self._time) if self._true else row, row.follows)
         self._time += 1
         counts, previous, places = _distinct(drawn, last if row.rho else None)
         return {

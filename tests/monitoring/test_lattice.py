@@ -1,7 +1,7 @@
 import numpy as np
 
 from steinsim.charts.ties import Lattice
-from steinsim.monitoring import fixed
+from steinsim.monitoring import stepping
 
 
 def test_short_and_long_series_take_the_same_steps(monkeypatch):
@@ -11,9 +11,9 @@ def test_short_and_long_series_take_the_same_steps(monkeypatch):
     counts = np.concatenate(stretches)
     found = []
     for most in (0, len(counts)):
-        monkeypatch.setattr(fixed, "_MOST_UNCOMPILED", most)
+        monkeypatch.setattr(stepping, "_MOST_UNCOMPILED", most)
         parts = np.array([20.0, 0, 0, 0])
-        alarms = fixed._lattice_alarms(lattice, parts, counts, np.roll(counts, 1))
+        alarms = stepping._lattice_alarms(lattice, parts, counts, np.roll(counts, 1))
         found.append((alarms.tolist(), parts.tobytes()))
     assert found[0] == found[1]
     assert (alarms[1099], alarms[1700]) == (False, True)

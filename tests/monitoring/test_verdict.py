@@ -11,6 +11,7 @@ from benchmarks import verdict as measured
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.fitting.regression.fit import regressions
 from steinsim.fitting.regression.model import RowModel, row_model_of
+from steinsim.monitoring.models import MovingModel, StationaryModel
 from steinsim.monitoring.verdict import verdict
 from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
 from steinsim.monitoring.verdict.stationary import TableExpectation
@@ -26,6 +27,7 @@ QUIET = [4, 7, 5, 2, 6, 3, 9, 5, 4, 6, 1, 8]  # like poi(mu=5)
 
 def judge(counts, model, baseline=None, alarms=(), **columns):
     model = process(model) if isinstance(model, str) else model
+    model = MovingModel(model) if isinstance(model, RowModel) else StationaryModel(model)
     baseline = None if baseline is None else as_series(baseline)
     return verdict(as_series(counts)._replace(**columns), model, baseline, np.array(alarms, int))
 
@@ -221,10 +223,10 @@ def test_a_plain_process_loads_no_heavy_library():
     program = """
 import sys, numpy as np
 from steinsim.monitoring.verdict import verdict
-from steinsim.processes.labels import parse_process
+from steinsim.monitoring.models import model_of
 from tests.data.support import as_series
 series = as_series([2, 1, 6, 60, 6, 7])
-verdict(series, parse_process("poi(mu=2, rho=0.5)").complete(), series, np.array([]))
+verdict(series, model_of("poi(mu=2, rho=0.5)"), series, np.array([]))
 assert not {"scipy.stats", "statsmodels"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True)
@@ -251,7 +253,11 @@ def test_a_trend_that_is_carried_far_is_seldom_a_change(random):
         series = as_series(counts)
         baseline = series.part(series.rows <= 40)
         model = regressions(baseline, Terms.of(baseline, (), True), None, "poi")[0].model
-        named += bool(verdict(series.part(series.rows > 40), model, baseline, np.array([])).change)
+        named += bool(
+            verdict(
+                series.part(series.rows > 40), MovingModel(model), baseline, np.array([])
+            ).change
+        )
     assert named <= 10
 
 

@@ -16,7 +16,7 @@ from steinsim.fitting.posterior import plausible_processes
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.fitting.regression.model import RowModel, row_model_of
 from steinsim.monitoring.base import Settings
-from steinsim.monitoring.dynamic import MovingCharts
+from steinsim.monitoring.dynamic import DynamicLimits
 from steinsim.phase1.dynamic import alarms_by_row, future_rows, true_rows, widening_for
 from steinsim.phase1.samples import Baseline
 from steinsim.processes.families import FAMILIES
@@ -232,13 +232,13 @@ def test_by_row_the_widening_is_that_of_the_true_model_at_the_guaranteed_share()
     """For a Shewhart chart, the limit that each true model needs is a Poisson quantile."""
     rows = future_rows(as_series(np.full(10, 100)), 150)
     settings = Settings.checked("shewhart(side=upper)", None, 50, False, 0.1, 1)
-    rules, steps = MovingCharts(row_model_of("poi(mu=100)", False), settings).rehearsal(rows)
+    rules, steps = DynamicLimits(row_model_of("poi(mu=100)", False), (), settings).preview(rows)
     plain = list(steps)
     models = [row_model_of(f"poi(mu={mean})", False) for mean in range(100, 200, 10)]
     truths = PosteriorSample(models, np.full(10, 0.1))
     for share, mean in ((0.7, 160), (0.9, 180)):
         widening = widening_for(rules, plain, rows, truths, (share, 50, False), 1)
-        ucl = widening.applied(rules, plain[0], 0)[0, 1]
+        ucl = widening.applied(rules, plain[0])[0, 1]
         assert ucl == pytest.approx(stats.poisson.isf(1 / 50, mean), abs=2)
 
 
@@ -261,14 +261,14 @@ def test_a_growing_widening_gives_the_guaranteed_share_of_true_trends_their_arl0
         return RowModel(FAMILIES["poi"], (math.log(50), slope), Terms(trend_origin=10.0))
 
     rows = future_rows(as_series(np.full(10, 50)), 150)
-    charts = MovingCharts(trend(0.0), Settings.checked("ewma", None, 100, False, 0.1, 1))
-    rules, steps = charts.rehearsal(rows)
+    charts = DynamicLimits(trend(0.0), (), Settings.checked("ewma", None, 100, False, 0.1, 1))
+    rules, steps = charts.preview(rows)
     plain, models = list(steps), [trend(slope) for slope in np.arange(10) / 1000]
     aim = 0.8, 100, False
     charts.widening = widening_for(
         rules, plain, rows, PosteriorSample(models, np.full(10, 0.1)), aim, 1
     )
-    wide = charts.widened(rules, plain, trend(0.0).terms.leads(rows))
+    wide = charts.with_widening(rules, plain)
     arls = alarms_by_row(rules, wide, true_rows(models, rows, 512), 2, 0)[0].arls
     assert arls[7] > 0.75 * 100 and (arls[:7] > 100).all() and arls[9] < 100
     assert charts.widening.factors[0] < 1.5 and charts.widening.factors_at(150)[0] > 10

@@ -23,7 +23,7 @@ from steinsim.processes.time_varying import RowLaws
 MAX_HARMONICS = 3
 _ROWS_FOR_A_TERM = 3
 _LEAST_EXCESS = 1e-4  # of the dispersion index over 1
-_LEAST_TURNS, _MOST_TURNS = 4, 200  # of estimates that are fitted in turn
+_LEAST_TURNS, _MOST_TURNS = 4, 200  # of estimates that are found in turn
 _SETTLED = 1e-4  # the gain of log-likelihood in a turn
 
 
@@ -39,7 +39,7 @@ class Regression(NamedTuple):
 
 def loglik_of(laws: RowLaws, series: Series) -> float:
     if laws.rho or not laws.is_constant:
-        return float(laws.sizes(series.previous()).logpmf(series.counts).sum())
+        return float(laws.given(series.previous()).logpmf(series.counts).sum())
     counts, times = np.unique(series.counts, return_counts=True)
     return float(laws.part(0).law.logpmf(counts) @ times)
 

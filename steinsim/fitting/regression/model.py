@@ -1,6 +1,7 @@
 """A regression model for counts, which gives each row a law of its own."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from steinsim.processes.base import MAX_INDEX, Family
 from steinsim.processes.families import ROW_FAMILIES, usual_family
 from steinsim.processes.labels import usual_term
 from steinsim.processes.process import MAX_MEAN, MAX_N, checked_rho
-from steinsim.processes.time_varying import MAX_ROW_MEAN, RowLaw, RowLaws, with_mean
+from steinsim.processes.time_varying import MAX_ROW_MEAN, Row, RowLaw, RowLaws, with_mean
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,27 @@ class RowModel:
                 f" {MAX_ROW_MEAN:g}; check its exposure, covariates and trend"
             )
         return RowLaws(with_mean(self.law(means, self.items(series)), means), self.rho)
+
+    def rows(
+        self, series: Series, previous: np.ndarray, lam: float, last: Row | None = None
+    ) -> list[Row]:
+        """Return the series' rows one by one, as the charts take them, going on from `last`."""
+        law = self.laws(series).law
+        items = [None] * len(series.rows) if law.n is None else law.n.tolist()
+        follows, leads = (previous >= 0).tolist(), self.terms.leads(series).tolist()
+        return self.rows_from(zip(law.mean.tolist(), items, follows, leads, strict=True), lam, last)
+
+    def rows_from(
+        self, values: Iterable[tuple[float, int | None, bool, float]], lam: float, last: Row | None
+    ) -> list[Row]:
+        """Return the rows that have these values of the mean, n, `follows` and `lead`."""
+        rows = []
+        for mean, n, follows, lead in values:
+            before, smoothed = (last.law.mean, last.smoothed_mean) if last else (mean, mean)
+            smoothed += lam * (mean - smoothed)
+            last = Row(self.law(mean, n), self.rho, before, smoothed, follows, lead)
+            rows.append(last)
+        return rows
 
     def to_json(self) -> dict[str, Any]:
         terms = self.terms._asdict() | {

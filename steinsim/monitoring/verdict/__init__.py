@@ -5,14 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from steinsim.data.series import Series
-from steinsim.fitting.regression.model import RowModel
-from steinsim.monitoring.verdict.alternatives import Expectation
+from steinsim.monitoring.base import InControlModel
 from steinsim.monitoring.verdict.estimation_error import FitError
 from steinsim.monitoring.verdict.search import Episode, search
-from steinsim.monitoring.verdict.stationary import TableExpectation
 from steinsim.monitoring.verdict.text import Wording, alarm_state
-from steinsim.monitoring.verdict.time_varying import RowExpectation
-from steinsim.processes.process import Process
 from steinsim.results import Change
 
 
@@ -20,12 +16,6 @@ class Verdict(NamedTuple):
     diagnosis: list[str]  # the best supported first; empty where the counts show no change
     change: Change | None
     sentence: str
-
-
-def _expectation(series: Series, model: Process | RowModel) -> Expectation:
-    if isinstance(model, Process):
-        return TableExpectation(series, model)
-    return RowExpectation(series, model)
 
 
 def _change(series: Series, episode: Episode) -> Change:
@@ -44,24 +34,23 @@ def _change(series: Series, episode: Episode) -> Change:
 
 
 def verdict(
-    series: Series, model: Process | RowModel, baseline: Series | None, alarm_rows: np.ndarray
+    series: Series, model: InControlModel, baseline: Series | None, alarm_rows: np.ndarray
 ) -> Verdict:
-    """On the monitored rows. `baseline` has those that the model was fitted to, if it was.
+    """Judge the monitored rows. `baseline` has those that the model was fitted to, if it was.
 
     The sorted `alarm_rows` only go into the sentence: the verdict does not depend on the charts.
     """
     alarms = alarm_state(series, alarm_rows)
-    if isinstance(model, Process) and not model.has_table:
+    if model.has_long_memory:
         refusal = (
             f"No change can be named, because {model.family.name} has a longer memory than a"
             " Markov chain; go by the charts."
         )
         return Verdict([], None, f"{refusal} {alarms}")
-    expectation = _expectation(series, model)
+    expectation = model.expectation(series)
     error = None
     if baseline is not None:
-        residuals = np.append(_expectation(baseline, model).residuals, expectation.residuals)
-        error = FitError(model, baseline, series, residuals)
+        error = FitError(model.expectation(baseline), expectation)
     findings = search(series.counts, expectation, error)
     kinds = [kind for episode in findings.episodes for kind in episode.kinds]
     words = Wording(series, model, expectation).of(findings)

@@ -17,12 +17,12 @@ _FINE_STEPS = 9
 
 class Alternative(NamedTuple):
     kind: str
-    logs: Callable[[], np.ndarray]  # made when asked for, so that only one is held at a time
+    log_ratios: Callable[[], np.ndarray]  # made when asked for, so that only one is held at a time
 
     def ratios(self) -> np.ndarray:
         """For each row, the log of its count's chance after the change over that in control."""
         most = _MOST_TO_OVERDISPERSION if self.kind == OVER else _MOST_OF_A_ROW
-        return np.asarray(np.clip(self.logs(), -_MOST_OF_A_ROW, most))
+        return np.asarray(np.clip(self.log_ratios(), -_MOST_OF_A_ROW, most))
 
 
 class Expectation(Protocol):
@@ -31,6 +31,13 @@ class Expectation(Protocol):
     means: np.ndarray  # whatever the last count was
     zero_chances: np.ndarray
     residuals: np.ndarray  # given the last count, in standard deviations
+
+    @property
+    def variance(self) -> float | None:
+        """The variance of a count, where all are independent and have the same."""
+
+    def design(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the design matrix of the mean, and each row's information on its level."""
 
     def alternatives(self) -> list[Alternative]: ...
 

@@ -8,24 +8,13 @@ import math
 
 import numpy as np
 
-from steinsim.data.series import Series
-from steinsim.fitting.regression.model import RowModel
+from steinsim.monitoring.verdict.alternatives import Expectation
 from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER
-from steinsim.monitoring.verdict.time_varying import slopes
-from steinsim.processes.process import Process
 
 _WILD_RESIDUAL = 6.0
 _LARGEST_NOISE = 3.0  # of a residual, so that another outbreak is not taken for noise
 _MOST_CORRELATION = 0.9
 _LEAST_VARIANCE = 1e-3
-
-
-def _design(model: Process | RowModel, series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """The terms of the mean, and each row's information on its level."""
-    if isinstance(model, Process):
-        return np.ones((len(series.rows), 1)), np.ones(len(series.rows))
-    law = model.laws(series).law
-    return np.column_stack([*model.terms.columns(series).values()]), slopes(law) ** 2 / law.variance
 
 
 def _variance_inflation(correlation: float, rows: int) -> float:
@@ -34,20 +23,18 @@ def _variance_inflation(correlation: float, rows: int) -> float:
 
 
 class FitError:
-    def __init__(
-        self, model: Process | RowModel, baseline: Series, series: Series, residuals: np.ndarray
-    ) -> None:
-        """`residuals` are the baseline's, and then those of the monitored rows."""
-        self.baseline_rows = len(baseline.rows)
+    def __init__(self, baseline: Expectation, monitored: Expectation) -> None:
+        self.baseline_rows = len(baseline.residuals)
+        residuals = np.append(baseline.residuals, monitored.residuals)
         self._residuals = np.clip(residuals, -_WILD_RESIDUAL, _WILD_RESIDUAL)
         squares = self._residuals[: self.baseline_rows] ** 2
         self._baseline_variance = max(float(squares.mean()), _LEAST_VARIANCE)
-        design, weights = _design(model, baseline)
+        design, weights = baseline.design()
         scales = np.maximum(np.abs(design).max(axis=0), 1e-300)
         design = design / scales
         self._covariance = np.linalg.pinv(design.T * weights @ design, 1e-14, hermitian=True)
         self._spare_rows = max(self.baseline_rows - len(scales), 1)
-        design, self._weights = _design(model, series)
+        design, self._weights = monitored.design()
         self._design = design / scales
         # The variance of each row's fitted mean, over that of its count.
         self._leverages = self._weights * (self._design @ self._covariance * self._design).sum(1)

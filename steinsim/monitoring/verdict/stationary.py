@@ -90,6 +90,13 @@ class TableExpectation:
         deviations = series.counts - self._next_means[self._law_of_row]
         self.residuals = deviations / np.sqrt(variances[self._law_of_row])
 
+    @property
+    def variance(self) -> float | None:
+        return None if self._model.is_dependent else variance(self._model)
+
+    def design(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.ones((len(self._counts), 1)), np.ones(len(self._counts))
+
     def _ratio_tables(self, powers: list[float], shifts: list[np.ndarray]) -> list[np.ndarray]:
         """For each power and shift of the next means, log ratios by law and bin."""
         means, values, log_widths = self._next_means, self._values, np.log(self._widths)

@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from steinsim.data.series import Series
-from steinsim.fitting.regression.model import RowModel
+from steinsim.monitoring.base import InControlModel
 from steinsim.monitoring.verdict.alternatives import Expectation
 from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, ZEROS
 from steinsim.monitoring.verdict.search import COVERAGE, Episode, Findings
-from steinsim.processes.moments import variance
-from steinsim.processes.process import Process
 
 _SURELY_PASSED = 0.9
 
@@ -35,9 +33,9 @@ def _from_to(before: float, after: float, unit: str = "") -> str:
     return f"from {first}{unit} to {second}{unit}"
 
 
-def _mean_change(verb: str, part: Series, model: Process | RowModel, means: np.ndarray) -> str:
+def _mean_change(verb: str, part: Series, model: InControlModel, means: np.ndarray) -> str:
     total, expected = float(part.counts.sum()), float(means.sum())
-    if isinstance(model, RowModel) and model.terms.names:
+    if model.terms.names:
         observed, usual = _pair(total / len(means), expected / len(means))
         return (
             f"the counts {verb} to {_pair(1, total / expected)[1]} times the expected (a mean of"
@@ -54,10 +52,10 @@ def _mean_change(verb: str, part: Series, model: Process | RowModel, means: np.n
     return f"the mean {verb} {_from_to(expected / len(means), total / len(means))}"
 
 
-def _variance_change(verb: str, model: Process | RowModel, residuals: np.ndarray) -> str:
+def _variance_change(verb: str, variance: float | None, residuals: np.ndarray) -> str:
     factor = float(np.mean(residuals**2))
-    if isinstance(model, Process) and not model.is_dependent:
-        return f"the variance {verb} {_from_to(variance(model), factor * variance(model))}"
+    if variance is not None:
+        return f"the variance {verb} {_from_to(variance, factor * variance)}"
     return f"the variance {verb} to {_pair(1, factor)[1]} times the expected"
 
 
@@ -70,7 +68,7 @@ def _wild_one(residuals: np.ndarray) -> int | None:
 
 
 class Wording:
-    def __init__(self, series: Series, model: Process | RowModel, expectation: Expectation) -> None:
+    def __init__(self, series: Series, model: InControlModel, expectation: Expectation) -> None:
         self.series = series
         self.model = model
         self.expectation = expectation
@@ -95,7 +93,8 @@ class Wording:
         if kind in (MEAN_UP, MEAN_DOWN):
             part = self.series.part(held)
             return _mean_change(verb, part, self.model, expectation.means[held]) + aside
-        return f"{_variance_change(verb, self.model, expectation.residuals[held])} ({kind}){aside}"
+        change = _variance_change(verb, expectation.variance, expectation.residuals[held])
+        return f"{change} ({kind}){aside}"
 
     def _when(self, episode: Episode) -> str:
         start = self.series.place(episode.stretch.start)

@@ -61,13 +61,11 @@ def _logs_at_variance(law: RowLaw, factor: float, counts: np.ndarray) -> np.ndar
     return np.where(excess > 0, wider.logpmf(counts), narrower) if (excess > 0).any() else narrower
 
 
-def slopes(law: RowLaw) -> np.ndarray:
-    """Of the means, in their logs or log-odds."""
-    return np.asarray(law.mean * (1 if law.n is None else 1 - law.mean / law.n))
-
-
 class RowExpectation:
+    variance = None
+
     def __init__(self, series: Series, model: RowModel) -> None:
+        self._series, self._terms = series, model.terms
         self._laws = model.laws(series)
         self._is_zero = series.counts == 0
         # A wild count says little of the next, and must not make that one look wild too.
@@ -81,6 +79,10 @@ class RowExpectation:
         self.means = self._laws.law.mean
         self.zero_chances = np.exp(self._zero_logs)
         self.residuals = (series.counts - self._law.mean) / np.sqrt(self._law.variance)
+
+    def design(self) -> tuple[np.ndarray, np.ndarray]:
+        law, columns = self._laws.law, self._terms.columns(self._series)
+        return np.column_stack([*columns.values()]), law.link_slope**2 / law.variance
 
     def _at_mean(self, factor: float) -> np.ndarray:
         law = self._laws.law
@@ -99,7 +101,7 @@ class RowExpectation:
 
     def alternatives(self) -> list[Alternative]:
         law, rows = self._laws.law, len(self._counts)
-        variation = float(np.mean(slopes(law) ** 2 / law.variance)) ** -0.5
+        variation = float(np.mean(law.link_slope**2 / law.variance)) ** -0.5
         found = [
             Alternative(kind, partial(self._at_mean, factor**sign))
             for kind, sign in ((MEAN_UP, 1), (MEAN_DOWN, -1))

@@ -1,0 +1,123 @@
+"""The one loop that steps the charts and compares them with their limits."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steinsim._utils.progress import Advance, ignore_progress
+from steinsim.charts.base import Recursion
+from steinsim.charts.ties import Lattice
+from steinsim.data.series import Series
+from steinsim.monitoring.base import InControlModel, Limits
+from steinsim.runlength.jit.user_rng import seeded
+from steinsim.runlength.kernels.updates import trace
+from steinsim.runlength.rng import stream_key
+
+# What each format version of a saved monitor keeps of the state, in the order of the file.
+_STATE_FIELDS = {
+    1: ("previous", "joint_arl0", "states", "lattice_states"),
+    2: ("previous", "regression", "arl0", "joint", "means", "items", "follows", "states"),
+}
+_MOST_UNCOMPILED = 20_000  # rows; Python takes them in less time than compiling does
+
+
+def _lattice_alarms(
+    lattice: Lattice, parts: np.ndarray, counts: np.ndarray, previous: np.ndarray
+) -> np.ndarray:
+    """Moves `parts` along. The compiled step does the same arithmetic."""
+    rule = lattice.recursion(0.0)
+    if len(counts) > _MOST_UNCOMPILED:
+        sides, parts[:] = trace(rule, parts, counts, previous)
+    else:
+        assert callable(rule.step)
+        sides = np.array([rule.step(parts, count, *rule.parameters) for count in counts.tolist()])
+    return np.asarray(sides != 0)
+
+
+class Watched(NamedTuple):
+    """The charts along some rows. Each is [chart, row], except `expected`, which is by row."""
+
+    statistics: np.ndarray
+    alarms: np.ndarray
+    lcl: np.ndarray
+    ucl: np.ndarray
+    centre: np.ndarray
+    expected: np.ndarray
+
+
+def _first_states(rules: Sequence[Recursion], seed: int) -> list[np.ndarray]:
+    key, address = stream_key(seed, "monitor"), np.zeros(1, np.uint64)
+    return [seeded([rule], np.array([rule.start], float), key, address)[0] for rule in rules]
+
+
+def _restored_chart_states(
+    saved: Sequence[Any], rules: Sequence[Recursion], seed: int
+) -> list[np.ndarray]:
+    """Release 0.2.0 saved no position for a chart that draws, so its stream begins at the load."""
+    first = _first_states(rules, seed)
+    whole = [
+        [*state, own[-1]] if rule.stream and len(state) == len(own) - 1 else state
+        for state, own, rule in zip(saved, first, rules, strict=True)
+    ]
+    return _restored_states(whole, first)
+
+
+def _restored_states(saved: Sequence[Any], like: Sequence[np.ndarray]) -> list[np.ndarray]:
+    states = [
+        np.array(state, float).reshape(own.shape) for state, own in zip(saved, like, strict=True)
+    ]
+    if not all(np.isfinite(state).all() for state in states):
+        raise ValueError("states")
+    return states
+
+
+class RunningCharts:
+    """Charts on one series, with their state. `monitor` gives it all rows, and `Monitor` one."""
+
+    def __init__(self, model: InControlModel, limits: Limits) -> None:
+        self.model = model
+        self.limits = limits
+        self._states = self._first_states()  # empty until the limits have settled the charts
+        self._lattice_states = self._split_states()
+
+    def _first_states(self) -> list[np.ndarray]:
+        return _first_states(self.limits.recursions, self.limits.settings.seed)
+
+    def _split_states(self) -> np.ndarray:
+        """For each chart with a lattice, the whole part and the remainder of its statistic."""
+        lattices = self.limits.lattices.items()
+        parts = [lattice.split(self._states[chart][0]) for chart, lattice in lattices]
+        return np.array(parts).reshape(-1, 2)
+
+    def take(self, series: Series, advance: Advance = ignore_progress) -> Watched:
+        """Step the charts through the next rows. The state stays as it was if they are refused."""
+        model, limits = self.model, self.limits
+        block = model.block(series, limits.settings.lam)
+        limits.begin(block)
+        starts = zip(limits.rules, self._states or self._first_states(), strict=True)
+        traces = [model.trace(rule, state, block) for rule, state in starts]
+        statistics = np.array([values for values, _ in traces])
+        bounds = limits.bounds(block, advance)
+        alarms = (statistics < bounds.lower) | (statistics > bounds.upper)
+        lattices = zip(limits.lattices.items(), self._lattice_states, strict=True)
+        for (chart, lattice), parts in lattices:
+            alarms[chart] = _lattice_alarms(lattice, parts, block.counts, block.previous)
+        self._states = [state for _, state in traces]
+        model.update(block)
+        lcl, ucl, centre = (np.broadcast_to(line, alarms.shape) for line in bounds[:3])
+        return Watched(statistics, alarms, lcl, ucl, centre, block.means)
+
+    def saved(self) -> dict[str, Any]:
+        fields = self.model.saved() | self.limits.saved()
+        fields["states"] = [state.tolist() for state in self._states]
+        fields["lattice_states"] = self._lattice_states.tolist()
+        return {name: fields[name] for name in _STATE_FIELDS[self.model.format_version]}
+
+    def restore(self, fields: dict[str, Any]) -> None:
+        limits, settings = self.limits, self.limits.settings
+        self.model.restore(fields, settings.lam)
+        limits.restore(fields)
+        self._states = _restored_chart_states(fields["states"], limits.recursions, settings.seed)
+        split = self._split_states()  # all that release 0.1.0 saved
+        (self._lattice_states,) = _restored_states([fields.get("lattice_states", split)], [split])
