@@ -5,7 +5,6 @@ import gc
 import os
 import subprocess
 import sys
-from collections.abc import Mapping
 from typing import Any
 
 
@@ -24,18 +23,16 @@ else:
     _OWN_GROUP: dict[str, Any] = {"process_group": 0}
 
 
-def start_module(
-    module: str, *arguments: str, settings: Mapping[str, str] | None = None, **streams: Any
-) -> subprocess.Popen[bytes]:
+def start_module(module: str, *arguments: str, **streams: Any) -> subprocess.Popen[bytes]:
     """Start `python -m module` with the arguments, and return its process.
 
-    `settings` are further environment variables, and `streams` go to `subprocess.Popen`.
+    `streams` go to `subprocess.Popen`.
     """
     # So that it finds this steinsim, and the modules of the user's weights.
     path = {"PYTHONPATH": os.pathsep.join(entry or os.getcwd() for entry in sys.path)}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],
-        env={**os.environ, **_ONE_THREAD, **path, **(settings or {})},
+        env={**os.environ, **_ONE_THREAD, **path},
         **streams,
         **_OWN_GROUP,
     )
