@@ -18,7 +18,7 @@ from steinsim.fitting.selection import fit_series
 from steinsim.monitoring.base import InControlModel
 from steinsim.monitoring.models import MovingModel, StationaryModel
 from steinsim.monitoring.verdict import Verdict, verdict
-from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
+from steinsim.monitoring.verdict.alternatives import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
 from steinsim.processes.labels import parse_process
 from steinsim.processes.markov import build_chain
 from steinsim.processes.process import Process

@@ -18,9 +18,8 @@ from steinsim.calibration.limits import (
 from steinsim.charts.chart import DEFAULT_LAM, ChartLike, Scheme, checked_lam
 from steinsim.charts.labels import is_joint, parse_scheme
 from steinsim.errors import InputError
-from steinsim.fitting.candidates import candidate_of
+from steinsim.fitting.candidates import FittedCandidate, candidate_of
 from steinsim.fitting.diagnostics import too_short_to_guarantee
-from steinsim.fitting.fitted import FittedCandidate
 from steinsim.fitting.posterior import plausible_processes
 from steinsim.notation import finite_or_none
 from steinsim.phase1 import conditional_arl

@@ -16,6 +16,7 @@ from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
 from steinsim.processes.markov import stationary_pmf
 from steinsim.processes.process import Process
+from steinsim.processes.tails import marginal_law
 from steinsim.results import Delay, LamCandidate, LamChoice, Tuning
 from steinsim.runlength.scenario import DEFAULT_SEED, Cell, checked_tau
 from steinsim.runlength.threads import overlapping
@@ -167,7 +168,7 @@ def tune(
         "limits": delay["limits"],
         "lcl": delay["lcl"],
         "ucl": delay["ucl"],
-        "weights": chart.weight(counts, in_control).tolist(),
+        "weights": chart.weight(counts, marginal_law(in_control)).tolist(),
         "arl0": designed["arl0"],
         "arl0_se": designed["se"],
         "arl": delay["arl"],

@@ -101,7 +101,7 @@ def _quotas(charts: Sequence[_Sides], wanted: int, first: int) -> list[int]:
 
 
 def _count_limits(row: Row, signs: tuple[int, ...], chance: float) -> list[float]:
-    """For a chart of one independent count, from its law and not from paths."""
+    """Return a Shewhart chart's limits for an independent count, from its law and exactly."""
     counts, sums = row.law.cumulative()
     lower, unused = -math.inf, chance
     if -1 in signs:

@@ -17,6 +17,7 @@ from steinsim.charts.chart import Chart, Scheme, scheme_label
 from steinsim.charts.recursion import RowRule
 from steinsim.processes.markov import stationary_pmf, whole_rows
 from steinsim.processes.process import Process
+from steinsim.processes.tails import marginal_law
 from steinsim.results import EarlyAlarms
 from steinsim.runlength.scenario import Cell
 from steinsim.runlength.simulate import Simulation
@@ -46,7 +47,7 @@ def alarms_on_ordinary_zeros(chart: Chart, model: Process) -> bool:
     """
     if chart.weight is None or model.mu >= 1:
         return False
-    is_unbounded = chart.weight(np.array([1]), model)[0] == 0
+    is_unbounded = chart.weight(np.array([1]), marginal_law(model))[0] == 0
     return bool(is_unbounded) and _chance_of_zeros(model) >= _ORDINARY_CHANCE
 
 
@@ -100,6 +101,7 @@ def early_alarms_by_row(
 
 
 def early_warning(early: EarlyAlarms) -> str:
+    """Return the warning about a chart whose false alarms come early."""
     return (
         f"false alarms of {early['chart']} come much earlier than an ARL₀ of"
         f" {early['arl0']:,.0f} suggests: the median run length is {early['median']:,}"

@@ -28,23 +28,25 @@ _LOWEST_JOINT_LEVEL = 0.7  # of the limits that the charts need alone
 
 
 class PosteriorSample(NamedTuple, Generic[Model]):
+    """A weighted sample of the true models that may lie behind a fitted one."""
+
     models: list[Model]
     weights: np.ndarray  # they add up to 1
 
     def quantile(self, values: Sequence[float] | np.ndarray, share: float) -> float:
-        """The least of the values, one for each model, that at least this share do not exceed."""
+        """Return the weighted quantile of `values`, which has one value for each model."""
         order = np.argsort(values, kind="stable")
         at = np.searchsorted(np.cumsum(self.weights[order]), share - 1e-9)
         return float(values[order[at]])
 
 
 def draws_for(replications: int, share: float) -> int:
-    """How many true models suit a design of so many paths."""
+    """Return how many true models to draw for a design of so many paths."""
     return max(round(0.7 * math.sqrt(replications)), math.ceil(4 / (1 - share) - 1e-9))
 
 
 def rounded_up(limit: float) -> float:
-    """To five digits."""
+    """Round a limit up to five significant digits."""
     exponent = math.floor(math.log10(limit)) - 4
     return float(f"{math.ceil(limit * (1 - 1e-12) / 10.0**exponent)}e{exponent}")
 
@@ -89,7 +91,11 @@ def guaranteed_limits(
     truths: PosteriorSample[Process],
     share: float,
 ) -> tuple[float, ...]:
-    """From a plain design; never narrower. A joint scheme's charts are first widened alone."""
+    """Return the limits that reach the target ARL₀ under this share of the true models.
+
+    They are never narrower than the plain design's, which `members` has. The charts of a joint
+    scheme are first widened one by one.
+    """
 
     def widened(charts: Scheme, limits: Sequence[float], arl0: float, lowest: float) -> list[float]:
         paths = target.paths(charts)._replace(units=tuple(limits))

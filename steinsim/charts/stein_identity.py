@@ -12,6 +12,7 @@ import numpy as np
 from steinsim.charts.base import NO_COUNT
 from steinsim.charts.chart import Chart
 from steinsim.errors import InputError
+from steinsim.processes.distributions import Law
 from steinsim.processes.markov import stationary_pmf, whole_rows
 from steinsim.processes.process import Process
 from steinsim.processes.tails import marginal_law, transition_logpmf
@@ -27,11 +28,11 @@ def is_conditional(chart: Chart, model: Process) -> bool:
 
 
 def _terms(
-    chart: Chart, model: Process | RowLaw, counts: np.ndarray, factor: np.ndarray
+    chart: Chart, law: Law | RowLaw, n: int | None, counts: np.ndarray, factor: np.ndarray
 ) -> np.ndarray:
     assert chart.weight is not None
     arguments = np.maximum(np.concatenate([counts, counts + 1]), 1)
-    values = chart.weight(arguments if model.n is None else np.minimum(arguments, model.n), model)
+    values = chart.weight(arguments if n is None else np.minimum(arguments, n), law)
     if not (np.abs(values) < 1e100).all():
         at = np.argmin(np.abs(values) < 1e100)
         raise InputError(
@@ -51,7 +52,7 @@ def has_constant_factor(model: Process) -> bool:
 def _scaled_means(chart: Chart, model: Process) -> tuple[tuple[float, ...], float]:
     pmf = stationary_pmf(model)
     counts = np.arange(len(pmf))
-    terms = _terms(chart, model, counts, marginal_law(model).factor(counts))
+    terms = _terms(chart, marginal_law(model), model.n, counts, marginal_law(model).factor(counts))
     weights = terms[1:, 0] / terms[1:, 2]
     if np.ptp(weights) <= 1e-14 * np.abs(weights).max():
         raise InputError(
@@ -96,7 +97,7 @@ def stein_terms(
         factor = factor * (model.mu / means[3])
         if previous is not None and (follows := previous > NO_COUNT).any():
             factor[follows] = _conditional_factor(model, counts[follows], previous[follows])
-    return _terms(chart, model, counts, factor) * [scale, scale, 1, 1]
+    return _terms(chart, marginal_law(model), model.n, counts, factor) * [scale, scale, 1, 1]
 
 
 def stein_means(chart: Chart, model: Process) -> tuple[float, ...]:
@@ -124,12 +125,12 @@ def conditional_deviations(chart: Chart, model: Process, lasts: np.ndarray) -> n
 
 def row_terms(chart: Chart, row: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
     """Like `stein_terms`, with d from the row's law given the last count."""
-    return _terms(chart, row.law, counts, row.given(previous).factor(counts))
+    return _terms(chart, row.law, row.law.n, counts, row.given(previous).factor(counts))
 
 
 def row_means(chart: Chart, law: RowLaw) -> tuple[float, ...]:
     """The means of `row_terms` under one law."""
-    mean = law.mean_of(lambda counts: _terms(chart, law, counts, law.factor(counts))[:, 0])
+    mean = law.mean_of(lambda counts: _terms(chart, law, law.n, counts, law.factor(counts))[:, 0])
     if law.n == 1 or not abs(mean) > 1e-200:
         raise InputError(
             f"{chart} is undefined for the law of the first row: its weight tests nothing there;"
@@ -140,5 +141,5 @@ def row_means(chart: Chart, law: RowLaw) -> tuple[float, ...]:
 
 def row_residual(chart: Chart, weighed: RowLaw, law: RowLaw, counts: np.ndarray) -> np.ndarray:
     """x·f(x) − d(x)·f(x+1), with the weight of one law and the d of another."""
-    terms = _terms(chart, weighed, counts, law.factor(counts))
+    terms = _terms(chart, weighed, weighed.n, counts, law.factor(counts))
     return terms[:, 0] - terms[:, 1]

@@ -12,8 +12,7 @@ from steinsim._utils import registry
 from steinsim._utils.registry import Code
 from steinsim.errors import InputError
 from steinsim.notation import Term, number, whole_number
-from steinsim.processes.process import Process
-from steinsim.processes.tails import marginal_law
+from steinsim.processes.distributions import Law
 from steinsim.processes.time_varying import RowLaw
 
 NAMES = ("linear", "root", "inverse", "pmf_shift", "power", "knots")
@@ -29,7 +28,8 @@ class NamedWeight:
     term: Term
     code = None
 
-    def __call__(self, counts: np.ndarray, model: Process | RowLaw) -> np.ndarray:
+    def __call__(self, counts: np.ndarray, law: Law | RowLaw) -> np.ndarray:
+        """Return f at these counts. `law` is the in-control one, which only pmf_shift uses."""
         given = [number(value) for value in self.term.positional]
         match self.term.name:
             case "linear":
@@ -40,7 +40,6 @@ class NamedWeight:
                 return 1 / (counts + 1.0)
             case "pmf_shift":
                 shifted = counts + (int(given[0]) if given else _PAPER_SHIFT)
-                law = marginal_law(model) if isinstance(model, Process) else model
                 return np.exp(law.logpmf(shifted))
             case "power":
                 return np.abs(counts - 1.0) ** given[0]
@@ -63,7 +62,7 @@ class FunctionWeight:
     function: Callable[[int], float] = field(compare=False)
     code: Code | None = None  # of a plug-in
 
-    def __call__(self, counts: np.ndarray, model: Process | RowLaw) -> np.ndarray:
+    def __call__(self, counts: np.ndarray, law: Law | RowLaw) -> np.ndarray:
         distinct, where = np.unique(counts, return_inverse=True)
         values = []
         for count in distinct.tolist():

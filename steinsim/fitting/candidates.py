@@ -1,14 +1,19 @@
-"""From the `family` that a user names to the models that are tried."""
+"""The models that a fit tries, from the `family` that a user names, and those models fitted."""
 
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from steinsim.errors import InputError
+from steinsim.fitting.regression.model import RowModel
 from steinsim.notation import Term, number, parse_terms, whole_number
 from steinsim.processes.base import Parameter
 from steinsim.processes.labels import family_named, parse_process
 from steinsim.processes.process import MAX_MEAN, MAX_N, MAX_RHO, MIN_MEAN, Process, Template
+from steinsim.results import Fit
 
 DEFAULT_FAMILIES = ("poi", "nb")
 DEFAULT_BOUNDED_FAMILIES = ("bin",)
@@ -125,3 +130,46 @@ def candidates(family: str | None, n: int | None) -> list[Candidate]:
         return _of_family(family, n)
     names = DEFAULT_FAMILIES if n is None else DEFAULT_BOUNDED_FAMILIES
     return [each for name in names for each in _of_family(name, n)]
+
+
+Model = TypeVar("Model", Process, RowModel)
+
+
+class FittedCandidate(NamedTuple, Generic[Model]):
+    """One of the models that a fit compared, with its estimates in place."""
+
+    model: Model
+    names: tuple[str, ...]  # of what was estimated
+    loglik: float
+
+    @property
+    def scope(self) -> str:
+        """The true models that it stands for, in words."""
+        family = self.model.family.name
+        if "rho" in self.names:
+            return f"{family}, dependent or not"
+        return f"{family}{'' if self.model.rho else ' and independent'}"
+
+
+def candidates_of(fields: Fit) -> list[FittedCandidate[Process]]:
+    """Return the candidates of a fit that is no regression, the chosen one first."""
+    return [
+        FittedCandidate(
+            parse_process(row["model"]).complete(), tuple(row["estimates"]), row["loglik"]
+        )
+        for row in fields["candidates"]
+    ]
+
+
+def widest(candidates: list[FittedCandidate[Model]]) -> FittedCandidate[Model]:
+    """Return the candidate with the freest law, which holds the others as special cases."""
+    return max(
+        candidates, key=lambda fitted: (len({"rho", "index"} & {*fitted.names}), fitted.loglik)
+    )
+
+
+def akaike_weights(candidates: list[FittedCandidate[Model]]) -> np.ndarray:
+    """Return the candidates' weights by AIC, which add up to 1."""
+    scores = np.array([fitted.loglik - len(fitted.names) for fitted in candidates])
+    weights = np.exp(scores - scores.max())
+    return np.asarray(weights / weights.sum())

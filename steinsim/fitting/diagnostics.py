@@ -12,7 +12,7 @@ from steinsim.charts.chart import DEFAULT_LAM
 from steinsim.charts.labels import parse_scheme
 from steinsim.data.series import Series
 from steinsim.errors import InputError
-from steinsim.fitting.fitted import FittedCandidate, Model
+from steinsim.fitting.candidates import FittedCandidate, Model
 from steinsim.fitting.likelihood import marginal_logpmf
 from steinsim.fitting.mle import Estimate
 from steinsim.fitting.outliers import chart_baseline

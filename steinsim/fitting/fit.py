@@ -14,13 +14,13 @@ from steinsim.data.read import Group, read_groups
 from steinsim.data.series import MAX_COUNT, Series
 from steinsim.data.time.frequency import spacing_of
 from steinsim.errors import InputError, PluginError
+from steinsim.fitting.candidates import FittedCandidate, candidates_of
 from steinsim.fitting.diagnostics import (
     short_baseline,
     stand_ins,
     too_short_to_guarantee,
     wider_models,
 )
-from steinsim.fitting.fitted import FittedCandidate, candidates_of
 from steinsim.fitting.newton import fit_unchosen_candidates
 from steinsim.fitting.outliers import BaselineChart, chart_baseline, special_cause_note
 from steinsim.fitting.regression.design_matrix import Terms, checked_seasons

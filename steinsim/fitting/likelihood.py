@@ -37,7 +37,7 @@ class Likelihood(NamedTuple):
 
     @classmethod
     def expected(cls, model: Process, rows: int, in_pairs: bool) -> "Likelihood":
-        """Of so many rows from the model, on average."""
+        """Return the likelihood that so many rows from the model have on average."""
         marginal, transition = build_chain(model)
         chances = rows * marginal[None]
         if in_pairs:

@@ -11,8 +11,7 @@ import numpy as np
 
 from steinsim.data.series import Series
 from steinsim.errors import InputError, PluginError
-from steinsim.fitting.candidates import Candidate, unchosen_candidates
-from steinsim.fitting.fitted import FittedCandidate
+from steinsim.fitting.candidates import Candidate, FittedCandidate, unchosen_candidates
 from steinsim.fitting.likelihood import Likelihood
 from steinsim.fitting.mle import Cost, minimum, rough_errors, rounded, start_of
 from steinsim.fitting.selection import affordable, moments_of

@@ -10,8 +10,7 @@ import numpy as np
 from steinsim.calibration.guarantee import PosteriorSample
 from steinsim.data.series import Series
 from steinsim.errors import InputError
-from steinsim.fitting.candidates import candidate_of
-from steinsim.fitting.fitted import FittedCandidate, Model, akaike_weights
+from steinsim.fitting.candidates import FittedCandidate, Model, akaike_weights, candidate_of
 from steinsim.fitting.likelihood import Likelihood
 from steinsim.fitting.regression.fit import dispersion_range
 from steinsim.fitting.regression.model import RowModel

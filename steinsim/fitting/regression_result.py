@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from steinsim.data.series import Series
-from steinsim.fitting.fitted import FittedCandidate
+from steinsim.fitting.candidates import FittedCandidate
 from steinsim.fitting.outliers import chart_baseline
 from steinsim.fitting.regression.design_matrix import Terms, cycles_of
 from steinsim.fitting.regression.fit import Regression, blank_models, check_terms, regressions

@@ -96,7 +96,10 @@ def season_hints(
     known: tuple[str, ...] = (),
     check: Callable[[tuple[str, ...]], None] | None = None,
 ) -> list[str]:
-    """`check` raises an InputError for seasons that a fit would refuse."""
+    """Return warnings about cycles in the counts that the model does not have.
+
+    `check` raises an InputError for seasons that a fit would refuse.
+    """
     what = {"year": "the time of year", "week": "the day of the week"}
     hints = []
     for season in likely_seasons(series, known):

@@ -14,7 +14,7 @@ from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme
 from steinsim.charts.ties import Lattice
 from steinsim.data.series import Series
 from steinsim.errors import InputError
-from steinsim.fitting.fitted import FittedCandidate
+from steinsim.fitting.candidates import FittedCandidate
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.processes.base import Family
 from steinsim.processes.process import Process
@@ -93,7 +93,7 @@ class InControlModel(ABC):
         """The process that stands for the model when an alarm is interpreted."""
 
     @abstractmethod
-    def limits(self, settings: Settings) -> "Limits":
+    def limits(self, settings: Settings) -> "ControlLimits":
         """Return the limits that suit this model and the settings."""
 
     @abstractmethod
@@ -147,7 +147,7 @@ class InControlModel(ABC):
 class Widened(NamedTuple):
     """The outcome of a guarantee."""
 
-    limits: "Limits"
+    limits: "ControlLimits"
     factors: list[float]  # by chart
     delays: list[DelayCost]
 
@@ -163,7 +163,7 @@ class UnconditionalFalseAlarms(NamedTuple):
 Draw = Callable[[int], PosteriorSample[Any]]  # gives about so many true models
 
 
-class Limits(ABC):
+class ControlLimits(ABC):
     """The charts that watch a model, their bounds at each row, and the false alarms they give."""
 
     is_constant: bool

@@ -19,8 +19,8 @@ from steinsim.fitting.regression.model import RowModel
 from steinsim.monitoring.base import (
     Block,
     Bounds,
+    ControlLimits,
     Draw,
-    Limits,
     Settings,
     UnconditionalFalseAlarms,
     Widened,
@@ -39,7 +39,7 @@ _LARGER = 1.5  # times the mean count that the guarantee was found for
 _MUCH_WIDER = 1.5  # times the first row's widening
 
 
-class DynamicLimits(Limits):
+class DynamicLimits(ControlLimits):
     """They are simulated row by row, or lie at a given distance from the moving centre line.
 
     They follow from the rows' laws and the seed, so after a load they are found again.

@@ -24,8 +24,8 @@ from steinsim.errors import InputError, PluginError
 from steinsim.monitoring.base import (
     Block,
     Bounds,
+    ControlLimits,
     Draw,
-    Limits,
     Settings,
     UnconditionalFalseAlarms,
     Widened,
@@ -63,7 +63,7 @@ def _default_charts(model: Process, lam: float) -> tuple[Scheme, list[str]]:
     return tuple(chart for chart in usable if chart not in unfit), warnings
 
 
-class FixedLimits(Limits):
+class FixedLimits(ControlLimits):
     """They are given, or calibrated at once to the target ARL₀."""
 
     is_constant = True

@@ -11,7 +11,7 @@ from steinsim.charts.base import Recursion
 from steinsim.charts.recursion import RowRule, nearest_process
 from steinsim.data.series import Series
 from steinsim.errors import InputError
-from steinsim.fitting.fitted import FittedCandidate, candidates_of
+from steinsim.fitting.candidates import FittedCandidate, candidates_of
 from steinsim.fitting.posterior import is_cheap, plausible_processes, plausible_regressions
 from steinsim.fitting.regression.model import RowModel, is_beyond_tables, row_model_of
 from steinsim.monitoring.base import Block, InControlModel, Settings

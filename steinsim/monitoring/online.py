@@ -225,7 +225,7 @@ class Monitor:
         return update
 
     def _later(self, date: np.datetime64) -> np.datetime64:
-        """So that a daily job that is run twice does not count a row twice."""
+        """Refuse a date that is not new, so that a job that is run twice counts no row twice."""
         if self._last_date is not None and date <= self._last_date:
             last, given = np.datetime_as_string([self._last_date, date], "auto")
             raise InputError(f"row {self.row + 1}: {given} is not after the last date, {last}")

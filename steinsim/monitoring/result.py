@@ -32,7 +32,7 @@ def baseline_fields(series: Series, charted: BaselineChart) -> dict[str, Any]:
 
 
 def baseline_of(result: xr.Dataset) -> xr.Dataset | None:
-    """By row, and named like the monitored rows' variables."""
+    """Return the baseline of a result, with variables named like those of the monitored rows."""
     if not (fields := result.attrs.get("baseline")):
         return None
     found = {
@@ -77,6 +77,7 @@ def _completed(result: object) -> xr.Dataset:
 
 
 def checked_result(result: Any) -> Result:
+    """Return a result of `monitor` in today's form, or refuse anything else."""
     if isinstance(result, dict) and {"groups", "failed"} <= set(result):
         return result  # type: ignore[return-value]
     return _completed(result)
@@ -111,6 +112,7 @@ def each_chart(result: xr.Dataset) -> list[xr.Dataset]:
 
 
 def json_fields(result: Result) -> dict[str, Any]:
+    """Return a result of `monitor` as the fields of its JSON."""
     if not isinstance(result, xr.Dataset):
         return {**result, "groups": [json_fields(each) for each in result["groups"].values()]}
     return {

@@ -9,7 +9,7 @@ from steinsim._utils.progress import Advance, ignore_progress
 from steinsim.charts.base import Recursion
 from steinsim.charts.ties import Lattice
 from steinsim.data.series import Series
-from steinsim.monitoring.base import InControlModel, Limits
+from steinsim.monitoring.base import ControlLimits, InControlModel
 from steinsim.runlength.jit.user_rng import seeded
 from steinsim.runlength.kernels.updates import trace
 from steinsim.runlength.rng import stream_key
@@ -75,7 +75,7 @@ def _restored_states(saved: Sequence[Any], like: Sequence[np.ndarray]) -> list[n
 class RunningCharts:
     """Charts on one series, with their state. `monitor` gives it all rows, and `Monitor` one."""
 
-    def __init__(self, model: InControlModel, limits: Limits) -> None:
+    def __init__(self, model: InControlModel, limits: ControlLimits) -> None:
         self.model = model
         self.limits = limits
         self._states = self._first_states()  # empty until the limits have settled the charts

@@ -20,7 +20,7 @@ _OBSERVATIONS = 10**5  # under each true model, about
 
 
 class Alarms(NamedTuple):
-    """For each true model: of so many paths, those with a false alarm, and the rows they lasted."""
+    """For each true model, how many of the paths had a false alarm, and the rows they lasted."""
 
     paths: int
     signals: np.ndarray
@@ -32,12 +32,13 @@ class Alarms(NamedTuple):
             return np.asarray(self.watched / self.signals)
 
     def chances(self, further_rows: int) -> np.ndarray:
-        """Of an alarm in these rows or, at the same rate, in some more."""
+        """Return the chances of an alarm in the simulated rows or, at the same rate, in more."""
         survival = (1 - self.signals / self.paths) * np.exp(-further_rows / self.arls)
         return np.asarray(1 - survival)
 
 
 def likely_range(truths: PosteriorSample[Model], alarms: Alarms) -> RealArl0:
+    """Return the 10%, 50% and 90% quantiles of the ARL₀ over the true models."""
     arls = np.where(alarms.signals < _LEAST_SIGNALS, np.inf, alarms.arls)
     low, median, high = (finite_or_none(truths.quantile(arls, at)) for at in (0.1, 0.5, 0.9))
     return {"low": low, "median": median, "high": high}
@@ -46,7 +47,7 @@ def likely_range(truths: PosteriorSample[Model], alarms: Alarms) -> RealArl0:
 def mean_chance(
     truths: PosteriorSample[Model], chances: np.ndarray, paths: int
 ) -> tuple[float, float]:
-    """With its standard error, which is never 0."""
+    """Return the weighted mean of the true models' chances, and its error, which is never 0."""
     mean = float(truths.weights @ chances)
     error = float(np.linalg.norm(truths.weights * (chances - mean)))
     return min(mean, 1.0), max(error, 1 / (paths * len(chances)))
@@ -55,7 +56,10 @@ def mean_chance(
 def fixed_alarms(
     cell: Cell, truths: PosteriorSample[Process], rows: int, arl0: float, seed: int
 ) -> tuple[Alarms, np.ndarray]:
-    """And the chances of an alarm within `rows`. `arl0` is the design's under its own model."""
+    """Return a design's false alarms under each true model, and their chances within `rows`.
+
+    `arl0` is the design's ARL₀ under its own model, and sets how much is simulated.
+    """
     runs = int(np.clip(_OBSERVATIONS / arl0, 32, 1000))
     cap = min(math.ceil(10 * arl0), MAX_CAP)
     stop, found = signal_bounds(cell.scheme, cell.model, cell.limits), []

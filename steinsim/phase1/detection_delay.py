@@ -26,7 +26,7 @@ _OBSERVATIONS = 4e6
 
 
 def shifted_mean(mean: float, deviation: float, highest: float, scheme: Scheme) -> float:
-    """Upward, unless that is not watched or has no room; never over half the way to an end."""
+    """Return a shifted mean: upward if that is watched and has room, and at most halfway out."""
     sides = {chart.side for chart in scheme}
     if sides == {"lower"} or (highest - mean < deviation and sides != {"upper"}):
         return max(mean - SHIFT * deviation, mean / 2)

@@ -77,7 +77,7 @@ class Widening(NamedTuple):
     growth: np.ndarray  # [chart, lead]; of the factors, from 1
 
     def factors_at(self, lead: float) -> np.ndarray:
-        """After the last of the leads they grow no more."""
+        """Return the factors at a row with this lead. After the last lead they grow no more."""
         return np.asarray(self.factors * [np.interp(lead, self.leads, own) for own in self.growth])
 
     def units(self, rules: Sequence[RowRule], step: Step) -> np.ndarray:
@@ -105,7 +105,7 @@ def _least_distances(rules: Sequence[RowRule], steps: Sequence[Step]) -> np.ndar
 def _excursions(
     rules: Sequence[RowRule], step: Step, plain: Widening, paths: RowPaths
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """A row on: each chart, its paths that signal, and the least factors with which they do not."""
+    """Advance a row. Yield each chart, its paths that signal, and the factors that stop them."""
     units = plain.units(rules, step)
     for chart, values in paths.advance(step.row).items():
         (lower, upper), (below, above) = step.bounds[chart], units[chart]

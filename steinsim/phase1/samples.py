@@ -16,8 +16,7 @@ from steinsim.charts.base import NO_COUNT
 from steinsim.charts.chart import Scheme
 from steinsim.data.series import Series
 from steinsim.errors import InputError, PluginError
-from steinsim.fitting.candidates import Candidate, candidate_of, candidates
-from steinsim.fitting.fitted import FittedCandidate, widest
+from steinsim.fitting.candidates import Candidate, FittedCandidate, candidate_of, candidates, widest
 from steinsim.fitting.newton import fit_unchosen_candidates, quick_fit
 from steinsim.fitting.posterior import plausible_processes
 from steinsim.processes.process import Process
@@ -68,6 +67,7 @@ class Sample(NamedTuple):
 # The cells of a bundle take each sample in turn, and so find these kept.
 @lru_cache(maxsize=64)
 def fitted_candidates(sample: Sample, needs_widest: bool) -> list[FittedCandidate[Process]]:
+    """Return the candidates that are fitted to a sample, the best first."""
     return quick_fit(sample.series, sample.baseline.tried, needs_widest)
 
 
@@ -95,6 +95,8 @@ def _design(
 
 @dataclass(frozen=True)
 class SampledCell:
+    """A cell of a study whose chart is fitted and designed anew for each Phase-I sample."""
+
     cell: Cell  # as it would be with known parameters
     baseline: Baseline
     target: DesignProblem | None  # None if the cell's limits serve every sample

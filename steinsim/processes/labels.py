@@ -137,6 +137,7 @@ def _parse(text: object, family_of: Callable[[Term], Family]) -> Template:
 
 
 def parse_process(text: object) -> Template:
+    """Return the process that a label describes, with what it leaves out still open."""
     return _parse(text, lambda term: family_named(term.name))
 
 
@@ -158,7 +159,7 @@ def family_order(family: Family) -> tuple[int, str]:
 def model_and_process(
     model: object, process: object = None, shift: float = 0.0
 ) -> tuple[Process, Process]:
-    """The in-control and the true process of one cell, from their labels."""
+    """Return the in-control and the true process of one cell, from their labels."""
     written = parse_process(model)
     in_control = written.complete()
     true = written.as_process() if process is None else parse_process(process)

@@ -52,7 +52,7 @@ def check_process(process: Process) -> None:
 
 @lru_cache(maxsize=256)
 def stationary_pmf(process: Process) -> np.ndarray:
-    """The marginal law, without a tail of less than LOST_MASS."""
+    """Return the marginal pmf, without a tail of less than LOST_MASS."""
     check_parameters(process)
     try:
         if process.has_family_marginal:
@@ -67,7 +67,7 @@ def stationary_pmf(process: Process) -> np.ndarray:
 
 
 def build_chain(process: Process, size: int = 0) -> Chain:
-    """The process's table, on at least `size` counts."""
+    """Return the stationary pmf and the transition matrix, on at least `size` counts."""
     if not process.has_table:
         raise InputError(f"{process.label} has a longer memory than a Markov chain; simulate it")
     marginal = stationary_pmf(process)
@@ -77,7 +77,7 @@ def build_chain(process: Process, size: int = 0) -> Chain:
 
 
 def whole_rows(process: Process, lasts: np.ndarray, rows_of: Rows | None = None) -> np.ndarray:
-    """The laws after these counts, which rise, on so many counts that they lack nothing."""
+    """Return the whole pmf of the next count after each of `lasts`, which must be sorted."""
     size = 2 ** math.ceil(math.log2(1.25 * max(int(lasts[-1]), process.mu) + 32))
     while True:
         rows = (rows_of or process.serial_law.rows)(process, lasts, size)

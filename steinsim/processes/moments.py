@@ -10,7 +10,7 @@ from steinsim.processes.process import THINNING, Process
 
 
 def dispersion_index(process: Process) -> float:
-    """Of the stationary law."""
+    """Return the dispersion index of the stationary law."""
     if process.family.code or process.canonical.serial != THINNING:
         found = distributions.mean_and_variance(stationary_pmf(process))[1]
         return found / (process.mu * process.binomial_share())
@@ -18,6 +18,7 @@ def dispersion_index(process: Process) -> float:
 
 
 def variance(process: Process) -> float:
+    """Return the variance of the stationary law."""
     return dispersion_index(process) * process.mu * process.binomial_share()
 
 
@@ -31,7 +32,7 @@ def next_means(process: Process, lasts: np.ndarray) -> np.ndarray:
 
 
 def autocorrelation(process: Process) -> float:
-    """At lag 1. For a process with a longer memory, a guess that is on the high side."""
+    """Return the autocorrelation at lag 1, or a high guess for a process with a longer memory."""
     if process.family.law is not None:
         return process.rho
     if not process.has_table:

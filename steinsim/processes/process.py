@@ -22,6 +22,7 @@ Further = tuple[tuple[str, float], ...]  # by name, without those that have thei
 
 
 def checked_mean(value: object, name: str = "mu") -> float:
+    """Return a user's value as a mean, or refuse it under this name."""
     mean = number(value, name)
     if not MIN_MEAN <= mean <= MAX_MEAN:
         raise InputError(f"{name} must be from {MIN_MEAN} to {MAX_MEAN:g}, not {mean:g}")
@@ -29,6 +30,7 @@ def checked_mean(value: object, name: str = "mu") -> float:
 
 
 def checked_rho(value: object) -> float:
+    """Return a user's value as ρ, or refuse it."""
     rho = number(value, "rho")
     if not 0 <= rho <= MAX_RHO:
         raise InputError(f"rho must be from 0 to {MAX_RHO}, not {rho:g}")
@@ -167,22 +169,25 @@ class Template:
 
 
 def drifted_means(process: Process, drift: float, first: int, count: int) -> np.ndarray:
-    """At observations `first`, `first` + 1, …, counted from 1 at the change."""
+    """Return `count` drifting means from observation `first` on, where the change is at 1."""
     highest = MAX_MEAN if process.n is None else min(MAX_MEAN, process.n - MIN_MEAN)
     means = process.mu + drift * np.arange(first, first + count)
     return np.asarray(means.clip(MIN_MEAN, max(highest, process.mu)))
 
 
 def at_first_observation(process: Process, drift: float) -> Process:
+    """Return the process at the first observation of a drift."""
     return replace(process, mu=float(drifted_means(process, drift, 1, 1)[0])) if drift else process
 
 
 @lru_cache(maxsize=4096)
 def family_law(process: Process) -> Law:
+    """Return the law that the process's family gives to independent counts."""
     assert process.family.law is not None
     return process.family.law(process)
 
 
 @lru_cache(maxsize=256)
 def family_pmf(process: Process, at_least: int = 0) -> np.ndarray:
+    """Return the pmf of `family_law`, on at least so many counts if it reaches them."""
     return family_law(process).whole(at_least)

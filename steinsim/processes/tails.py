@@ -89,6 +89,7 @@ class ByTable(Law):
 
 @lru_cache(maxsize=256)
 def marginal_law(model: Process) -> Law:
+    """Return the stationary law, in a form that answers for any count."""
     if model.has_family_marginal:
         return family_law(model)
     pmf = stationary_pmf(model)

@@ -60,7 +60,7 @@ class Population:
             self.states[:] = seeded([self.rule], self.states.T, key, runs).T
 
     def advance(self, terms: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Each run takes its row of `terms`, which is [row, part]. Gives the statistics."""
+        """Give each run its row of `terms`, which is [row, part], and return the statistics."""
         runs = self.states.shape[1]
         # The kernel checks no index.
         assert rows.shape == (runs,) and not runs % LANES and self.states.flags.c_contiguous
@@ -123,7 +123,7 @@ class TrueRows(NamedTuple):
     owners: np.ndarray  # the model of each path
 
     def at(self, row: int) -> Row:
-        """With an entry for each path."""
+        """Return the true law of a row, with an entry for each path."""
         law, owners = self.law, self.owners
         n = None if law.n is None else law.n[row, 0]
         dispersion = np.broadcast_to(law.dispersion, self.rhos.shape)[owners]

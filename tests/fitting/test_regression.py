@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import steinsim
-from steinsim.fitting.fitted import FittedCandidate, akaike_weights
+from steinsim.fitting.candidates import FittedCandidate, akaike_weights
 from steinsim.fitting.regression import fit
 from steinsim.fitting.regression.model import row_model_of
 from tests.support import ROOT

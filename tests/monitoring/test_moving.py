@@ -283,3 +283,18 @@ def test_a_date_is_not_taken_twice(tmp_path):
 def test_limits_close_to_1_are_printed_apart_from_it():
     found = steinsim.monitor([10**7], "poi(mu=1e7)", chart="stein(linear)", limit=2.5e-8)
     assert " 0.999999975  1.000000025 " in " ".join(steinsim.monitor_summary(found).split(" "))
+
+
+@pytest.mark.parametrize(
+    ("exposure", "state"),
+    [
+        (None, ["joint_arl0", "states", "lattice_states"]),
+        (2, ["regression", "arl0", "joint", "means", "items", "follows", "states"]),
+    ],
+)
+def test_each_format_of_a_saved_monitor_ends_with_its_own_fields(exposure, state, tmp_path):
+    monitor = steinsim.Monitor("poi(mu=2)", "ewma", limit=1)
+    monitor.update(3, exposure=exposure)
+    monitor.save(tmp_path / "monitor.json")
+    names = list(json.loads((tmp_path / "monitor.json").read_text(encoding="utf-8")))
+    assert names[names.index("previous") + 1 :] == state

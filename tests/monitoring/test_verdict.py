@@ -13,7 +13,7 @@ from steinsim.fitting.regression.fit import regressions
 from steinsim.fitting.regression.model import RowModel, row_model_of
 from steinsim.monitoring.models import MovingModel, StationaryModel
 from steinsim.monitoring.verdict import verdict
-from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
+from steinsim.monitoring.verdict.alternatives import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
 from steinsim.monitoring.verdict.stationary import TableExpectation
 from steinsim.monitoring.verdict.time_varying import RowExpectation
 from steinsim.plugins.loading import load_plugins

@@ -11,7 +11,7 @@ from scipy import stats
 import steinsim
 from steinsim.calibration.guarantee import PosteriorSample
 from steinsim.data.series import Series
-from steinsim.fitting.fitted import FittedCandidate
+from steinsim.fitting.candidates import FittedCandidate
 from steinsim.fitting.posterior import plausible_processes
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.fitting.regression.model import RowModel, row_model_of

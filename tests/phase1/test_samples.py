@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import steinsim
 from steinsim.charts.labels import parse_scheme
-from steinsim.fitting.fitted import candidates_of, widest
+from steinsim.fitting.candidates import candidates_of, widest
 from steinsim.phase1.samples import Baseline, Sample, fitted_candidates
 from steinsim.runlength.exact.solver import exact_run_length
 from steinsim.runlength.scenario import Cell

@@ -115,7 +115,7 @@ class Terms(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        """In words."""
+        """The names of the terms, as a model's label gives them."""
         seasons = [f"season {season}" for season in self.seasons]
         trend = [] if self.trend_origin is None else ["trend"]
         return [*seasons, *trend, *(name for name, _ in self.covariates)]

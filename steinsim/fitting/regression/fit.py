@@ -215,7 +215,7 @@ def _check_counts(series: Series, n: int | None) -> None:
 
 
 def blank_models(series: Series, terms: Terms, n: int | None, family: str | None) -> list[RowModel]:
-    """The families to try, with no estimates yet."""
+    """Return a model without estimates for each family that is to be tried."""
     is_bounded = n is not None or series.n is not None
     if is_bounded and series.exposure is not None:
         raise InputError("give n for bounded counts or an exposure for others, not both")

@@ -1,4 +1,4 @@
-"""The changes that are tried, whatever the model: their kinds, and ladders of sizes."""
+"""The kinds of change, what a chart's signal suggests, and the sizes that the verdict tries."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,53 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from steinsim.monitoring.verdict.kinds import OVER
+from steinsim.charts.chart import Chart
+from steinsim.charts.kinds.sums import anticipated
+from steinsim.charts.stein_identity import stein_means, stein_residual
+from steinsim.notation import number
+from steinsim.processes.markov import stationary_pmf
+from steinsim.processes.moments import dispersion_index, variance
+from steinsim.processes.process import Process
+
+MEAN_UP, MEAN_DOWN = "mean shift (up)", "mean shift (down)"
+OVER, UNDER, ZEROS = "overdispersion", "underdispersion", "zero inflation"
+
+
+def _rises_with_dispersion(chart: Chart, model: Process) -> bool:
+    """Whether the Stein residual is larger far from the mean than near it."""
+    pmf = stationary_pmf(model)
+    counts = np.arange(len(pmf))
+    deviation = counts - model.mu
+    square = deviation**2 - (pmf * deviation**3).sum() / variance(model) * deviation
+    slope = (pmf * square * stein_residual(chart, model, counts)).sum()
+    return bool(slope * (stein_means(chart, model)[1] if chart.uses_lam else 1) > 0)
+
+
+def _stresses_zeros(chart: Chart) -> bool:
+    assert chart.weight is not None
+    term = chart.weight.term
+    return term.name == "root" or (term.name == "power" and number(term.positional[0]) <= 0.5)
+
+
+def meaning(chart: Chart, model: Process, is_high: bool) -> str:
+    """Return the kind of change that a chart's signal points to, on its high or low side."""
+    if chart.kind.code:  # nothing is known of what it looks for
+        return f"what {chart.kind.name} looks for ({'high' if is_high else 'low'})"
+    if chart.change is not None:
+        change = anticipated(chart, model)
+        if change.family.inflates_zeros and is_high:
+            return ZEROS
+        if abs(excess := dispersion_index(change) - dispersion_index(model)) > 1e-9:
+            return OVER if (excess > 0) == is_high else UNDER
+        if change.mu == model.mu:
+            return f"a change toward {change.label}"
+        return MEAN_UP if (change.mu > model.mu) == is_high else MEAN_DOWN
+    if chart.weight is None:
+        return MEAN_UP if is_high else MEAN_DOWN
+    if is_high != _rises_with_dispersion(chart, model):
+        return UNDER
+    return ZEROS if _stresses_zeros(chart) else OVER
+
 
 WILD_CHANCE = 1e-7  # a count that is rarer weighs no more than one as rare as this
 # The most that one row can give, in logs. A wild count would suit all three, so their order makes
@@ -50,12 +96,15 @@ def _ladder(largest: float, smallest: float) -> list[float]:
 
 
 def mean_factors(rows: int, variation: float) -> list[float]:
-    """Above 1, on the mean or the odds. `variation` is one standard deviation, in their logs."""
+    """Return the factors on the mean or the odds that are tried, all above 1.
+
+    `variation` is one standard deviation of a count, on the scale of their logs.
+    """
     return [(1 + size * variation / 2) ** 2 for size in _ladder(10, 2 / math.sqrt(rows))]
 
 
 def variance_factors(rows: int) -> list[float]:
-    """Above 1."""
+    """Return the factors on the variance that are tried, all above 1."""
     return [math.exp(size) for size in _ladder(2.7, 4 / math.sqrt(rows))]
 
 
@@ -64,7 +113,7 @@ def zero_shares(rows: int) -> list[float]:
 
 
 def scaled(mean: Any, factor: float, n: Any) -> Any:
-    """For bounded counts, the factor is on the odds."""
+    """Return the mean times a factor, which for bounded counts applies to the odds."""
     return mean * factor / (1 if n is None else 1 + (factor - 1) * mean / n)
 
 

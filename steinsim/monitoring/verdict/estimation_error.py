@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from steinsim.monitoring.verdict.alternatives import Expectation
-from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER
+from steinsim.monitoring.verdict.alternatives import MEAN_DOWN, MEAN_UP, OVER, UNDER, Expectation
 
 _WILD_RESIDUAL = 6.0
 _LARGEST_NOISE = 3.0  # of a residual, so that another outbreak is not taken for noise
@@ -18,7 +17,7 @@ _LEAST_VARIANCE = 1e-3
 
 
 def _variance_inflation(correlation: float, rows: int) -> float:
-    """At most so many times more does a sum of AR(1) terms vary than one of independent terms."""
+    """Return a bound on the variance of a sum of AR(1) terms, over that of independent ones."""
     return min((1 + correlation) / (1 - correlation), 1 + (rows - 1) * correlation)
 
 

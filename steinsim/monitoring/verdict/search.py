@@ -10,9 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.monitoring.verdict.alternatives import Alternative, Expectation
+from steinsim.monitoring.verdict.alternatives import (
+    MEAN_DOWN,
+    MEAN_UP,
+    ZEROS,
+    Alternative,
+    Expectation,
+)
 from steinsim.monitoring.verdict.estimation_error import FitError
-from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, ZEROS
 
 # Set on simulated in-control series; benchmarks/verdict.py measures the rates on others.
 _THRESHOLD_BASE, _THRESHOLD_SLOPE = 2.5, 1.3

@@ -11,7 +11,12 @@ import numpy as np
 
 from steinsim.data.series import Series
 from steinsim.monitoring.verdict.alternatives import (
+    MEAN_DOWN,
+    MEAN_UP,
+    OVER,
+    UNDER,
     WILD_CHANCE,
+    ZEROS,
     Alternative,
     mean_factors,
     scaled,
@@ -19,7 +24,6 @@ from steinsim.monitoring.verdict.alternatives import (
     with_zeros,
     zero_shares,
 )
-from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
 from steinsim.processes import distributions
 from steinsim.processes.markov import stationary_pmf
 from steinsim.processes.moments import autocorrelation, variance

@@ -6,8 +6,7 @@ import numpy as np
 
 from steinsim.data.series import Series
 from steinsim.monitoring.base import InControlModel
-from steinsim.monitoring.verdict.alternatives import Expectation
-from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, ZEROS
+from steinsim.monitoring.verdict.alternatives import MEAN_DOWN, MEAN_UP, OVER, ZEROS, Expectation
 from steinsim.monitoring.verdict.search import COVERAGE, Episode, Findings
 
 _SURELY_PASSED = 0.9
@@ -22,7 +21,7 @@ def _figure(value: float, digits: int) -> str:
 
 
 def _pair(before: float, after: float) -> tuple[str, str]:
-    """With enough digits to show their difference."""
+    """Format two numbers with enough digits to show their difference."""
     gap = abs(after - before) / max(before, after, 1e-300)
     digits = 2 if gap == 0 else min(max(2, 1 - math.floor(math.log10(gap))), 8)
     return _figure(before, digits), _figure(after, digits)

@@ -8,7 +8,12 @@ import numpy as np
 from steinsim.data.series import Series
 from steinsim.fitting.regression.model import RowModel
 from steinsim.monitoring.verdict.alternatives import (
+    MEAN_DOWN,
+    MEAN_UP,
+    OVER,
+    UNDER,
     WILD_CHANCE,
+    ZEROS,
     Alternative,
     mean_factors,
     scaled,
@@ -16,7 +21,6 @@ from steinsim.monitoring.verdict.alternatives import (
     with_zeros,
     zero_shares,
 )
-from steinsim.monitoring.verdict.kinds import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
 from steinsim.processes.time_varying import BetaBinomial, Binomial, FixedIndex, RowLaw, with_mean
 
 _WILD_SDS = -NormalDist().inv_cdf(WILD_CHANCE)

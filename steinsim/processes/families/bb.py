@@ -27,7 +27,7 @@ def _law(process: Process) -> Law:
     return _beta_binomial(process.n, process.mu / process.n, (process.index - 1) / (process.n - 1))
 
 
-class _Thinning(DispersedBinar):
+class _BetaBinomialThinning(DispersedBinar):
     """θ is φ."""
 
     def spread(self, probability: float) -> float:
@@ -43,7 +43,7 @@ class _Thinning(DispersedBinar):
 FAMILY = Family(
     "bb",
     _law,
-    _Thinning("binar"),
+    _BetaBinomialThinning("binar"),
     (index_above(1),),
     is_bounded=True,
     index_outside=index_beyond_n,

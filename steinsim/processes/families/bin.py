@@ -24,7 +24,7 @@ def _law(process: Process) -> Law:
     return binomial(process.n, process.mu / process.n)
 
 
-class _Thinning(Binar):
+class _BinomialThinning(Binar):
     keeps_family = True
 
     def thinned(self, process: Process, items: int, probability: float) -> Law:
@@ -32,5 +32,10 @@ class _Thinning(Binar):
 
 
 FAMILY = Family(
-    "bin", _law, _Thinning("binar"), is_bounded=True, for_another_index="bb", row_law=Binomial
+    "bin",
+    _law,
+    _BinomialThinning("binar"),
+    is_bounded=True,
+    for_another_index="bb",
+    row_law=Binomial,
 )

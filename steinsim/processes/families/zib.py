@@ -14,7 +14,7 @@ def _law(process: Process) -> Law:
     return ZeroInflated(mu, binomial(n, mu / n * (1 + odds)), odds / (1 + odds))
 
 
-class _Thinning(DispersedBinar):
+class _ZeroInflatedThinning(DispersedBinar):
     """θ is ω/(1−ω)."""
 
     def spread(self, probability: float) -> float:
@@ -32,7 +32,7 @@ class _Thinning(DispersedBinar):
 FAMILY = Family(
     "zib",
     _law,
-    _Thinning("binar"),
+    _ZeroInflatedThinning("binar"),
     (index_above(1),),
     is_bounded=True,
     index_outside=index_beyond_n,
