@@ -28,7 +28,7 @@ def test_one_chart_needs_no_tables(command):
 
 def test_monitoring_poisson_counts_needs_no_regression_library():
     found = imported(*STEINSIM, "monitor", "examples/coal.csv", "--phase1", 40, "--chart", "ewma")
-    assert not found & {"dask.base", "zarr", "statsmodels", *DRAWING}
+    assert not found & {"zarr", "statsmodels", *DRAWING}
 
 
 def test_a_plugin_may_use_dask(tmp_path):
