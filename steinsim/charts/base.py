@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from steinsim.charts.chart import Chart
 
 PARTS = 4  # numbers in the state of a vectorised chart, and in what an observation adds to it
-NO_COUNT = -1  # stands for the previous count where there is none; it is below every count
 # A statistic that lies on a limit but for rounding is not outside it. Sums gather more rounding.
 TIE_TOLERANCE, SUM_TIE_TOLERANCE = 1e-13, 1e-10
 

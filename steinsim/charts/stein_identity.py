@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from steinsim.charts.base import NO_COUNT
 from steinsim.charts.chart import Chart
 from steinsim.errors import InputError
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.distributions import Law
 from steinsim.processes.markov import stationary_pmf, whole_rows
 from steinsim.processes.process import Process

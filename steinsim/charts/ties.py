@@ -13,7 +13,6 @@ from steinsim.charts.recursion import recursion, terms_of
 from steinsim.notation import fraction
 from steinsim.processes.markov import Chain, build_chain, stationary_pmf
 from steinsim.processes.process import Process, family_pmf
-from steinsim.processes.serial.inar import Additive
 
 _MOST_UNITS = 2**50  # floats hold whole numbers up to eight times as large
 _LEAST_REMAINDER = 2.0**-60  # of which only the sign matters
@@ -125,9 +124,9 @@ def _chances_to_stay(process: Process) -> np.ndarray:
 
 @lru_cache(maxsize=4096)
 def _most_chance_to_stay(process: Process) -> float:
-    if process.is_dependent and isinstance(law := process.serial_law, Additive):
+    if process.is_dependent and process.serial_law.is_additive:
         # Without the matrix: no value of a sum is likelier than the likeliest of one term.
-        return float(family_pmf(law.arrivals(process)).max())
+        return float(family_pmf(process.serial_law.arrivals(process)).max())
     return float(_chances_to_stay(process).max())
 
 

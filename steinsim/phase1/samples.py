@@ -12,13 +12,13 @@ import numpy as np
 
 from steinsim.calibration.guarantee import PosteriorSample, draws_for, guaranteed_limits
 from steinsim.calibration.limits import DesignProblem, choose_limits
-from steinsim.charts.base import NO_COUNT
 from steinsim.charts.chart import Scheme
 from steinsim.data.series import Series
 from steinsim.errors import InputError, PluginError
 from steinsim.fitting.candidates import Candidate, FittedCandidate, candidate_of, candidates, widest
 from steinsim.fitting.newton import fit_unchosen_candidates, quick_fit
 from steinsim.fitting.posterior import plausible_processes
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.process import Process
 from steinsim.runlength.kernels.sampler import sampler_for
 from steinsim.runlength.rng import addresses, stream_key

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from steinsim.processes.process import Process
 
 MAX_INDEX = 100.0
+NO_COUNT = -1  # stands for the previous count where there is none; it is below every count
 Range = tuple[float, float]
 
 
@@ -73,6 +74,7 @@ class SerialLaw:
     name: str
     keeps_family = False  # whether the stationary law is the family's own
     has_table = True  # whether the last count says all about the next
+    is_additive = False  # whether a count is the sum of `survivors` and independent `arrivals`
 
     def rows(self, process: "Process", lasts: np.ndarray, size: int) -> np.ndarray:
         """For each of `lasts`, rising, P(X_t = x | last) for x < size; it lacks the mass beyond."""
@@ -89,6 +91,14 @@ class SerialLaw:
     def next_means(self, process: "Process", lasts: np.ndarray) -> np.ndarray | None:
         """E[X_t | last]; None if it has to be summed."""
         return process.mu * (1 - process.rho) + process.rho * lasts
+
+    def arrivals(self, process: "Process") -> "Process":
+        """Return the process of the arrivals alone. Needed if it `is_additive`."""
+        raise NotImplementedError
+
+    def survivors(self, process: "Process", lasts: np.ndarray, size: int) -> np.ndarray:
+        """Return what `rows` would give without the arrivals. Needed if it `is_additive`."""
+        raise NotImplementedError
 
     def index_outside(self, process: "Process") -> Range | None:
         return process.family.index_outside(process)

@@ -8,10 +8,11 @@ terms. Both ways use the same random numbers, and give the same runs.
 import numpy as np
 
 from steinsim._utils.usercode import UserFunction
-from steinsim.charts.base import NO_COUNT, Recursion
+from steinsim.charts.base import Recursion
 from steinsim.charts.chart import Scheme
 from steinsim.charts.recursion import recursion
 from steinsim.charts.ties import Lattice
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.markov import Chain
 from steinsim.processes.process import Process
 from steinsim.runlength.jit.user_code import chart_fault

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.charts.base import NO_COUNT, ByRow, ChartKind, Parts, Recursion, Smoothing
+from steinsim.charts.base import ByRow, ChartKind, Parts, Recursion, Smoothing
 from steinsim.charts.chart import Chart
 from steinsim.charts.stein_identity import is_conditional
 from steinsim.errors import InputError
 from steinsim.notation import number
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.moments import next_means
 from steinsim.processes.process import Process
 from steinsim.processes.time_varying import Row, RowLaw

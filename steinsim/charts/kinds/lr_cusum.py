@@ -4,11 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from steinsim.charts.base import NO_COUNT, ByRow, Recursion
+from steinsim.charts.base import ByRow, Recursion
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
 from steinsim.processes import distributions
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.markov import stationary_pmf
 from steinsim.processes.process import Process, family_pmf
 from steinsim.processes.serial.stationary import open_matrix

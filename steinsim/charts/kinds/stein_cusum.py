@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from steinsim.charts import stein_identity
-from steinsim.charts.base import NO_COUNT, ByRow, Recursion, Terms
+from steinsim.charts.base import ByRow, Recursion, Terms
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.distributions import MAX_SUPPORT
 from steinsim.processes.markov import build_chain, stationary_pmf
 from steinsim.processes.process import Process

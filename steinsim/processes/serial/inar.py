@@ -14,8 +14,7 @@ AddUnit = Callable[[np.ndarray], np.ndarray]
 class Additive(SerialLaw):
     """The sum of arrivals and of what each counted unit leaves, which the mean does not affect."""
 
-    def arrivals(self, process: Process) -> Process:
-        raise NotImplementedError
+    is_additive = True
 
     def unit_adder(self, process: Process, size: int) -> AddUnit:
         """From the law of a sum to that with what one more unit leaves."""
@@ -35,7 +34,6 @@ class Additive(SerialLaw):
         return self._added_to(process, arrivals, lasts)
 
     def survivors(self, process: Process, lasts: np.ndarray, size: int) -> np.ndarray:
-        """Like `rows`, without the arrivals."""
         return self._added_to(process, np.eye(1, size)[0], lasts)
 
 

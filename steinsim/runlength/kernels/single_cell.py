@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from steinsim.charts.base import NO_COUNT
+from steinsim.processes.base import NO_COUNT
 from steinsim.runlength.jit.config import Kernel
 from steinsim.runlength.jit.simd import LANES
 from steinsim.runlength.kernels.lanes import (

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.charts.base import NO_COUNT, PARTS, Recursion
+from steinsim.charts.base import PARTS, Recursion
 from steinsim.charts.recursion import terms_of
+from steinsim.processes.base import NO_COUNT
 from steinsim.runlength.kernels.codegen import Drawing, block_address
 from steinsim.runlength.kernels.lanes import aligned
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numba import int64, uint64
 
-from steinsim.charts.base import NO_COUNT
 from steinsim.errors import PluginError
+from steinsim.processes.base import NO_COUNT
 from steinsim.runlength.jit.config import Kernel, allow_calls_to
 from steinsim.runlength.kernels.lanes import seed_lane
 from steinsim.runlength.kernels.sampler import OFFSET_BITS, Sampler

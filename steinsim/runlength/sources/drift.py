@@ -5,12 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from steinsim.charts.base import NO_COUNT
 from steinsim.errors import InputError, PluginError
 from steinsim.processes import distributions
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.markov import check_parameters, stationary_pmf, too_long, whole_rows
 from steinsim.processes.process import Process, drifted_means, family_law
-from steinsim.processes.serial.inar import Additive
 from steinsim.runlength.kernels.sampler import quantised
 from steinsim.runlength.rng import PRECISION_BITS
 from steinsim.runlength.sources.base import Source
@@ -47,9 +46,9 @@ def _transition_row(process: Process, last: int) -> _Row:
 
 
 @lru_cache(maxsize=256)
-def _survivor_rows(law: Additive, process: Process, group: int) -> list[_Row]:
+def _survivor_rows(process: Process, group: int) -> list[_Row]:
     lasts = np.arange(group * _SURVIVOR_ROWS, (group + 1) * _SURVIVOR_ROWS)
-    return [quantised(row) for row in whole_rows(process, lasts, law.survivors)]
+    return [quantised(row) for row in whole_rows(process, lasts, process.serial_law.survivors)]
 
 
 class DriftSource(Source):
@@ -58,16 +57,15 @@ class DriftSource(Source):
     def __init__(self, process: Process, drift: float) -> None:
         self.process = process
         self.drift = drift
-        law = process.serial_law if process.is_dependent else None
         # Drawing arrivals and survivors apart saves making a matrix for every observation.
-        self._additive = law if isinstance(law, Additive) else None
-        self.streams = 2 if self._additive else 1
+        self._is_additive = process.is_dependent and process.serial_law.is_additive
+        self.streams = 2 if self._is_additive else 1
         self._held = np.inf  # from which observation on
 
     def _is_possible(self, process: Process) -> bool:
         try:
             check_parameters(process)
-            if not process.is_dependent or self._additive:
+            if not process.is_dependent or self._is_additive:
                 _independent_row(self._independent_part(process))
         except PluginError:
             raise
@@ -76,7 +74,7 @@ class DriftSource(Source):
         return True
 
     def _independent_part(self, process: Process) -> Process:
-        return self._additive.arrivals(process) if self._additive else process
+        return process.serial_law.arrivals(process) if self._is_additive else process
 
     def _process_at(self, time: int) -> Process:
         """Return the process at an observation. It must be asked for 1, 2, … in turn."""
@@ -94,12 +92,12 @@ class DriftSource(Source):
             return _from_row(quantised(stationary_pmf(process)), uniforms[0])
         is_seen = np.bincount(last) > 0
         lasts, where = np.flatnonzero(is_seen).tolist(), (np.cumsum(is_seen) - 1)[last]
-        if not self._additive:
+        if not self._is_additive:
             return _inverted(
                 [_transition_row(process, count) for count in lasts], where, uniforms[0]
             )
         groups = {
-            group: _survivor_rows(self._additive, self.process, group)
+            group: _survivor_rows(self.process, group)
             for group in range(lasts[0] // _SURVIVOR_ROWS, lasts[-1] // _SURVIVOR_ROWS + 1)
         }
         rows = [groups[count // _SURVIVOR_ROWS][count % _SURVIVOR_ROWS] for count in lasts]

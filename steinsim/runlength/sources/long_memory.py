@@ -16,10 +16,9 @@ import numpy as np
 from numba import types
 
 from steinsim._utils.usercode import UserFunction
-from steinsim.charts.base import NO_COUNT
 from steinsim.errors import InputError
 from steinsim.processes import distributions
-from steinsim.processes.base import SerialLaw, detail
+from steinsim.processes.base import NO_COUNT, SerialLaw, detail
 from steinsim.processes.markov import stationary_pmf
 from steinsim.processes.process import Process, at_first_observation, drifted_means
 from steinsim.runlength.jit import config
