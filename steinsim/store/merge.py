@@ -60,7 +60,7 @@ def merge(sources: Sequence[StoreLike], store: StoreLike) -> Status:
     Parameters
     ----------
     sources
-        The stores to read.
+        The stores to read, which may be zipped.
     store
         The folder or ``s3://`` address to write to.
 

@@ -114,7 +114,7 @@ def status(store: StoreLike) -> Status:
     Parameters
     ----------
     store
-        A folder or an ``s3://`` address.
+        A folder, a zipped store or an ``s3://`` address.
 
     Returns
     -------

@@ -81,11 +81,9 @@ def _planned(
     with at(f"grid {name}"):
         manifest = grown(stored.manifest if stored else None, manifest, keep_asked)
     ledger = Ledger(location, name, manifest)
-    if stored and not (
-        stored.ledger.is_current and stored.ledger.array.folder == ledger.array.folder
-    ):
-        return StoredGrid(ledger, source=stored)
-    return StoredGrid(ledger)
+    is_cut_alike = stored and stored.ledger.array.folder == ledger.array.folder
+    is_in_place = stored and is_cut_alike and stored.ledger.is_current
+    return StoredGrid(ledger, source=None if is_in_place else stored)
 
 
 @dataclass

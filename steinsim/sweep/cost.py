@@ -98,13 +98,8 @@ class CostSample:
             runs = min(problem.replications, max(1000, int(_TIMED_OBSERVATIONS / problem.arl0)))
             began = time.perf_counter()
             functions.design_one(replace(problem, replications=runs))
-            total += (
-                (time.perf_counter() - began)
-                * problem.replications
-                / runs
-                * len(problems)
-                / len(sampled)
-            )
+            whole = (time.perf_counter() - began) * problem.replications / runs
+            total += whole * len(problems) / len(sampled)
         began, seconds = time.perf_counter(), []
         for _, *cell in self._sample:
             seconds.append(self._cell_seconds(*cell))  # type: ignore[arg-type]
