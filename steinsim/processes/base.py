@@ -138,5 +138,10 @@ class Family:
     code: Code | None = field(default=None, repr=False)  # of a plug-in
 
     @property
+    def states_index(self) -> bool:
+        """Whether the dispersion index is a parameter, or is always 1."""
+        return self.has_index or bool(self.for_another_index)
+
+    @property
     def has_index(self) -> bool:
         return any(parameter.name == "index" for parameter in self.parameters)

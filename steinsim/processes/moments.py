@@ -11,7 +11,8 @@ from steinsim.processes.process import THINNING, Process
 
 def dispersion_index(process: Process) -> float:
     """Return the dispersion index of the stationary law."""
-    if process.family.code or process.canonical.serial != THINNING:
+    family = process.family
+    if family.code or not family.states_index or process.canonical.serial != THINNING:
         found = distributions.mean_and_variance(stationary_pmf(process))[1]
         return found / (process.mu * process.binomial_share())
     return process.index

@@ -127,7 +127,7 @@ class Template:
     @property
     def stated_index(self) -> float:
         """NaN for a plug-in that has no such parameter."""
-        return self.index if self.family.has_index or self.family.for_another_index else math.nan
+        return self.index if self.family.states_index else math.nan
 
     def without_axes(self) -> "Template":
         """A model as it stands on a grid's axis."""
