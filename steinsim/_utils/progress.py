@@ -6,4 +6,4 @@ Advance = Callable[[float], None]  # is told the share of some work that is done
 
 
 def ignore_progress(share: float) -> None:
-    return None
+    """Do nothing with the share that is done, for a caller who wants no progress."""

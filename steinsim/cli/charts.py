@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 import steinsim
 from steinsim.cli.options import (
@@ -17,6 +17,7 @@ from steinsim.cli.options import (
     Plugins,
     Seed,
     Tau,
+    arguments_of,
     count_option,
     emit,
     number_option,
@@ -31,6 +32,7 @@ Change = Annotated[
 
 
 def arl(
+    context: Context,
     model: Model,
     chart: Charts,
     limit: Annotated[
@@ -55,26 +57,11 @@ def arl(
     as_json: Json = False,
 ) -> None:
     """Compute a chart's average run length or expected delay."""
-    result = steinsim.arl(
-        model,
-        chart,
-        limit or None,
-        process,
-        arl0=arl0,
-        lam=lam,
-        tau=tau,
-        replications=replications,
-        seed=seed,
-        cap=cap,
-        exact=exact,
-        shift=shift,
-        drift=drift,
-        plugin=plugin,
-    )
-    emit(result, as_json, arl_parts)
+    emit(steinsim.arl(**arguments_of(context)), as_json, arl_parts)
 
 
 def design(
+    context: Context,
     model: Model,
     chart: Charts,
     arl0: Arl0 = "370",
@@ -93,24 +80,14 @@ def design(
     as_json: Json = False,
 ) -> None:
     """Find the limits that give a target in-control ARL."""
-    result = steinsim.design(
-        model,
-        chart,
-        arl0,
-        lam=lam,
-        joint=joint,
-        phase1=phase1,
-        guarantee=guarantee,
-        replications=replications,
-        seed=seed,
-        plugin=plugin,
-    )
+    result = steinsim.design(**arguments_of(context))
     for warning in result["warnings"]:
         tell(f"warning: {warning}")
     emit(result, as_json, design_parts)
 
 
 def choose_lam(
+    context: Context,
     model: Model,
     chart: Charts,
     process: Change,
@@ -131,21 +108,11 @@ def choose_lam(
     as_json: Json = False,
 ) -> None:
     """Find the smoothing parameter that detects a change soonest."""
-    result = steinsim.choose_lam(
-        model,
-        chart,
-        process,
-        arl0,
-        lam=lam or None,
-        tau=tau,
-        replications=replications,
-        seed=seed,
-        plugin=plugin,
-    )
-    emit(result, as_json, lam_parts)
+    emit(steinsim.choose_lam(**arguments_of(context)), as_json, lam_parts)
 
 
 def tune(
+    context: Context,
     model: Model,
     process: Change,
     arl0: Arl0 = "370",
@@ -157,12 +124,6 @@ def tune(
     """Find the Stein weight that detects a change soonest."""
     with Display() as display:
         result = steinsim.tune(
-            model,
-            process,
-            arl0,
-            lam=lam,
-            seed=seed,
-            plugin=plugin,
-            on_progress=lambda share: display.advance("search", share, 1),
+            **arguments_of(context), on_progress=lambda share: display.advance("search", share, 1)
         )
     emit(result, as_json, tuning_parts)

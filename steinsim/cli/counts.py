@@ -5,7 +5,7 @@ from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 import steinsim
 from steinsim.cli.options import (
@@ -16,6 +16,7 @@ from steinsim.cli.options import (
     Lam,
     Plugins,
     Seed,
+    arguments_of,
     emit,
     number_option,
     tell,
@@ -82,6 +83,7 @@ def _check_plot(plot: str, file: str) -> None:
 
 @_with_reading_flags
 def fit(
+    context: Context,
     file: File,
     phase1: Annotated[
         str | None, _rows_option("Fit only the first ROWS, those up to DATE, or a range.")
@@ -95,25 +97,15 @@ def fit(
 ) -> None:
     """Estimate the in-control model from counts."""
     with progress_if_long("fit") as advance:
-        result: Any = steinsim.fit(
-            file,
-            phase1=phase1,
-            season=season,
-            trend=trend,
-            family=family,
-            plugin=plugin,
-            on_progress=advance,
-            **reading,
-        )
-    _warn(
-        result["warnings"],
-        {group["group"]: group["warnings"] for group in result.get("groups", ())},
-    )
+        result: Any = steinsim.fit(file, **arguments_of(context, "file"), on_progress=advance)
+    groups = result.get("groups", ())
+    _warn(result["warnings"], {group["group"]: group["warnings"] for group in groups})
     emit(result, as_json, fit_parts)
 
 
 @_with_reading_flags
 def monitor(
+    context: Context,
     file: File,
     model: Annotated[
         str | None, Option(help="The in-control model, if it is known, such as 'poi(mu=2)'.")
@@ -160,25 +152,9 @@ def monitor(
     """Say whether a series of counts has changed, when, and how."""
     if plot is not None:
         _check_plot(plot, file)
+    arguments = arguments_of(context, "file", "plot", "fail_on_alarm")
     with progress_if_long("monitor") as advance:
-        result: Any = steinsim.monitor(
-            file,
-            model,
-            phase1=phase1,
-            season=season,
-            trend=trend,
-            family=family,
-            chart=chart or None,
-            limit=limit or None,
-            arl0=arl0,
-            joint=joint,
-            guarantee=guarantee,
-            lam=lam,
-            seed=seed,
-            plugin=plugin,
-            on_progress=advance,
-            **reading,
-        )
+        result: Any = steinsim.monitor(file, **arguments, on_progress=advance)
     fields = result if reading["by"] else result.attrs
     groups = fields.get("groups", {})
     _warn(fields["warnings"], {name: group.warnings for name, group in groups.items()})

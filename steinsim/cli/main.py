@@ -141,12 +141,9 @@ def _about(
 
 def _stop(number: int, _: object) -> None:
     kept = "; what is stored is kept, and the same command goes on from there"
-    tell(f"stopped{kept}" if _writes_a_store() else "stopped")
+    writes_a_store = sys.argv[1:2] in (["run"], ["reproduce"], ["merge"])
+    tell(f"stopped{kept}" if writes_a_store else "stopped")
     raise SystemExit(128 + number)
-
-
-def _writes_a_store() -> bool:
-    return sys.argv[1:2] in (["run"], ["reproduce"], ["merge"])
 
 
 class _Notices(logging.Handler):
@@ -164,6 +161,7 @@ def _show_notices() -> None:
 
 
 def main() -> None:
+    """Run the command that `sys.argv` names, print any error plainly, and exit with its status."""
     collect_rarely()
     _show_notices()
     for stream in (sys.stdout, sys.stderr):

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Context, Option
 
 import steinsim
 from steinsim.display.text.document import WIDTH, Document, as_text, wrapped
@@ -68,6 +68,19 @@ Store = Annotated[
     Argument(help="A store of results: its folder, a zipped STORE.zarr.zip, or an s3:// address."),
 ]
 Grid = Annotated[str | None, Option(help="Use only the grid of this name.")]
+
+
+def arguments_of(context: Context, *own: str) -> dict[str, Any]:
+    """Return a command's values as keywords for the public function that it calls.
+
+    A command names its parameters as that function does. `as_json` and those that `own` names are
+    for the command itself, and are left out.
+    """
+    return {
+        name: (list(value) or None) if isinstance(value, tuple) else value
+        for name, value in context.params.items()
+        if name not in ("as_json", *own)
+    }
 
 
 def emit(result: Result, as_json: bool, describe: Callable[[Result], str | Document]) -> None:

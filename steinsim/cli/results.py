@@ -3,10 +3,10 @@
 import sys
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import steinsim
-from steinsim.cli.options import Grid, Json, Store, tell
+from steinsim.cli.options import Grid, Json, Store, arguments_of, tell
 from steinsim.display.figures.formats import figure_format, millimetres
 
 
@@ -16,6 +16,7 @@ def export(store: Store, grid: Grid = None, as_json: Json = False) -> None:
 
 
 def tables(
+    context: Context,
     store: Store,
     grid: Grid = None,
     format: Annotated[str, Option(help="terminal, markdown, latex or csv.")] = "terminal",
@@ -49,7 +50,7 @@ def tables(
             metavar="AXES", help="What earl and rmi average over; by default process,shift,drift."
         ),
     ] = None,
-    as_float: Annotated[
+    float: Annotated[
         bool, Option("--float", help="Write LaTeX tables with captions, for a manuscript.")
     ] = False,
     caption: Annotated[
@@ -61,22 +62,8 @@ def tables(
     as_json: Json = False,
 ) -> None:
     """Print a store's results as tables."""
-    text = steinsim.tables(
-        store,
-        grid,
-        format="json" if as_json else format,
-        errors=errors,
-        standalone=standalone,
-        where=where,
-        rows=rows,
-        columns=columns,
-        quantity=quantity,
-        over=over,
-        float=as_float,
-        caption=caption,
-        label=label,
-    )
-    print(text, end="")
+    arguments = arguments_of(context) | {"format": "json" if as_json else format}
+    print(steinsim.tables(**arguments), end="")
 
 
 def report(

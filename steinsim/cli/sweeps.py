@@ -3,11 +3,11 @@
 from glob import escape, glob
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 import steinsim
 from steinsim._utils.bundled import studies
-from steinsim.cli.options import Json, Plugins, Store, count_option, emit, tell
+from steinsim.cli.options import Json, Plugins, Store, arguments_of, count_option, emit, tell
 from steinsim.cli.progress import Display
 from steinsim.display.text.stores import examples_parts, run_parts, status_parts
 
@@ -34,6 +34,7 @@ Target = Annotated[
 
 
 def reproduce(
+    context: Context,
     out: Annotated[
         str, Option(metavar="DIR", help="The folder for the store, tables and report.")
     ] = "results",
@@ -45,14 +46,7 @@ def reproduce(
 ) -> None:
     """Simulate the paper's Tables 1-4, and compare with its values."""
     with Display() as display:
-        result = steinsim.reproduce(
-            out,
-            replications=replications,
-            workers=workers,
-            cluster=cluster,
-            tls=tls,
-            on_event=display,
-        )
+        result = steinsim.reproduce(**arguments_of(context), on_event=display)
     emit(result, as_json, lambda result: result["text"])
     tell(f"The store, the tables and report.html are in {out}")
     if not result["ok"]:
@@ -65,6 +59,7 @@ def _bundled_studies(incomplete: str) -> list[str]:
 
 
 def run(
+    context: Context,
     study: Annotated[
         str,
         Argument(
@@ -96,20 +91,7 @@ def run(
 ) -> None:
     """Simulate a study into a store, or go on where it stopped."""
     with Display() as display:
-        result = steinsim.run(
-            study,
-            store,
-            workers=workers,
-            cluster=cluster,
-            tls=tls,
-            replications=replications,
-            precision=precision,
-            samples=samples,
-            budget=budget,
-            dry_run=dry_run,
-            plugin=plugin,
-            on_event=display,
-        )
+        result = steinsim.run(**arguments_of(context), on_event=display)
     emit(result, as_json, run_parts)
 
 
