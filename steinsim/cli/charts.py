@@ -1,5 +1,6 @@
 """Commands on one chart or scheme: arl, design, choose-lam and tune."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Context, Option
@@ -123,7 +124,6 @@ def tune(
 ) -> None:
     """Find the Stein weight that detects a change soonest."""
     with Display() as display:
-        result = steinsim.tune(
-            **arguments_of(context), on_progress=lambda share: display.advance("search", share, 1)
-        )
+        advance = partial(display.advance, "search")
+        result = steinsim.tune(**arguments_of(context), on_progress=advance)
     emit(result, as_json, tuning_parts)

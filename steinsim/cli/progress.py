@@ -29,16 +29,9 @@ class Display:
         console = Console(stderr=True)
         # The bar gives way first, where the terminal is narrow.
         detail = TextColumn("{task.fields[detail]}", table_column=Column(no_wrap=True))
-        columns = (
-            "{task.description}",
-            BarColumn(),
-            TaskProgressColumn(),
-            TimeElapsedColumn(),
-            detail,
-        )
-        self._bars = (
-            Progress(*columns, console=console, transient=True) if console.is_terminal else None
-        )
+        columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), detail
+        bars = Progress("{task.description}", *columns, console=console, transient=True)
+        self._bars = bars if console.is_terminal else None
         self._stages: dict[str, TaskID] = {}
         self._began = self._logged = time.monotonic()
         self._finished: set[str] = set()
@@ -52,18 +45,19 @@ class Display:
         if self._bars:
             self._bars.stop()
 
-    def advance(self, stage: str, done: float, total: float, detail: str = "") -> None:
+    def advance(self, stage: str, share: float, detail: str = "") -> None:
         now = time.monotonic()
         if self._bars:
             if stage not in self._stages:
-                self._stages[stage] = self._bars.add_task(stage, detail=detail)
-            self._bars.update(self._stages[stage], completed=done, total=total, detail=detail)
+                self._stages[stage] = self._bars.add_task(stage, total=1, detail=detail)
+            self._bars.update(self._stages[stage], completed=share, detail=detail)
         elif stage not in self._finished and (
-            done >= total or now - self._logged > max(_LOG_SECONDS, (now - self._began) / 20)
+            share >= 1 or now - self._logged > max(_LOG_SECONDS, (now - self._began) / 20)
         ):
             self._logged = now
-            self._finished |= {stage} if done >= total else set()
-            line = f"{stage}: {min(done / max(total, 1), 1):.0%} after {now - self._began:.0f} s"
+            if share >= 1:
+                self._finished.add(stage)
+            line = f"{stage}: {min(share, 1):.0%} after {now - self._began:.0f} s"
             tell(f"{line}; {detail}" if detail else line)
 
     def __call__(self, event: Event) -> None:
@@ -73,7 +67,7 @@ class Display:
         elif isinstance(event, Notice):
             tell(event.text)
         else:
-            self.advance(event.stage, share_done(event), 1, pace_line(event))
+            self.advance(event.stage, share_done(event), pace_line(event))
 
 
 @contextmanager
@@ -84,6 +78,6 @@ def progress_if_long(stage: str) -> Iterator[Callable[[float], None]]:
 
         def advance(share: float) -> None:
             if share < 1 and time.monotonic() - began > _LONG_SECONDS:
-                display.advance(stage, share, 1)
+                display.advance(stage, share)
 
         yield advance

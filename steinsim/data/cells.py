@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from types import MappingProxyType
 from typing import NamedTuple
@@ -50,6 +50,10 @@ def number_in(cell: str) -> float | None:
     """Return the number in a cell, with a decimal point or comma, or None if there is none."""
     text = normalised(cell).removeprefix("'")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def has_number(cells: Iterable[str]) -> bool:
+    return any(number_in(cell) is not None for cell in cells)
 
 
 def is_marked_number(value: object) -> bool:
@@ -107,9 +111,8 @@ _KINDS = {
 
 
 def words_of(heading: str) -> str:
-    return " ".join(
-        re.findall(r"[^\W_]+", normalised(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)))
-    )
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    return " ".join(re.findall(r"[^\W_]+", normalised(spaced)))
 
 
 def suggests(heading: str, kind: str) -> bool:

@@ -74,14 +74,6 @@ def _aligned_values(data: Any, source: Any, what: str) -> np.ndarray:
     return values
 
 
-def _amounts(
-    data: Any, source: Any, what: str, fault_of: Callable[[float], str]
-) -> ParsedColumn | None:
-    if source is None:
-        return None
-    return checked_numbers(what, _numbers(_aligned_values(data, source, what), what), fault_of)
-
-
 def _covariate(data: Any, name: str, source: Any) -> ParsedColumn:
     what = f"the covariate {name!r}"
     values = _aligned_values(data, source, what)
@@ -138,18 +130,20 @@ def array_observations(data: Any, options: ReadOptions) -> Observations:
         times = times_at(carried["time"], carried["time"].astype(str) if labels is None else labels)
     elif index is not None and labels is not None and not is_read:
         times = _times(index, labels)
-    exposure = (
-        carried.get("exposure") if options.get("exposure") is None else options.get("exposure")
-    )
+    exposure = carried.get("exposure") if options.get("exposure") is None else options["exposure"]
     n = carried.get("n") if options.get("n") is None else varying_n(options.get("n"))
+
+    def amounts(source: Any, what: str, fault_of: Callable[[float], str]) -> ParsedColumn:
+        return checked_numbers(what, _numbers(_aligned_values(data, source, what), what), fault_of)
+
     observed = Observations(
         checked_numbers("the count", _numbers(values, "a count"), count_fault),
         np.arange(len(values)),
         list(data.attrs["notes"]) if is_read else [],
         labels,
         times,
-        _amounts(data, exposure, "the exposure", exposure_fault),
-        _amounts(data, n, "n", count_fault),
+        None if exposure is None else amounts(exposure, "the exposure", exposure_fault),
+        None if n is None else amounts(n, "n", count_fault),
         _covariates(data, options.get("covariate"), carried),
         rows=data["row"].values if is_read else None,
         column=data.attrs.get("column", "") if is_read else cell_text(getattr(data, "name", None)),

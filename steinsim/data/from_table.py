@@ -76,10 +76,9 @@ def _covered_rows(
     keep[table.positions] = True
     dated = keep & ~times.unread
     for col in {table.find(column) for column, _ in conditions}:
+        on_column = [condition for condition in conditions if table.find(condition[0]) == col]
         own = np.zeros_like(keep)
-        own[_picked_rows(table, [c for c in conditions if table.find(c[0]) == col]).positions] = (
-            True
-        )
+        own[_picked_rows(table, on_column).positions] = True
         starts, others = times.starts[own & dated], times.starts[dated & ~own]
         if len(starts) and not ((others >= starts.min()) & (others <= starts.max())).any():
             keep &= own
@@ -125,12 +124,8 @@ class _Roles(NamedTuple):
 
 
 def _asks_for_rows(table: InputTable, options: ReadOptions) -> bool:
-    is_a_column = _ROWS in map(normalised, table.names)
-    return (
-        bool(options.get("per"))
-        and normalised(str(options.get("column"))) == _ROWS
-        and not is_a_column
-    )
+    is_asked = normalised(str(options.get("column"))) == _ROWS
+    return is_asked and bool(options.get("per")) and _ROWS not in map(normalised, table.names)
 
 
 def _roles(table: InputTable, options: ReadOptions) -> _Roles:
@@ -238,6 +233,15 @@ def _labels_column(
     return None if counts is None else columns.labels(counts)
 
 
+def _events(table: InputTable, times: Times | None, notes: list[str]) -> Observations:
+    """Return the rows in use as a line list, in which each counts as 1."""
+    ones = faultless("the count", np.ones(len(table.positions)))
+    lines = None if table.lines is None else table.lines[table.positions]
+    return Observations(
+        ones, table.positions, notes, times=times, lines=lines, column=_ROWS, are_events=True
+    )
+
+
 def table_observations(
     table: InputTable, options: ReadOptions, notes: list[str]
 ) -> tuple[Observations, np.ndarray | None]:
@@ -280,30 +284,18 @@ def table_observations(
     def heading(col: int) -> str:
         return table.names[col] or f"column {col + 1}"
 
-    observed = Observations(
-        faultless("the count", np.ones(len(table.positions))),
-        table.positions,
-        notes,
-        labels,
-        times,
-        covariates={
-            heading(col): covariate_in(heading(col), table.cells(col), table.is_typed(col), notes)
-            for col in roles.covariates
-        },
-        lines=None if table.lines is None else table.lines[table.positions],
-        column=_ROWS,
-        are_events=counts is None,
-    )
+    covariates = {
+        heading(col): covariate_in(heading(col), table.cells(col), table.is_typed(col), notes)
+        for col in roles.covariates
+    }
+    observed = _events(table, times, notes)._replace(labels=labels, covariates=covariates)
     if timeline and roles.where and options.get("per"):
-        span = _covered_rows(whole, conditions, timeline.times)
-        lines = None if whole.lines is None else whole.lines[span]
-        ones = faultless("the count", np.ones(len(span)))
-        rows = Observations(ones, span, [], times=timeline.times.part(span), lines=lines)
-        observed = observed._replace(covered=rows)
+        span = whole._replace(positions=_covered_rows(whole, conditions, timeline.times))
+        observed = observed._replace(covered=_events(span, timeline.times.part(span.positions), []))
     if counts is not None:
         column = heading(counts) if len(table.names) > 1 else table.names[counts]
-        cells = table.unmerged_cells(counts)
-        observed = observed._replace(counts=counts_in("the count", cells), column=column)
+        parsed = counts_in("the count", table.unmerged_cells(counts))
+        observed = observed._replace(counts=parsed, column=column, are_events=False)
     if roles.exposure is not None:
         cells, is_typed = table.unmerged_cells(roles.exposure), table.is_typed(roles.exposure)
         exposure = amounts_in("the exposure", cells, exposure_fault, is_typed, notes)

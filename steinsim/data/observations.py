@@ -209,11 +209,9 @@ class Observations(NamedTuple):
 
     def place(self, index: int) -> str:
         """Return where a row is in the input, for a message."""
-        return (
-            f"row {self.positions[index] + 1}"
-            if self.lines is None
-            else f"line {self.lines[index]}"
-        )
+        if self.lines is None:
+            return f"row {self.positions[index] + 1}"
+        return f"line {self.lines[index]}"
 
 
 _SURELY_A_TOTAL = 12  # rows that hardly ever fall, with five values or more
@@ -229,9 +227,8 @@ def numbered(observed: Observations, notes: list[str]) -> Observations:
         if not times.is_a_guess or not times.unread.all():
             index = int(np.flatnonzero(times.unread)[observed.positions[times.unread].argmin()])
             cell = times.dates[index]
-            cause = (
-                "the date is missing" if normalised(cell) in MISSING else f"{cell!r} is not a date"
-            )
+            is_missing = normalised(cell) in MISSING
+            cause = "the date is missing" if is_missing else f"{cell!r} is not a date"
             notes.append(
                 f"{observed.place(index)}: {cause}, so no dates were used and the rows stay in"
                 " their order; the oldest must come first"
@@ -258,9 +255,29 @@ def order_note(observed: Observations, keep_order: bool) -> str:
     )
 
 
-def _series(observed: Observations, notes: list[str]) -> Series:
+def _faults(observed: Observations) -> Iterator[tuple[int, str]]:
+    """Yield the position of the first row that breaks each rule, with its fault."""
+    for column in observed.measured():
+        for index in np.flatnonzero(column.faults != "")[:1]:
+            yield index, column.faults[index]
+    counts = observed.counts.values
+    if observed.exposure is not None:
+        for index in np.flatnonzero((observed.exposure.values == 0) & (counts > 0))[:1]:
+            yield index, f"the count is {counts[index]:.0f}, but the exposure is 0"
+    if observed.n is not None:
+        for index in np.flatnonzero(counts > observed.n.values)[:1]:
+            n = observed.n.values[index]
+            yield index, f"the count {counts[index]:.0f} is too large for n={n:.0f}"
+
+
+def rows_text(rows: np.ndarray) -> str:
+    return listed([*map(str, rows[:11])])
+
+
+def checked_series(observed: Observations, skip_missing: bool, notes: list[str]) -> Series:
+    """Return numbered observations as a series, or raise `InputError` for the first fault."""
     assert observed.rows is not None
-    return Series(
+    series = Series(
         observed.rows,
         observed.counts.values,
         observed.labels,
@@ -273,38 +290,10 @@ def _series(observed: Observations, notes: list[str]) -> Series:
         observed.source,
     )
 
-
-def _faults(observed: Observations) -> Iterator[tuple[int, str]]:
-    """Yield the position of the first row that breaks each rule, with its fault."""
-    for column in observed.measured():
-        for index in np.flatnonzero(column.faults != "")[:1]:
-            yield index, column.faults[index]
-    counts = observed.counts.values
-    if observed.exposure is not None:
-        for index in np.flatnonzero((observed.exposure.values == 0) & (counts > 0))[:1]:
-            yield index, f"the count is {counts[index]:.0f}, but the exposure is 0"
-    if observed.n is not None:
-        for index in np.flatnonzero(counts > observed.n.values)[:1]:
-            yield (
-                index,
-                f"the count {counts[index]:.0f} is too large for n={observed.n.values[index]:.0f}",
-            )
-
-
-def rows_text(rows: np.ndarray) -> str:
-    return listed([*map(str, rows[:11])])
-
-
-def checked_series(observed: Observations, skip_missing: bool, notes: list[str]) -> Series:
-    """Return numbered observations as a series, or raise `InputError` for the first fault."""
-    series = _series(observed, notes)
-
     def place(index: int) -> str:
-        return (
-            series.place(index)
-            if observed.lines is None
-            else f"row {series.rows[index]} ({observed.place(index)})"
-        )
+        if observed.lines is None:
+            return series.place(index)
+        return f"row {series.rows[index]} ({observed.place(index)})"
 
     if (suppressed := observed.counts.suppressed).any():
         index = int(suppressed.argmax())
@@ -317,6 +306,7 @@ def checked_series(observed: Observations, skip_missing: bool, notes: list[str])
         (index, f"{fault}; correct it, or pass over the row with --exclude {series.rows[index]}")
         for index, fault in _faults(observed)
     ]
+    skip = "skip such rows with --skip-missing" if observed.source else "pass skip_missing=True"
     keep = np.ones(len(series.rows), bool)
     for column in observed.measured():
         missing = keep & column.missing & (column.faults == "")
@@ -326,16 +316,9 @@ def checked_series(observed: Observations, skip_missing: bool, notes: list[str])
             rows = rows_text(series.rows[missing])
             notes.append(f"{missing.sum():,} missing {what} skipped, in row(s) {rows}")
         elif missing.any():
-            remedy = (
-                "skip such rows with --skip-missing"
-                if observed.source
-                else "pass skip_missing=True"
-            )
-            problems.append(
-                (missing.argmax(), f"{column.what} is missing; fill it in, or {remedy}")
-            )
+            problems.append((missing.argmax(), f"{column.what} is missing; fill it in, or {skip}"))
     if problems:
-        index, problem = min(problems, key=lambda column: column[0])
+        index, problem = min(problems, key=lambda problem: problem[0])
         raise InputError(f"{place(index)}: {problem}")
     if not keep.any():
         raise InputError("every count is missing")

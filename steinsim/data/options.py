@@ -190,10 +190,8 @@ def period_unit(per: object) -> str | None:
 
 def varying_n(n: Any) -> Any:
     """Return `n` if it is a column or an array, and None if it is one number for all rows."""
-    is_number = isinstance(n, numbers.Number) or (
-        isinstance(n, str) and re.fullmatch(r"\s*[+-]?[\d.]+(e\d+)?\s*", n)
-    )
-    return None if is_number else n
+    is_typed_number = isinstance(n, str) and re.fullmatch(r"\s*[+-]?[\d.]+(e\d+)?\s*", n)
+    return None if is_typed_number or isinstance(n, numbers.Number) else n
 
 
 def where_conditions(where: Any) -> list[tuple[str, Any]]:

@@ -48,7 +48,7 @@ class _Exclusions:
             is_a_list = isinstance(item, str) and re.fullmatch(r"[\d.]+(, ?[\d.]+)+", item)
             self._items += item.split(",") if is_a_list else [item]
         self._unmet = dict.fromkeys(range(len(self._items)), "")
-        self._last_row = last_row
+        self._last_row = len(periods.labels) if periods else last_row
         self._periods = periods
 
     def applied(self, observed: Observations, notes: list[str]) -> Observations:
@@ -56,9 +56,8 @@ class _Exclusions:
             return observed
         assert observed.rows is not None
         ends = None if self._periods is None else self._periods.edges[observed.rows]
-        axis = RowIndex(
-            observed.rows, observed.labels, observed.times.starts if observed.times else None, ends
-        )
+        starts = observed.times.starts if observed.times else None
+        axis = RowIndex(observed.rows, observed.labels, starts, ends)
         excluded = np.zeros(len(observed.rows), bool)
         for number, item in enumerate(self._items):
             try:
@@ -73,9 +72,8 @@ class _Exclusions:
         if excluded.all():
             raise InputError("exclude leaves no row")
         if excluded.any():
-            notes.append(
-                f"{excluded.sum():,} row(s) excluded: {rows_text(observed.rows[excluded])}"
-            )
+            rows = rows_text(observed.rows[excluded])
+            notes.append(f"{excluded.sum():,} row(s) excluded: {rows}")
         if suppressed := (excluded & observed.counts.suppressed).sum():
             notes.append(f"{suppressed:,} suppressed count(s) were excluded; {SUPPRESSION_BIAS}")
         return observed.part(~excluded)
@@ -113,17 +111,15 @@ def _split_into_groups(
     """Make each group's series: sum or number its rows, apply `exclude`, and check the values."""
     notes = list(observed.notes)
     is_new = observed.rows is None  # or else it was read before, and has its notes
-    everything = np.arange(len(observed.positions))
-    parts = {"": everything} if names is None else _group_positions(names)
+    parts = {"": np.arange(len(observed.positions))} if names is None else _group_positions(names)
     periods = None
     if unit := period_unit(options.get("per")):
         periods = periods_of(observed, unit, len(parts), notes)
     if observed.times and observed.times.note:
         notes.append(observed.times.note)
     last_row = max(map(len, parts.values())) if observed.rows is None else int(observed.rows.max())
-    exclusions = _Exclusions(
-        options.get("exclude"), len(periods.labels) if periods else last_row, periods
-    )
+    exclusions = _Exclusions(options.get("exclude"), last_row, periods)
+    skip_missing = options.get("skip_missing", False)
     groups, orders = [], set()
     for name, positions in parts.items():
         part = observed.part(positions)
@@ -133,17 +129,11 @@ def _split_into_groups(
                 orders.add(order_note(part, options.get("keep_order", False)))
             if is_new and not observed.are_events:
                 own += running_total_notes(part.counts.values)
-            part = (
-                summed(part, periods, options.get("skip_missing", False), own)
-                if periods
-                else numbered(part, own)
-            )
+            part = summed(part, periods, skip_missing, own) if periods else numbered(part, own)
             part = exclusions.applied(part, own)
             if names is None:
                 exclusions.check_all_met()
-            groups.append(
-                Group(name, checked_series(part, options.get("skip_missing", False), own), "")
-            )
+            groups.append(Group(name, checked_series(part, skip_missing, own), ""))
         except InputError as error:
             if names is None:
                 raise

@@ -57,7 +57,7 @@ def _coverage_notes(periods: Periods, times: Times, are_events: bool) -> Iterato
         return
     first, last = times.starts.argmin(), times.starts.argmax()
     length = np.timedelta64(step, "s")
-    start, end = (times.starts[index] for index in (first, last))
+    start, end = times.starts[first], times.starts[last]
     if step >= DAY:
         start, end = (moment.astype("datetime64[D]") for moment in (start, end))
     for is_short, which, index, bound in (
@@ -126,14 +126,12 @@ def _dated(
     observed: Observations, times: Times, skip_missing: bool, notes: list[str]
 ) -> np.ndarray:
     for index in np.flatnonzero(times.unread).tolist():
-        if normalised(times.dates[index]) not in MISSING:
-            raise InputError(
-                f"{observed.place(index)}: {times.dates[index]!r} is not a date; correct it"
-            )
+        place, cell = observed.place(index), times.dates[index]
+        if normalised(cell) not in MISSING:
+            raise InputError(f"{place}: {cell!r} is not a date; correct it")
         if not skip_missing:
             raise InputError(
-                f"{observed.place(index)}: the date is missing; fill it in, or skip such rows with"
-                " --skip-missing"
+                f"{place}: the date is missing; fill it in, or skip such rows with --skip-missing"
             )
     if times.unread.any():
         notes.append(f"{times.unread.sum():,} row(s) without a date skipped")

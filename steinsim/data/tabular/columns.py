@@ -144,17 +144,9 @@ class Columns:
 _MOST_GROUPINGS = 6  # that are tried in pairs
 
 
-def _combined(keys: list[np.ndarray]) -> np.ndarray:
-    """Return one code for each combination of the keys' values."""
-    codes = np.zeros(len(keys[0]), np.int64)
-    for key in keys:
-        codes = pd.factorize(codes * (len(key) + 1) + pd.factorize(key)[0] + 1)[0]
-    return codes
-
-
 def _repeats(keys: list[np.ndarray]) -> int:
-    codes = _combined(keys)
-    return len(codes) - int(codes.max()) - 1
+    """Return how many rows have the same keys as an earlier row."""
+    return int(pd.DataFrame(dict(enumerate(keys)), dtype=object).duplicated().sum())
 
 
 def _grouping(
@@ -200,13 +192,11 @@ def grouping_notes(
     """
     grouping = _grouping(table, columns, spare, keys) if keys else []
     if not columns.dated:
+        cells = columns.cells
         named = [col for col in spare if suggests(table.names[col], "group")]
-        few = [
-            col for col in named if 1 < len(set(columns.cells[col])) <= len(columns.cells[col]) / 5
-        ]
-        grouping = [col for col in grouping if col in named or not columns.is_numeric(col)] or few[
-            :1
-        ]
+        few = [col for col in named if 1 < len(set(cells[col])) <= len(cells[col]) / 5]
+        likely = [col for col in grouping if col in named or not columns.is_numeric(col)]
+        grouping = likely or few[:1]
     if grouping:
         flags = " ".join(f"--by {table.argument(col)}" for col in grouping)
         yield (

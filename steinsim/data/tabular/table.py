@@ -1,13 +1,11 @@
 """A table of text cells from a file or a DataFrame, and the search for its header."""
 
-import datetime
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +14,6 @@ import pandas as pd
 from steinsim._utils.textfile import read_bytes
 from steinsim.data.cells import (
     COUNT_NAMES,
-    DAY_ZERO,
     MISSING,
     SUPPRESSED,
     TIME_NAMES,
@@ -24,6 +21,7 @@ from steinsim.data.cells import (
     SheetRow,
     cell_at,
     cell_text,
+    has_number,
     is_marked_number,
     normalised,
     number_in,
@@ -49,26 +47,24 @@ class InputTable(NamedTuple):
     lines: np.ndarray | None = None  # of all rows, in a file
     header_line: int | None = None
     is_typed: Callable[[int], bool] = lambda at: False  # so that 1.200 cannot mean thousands
-    merged_lines: Mapping[int, list[int]] = MappingProxyType({})  # as in `Sheet`
-    day_zero: datetime.datetime = DAY_ZERO
+    sheet: Sheet = Sheet([])  # which a file's table was cut from
 
     def cells(self, col: int) -> np.ndarray:
         return self.whole_column(col)[self.positions]
 
     def unmerged_cells(self, col: int) -> np.ndarray:
         """Return a column without the repeats of merged cells, so that no amount counts twice."""
-        if self.lines is None or col not in self.merged_lines:
+        if self.lines is None or col not in self.sheet.merged_lines:
             return self.cells(col)
-        is_repeat = np.isin(self.lines[self.positions], self.merged_lines[col])
+        is_repeat = np.isin(self.lines[self.positions], self.sheet.merged_lines[col])
         return np.where(is_repeat, "", self.cells(col))
 
     def part(self, keep: np.ndarray) -> "InputTable":
         return self._replace(positions=self.positions[keep])
 
     def sample(self) -> "InputTable":
-        return self._replace(
-            positions=self.positions[:: max(1, len(self.positions) // _SAMPLE_ROWS)]
-        )
+        step = max(1, len(self.positions) // _SAMPLE_ROWS)
+        return self._replace(positions=self.positions[::step])
 
     def describe(self, col: int) -> str:
         return repr(self.names[col]) if self.names[col] else f"number {col + 1}"
@@ -85,29 +81,24 @@ class InputTable(NamedTuple):
                 f"a column is given by its name or number, not by a {type(column).__name__}"
             )
         name = str(column)
-        matches = [
-            col for col, heading in enumerate(self.names) if normalised(heading) == normalised(name)
-        ]
+        headings = list(enumerate(self.names))
+        matches = [col for col, heading in headings if normalised(heading) == normalised(name)]
         if not matches and not name.strip().isdecimal() and (words := words_of(name)):
-            matches = [col for col, heading in enumerate(self.names) if words_of(heading) == words]
+            matches = [col for col, heading in headings if words_of(heading) == words]
         if len(matches) > 1:
-            raise InputError(
-                f"columns {' and '.join(str(col + 1) for col in matches)} are both named"
-                f" {name!r}; give one's number"
-            )
+            numbers = " and ".join(str(col + 1) for col in matches)
+            raise InputError(f"columns {numbers} are both named {name!r}; give one's number")
         if not matches and not (name.strip().isdecimal() and 1 <= int(name) <= len(self.names)):
-            raise InputError(
-                f"it has no column {name!r}, only"
-                f" {', '.join(map(self.describe, range(len(self.names))))}"
-            )
+            known = ", ".join(map(self.describe, range(len(self.names))))
+            raise InputError(f"it has no column {name!r}, only {known}")
         return matches[0] if matches else int(name) - 1
 
 
 def _check_length(rows: int) -> None:
-    if not 0 < rows <= MAX_ROWS:
-        raise InputError(
-            f"it has more than {MAX_ROWS:,} rows" if rows else "it has no rows of counts"
-        )
+    if not rows:
+        raise InputError("it has no rows of counts")
+    if rows > MAX_ROWS:
+        raise InputError(f"it has more than {MAX_ROWS:,} rows")
 
 
 def _check_shape(header: SheetRow | None, body: Sequence[SheetRow]) -> None:
@@ -137,18 +128,14 @@ def file_bytes(file: str | os.PathLike[str]) -> bytes:
     return data
 
 
-def _read_sheet(data: bytes, options: ReadOptions, notes: list[str]) -> Sheet:
-    """Tell the file's format from its first bytes, and call the reader of that format."""
-    if is_workbook(data):
-        return workbook_sheet(data, options.get("sheet"), notes)
-    if options.get("sheet") is not None:
-        raise InputError("it is not a workbook, so it has no sheets")
-    return text_sheet(data, options.get("encoding"), notes)
-
-
 def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> InputTable:
     """Return the table in a file's bytes, without its title, comments and row of units."""
-    sheet = _read_sheet(data, options, notes)
+    if is_workbook(data):
+        sheet = workbook_sheet(data, options.get("sheet"), notes)
+    elif options.get("sheet") is None:
+        sheet = text_sheet(data, options.get("encoding"), notes)
+    else:
+        raise InputError("it is not a workbook, so it has no sheets")
     filled = [row for row in sheet.rows if any(row.cells)]
     position = _header_position(filled, options.get("column"))
     header = None if position is None else filled[position]
@@ -172,8 +159,7 @@ def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> InputT
         np.array([row.line for row in body]),
         header.line if header else None,
         lambda col: col in sheet.typed_columns,
-        sheet.merged_lines,
-        sheet.day_zero,
+        sheet,
     )
 
 
@@ -199,9 +185,7 @@ def table_of_frame(frame: pd.DataFrame) -> InputTable:
     _check_length(len(frame))
     columns = [frame.iloc[:, col] for col in range(frame.shape[1])]
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-    columns += [
-        column for column in levels if column.name is not None or column.dtype.kind not in "iu"
-    ]
+    columns += [level for level in levels if level.name is not None or level.dtype.kind not in "iu"]
     return InputTable(
         [cell_text(column.name) for column in columns],
         cache(lambda col: texts_of(columns[col])),
@@ -241,10 +225,6 @@ def lacks_a_date(label: str, others: Sequence[str]) -> bool:
         and len(set(others)) == len(others) >= 5
         and all(re.search(r"\d", other) for other in others)
     )
-
-
-def _is_full_header(row: SheetRow, width: int) -> bool:
-    return 1 < width <= sum(map(bool, row.cells)) and _is_names(row)
 
 
 def _header_with_numbers(top: Sequence[SheetRow], first: int, width: int) -> int | None:
@@ -290,14 +270,14 @@ def _first_guess(top: Sequence[SheetRow], column: str | int | None, width: int) 
     for index, row in enumerate(top):
         if any(normalised(cell) in count_names and number_in(cell) is None for cell in row.cells):
             return index
-    is_data = (
-        any(number_in(cell) is not None for cell in row.cells)
-        and (2 * sum(map(bool, row.cells)) > width)
-        for row in top
-    )
+    is_data = (has_number(row.cells) and 2 * len(_filled(row)) > width for row in top)
     first = next((index for index, has_data in enumerate(is_data) if has_data), len(top))
     # Titles such as "Beds,30" look like data, until an empty line and a full header follow.
-    full = [index for index, row in enumerate(top[:10]) if _is_full_header(row, width)]
+    full = [
+        index
+        for index, row in enumerate(top[:10])
+        if 1 < width <= len(_filled(row)) and _is_names(row)
+    ]
     if full and first < full[0] and top[full[0]].line > top[full[0] - 1].line + 1:
         return full[0]
     names = [
@@ -308,9 +288,7 @@ def _first_guess(top: Sequence[SheetRow], column: str | int | None, width: int) 
     if not names:
         return _header_with_numbers(top, first, width)
     # Of several, the fullest; a row of units may stand below it.
-    return max(
-        names, key=lambda index: (sum(map(bool, top[index].cells)), index if width == 1 else -index)
-    )
+    return max(names, key=lambda index: (len(_filled(top[index])), index if width == 1 else -index))
 
 
 def _header_position(rows: Sequence[SheetRow], column: str | int | None) -> int | None:

@@ -2,14 +2,13 @@
 
 import csv
 import io
-import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from steinsim._utils.textfile import decode_unicode
-from steinsim.data.cells import Sheet, SheetRow, number_in
+from steinsim.data.cells import Sheet, SheetRow, has_number
 from steinsim.data.series import MAX_ROWS
 from steinsim.errors import InputError
 
@@ -38,16 +37,10 @@ def _without_markdown(text: str, notes: list[str]) -> str:
     return text
 
 
-def _has_number(cells: Iterable[str]) -> bool:
-    return any(number_in(cell) is not None for cell in cells)
-
-
 def _is_spaced(lines: list[str]) -> bool:
     """Whether most lines have several words, and a number among them."""
-    words = (line.split() for line in lines)
-    return 2 * sum(len(line_words) > 1 and _has_number(line_words) for line_words in words) > len(
-        lines
-    )
+    spaced = sum(len(words) > 1 and has_number(words) for words in map(str.split, lines))
+    return 2 * spaced > len(lines)
 
 
 def _at_wide_spaces(line: str) -> list[str]:
@@ -57,7 +50,7 @@ def _at_wide_spaces(line: str) -> list[str]:
 def _from_header(lines: list[str]) -> list[str]:
     """Drop a title: keep the lines from the last one without a number in the upper half."""
     upper = lines[: (len(lines) + 1) // 2]
-    start = next((index for index, line in enumerate(upper) if not _has_number(line.split())), None)
+    start = next((index for index, line in enumerate(upper) if not has_number(line.split())), None)
     while start is not None and start + 1 < len(upper) and not re.search(r"\d", upper[start + 1]):
         start += 1
     return lines[start:]
@@ -75,15 +68,12 @@ def _at_gutters(lines: list[str]) -> Callable[[str], list[str]] | None:
     for left, field in pairwise(fields):
         filled = [bool(line[field.start() : field.end()].strip()) for line in lines]
         if not (filled[0] and any(filled[1:])):  # a word of a heading or a cell: join the nearer
-            cuts.discard(
-                min((end for end in (left.end(), field.end()) if end in gaps), key=gaps.__getitem__)
-            )
+            ends = [end for end in (left.end(), field.end()) if end in gaps]
+            cuts.discard(min(ends, key=gaps.__getitem__))
     starts = sorted(cuts)
 
     def split(line: str) -> list[str]:
-        if any(
-            line[index : index + 1].strip() for index in starts
-        ):  # a title, or a wider row further down
+        if any(line[index : index + 1].strip() for index in starts):  # a title, or a wider row
             return _at_wide_spaces(line)
         return [line[start:end].strip() for start, end in pairwise([0, *starts, len(line)])]
 
@@ -98,7 +88,7 @@ def _aligned_splitter(lines: list[str]) -> Callable[[str], list[str]] | None:
     widths = {len(_at_wide_spaces(line)) for line in lines}
     if len(widths) == 1 and widths != {1}:
         return _at_wide_spaces
-    return None if _has_number(lines[0].split()) else _at_gutters(lines)
+    return None if has_number(lines[0].split()) else _at_gutters(lines)
 
 
 def _with_tabbed_header(stream: Iterable[str], lines: list[str]) -> Iterator[str]:
@@ -106,7 +96,7 @@ def _with_tabbed_header(stream: Iterable[str], lines: list[str]) -> Iterator[str
     width = Counter(len(line.rstrip().split("\t")) for line in lines).most_common(1)[0][0]
     tabbed = {}
     for header, row in pairwise(lines):
-        if "\t" in row and _has_number(row.split("\t")):
+        if "\t" in row and has_number(row.split("\t")):
             for cells in (header.split("\t"), _at_wide_spaces(header), header.split()):
                 if len(cells) >= width:
                     if len(cells) == width and "\t" not in header.strip():
@@ -182,18 +172,13 @@ def _text_rows(text: str, notes: list[str]) -> Iterator[SheetRow]:
     stream, skipped = io.StringIO(text, newline=None), 0
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE):
         skipped = bool(stream.readline())
+    top = (line.rstrip("\n") for line in io.StringIO(text[:200_000], newline=None) if line.strip())
+    lines = [line for line in islice(top, _SAMPLE_LINES) if not line.startswith("#")]
     try:
-        sample = (
-            line.rstrip("\n") for line in io.StringIO(text[:200_000], newline=None) if line.strip()
-        )
-        lines = [
-            line for line in itertools.islice(sample, _SAMPLE_LINES) if not line.startswith("#")
-        ]
         delimiter = declared[1] if declared else _delimiter(lines)
         if delimiter == " " and (split := _aligned_splitter(lines)):
-            yield from (
-                SheetRow(line, split(content)) for line, content in enumerate(stream, 1 + skipped)
-            )
+            for line, content in enumerate(stream, 1 + skipped):
+                yield SheetRow(line, split(content))
             return
         source: Iterable[str] = stream
         if delimiter == " ":

@@ -56,10 +56,8 @@ def _from_parts(table: InputTable, free: list[int]) -> Iterator[Timeline]:
             parts = {unit: named[unit] for unit in units}
             if times := read_times(_joined(table, named["year"], parts), ""):
                 if _wraps_within_a_year(times):
-                    cause = (
-                        f"column {table.describe(named['year'])} seems not to be the calendar year"
-                    )
-                    times = undated(times, cause)
+                    year = table.describe(named["year"])
+                    times = undated(times, f"column {year} seems not to be the calendar year")
                 yield Timeline((named["year"], *parts.values()), times)
                 return
 
@@ -85,7 +83,7 @@ def _from_one_column(table: InputTable, col: int, is_named: bool) -> Timeline | 
         unit = ""
     if not look_like_dates(sample, unit):
         return None
-    times = read_times(table.whole_column(col), unit, table.day_zero)
+    times = read_times(table.whole_column(col), unit, table.sheet.day_zero)
     if times and times.unit == "week" and _wraps_within_a_year(times, least_days=350):
         cause = f"at New Year, column {table.describe(col)} seems to give a week the wrong year"
         times = undated(times, cause)
@@ -113,9 +111,8 @@ def find_timeline(
     in_parts = timelines[0].columns if timelines else ()
     singles = (_from_one_column(table, col, False) for col in free if col not in in_parts)
     timelines += [timeline for timeline in singles if timeline]
-    timelines = [_with_clock(table, timeline, free) for timeline in timelines]
     timelines = [
-        timeline
+        _with_clock(table, timeline, free)
         for timeline in timelines
         if not _NOT_OF_THE_EVENT.search(table.names[timeline.columns[0]])
     ]
@@ -137,16 +134,11 @@ def find_timeline(
     )
     if _names_only_the_year(table, best, free):
         return None
-    if any(not is_in_order(timeline.times.instants[_by_time(table, best)]) for timeline in others):
-        notes.append(
-            f"the dates were taken from column {table.describe(best.columns[0])}; --label names"
-            " another"
-        )
+    by_time = table.positions[best.times.instants[table.positions].argsort(kind="stable")]
+    if not all(is_in_order(timeline.times.instants[by_time]) for timeline in others):
+        column = table.describe(best.columns[0])
+        notes.append(f"the dates were taken from column {column}; --label names another")
     return best
-
-
-def _by_time(table: InputTable, timeline: Timeline) -> np.ndarray:
-    return table.positions[timeline.times.instants[table.positions].argsort(kind="stable")]
 
 
 def _tie_breakers(table: InputTable, timeline: Timeline) -> list[np.ndarray]:

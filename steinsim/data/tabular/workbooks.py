@@ -287,13 +287,11 @@ def _has_numbers(cells: _Cells) -> bool:
 def _chosen_sheet(sheets: list[_Worksheet], name: str | None, notes: list[str]) -> Sheet:
     if name is None:
         candidates = [sheet for sheet in sheets if not sheet.is_hidden]
-    elif not (
-        candidates := [sheet for sheet in sheets if normalised(sheet.name) == normalised(name)]
-    ):
-        raise unknown("sheet", name, [sheet.name for sheet in sheets])
-    names = ", ".join(
-        f"{sheet.name} (hidden)" if sheet.is_hidden else sheet.name for sheet in sheets
-    )
+    else:
+        candidates = [sheet for sheet in sheets if normalised(sheet.name) == normalised(name)]
+        if not candidates:
+            raise unknown("sheet", name, [sheet.name for sheet in sheets])
+    names = ", ".join(sheet.name + (" (hidden)" if sheet.is_hidden else "") for sheet in sheets)
     for sheet in candidates:
         if _has_numbers(cells := sheet.cells()):
             if name is None and len(sheets) > 1:

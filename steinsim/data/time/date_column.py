@@ -75,9 +75,7 @@ def _settled_by_a_sample(dates: np.ndarray, style: DateStyle) -> Times | None:
     """Read a long column only once, if a few of its dates allow only one order."""
     sample = dates[:: max(1, len(dates) // _SAMPLE)]
     styles = [style._replace(order=order) for order in _ORDERS]
-    possible = [
-        candidate for candidate in styles if all(read_date(text, candidate) for text in sample)
-    ]
+    possible = [style for style in styles if all(read_date(text, style) for text in sample)]
     if len(possible) != 1 or possible[0].order == "ymd":
         return None
     times = _read(dates, possible[0])
@@ -108,9 +106,8 @@ def _day_and_month(dates: np.ndarray, style: DateStyle) -> Times:
     doubt = f"day and month cannot be told apart in dates such as {example}"
     for order, one, other in (("dmy", dmy, mdy), ("mdy", mdy, dmy)):
         if _is_clearly_evener(one, other):
-            return one._replace(
-                note=f"{doubt}; they were read {_ORDERS[order]}, which spaces them evenly"
-            )
+            note = f"{doubt}; they were read {_ORDERS[order]}, which spaces them evenly"
+            return one._replace(note=note)
     is_dotted = all("." in text for text in dates[differ])  # never written month first
     if is_dotted or (dmy.instants.argsort() == mdy.instants.argsort()).all():
         note = f"{doubt}; they were read day first. If that is wrong, {_REMEDY}"
@@ -149,10 +146,8 @@ def _distinct_times(dates: np.ndarray, style: DateStyle) -> Times | None:
 
 def look_like_dates(cells: np.ndarray, unit: str) -> bool:
     sample = [cell for cell in cells[:: max(1, len(cells) // _SAMPLE)] if cell]
-    styles = [
-        *(DateStyle(order, unit) for order in _ORDERS),
-        DateStyle(unit=unit, sunday_weeks=True),
-    ]
+    styles = [DateStyle(order, unit) for order in _ORDERS]
+    styles.append(DateStyle(unit=unit, sunday_weeks=True))
     read = sum(any(read_date(cell, style) for style in styles) for cell in sample)
     return 2 * read > len(sample)
 

@@ -151,11 +151,9 @@ def _from_words(text: str, style: DateStyle) -> ParsedDate | None:
     words = " ".join(re.findall(r"[^\W\d_]+|\d+", text))
     if match := re.fullmatch(rf"(\d{{4}}) {_WEEK_WORD} (\d\d?)( [1-7])?", words):
         week = _week(match[1], match[2], style)
-        return (
-            ParsedDate(week.start + datetime.timedelta(int(match[3]) - 1), "day")
-            if match[3]
-            else week
-        )
+        if match[3]:
+            return ParsedDate(week.start + datetime.timedelta(int(match[3]) - 1), "day")
+        return week
     if match := re.fullmatch(rf"{_WEEK_WORD} (\d\d?) (\d{{4}})", words):
         return _week(match[2], match[1], style)
     if match := re.fullmatch(r"(\d{4}) ([qm]) (\d\d?)", words):
