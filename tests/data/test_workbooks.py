@@ -238,3 +238,13 @@ def test_what_would_fill_the_memory_is_refused(ods, xlsx):
         read_counts(ods(sheet(row(wide, times=2**20))))
     with pytest.raises(InputError, match="1,100 values are scattered"):
         read_counts(xlsx(*({at: 1} for at in range(1, 1101))))
+
+
+@pytest.mark.parametrize("mark", [",", ".", " ", "\N{NO-BREAK SPACE}", "'"])
+def test_day_numbers_may_have_thousands_separators(xlsx, mark):
+    rows = [[f"45{mark}306", 2], [f"45{mark}292", 3], [f"45{mark}299", 0]]
+    counts = read_counts(xlsx(["date", "cases"], *rows))
+    assert days(counts.time.values) == ["2024-01-01", "2024-01-08", "2024-01-15"]
+    assert counts.values.tolist() == [3, 0, 2]
+    assert note_with(f"45{mark}292 were read as a spreadsheet's day numbers", counts)
+    assert "time" not in read_counts(xlsx(["output per day", "count"], *rows)).coords

@@ -10,6 +10,7 @@ import pandas as pd
 from steinsim.data.cells import TIME_NAMES, natural_key, normalised, suggests, unit_in, unit_named
 from steinsim.data.tabular.table import InputTable, numbers_of
 from steinsim.data.time.date_column import Times, look_like_dates, read_times, undated
+from steinsim.data.time.dates import GROUPED_DAY_NUMBER
 from steinsim.data.time.frequency import is_in_order
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
@@ -79,7 +80,8 @@ def _from_one_column(table: InputTable, col: int, is_named: bool) -> Timeline | 
     sample = table.sample().cells(col)
     # Numbers that could be counts need a heading that leaves no doubt, unlike "output per day".
     is_sure = is_named or unit_named(name) or suggests(name, "date")
-    if not is_sure and (suggests(name, "events") or (numbers_of(sample) < 10**5).any()):
+    are_small = (numbers_of(sample) < 10**5).any() or any(map(GROUPED_DAY_NUMBER.fullmatch, sample))
+    if not is_sure and (suggests(name, "events") or are_small):
         unit = ""
     if not look_like_dates(sample, unit):
         return None

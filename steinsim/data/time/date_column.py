@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from steinsim.data.cells import DAY_ZERO
-from steinsim.data.time.dates import DAY_AND_MONTH, DateStyle, read_date
+from steinsim.data.time.dates import DAY_AND_MONTH, GROUPED_DAY_NUMBER, DateStyle, read_date
 from steinsim.data.time.frequency import spacing_of
 
 _SAMPLE = 200
@@ -135,6 +135,9 @@ def _distinct_times(dates: np.ndarray, style: DateStyle) -> Times | None:
     if any(map(DAY_AND_MONTH.search, dates)):
         return _day_and_month(dates, style)
     times = _read(dates, style)
+    if grouped := min(filter(GROUPED_DAY_NUMBER.fullmatch, dates[~times.unread]), default=""):
+        note = f"dates such as {grouped} were read as a spreadsheet's day numbers"
+        return times._replace(note=note)
     if times.unit == "week" and times.unread.any():
         from_sunday = _read(dates, style._replace(sunday_weeks=True))
         if not from_sunday.unread.any():

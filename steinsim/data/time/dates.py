@@ -41,6 +41,7 @@ DAY_AND_MONTH = re.compile(r"(?<![\d./-])(\d\d?) ?([-/.]) ?(\d\d?) ?\2 ?(\d{4}|\
 _LAST_SHORT_YEAR = 44  # 44 is 2044, and 45 is 1945
 _YEARS = range(1500, 2300)
 _SPREADSHEET_DAYS = range(25_569, 60_000)  # from 1970; 20241 may be a week
+GROUPED_DAY_NUMBER = re.compile(r"'?(\d\d)[\s',.](\d{3})(?:[.,]0+)?")  # such as 45,292
 _LENGTHS = {
     "second": (1, "s"),
     "day": (1, "D"),
@@ -132,6 +133,8 @@ def _from_digits(digits: str, style: DateStyle) -> ParsedDate | None:
 def _from_numbers(text: str, style: DateStyle) -> ParsedDate | None:
     if match := re.fullmatch(r"(\d+)(\.0)?", text):
         return _from_digits(match[1], style)
+    if match := GROUPED_DAY_NUMBER.fullmatch(text):
+        return _from_digits(match[1] + match[2], style)
     if match := re.fullmatch(r"(\d{4}) ?([-/. ]) ?(\d\d?) ?\2 ?(\d\d?)\.?(/\d{4}-.{5})?", text):
         return _day(match[1], match[3], match[4])
     if match := DAY_AND_MONTH.fullmatch(text.removesuffix(".")):
