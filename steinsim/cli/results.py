@@ -62,8 +62,8 @@ def tables(
     as_json: Json = False,
 ) -> None:
     """Print a store's results as tables."""
-    arguments = arguments_of(context) | {"format": "json" if as_json else format}
-    print(steinsim.tables(**arguments), end="")
+    arguments = arguments_of(context, "format")
+    print(steinsim.tables(**arguments, format="json" if as_json else format), end="")
 
 
 def report(
