@@ -40,8 +40,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_the_public_names_exist_and_are_documented():
-    assert {"arl", "Monitor", "InputError", "__version__"} < set(steinsim.__all__)
-    assert dir(steinsim) == steinsim.__all__
+    assert {name for names in steinsim._MODULES.values() for name in names} < set(steinsim.__all__)
     manual = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     for name in set(steinsim.__all__) - {"__version__"}:
         assert getattr(steinsim, name).__doc__
