@@ -12,12 +12,13 @@ import sysconfig
 import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from steinsim.errors import InputError, PluginError
@@ -59,13 +60,14 @@ def helper_of(function: FunctionType, value: object) -> FunctionType | None:
 
 def names_in(code: CodeType) -> list[str]:
     """Return the globals and the attributes that some code mentions."""
-    inner = [
-        name
-        for constant in code.co_consts
-        if isinstance(constant, CodeType)
-        for name in names_in(constant)
-    ]
-    return sorted({*code.co_names, *inner})
+    inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return sorted(set(code.co_names).union(*inner))
+
+
+def used_members(module: ModuleType, function: FunctionType) -> dict[str, Any]:
+    """Return, by name, what a function may take from a user's module. A library gives nothing."""
+    names = names_in(function.__code__) if is_users_module(module) else []
+    return {name: vars(module)[name] for name in names if name in vars(module)}
 
 
 def outer_values(function: FunctionType) -> dict[str, Any]:
@@ -73,10 +75,8 @@ def outer_values(function: FunctionType) -> dict[str, Any]:
     known = function.__globals__
     values = {name: known[name] for name in names_in(function.__code__) if name in known}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        try:
+        with suppress(ValueError):  # not yet assigned
             values[name] = cell.cell_contents
-        except ValueError:  # not yet assigned
-            continue
     return values
 
 
@@ -96,8 +96,7 @@ def _generators_in(value: Any, user: FunctionType, seen: set[int]) -> Iterator[A
             yield np.random
         user, inner = helper, [*outer_values(helper).values(), *(helper.__defaults__ or ())]
     elif isinstance(value, ModuleType):
-        used = names_in(user.__code__) if is_users_module(value) else []
-        inner = [vars(value)[name] for name in used if name in vars(value)]
+        inner = used_members(value, user).values()
     elif isinstance(owner := getattr(value, "__self__", None), _GENERATORS):
         yield owner
     elif str(getattr(value, "__module__", "")).startswith(("numpy.random", "random")):
@@ -131,34 +130,21 @@ def is_users_module(module: ModuleType) -> bool:
     return not is_ours and not is_library(vars(module).get("__file__"))
 
 
-@contextmanager
-def _by_value(modules: set[ModuleType]) -> Iterator[None]:
-    import cloudpickle
-
-    with _pickling:
-        added = [
-            m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()
-        ]
-        for module in added:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            yield
-        finally:
-            for module in added:
-                cloudpickle.unregister_pickle_by_value(module)
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, CodeType):  # cloudpickle drops its file's name, which faults need
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
 
 
 def _dumps(function: FunctionType) -> bytes:
-    import cloudpickle
-
-    class Pickler(cloudpickle.Pickler):
-        def reducer_override(self, value: object) -> Any:
-            if isinstance(value, CodeType):  # cloudpickle drops its file's name, which faults need
-                return marshal.loads, (marshal.dumps(value),)
-            return super().reducer_override(value)
-
-    with io.BytesIO() as file:
-        Pickler(file).dump(function)
+    """Pickle a function by value, with all that it takes from the user's modules."""
+    with _pickling, ExitStack() as restoring, io.BytesIO() as file:
+        for module in _own_modules(function):
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                restoring.callback(cloudpickle.unregister_pickle_by_value, module)
+        _Pickler(file).dump(function)
         return file.getvalue()
 
 
@@ -180,21 +166,25 @@ class UserFunction:
         file, line = place or self.place
         return PluginError(f"{file}, line {line}: {self.title} {problem}")
 
-    def failure(self, error: BaseException, when: str) -> PluginError:
-        frames = traceback.extract_tb(error.__traceback__)[1:]
-        own = [f for f in frames if f.filename == self.place[0] or not is_library(f.filename)]
-        place = (own[-1].filename, own[-1].lineno or 0) if own else None
-        return self.fault(f"fails {when} with {type(error).__name__}: {error}", place)
-
-    def call(self, when: str, *values: Any, **named: Any) -> Any:
-        """Call the function. An InputError passes, as a plug-in refuses its parameters with it."""
+    def _call(self, when: str, values: Any, named: Any, arithmetic: np.errstate) -> Any:
         try:
-            with np.errstate(all="ignore"):
+            with arithmetic:
                 return self.function(*values, **named)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise self.failure(error, when) from error
+            frames = traceback.extract_tb(error.__traceback__)[1:]
+            own = [f for f in frames if f.filename == self.place[0] or not is_library(f.filename)]
+            place = (own[-1].filename, own[-1].lineno or 0) if own else None
+            raise self.fault(f"fails {when} with {type(error).__name__}: {error}", place) from error
+
+    def call(self, when: str, *values: Any, **named: Any) -> Any:
+        """Call the function. An InputError passes, as a plug-in refuses its parameters with it."""
+        return self._call(when, values, named, np.errstate(all="ignore"))
+
+    def call_strictly(self, when: str, *values: Any) -> Any:
+        """Call it so that NumPy's arithmetic fails too, where it first gives no finite number."""
+        return self._call(when, values, {}, np.errstate(all="raise", under="ignore"))
 
     @cached_property
     def generators(self) -> list[Any]:
@@ -223,16 +213,6 @@ class UserFunction:
             _repeated.add(self)
         return result
 
-    def call_strictly(self, when: str, *values: Any) -> Any:
-        """Call it so that NumPy's arithmetic fails too, where it first gives no finite number."""
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                return self.function(*values)
-        except InputError:
-            raise
-        except Exception as error:
-            raise self.failure(error, when) from error
-
     def picked(self, values: dict[str, Any], leading: int) -> dict[str, Any]:
         """Return the `values` that it takes after its `leading` arguments. Labels ignore case."""
         return {name: values[name.lower()] for name in self.arguments[leading:]}
@@ -240,8 +220,7 @@ class UserFunction:
     @cached_property
     def _pickled(self) -> bytes:
         try:
-            with _by_value(_own_modules(self.function)):
-                return _dumps(self.function)
+            return _dumps(self.function)
         except Exception as error:
             raise self.fault(f"cannot be sent to the workers: {error}") from error
 

@@ -67,10 +67,8 @@ def cell_of(
     """Return the cell that a user's arguments describe, or raise InputError."""
     in_control, true = model_and_process(model, process, checked_change(shift, "shift"))
     scheme = parse_scheme(chart)
-    settings = checked_lam(lam), checked_limits(limit, scheme)
-    cell = Cell(
-        in_control, scheme, *settings, true, checked_tau(tau), checked_change(drift, "drift")
-    )
+    design = scheme, checked_lam(lam), checked_limits(limit, scheme)
+    cell = Cell(in_control, *design, true, checked_tau(tau), checked_change(drift, "drift"))
     if is_held_at_once(true, cell.drift):
         check_drift(true, cell.drift)
         logging.getLogger("steinsim").warning(

@@ -153,9 +153,8 @@ def design(
     load_plugins(plugin)
     scheme = parse_scheme(chart)
     joint = is_joint(chart, joint)
-    problem = checked_problem(
-        model_and_process(model)[0], scheme, lam, arl0, joint, seed, replications
-    )
+    in_control = model_and_process(model)[0]
+    problem = checked_problem(in_control, scheme, lam, arl0, joint, seed, replications)
     rows = math.inf if phase1 is None else checked_phase1(phase1)
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
     if share and phase1 is None:
@@ -180,9 +179,7 @@ def design(
     }
     if math.isfinite(rows):
         fields = _allowing_for_estimates(fields, problem, calibration, int(rows), share)
-    cell = Cell(
-        problem.model, calibration.scheme, problem.lam, tuple(fields["limits"]), problem.model
-    )
+    cell = Cell(in_control, calibration.scheme, problem.lam, tuple(fields["limits"]), in_control)
     alone = () if joint else fields["individual_arl0"]
     fields["early_alarms"] = early_alarms(cell, problem.seed, fields["arl0"], alone)
     fields["warnings"] += map(early_warning, fields["early_alarms"])

@@ -82,19 +82,10 @@ def choose_lam(
         Cell(in_control, scheme, value, (), true, checked_tau(tau)).check()
 
     def delay_at(value: float) -> Delay:
-        calibration = calibrate(
-            checked_problem(in_control, scheme, value, arl0, True, seed, replications)
-        )
-        delay = arl(
-            model,
-            calibration.scheme,
-            calibration.limits,
-            process,
-            lam=value,
-            tau=tau,
-            replications=replications,
-            seed=seed,
-        )
+        problem = checked_problem(in_control, scheme, value, arl0, True, seed, replications)
+        calibration = calibrate(problem)
+        designed = model, calibration.scheme, calibration.limits
+        delay = arl(*designed, process, lam=value, tau=tau, replications=replications, seed=seed)
         return {
             "lam": delay["lam"],
             "chart": delay["chart"],

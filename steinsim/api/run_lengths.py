@@ -102,10 +102,8 @@ def run_lengths(
 
 def _counts_after(simulation: Simulation, chosen: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     counts = np.full((len(chosen), lengths.max()), np.nan)
-    sampled, alive = (
-        simulation.engine.sample_paths(simulation.starts(chosen)),
-        np.arange(len(chosen)),
-    )
+    sampled = simulation.engine.sample_paths(simulation.starts(chosen))
+    alive = np.arange(len(chosen))
     while len(alive):
         time, left = sampled.time, lengths[alive].max() - sampled.time
         steps = min(left, max(DRAWS, time // 4 // DRAWS * DRAWS))

@@ -67,10 +67,6 @@ def no_terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
     return np.zeros((len(counts), 1))
 
 
-def _unchanged(chart: "Chart") -> "Chart":
-    return chart
-
-
 @dataclass(frozen=True)
 class ChartKind:
     """What all charts of one kind share, such as all EWMAs: their recursion and their options."""
@@ -84,7 +80,7 @@ class ChartKind:
     sides: tuple[str, ...] = detail(("both", "upper", "lower"))  # the default first
     argument: str = detail("")  # what comes first in its label: a weight or a change
     example: str = detail("")  # of that
-    completed: Callable[["Chart"], "Chart"] = detail(_unchanged)  # with defaults, and checked
+    completed: Callable[["Chart"], "Chart"] | None = detail()  # adds defaults, and checks
     uses_lam: bool = detail(False)
     is_on_counts: bool = detail(False)  # whether its statistic is a count, or a mean of counts
     most_lam: float = detail(1.0)
@@ -99,11 +95,13 @@ SLOW_MEMORY = 0.98  # a first guess, where it is not known
 
 @singledispatch
 def maximum(left: Any, right: Any) -> Any:
+    """Return the larger of two numbers, arrays or vectors of the kernel, by element."""
     return np.maximum(left, right)
 
 
 @singledispatch
 def minimum(left: Any, right: Any) -> Any:
+    """Return the smaller of two numbers, arrays or vectors of the kernel, by element."""
     return np.minimum(left, right)
 
 

@@ -1,7 +1,4 @@
-"""What a chart is, and the checks on its settings. A scheme is several charts run together.
-
-Each `checked_…` function takes what a user gave, and returns the value or raises InputError.
-"""
+"""What a chart is, and the checks on its settings. A scheme is several charts run together."""
 
 import math
 from collections.abc import Sequence
@@ -123,13 +120,12 @@ def scheme_label(scheme: Scheme) -> str:
 def weight_fingerprints(scheme: Scheme) -> dict[str, str]:
     """Return the fingerprint of each weight that came from `steinsim.stein`, by its name."""
     weights = [chart.weight for chart in scheme]
-    functions = [
-        weight for weight in weights if isinstance(weight, FunctionWeight) and not weight.code
-    ]
-    return {weight.term.name: weight.fingerprint for weight in functions}
+    functions = [weight for weight in weights if isinstance(weight, FunctionWeight)]
+    return {weight.term.name: weight.fingerprint for weight in functions if not weight.code}
 
 
 def checked_lam(value: object) -> float:
+    """Return a user's smoothing parameter λ, or raise InputError."""
     lam = number(value, "lam")
     if not MIN_LAM <= lam <= 1:
         raise InputError(f"lam must be from {MIN_LAM:g} to 1, not {lam:g}")
@@ -137,6 +133,7 @@ def checked_lam(value: object) -> float:
 
 
 def checked_limit(value: object) -> float:
+    """Return a user's distance of a limit from the centre line, or raise InputError."""
     limit = number(value, "limit")
     if not 0 < limit < math.inf:
         raise InputError(

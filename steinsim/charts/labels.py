@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import NamedTuple
 
 from steinsim._utils import registry
 from steinsim.charts.base import ChartKind
@@ -111,15 +110,7 @@ def _with_options(
         str(options.get("given", "")),
         tuple(own_values(kind.name, kind.parameters, own).items()),
     )
-    return kind.completed(chart)
-
-
-class _Names(NamedTuple):
-    """How the names in a label are resolved: for simulating, or for reading a store."""
-
-    kind: Callable[[Term], ChartKind]
-    weight: Callable[[Term], Weight]
-    process: Callable[[object], Template]
+    return kind.completed(chart) if kind.completed else chart
 
 
 def _named_kind(term: Term) -> ChartKind:
@@ -138,8 +129,10 @@ def _stored_kind(term: Term) -> ChartKind:
     return ChartKind(term.name, options=PLUGIN_OPTIONS, parameters=own, sides=sides)
 
 
-def _chart(term: Term, names: _Names) -> Chart:
-    kind, options = names.kind(term), dict(term.keywords)
+def _chart(term: Term, is_stored: bool = False) -> Chart:
+    """Return the chart that a term names. One from a store needs no plug-in to be at hand."""
+    kind = _stored_kind(term) if is_stored else _named_kind(term)
+    options = dict(term.keywords)
     known = [*kind.options, *(parameter.name for parameter in kind.parameters)]
     for key in options:
         if key not in known and key in ("lam", "lambda"):
@@ -154,22 +147,18 @@ def _chart(term: Term, names: _Names) -> Chart:
         raise InputError(
             f"{term}: {kind.name} needs one argument, as in {kind.name}({kind.example})"
         )
+    process_of = stored_process if is_stored else parse_process
     if kind.argument == "change":
-        return _with_options(kind, None, names.process(str(argument)), options)
-    change = names.process(str(options["change"])) if "change" in options else None
-    return _with_options(kind, names.weight(argument), change, options)
-
-
-def _parse(text: str) -> Scheme:
-    names = _Names(_named_kind, named_weight, parse_process)
-    return tuple(_chart(term, names) for term in parse_terms(text))
+        return _with_options(kind, None, process_of(str(argument)), options)
+    change = process_of(str(options["change"])) if "change" in options else None
+    weight = stored_weight(argument) if is_stored else named_weight(argument)
+    return _with_options(kind, weight, change, options)
 
 
 @lru_cache(maxsize=4096)
 def stored_scheme(label: str) -> Scheme:
     """Return the charts of a stored label, without any user's code, so plug-ins cannot be run."""
-    names = _Names(_stored_kind, stored_weight, stored_process)
-    return tuple(_chart(term, names) for term in parse_terms(label))
+    return tuple(_chart(term, is_stored=True) for term in parse_terms(label))
 
 
 def parse_scheme(charts: object) -> Scheme:
@@ -179,7 +168,7 @@ def parse_scheme(charts: object) -> Scheme:
         if not isinstance(chart, str | Chart):
             hint = "; wrap a weight function in steinsim.stein()" if callable(chart) else ""
             raise InputError(f"a chart is written like 'stein(linear)', not {chart!r}{hint}")
-        members += _parse(chart) if isinstance(chart, str) else [chart]
+        members += map(_chart, parse_terms(chart)) if isinstance(chart, str) else [chart]
     if not 1 <= len(members) <= MAX_MEMBERS:
         raise InputError(f"give 1 to {MAX_MEMBERS} charts, not {len(members)}")
     return tuple(members)
@@ -198,11 +187,8 @@ def in_grid_order(scheme: Scheme) -> Scheme:
 def chart_order(label: str) -> tuple[object, ...]:
     """Return a sort key for the label of a chart or a scheme: the paper's order, then by label."""
     scheme = stored_scheme(label)
-    return len(scheme), *(
-        (
-            [*KINDS, chart.kind.name].index(chart.kind.name),
-            weight_order(chart.weight),
-            natural_order(chart.label),
-        )
-        for chart in scheme
-    )
+    keys = []
+    for chart in scheme:
+        kind = [*KINDS, chart.kind.name].index(chart.kind.name)
+        keys.append((kind, weight_order(chart.weight), natural_order(chart.label)))
+    return len(scheme), *keys

@@ -107,6 +107,6 @@ def row_rule(chart: Chart, first: RowLaw, lam: float) -> RowRule:
     rule = recursion(chart, model, lam)
 
     def fixed_terms(_: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
-        return counts[:, None] if rule.terms is None else rule.terms(counts, previous)
+        return terms_of(rule, counts, previous)
 
     return RowRule(rule, fixed_terms, signs, chart.centre(model), False)

@@ -223,16 +223,10 @@ def spikes_near_limits(
             outward = near & (sign * drifts > 1e-14 * abs(bound))
             inside |= near & ~outward
             inside &= ~(outward & (distances < 1e-14))
-            spikes += [
-                Spike(
-                    int(stretch[at]),
-                    sequel,
-                    float(chances[at]),
-                    float(distances[at, near[at]].min()),
-                    bool(outward[at].any()),
-                )
-                for at in np.flatnonzero(near.any(axis=1))
-            ]
+            for at in np.flatnonzero(near.any(axis=1)):
+                chance, distance = float(chances[at]), float(distances[at, near[at]].min())
+                is_outward = bool(outward[at].any())
+                spikes.append(Spike(int(stretch[at]), sequel, chance, distance, is_outward))
         possible &= inside
         laws = marginal if transition is None else transition[last]
         following = (chances * possible.any(axis=1))[:, None] * laws

@@ -22,7 +22,6 @@ from steinsim.processes.families import FAMILIES
 MAX_STATE = 256
 _NAME = r"[a-z][a-z0-9_]{0,39}"
 _BUILT_IN: dict[str, Collection[str]] = {"family": FAMILIES, "chart": KINDS, "weight": NAMES}
-_PLAIN = (inspect.Parameter.POSITIONAL_OR_KEYWORD,)
 
 
 class Definition:
@@ -64,9 +63,8 @@ class Definition:
         for function in reversed(self._functions.values()):
             fingerprinter.add(function)
         fingerprint = digest(self.settings, fingerprinter.parts)
-        code = registry.Code(
-            self.name, fingerprint, "\n\n".join(dict.fromkeys(fingerprinter.sources))
-        )
+        source = "\n\n".join(dict.fromkeys(fingerprinter.sources))
+        code = registry.Code(self.name, fingerprint, source)
         return code, {part: self.user(part, fingerprint) for part in self._functions}
 
     def parameters(
@@ -75,9 +73,8 @@ class Definition:
         """Return the parameters that one function has after its `leading` arguments."""
         user = self.user(part)
         arguments = list(inspect.signature(user.function).parameters.values())
-        if len(arguments) < len(leading) or any(
-            argument.kind not in _PLAIN for argument in arguments
-        ):
+        is_plain = all(argument.kind is argument.POSITIONAL_OR_KEYWORD for argument in arguments)
+        if len(arguments) < len(leading) or not is_plain:
             raise user.fault(f"must take ({', '.join(leading)}) and then its parameters, with no *")
         parameters = {}
         for argument in arguments[len(leading) :]:

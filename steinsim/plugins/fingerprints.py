@@ -18,7 +18,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from steinsim._utils.usercode import helper_of, is_users_module, names_in, outer_values
+from steinsim._utils.usercode import helper_of, is_users_module, outer_values, used_members
 
 _MOST_DEPTH = 8
 _MOST_SHOWN = 2000  # characters of a value, in the stored source
@@ -43,10 +43,8 @@ def _node_of(code: CodeType, text: str) -> ast.FunctionDef | ast.Lambda | None:
     innermost: ast.FunctionDef | ast.Lambda | None = None
     for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
-            if (
-                min([node.lineno, *(part.lineno for part in node.decorator_list)])
-                == code.co_firstlineno
-            ):
+            first_line = min([node.lineno, *(part.lineno for part in node.decorator_list)])
+            if first_line == code.co_firstlineno:
                 return node
         elif isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno:
             begin, end = (node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)
@@ -85,9 +83,8 @@ def _read(code: CodeType) -> FunctionSource:
     except SyntaxError:
         node = None
     if node is None:
-        return FunctionSource(
-            _instructions(code), f"# {code.co_name} has no source", code.co_firstlineno
-        )
+        note = f"# {code.co_name} has no source"
+        return FunctionSource(_instructions(code), note, code.co_firstlineno)
     bare = copy.deepcopy(node)
     if isinstance(bare, ast.Lambda):
         return FunctionSource(ast.unparse(bare), "", node.lineno)  # its text is in what names it
@@ -149,8 +146,7 @@ class Fingerprinter:
         if depth > _MOST_DEPTH:
             return "..."
         if isinstance(value, ModuleType):
-            used = names_in(user.__code__) if is_users_module(value) else []
-            return value.__name__ + inner({n: vars(value)[n] for n in used if n in vars(value)})
+            return value.__name__ + inner(used_members(value, user))
         if isinstance(value, Mapping):
             return "{" + ", ".join(f"{inner(key)}: {inner(value[key])}" for key in value) + "}"
         if isinstance(value, set | frozenset):

@@ -61,9 +61,6 @@ def load_plugins(files: PluginFiles | None, folder: Path = Path()) -> None:
     for path in dict.fromkeys((folder / Path(file).expanduser()).resolve() for file in named):
         before = registry.snapshot()
         _run(path)
-        names = [
-            name for name, entry in registry.snapshot().items() if before.get(name) is not entry
-        ]
-        for name in names:
-            if defined.setdefault(name, path) != path:
+        for name, entry in registry.snapshot().items():
+            if before.get(name) is not entry and defined.setdefault(name, path) != path:
                 raise InputError(f"{defined[name]} and {path} both define {name}; rename one")

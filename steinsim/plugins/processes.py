@@ -255,17 +255,14 @@ def process(
         definition = Definition("family", "process", pmf, {"start": start, "update": update})
         of_update = definition.parameters("update", ("state", "last"), reserved=("serial",))
         of_pmf = definition.parameters("", ("x", "state"), reserved=("serial",))
-        with_default = {
-            name: parameter
-            for name, parameter in of_update.items()
-            if parameter.default is not None
-        }
-        if any(
-            of_pmf.get(n, parameter).default not in (None, parameter.default)
-            for n, parameter in with_default.items()
-        ):
-            raise definition.user().fault("has another default for a parameter than its update")
-        _register(definition, of_update | of_pmf | with_default, parts)
+        parameters = of_update | of_pmf
+        for name, parameter in of_update.items():
+            if parameter.default is None:
+                continue
+            if parameters[name].default not in (None, parameter.default):
+                raise definition.user().fault("has another default for a parameter than its update")
+            parameters[name] = parameter
+        _register(definition, parameters, parts)
         return pmf
 
     return decorate

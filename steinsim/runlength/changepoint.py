@@ -42,7 +42,6 @@ _ROUNDING = 1e-3  # a constant that drifts by less than this share has not chang
 
 class _Pool(NamedTuple):
     time: int
-    log_survival: float
     counts: np.ndarray
     states: np.ndarray
 
@@ -56,23 +55,16 @@ class _Stage(NamedTuple):
 class _Resampler:
     """Carries a pool of states through time, replacing runs that signal by copies of the others."""
 
-    def __init__(
-        self,
-        in_control: Engine,
-        stop: np.ndarray,
-        key: np.ndarray,
-        size: int,
-        keep_history: bool = False,
-    ) -> None:
+    def __init__(self, in_control: Engine, stop: np.ndarray, key: np.ndarray, size: int) -> None:
         self.size = size
-        self.history: list[_Stage] | None = [] if keep_history else None
         self.in_control, self.stop, self.key = in_control, stop, key
         start = in_control.zero_state(key, addresses(0, 0))
-        self.pool = _Pool(0, 0.0, start.counts, start.states)
+        self.pool = _Pool(0, start.counts, start.states)
         self.log_survival = {0: 0.0}
         self.stage, self.steps = 0, 8
 
-    def advance_to(self, time: int) -> _Pool:
+    def advance_to(self, time: int, history: list[_Stage] | None = None) -> _Pool:
+        """Return the pool at `time`. The stages on the way there are added to any `history`."""
         while self.pool.time < time:
             pool, steps = self.pool, min(self.steps, time - self.pool.time)
             streams = addresses(self.stage * self.size, (self.stage + 1) * self.size)
@@ -91,13 +83,10 @@ class _Resampler:
                 )
             self.steps *= 2 if share > 0.8 and steps == self.steps else 1
             copies = alive[np.arange(self.size) * len(alive) // self.size]
-            if self.history is not None:
-                self.history.append(_Stage(self.stage - 1, steps, copies.astype(np.int16)))
-            log_survival = pool.log_survival + math.log(share)
-            self.pool = _Pool(
-                pool.time + steps, log_survival, out.counts[copies], out.states[copies]
-            )
-            self.log_survival[self.pool.time] = log_survival
+            if history is not None:
+                history.append(_Stage(self.stage - 1, steps, copies.astype(np.int16)))
+            self.pool = _Pool(pool.time + steps, out.counts[copies], out.states[copies])
+            self.log_survival[self.pool.time] = self.log_survival[pool.time] + math.log(share)
         return self.pool
 
 
@@ -187,13 +176,14 @@ class ChangePoint:
         memory = max(abs(autocorrelation(true)), *(_memory(chart, lam) for chart in scheme))
         forgotten = FORGOTTEN_NEAR_A_JUMP if ties.needs_long_horizon else FORGOTTEN
         self.observations = _horizon(resampler, memory, forgotten, before.tau - 1)
-        lowest = resampler.advance_to(self.observations).log_survival - math.log(_LEAST_SURVIVAL)
+        end = resampler.advance_to(self.observations)
+        lowest = resampler.log_survival[end.time] - math.log(_LEAST_SURVIVAL)
         fit = [time for time, log in resampler.log_survival.items() if log <= lowest]
         origin = min([*fit, self.observations - 1])
         self.pool = self._resampler().advance_to(origin)
 
-    def _resampler(self, keep_history: bool = False) -> _Resampler:
-        return _Resampler(self.in_control, self.stop, self._pool_key, self._pool_size, keep_history)
+    def _resampler(self) -> _Resampler:
+        return _Resampler(self.in_control, self.stop, self._pool_key, self._pool_size)
 
     def survivors(self, replications: np.ndarray) -> _Survivors:
         """Repeat the last in-control stretch of each replication until it has no false alarm."""
@@ -219,11 +209,11 @@ class ChangePoint:
     def counts_before(self, replications: np.ndarray) -> np.ndarray:
         """Return all the counts before the change, as [replication, observation]."""
         survivors = self.survivors(replications)
-        resampler = self._resampler(keep_history=True)
-        resampler.advance_to(self.pool.time)
+        history: list[_Stage] = []
+        self._resampler().advance_to(self.pool.time, history)
         stretches = [(self.key, survivors.streams, self.observations - self.pool.time)]
         runs = survivors.origins
-        for stage in reversed(resampler.history or []):
+        for stage in reversed(history):
             runs = stage.copies[runs].astype(np.int64)
             streams = (runs + stage.number * self._pool_size).astype(np.uint64)
             stretches.append((self._pool_key, streams, stage.steps))

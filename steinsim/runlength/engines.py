@@ -20,7 +20,7 @@ from steinsim.runlength.jit.user_rng import seeded
 from steinsim.runlength.kernels.codegen import Drawing
 from steinsim.runlength.kernels.sampler import build_sampler
 from steinsim.runlength.kernels.single_cell import Outcomes, Starts, new_outcomes, run_kernel
-from steinsim.runlength.kernels.tables import start_of, tables_for_counts, tables_for_paths
+from steinsim.runlength.kernels.tables import tables_for_counts, tables_for_paths
 from steinsim.runlength.sources.base import SamplePaths, Source
 from steinsim.runlength.sources.select import source_for
 
@@ -33,7 +33,7 @@ class Engine:
 
     def __init__(self, source: Source, rules: tuple[Recursion, ...]) -> None:
         self.source, self.rules = source, rules
-        self.start = np.concatenate([start_of(rules), source.start])
+        self.start = np.concatenate([*(rule.start for rule in rules), source.start])
         self.chart_width = len(self.start) - len(source.start)
         self._tables = None
         if source.sampler and not any(0 < rule.pair_states < source.size for rule in rules):

@@ -1,7 +1,4 @@
-"""A cell, which is one scenario to simulate, and the checks on its settings.
-
-Each `checked_…` function takes what a user gave, and returns the number or raises InputError.
-"""
+"""A cell, which is one scenario to simulate, and the checks on its settings."""
 
 import math
 from dataclasses import dataclass
@@ -97,6 +94,7 @@ def check_drift(process: Process, drift: float) -> None:
 
 
 def checked_arl0(value: object) -> float:
+    """Return a user's target in-control ARL, or raise InputError."""
     arl0 = number(value, "arl0")
     if not MIN_ARL0 <= arl0 <= MAX_ARL0:
         raise InputError(f"arl0 must be from {MIN_ARL0} to {MAX_ARL0:,}, not {arl0:g}")
@@ -104,6 +102,7 @@ def checked_arl0(value: object) -> float:
 
 
 def checked_tau(value: object) -> float:
+    """Return a user's change point, which may be infinite, or raise InputError."""
     tau = number(value, "tau")
     if tau < 1 or (tau != math.inf and (tau != int(tau) or tau > 10**9)):
         raise InputError(f"tau must be a whole number from 1 to 10^9, or inf, not {tau:g}")
@@ -111,6 +110,7 @@ def checked_tau(value: object) -> float:
 
 
 def checked_phase1(value: object) -> float:
+    """Return a user's number of Phase-I rows, which may be infinite, or raise InputError."""
     rows = number(value, "phase1")
     if rows != math.inf and not (MIN_PHASE1 <= rows <= MAX_PHASE1 and rows == int(rows)):
         raise InputError(
@@ -121,6 +121,7 @@ def checked_phase1(value: object) -> float:
 
 
 def checked_guarantee(value: object) -> float:
+    """Return a user's guaranteed share of Phase-I samples, or raise InputError."""
     share = number(value, "guarantee")
     if share != 0 and not 0.5 <= share <= 0.99:
         raise InputError(
@@ -138,12 +139,15 @@ def checked_change(value: object, name: str) -> float:
 
 
 def checked_seed(value: object) -> int:
+    """Return a user's seed, or raise InputError."""
     return whole_number(value, "seed", 0, 2**63 - 1)
 
 
 def checked_replications(value: object, name: str = "replications") -> int:
+    """Return a user's number of replications, or raise an InputError that calls it `name`."""
     return whole_number(value, name, 2, MAX_REPLICATIONS)
 
 
 def checked_cap(value: object) -> int:
+    """Return a user's cap on the run length, or raise InputError."""
     return whole_number(value, "cap", MIN_CAP, MAX_CAP)

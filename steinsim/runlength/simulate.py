@@ -5,7 +5,6 @@ import numpy as np
 from steinsim.charts.base import Recursion
 from steinsim.charts.recursion import recursion, signal_bounds
 from steinsim.errors import InputError
-from steinsim.processes.process import Process
 from steinsim.results import JointArl0
 from steinsim.runlength.changepoint import change_point
 from steinsim.runlength.engines import engine
@@ -22,11 +21,6 @@ from steinsim.runlength.threads import in_pieces
 from steinsim.runlength.ties import may_tie, ties_of
 
 
-def process_key(seed: int, stream: str, process: Process) -> np.ndarray:
-    """Return the key of a process's random stream, which all charts share."""
-    return stream_key(seed, stream, process.canonical.label)
-
-
 class Simulation:
     """A cell that is ready to run. Replication r is the same whichever range it is asked in.
 
@@ -41,7 +35,7 @@ class Simulation:
             raise InputError(ties.refusal)
         self.cap = cap
         self.stop = signal_bounds(cell.scheme, cell.model, cell.limits)
-        self.key = process_key(seed, stream, cell.process)
+        self.key = stream_key(seed, stream, cell.process.canonical.label)
         self.change = change_point(cell, seed, ties) if cell.tau > 1 else None
         size = self.change.in_control.source.size if self.change else 0
         self.engine = engine(
@@ -132,9 +126,9 @@ class MultiCellSimulation:
             order += (ascending := sorted(rungs, key=lambda at: self.cells[at].limits))
             cells = (self.cells[at] for at in ascending)
             if stops := [signal_bounds(c.scheme, c.model, c.limits)[0] for c in cells]:
-                charts.append(Ladder(rule, stops))
+                charts.append((rule, stops))
         process = self.cells[0].process
-        key = process_key(self.seed, "run", process)
+        key = stream_key(self.seed, "run", process.canonical.label)
         tallies = run_ladders(charts, sampler_for(process), key, self.cap, start, stop)
         # Alone, the cell whose plug-in failed says why.
         return self._one_by_one(start, stop) if tallies is None else tallies[np.argsort(order)]

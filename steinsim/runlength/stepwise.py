@@ -6,89 +6,21 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64
 
-from steinsim.charts.base import Recursion
 from steinsim.charts.recursion import RowRule
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.time_varying import MOST_POINTS, Row, RowLaw, given_last
-from steinsim.runlength.jit.config import Kernel
-from steinsim.runlength.jit.simd import LANES
-from steinsim.runlength.jit.user_code import chart_fault
-from steinsim.runlength.jit.user_rng import seeded
-from steinsim.runlength.kernels.lanes import STRIDE, TERMS, address_of, advance, new_lanes
-from steinsim.runlength.kernels.sampler import OFFSET_BITS
-from steinsim.runlength.kernels.tables import tables_for_rows
-from steinsim.runlength.kernels.updates import keep_in_range
+from steinsim.runlength.kernels.updates import Population, trace_terms
 
-
-@Kernel
-def _advance_all(
-    layout: Any, lanes: Any, rows: Any, states: Any, statistics: Any, is_due: bool
-) -> None:
-    for first in range(0, len(rows), LANES):
-        for lane in range(LANES):
-            lanes.counts[1, lane] = rows[first + lane] << OFFSET_BITS
-        advance(
-            address_of(layout, 0),
-            address_of(lanes.context, 0),
-            address_of(lanes.counts, 0),
-            1,
-            address_of(states, 0) + first * states.itemsize,
-            address_of(statistics, first),
-            address_of(lanes.bounds, 0),
-        )
-    for run in range(len(rows) if is_due else 0):
-        keep_in_range(layout, int64(0), states, int64(0), run)
-
-
-class Population:
-    """`states` is [part, run], and the number of runs is a multiple of LANES."""
-
-    def __init__(self, rule: Recursion, runs: int, keep_in_range: bool = False) -> None:
-        """With `keep_in_range` that is done at every step, as when a state is to be saved."""
-        self.rule = rule
-        self.states = np.repeat(np.array(rule.start, float)[:, None], runs, axis=1)
-        self._lanes = new_lanes(1, len(rule.start))
-        self._tables = tables_for_rows([rule], np.zeros(0, int), np.zeros(0, int))
-        self._time = 0
-        self._period = 1 if keep_in_range else self._tables.safe_steps
-
-    def seed(self, key: np.ndarray) -> None:
-        """Give each run a random stream of its own, if the chart draws."""
-        if self.rule.stream:
-            runs = np.arange(self.states.shape[1], dtype=np.uint64)
-            self.states[:] = seeded([self.rule], self.states.T, key, runs).T
-
-    def advance(self, terms: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Give each run its row of `terms`, which is [row, part], and return the statistics."""
-        runs = self.states.shape[1]
-        # The kernel checks no index.
-        assert rows.shape == (runs,) and not runs % LANES and self.states.flags.c_contiguous
-        before = self.states.copy() if self.rule.terms is None else self.states
-        self._time += 1
-        statistics, is_due = np.empty(runs), self._time % self._period == 0
-        terms, layout = np.ascontiguousarray(terms, float), self._tables.layout
-        layout[0, TERMS], self._lanes.context[STRIDE] = terms.ctypes.data, runs
-        _advance_all(layout, self._lanes, rows, self.states, statistics, is_due)
-        if self.rule.terms is None and (faulty := np.flatnonzero(np.isnan(statistics))).size:
-            count = terms[rows[faulty[:1]], 0].astype(int)
-            raise chart_fault(self.rule, before[:, faulty[0]], count)
-        return statistics
+_SLOTS = 2**16
 
 
 def trace_rows(
     rule: RowRule, state: np.ndarray, rows: Sequence[Row], counts: np.ndarray, previous: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return one chart's statistics along these rows, from a state, and the state after them."""
-    path, statistics = Population(rule.recursion, LANES, keep_in_range=True), np.empty(len(rows))
-    path.states[:] = state[:, None]
-    for at, row in enumerate(rows):
-        terms = rule.terms_at(row, counts[at : at + 1], previous[at : at + 1])
-        statistics[at] = path.advance(terms, np.zeros(LANES, np.int64))[0]
-    return statistics, path.states[:, 0].copy()
-
-
-_SLOTS = 2**16
+    terms = (rule.terms_at(row, counts[[at]], previous[[at]]) for at, row in enumerate(rows))
+    return trace_terms(rule.recursion, state, terms)
 
 
 def _through_slots(law: RowLaw, size: int, random: np.random.Generator) -> np.ndarray | None:
@@ -107,9 +39,10 @@ def _distinct(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Counts and their predecessors that cover these, and the place of each path among them."""
     lowest, width = int(counts.min()), int(np.ptp(counts)) + 1
-    first, height = (-1, 1) if last is None else (int(last.min()), int(np.ptp(last)) + 1)
+    first, height = (NO_COUNT, 1) if last is None else (int(last.min()), int(np.ptp(last)) + 1)
     if width * height > len(counts):
-        return counts, np.full(len(counts), -1) if last is None else last, np.arange(len(counts))
+        previous = np.full(len(counts), NO_COUNT) if last is None else last
+        return counts, previous, np.arange(len(counts))
     places = counts - lowest if last is None else (last - first) * width + (counts - lowest)
     previous, own = np.divmod(np.arange(width * height), width)
     return own + lowest, previous + first, places
@@ -152,7 +85,7 @@ class RowPaths:
         """Before the first row, until the start is forgotten; in a gap, one."""
         steps, last_mean = 1, row.last_mean
         if self._last is None:
-            self._last = np.full(self.size, -1)
+            self._last = np.full(self.size, NO_COUNT)
             steps = math.ceil(math.log(0.03) / math.log(np.max(row.rho)))
         for _ in range(steps):
             law = given_last(row.law, row.rho, self._last, last_mean)

@@ -32,11 +32,8 @@ def one_thread() -> Iterator[None]:
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Return the results as `map` does, working on one item on each core."""
-    return (
-        _mapped(one_thread()(work), items, thread_count())
-        if thread_count() > 1
-        else map(work, items)
-    )
+    count = thread_count()
+    return _mapped(one_thread()(work), items, count) if count > 1 else map(work, items)
 
 
 def overlapping(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -61,14 +61,6 @@ def _ties_matter(cell: Cell, chart: int) -> bool:
     return False
 
 
-def _refusal(chart: Chart, limit: float, spike: Spike) -> str:
-    return (
-        f"the limit {limit_text(limit)} of {chart} lies on a value that its statistic approaches"
-        f" after a long run of counts of {spike.repeated}, where rounding would decide the signal;"
-        " move the limit a little"
-    )
-
-
 def may_tie(cell: Cell) -> bool:
     """Return whether, at any limits, stretches of equal counts can be long enough to matter."""
     return cell.lam < 1 and bool(stretch_chances(_processes(cell), cell.lam, _FORGOTTEN))
@@ -94,7 +86,11 @@ def ties_of(cell: Cell) -> Ties:
             undecided = [spike for spike in spikes if spike.outward and spike.sequel]
         on_limit = [spike for spike in undecided if spike.distance <= _ON]
         if on_limit and _ties_matter(cell, position):
-            refusal = _refusal(chart, limit, on_limit[0])
+            refusal = (
+                f"the limit {limit_text(limit)} of {chart} lies on a value that its statistic"
+                f" approaches after a long run of counts of {on_limit[0].repeated}, where rounding"
+                " would decide the signal; move the limit a little"
+            )
         lattices.append(lattice)
     return Ties(tuple(lattices), needs_long_horizon and cell.tau > 1, refusal)
 

@@ -24,6 +24,8 @@ def _step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
 
 
 def smoothed_counts(lam: float, start: float) -> Recursion:
+    """Return the recursion of a plain EWMA of the counts, which begins at `start`."""
+
     def terms(counts: np.ndarray, _: np.ndarray) -> np.ndarray:
         return lam * counts[:, None]
 

@@ -22,9 +22,8 @@ _SPACING = 0.1  # of the logs of the conditional means at which a deviation is w
 
 def _moment(chart: Chart, model: Process, process: Process, power: int) -> float:
     pmf = stationary_pmf(process)
-    return math.fsum(
-        stein_identity.stein_residual(chart, model, np.arange(len(pmf))) ** power * pmf
-    )
+    residuals = stein_identity.stein_residual(chart, model, np.arange(len(pmf)))
+    return math.fsum(residuals**power * pmf)
 
 
 def _standardiser(chart: Chart, model: Process, factor: float) -> Terms:
@@ -33,9 +32,8 @@ def _standardiser(chart: Chart, model: Process, factor: float) -> Terms:
     def standardised(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
         factors = np.full(len(counts), factor)
         if stein_identity.is_conditional(chart, model) and (follows := previous > NO_COUNT).any():
-            factors[follows] = 1 / stein_identity.conditional_deviations(
-                chart, model, previous[follows]
-            )
+            deviations = stein_identity.conditional_deviations(chart, model, previous[follows])
+            factors[follows] = 1 / deviations
         return factors * stein_identity.stein_residual(chart, model, counts, previous)
 
     return standardised

@@ -72,9 +72,8 @@ class EwmaLaw(SurvivorLaw):
     def _advance_atoms(self, chain: Chain) -> float:
         assert self.atoms is not None
         values, last, mass = self.atoms
-        laws = (
-            chain.marginal if last is None or chain.transition is None else chain.transition[last]
-        )
+        marginal, transition = chain
+        laws = marginal if last is None or transition is None else transition[last]
         joint = mass[:, None] * laws
         moved = (1 - self.lam) * values[:, None] + self.lam * self.counts
         signals = (moved < self.bounds[0]) | (moved > self.bounds[1])
@@ -94,9 +93,8 @@ class EwmaLaw(SurvivorLaw):
         lower = np.minimum(position.astype(int), self.size - 2)
         at, upper = lower + last * self.size * self.dependent, position - lower
         length = self.size * (len(self.counts) if self.dependent else 1)
-        return np.bincount(at, mass * (1 - upper), length) + np.bincount(
-            at + 1, mass * upper, length
-        )
+        to_lower = np.bincount(at, mass * (1 - upper), length)
+        return to_lower + np.bincount(at + 1, mass * upper, length)
 
     def _move_matrix(self, chain: Chain) -> sparse.csc_array:
         """From a state and a new count to the next state; the last row is the signal."""

@@ -22,6 +22,7 @@ MAX_ARL = 1e12  # beyond it, the mass that the tables lose would matter
 TARGET_ERROR = 5e-4
 MAX_ERROR_NEAR_A_JUMP = 0.01
 _MAX_STEPS = 200_000
+_UNSETTLED = f"the chain does not settle in {_MAX_STEPS:,} steps; simulate this chart instead"
 _MAX_STATES = 2**21
 _MAX_PREIMAGE_MOVES = 2**19
 _SPIKY = 0.01  # the share of the law in spikes from which a grid is checked
@@ -62,12 +63,6 @@ def _advance(
     return next_hazard, bool(still)
 
 
-def _unsettled() -> InputError:
-    return InputError(
-        f"the chain does not settle in {_MAX_STEPS:,} steps; simulate this chart instead"
-    )
-
-
 def _moments(law: SurvivorLaw, tau: float, tolerance: float) -> tuple[float, float]:
     """Return the mean and the standard deviation of the delay."""
     hazard = 0.0
@@ -80,7 +75,7 @@ def _moments(law: SurvivorLaw, tau: float, tolerance: float) -> tuple[float, flo
         if still:
             break
         if step == _MAX_STEPS:
-            raise _unsettled()
+            raise InputError(_UNSETTLED)
     survival, mean, square = 1.0, 0.0, 0.0
     for step in range(_MAX_STEPS):
         rest = law.remaining()
@@ -96,7 +91,7 @@ def _moments(law: SurvivorLaw, tau: float, tolerance: float) -> tuple[float, flo
             return mean, math.sqrt(max(square - mean**2, 0))
         mean, square = mean + survival, square + (2 * step + 1) * survival
         survival *= 1 - hazard
-    raise _unsettled()
+    raise InputError(_UNSETTLED)
 
 
 def _correlation(process: Process) -> float:
@@ -122,10 +117,8 @@ def _refined(
     ends, counts = statistic_range(cell, bounds), len(chains[0].marginal)
     # Rounding to the grid adds variance, which must be small beside what a count adds.
     step = cell.lam * math.sqrt(min(variance(cell.model), variance(cell.process)))
-    size = max(
-        min(_least_size(cell), _MAX_STATES // (4 * counts)),
-        math.ceil(4 * (ends[1] - ends[0]) / step),
-    )
+    least = min(_least_size(cell), _MAX_STATES // (4 * counts))
+    size = max(least, math.ceil(4 * (ends[1] - ends[0]) / step))
     if 2 * size * counts > _MAX_STATES:
         raise InputError("the chain of this chart would be too large; simulate it instead")
     tolerance = 2e-5 * cell.lam * (1 - max(_correlation(cell.model), _correlation(cell.process)))

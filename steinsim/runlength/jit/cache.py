@@ -52,9 +52,9 @@ def address_of_block(build: Callable[[], object], name: str | None = None) -> in
     Code with a `name` is kept on disk, so it must follow from that name and steinsim's source.
     """
     folder, machine = config.cache_folder(), target_machine()
-    file = (
-        folder / f"{config.cache_name(name)}-{llvmlite.__version__}.o" if name and folder else None
-    )
+    file = None
+    if name and folder:
+        file = folder / f"{config.cache_name(name)}-{llvmlite.__version__}.o"
     stored = _stored(file) if file else None
 
     def keep(_: object, code: bytes) -> None:

@@ -47,11 +47,6 @@ def has_avx512() -> bool:
     return "+avx512f" in processor()[1].split(",")
 
 
-def _processor_digest() -> str:
-    target = binding.get_process_triple(), processor()
-    return hashlib.blake2b(repr(target).encode(), digest_size=6).hexdigest()
-
-
 def working_time() -> float:
     """Return the seconds on a clock that stands still while this thread compiles."""
     return time.perf_counter() - getattr(_compiled, "seconds", 0.0)
@@ -89,7 +84,8 @@ def cache_name(name: str) -> str:
     numba would not notice a change to a helper in another file, and numbers the files of one name
     without a lock, so that two nodes on one disk could load each other's machine code.
     """
-    parts = name, source_digest(), _processor_digest()
+    target = repr((binding.get_process_triple(), processor())).encode()
+    parts = name, source_digest(), hashlib.blake2b(target, digest_size=6).hexdigest()
     return "_".join(parts).replace(".", "_")
 
 

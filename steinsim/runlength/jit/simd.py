@@ -64,9 +64,8 @@ class Value:
         builder, right = self.code.builder, self.like(other).ir
         if not self.is_real:
             return builder.icmp_signed(how, self.ir, right)
-        return (builder.fcmp_unordered if how == "uno" else builder.fcmp_ordered)(
-            how, self.ir, right
-        )
+        compare = builder.fcmp_unordered if how == "uno" else builder.fcmp_ordered
+        return compare(how, self.ir, right)
 
     def unless(self, condition: Any, other: Any) -> "Value":
         return Value(self.code, self.code.builder.select(condition, self.like(other).ir, self.ir))
@@ -129,9 +128,8 @@ class FunctionBuilder:
 
     def mask(self, conditions: Any) -> Value:
         """Return a number with a bit for each lane in which the condition holds."""
-        return Value(
-            self, self.builder.zext(self.builder.bitcast(conditions, ir.IntType(LANES)), I64)
-        )
+        bits = self.builder.bitcast(conditions, ir.IntType(LANES))
+        return Value(self, self.builder.zext(bits, I64))
 
     def lowest_bit(self, mask: Value) -> Value:
         return Value(self, self.builder.cttz(mask.ir, ir.IntType(1)(1)))
@@ -139,10 +137,6 @@ class FunctionBuilder:
     def call(self, address: int, *arguments: Value) -> None:
         kind = ir.FunctionType(I64, [I64] * len(arguments)).as_pointer()
         self.builder.call(self.builder.inttoptr(I64(address), kind), [a.ir for a in arguments])
-
-    def rarely(self, condition: Any) -> Any:
-        """A context for a branch that is kept out of the straight line."""
-        return self.builder.if_then(condition, likely=False)
 
     @contextmanager
     def repeating(self) -> Iterator[list[Any]]:
@@ -162,10 +156,6 @@ class FunctionBuilder:
             yield (current := counter.get())
             counter.set(current + stride)
             conditions.append(counter.get().compared("<", end))
-
-
-def joined(left: Value, right: Value) -> Value:
-    return left.shuffled(right, range(2 * left.ir.type.count))
 
 
 @base.maximum.register

@@ -16,8 +16,8 @@ from steinsim._utils.usercode import (
     UserFunction,
     helper_of,
     is_users_module,
-    names_in,
     outer_values,
+    used_members,
 )
 from steinsim.charts.base import Recursion
 from steinsim.errors import InputError
@@ -55,8 +55,8 @@ def _callable_from(
     if not isinstance(value, ModuleType) or not is_users_module(value) or value in within:
         return value
     copy = ModuleType(value.__name__)
-    for name in vars(value).keys() & names_in(function.__code__):
-        setattr(copy, name, _callable_from(function, vars(value)[name], done, (*within, value)))
+    for name, member in used_members(value, function).items():
+        setattr(copy, name, _callable_from(function, member, done, (*within, value)))
     return copy
 
 
@@ -155,10 +155,8 @@ def chart_fault(rule: Recursion, state: np.ndarray, counts: np.ndarray) -> Input
             if rule.stream:
                 with np.errstate(over="ignore"):
                     state[-1] = next_position(state[-1], count)
-            call, when = (
-                user.call_strictly if time == len(counts) else user.call,
-                _when(count, visible),
-            )
+            call = user.call_strictly if time == len(counts) else user.call
+            when = _when(count, visible)
             with replayed(int(state[-1])) if rule.stream else nullcontext():
                 statistic = call(when, visible, count, *rule.parameters)
     except InputError as error:

@@ -29,7 +29,6 @@ from steinsim.runlength.jit.simd import (
     FunctionBuilder,
     Register,
     Value,
-    joined,
 )
 from steinsim.runlength.jit.user_code import compiled_step, unpacker, with_tuple
 from steinsim.runlength.jit.user_rng import addressed, draws, next_position
@@ -137,7 +136,8 @@ class _DrawnCounts:
             if self.drawing.is_dependent:
                 slot += offset.get() << (self.bits - OFFSET_BITS)
             offset.set(self.guide.load(I32, slot))
-        with self.code.rarely(reduce(or_, self.before(row)).compared("<", 0)):
+        is_open = reduce(or_, self.before(row)).compared("<", 0)
+        with self.code.builder.if_then(is_open, likely=False):
             self._settle(row)
         if self.drawing.keeps_all:
             self._store(self.counts + (self._done + row + LANES) * lanes.COUNT_BYTES)
@@ -168,7 +168,8 @@ class _Arguments(NamedTuple):
 def _terms_at(terms: Value, offsets: list[Value]) -> tuple[Value, ...]:
     """Return a vector for each part of the terms, by transposing the lanes' rows in two stages."""
     rows = [terms.load(_ROW, offset) for offset in offsets]
-    halves = [joined(*rows[lane :: LANES // 2]) for lane in range(LANES // 2)]
+    half = LANES // 2
+    halves = [rows[lane].shuffled(rows[lane + half], range(2 * PARTS)) for lane in range(half)]
     # Parts 0 and 2, and then parts 1 and 3, of two neighbouring lanes.
     low, high = (
         [left.shuffled(right, [at + odd for at in (0, 8, 2, 10, 4, 12, 6, 14)]) for odd in (0, 1)]
@@ -327,9 +328,9 @@ def _lane_by_lane(
 
 
 @lru_cache(maxsize=4096)
+@config.compiling()
 def block_address(rule: Recursion, has_pairs: bool, drawing: Drawing | None) -> int:
     """Return the address of a recursion's block, which is compiled on first use."""
-    with config.compiling():
-        if rule.terms is None:
-            return _lane_by_lane(rule.step, len(rule.start), len(rule.parameters), drawing)
-        return _on_vectors(rule.step, has_pairs, drawing)
+    if rule.terms is None:
+        return _lane_by_lane(rule.step, len(rule.start), len(rule.parameters), drawing)
+    return _on_vectors(rule.step, has_pairs, drawing)

@@ -193,6 +193,7 @@ def run_batch(
     return True
 
 
+Ladder = tuple[Recursion, list[Sequence[float]]]  # a chart and its bounds, narrowest first
 _NO_BOUNDS = (-np.inf, np.inf)
 _STAND_IN = smoothed_counts(1.0, 0.0)  # any chart would do, and this one costs least
 
@@ -215,18 +216,11 @@ def _workspace(ladders: int, height: int, thread: int) -> tuple[Lanes, _Workspac
     )
 
 
-class Ladder(NamedTuple):
-    """One chart with several limits, its rungs, from the narrowest to the widest."""
-
-    rule: Recursion
-    stops: list[Sequence[float]]  # the bounds of its rungs
-
-
 def run_ladders(
     charts: list[Ladder], sampler: Sampler, key: np.ndarray, cap: int, start: int, stop: int
 ) -> np.ndarray | None:
     """Return the tally of each rung, chart after chart, or None if a chart had no statistic."""
-    rules, stops = zip(*charts, Ladder(_STAND_IN, []), strict=True)
+    rules, stops = zip(*charts, (_STAND_IN, []), strict=True)
     roles = {
         READS: None,
         DRAWS_FOR_ALL: Drawing(sampler.dependent, keeps_all=True),

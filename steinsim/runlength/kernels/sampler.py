@@ -72,9 +72,8 @@ def _guide(rows: _Quantised, starts: np.ndarray, bits: int) -> tuple[np.ndarray,
 def build_sampler(chain: Chain) -> Sampler:
     laws = [chain.marginal[None]]
     if chain.transition is not None:
-        laws[:0] = np.split(
-            chain.transition, range(_ROWS_AT_ONCE, len(chain.transition), _ROWS_AT_ONCE)
-        )
+        cuts = range(_ROWS_AT_ONCE, len(chain.transition), _ROWS_AT_ONCE)
+        laws[:0] = np.split(chain.transition, cuts)
     rows = _Quantised(*map(np.concatenate, zip(*map(_quantised_rows, laws), strict=True)))
     # The size of the guide sets the speed alone: the counts drawn do not depend on it.
     wanted = int(rows.lengths.max()).bit_length() + (7 if chain.transition is None else 6)

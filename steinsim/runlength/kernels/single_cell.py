@@ -239,14 +239,13 @@ def run_kernel(
 ) -> Outcomes:
     """Simulate runs as `Engine.run` does. With `term_rows`, [run, step], nothing is drawn."""
     limits = np.array([stop if watch is None else watch, stop])
-    runs, width = len(starts.addresses), len(charts.start)
+    runs, width = len(starts.addresses), charts.parts
     # The kernel checks no index.
     assert limits.shape == (2, len(charts.layout), 2) and starts.states.shape[1] >= width
-    assert (
-        term_rows.shape == (runs, cap)
-        if len(term_rows)
-        else starts.counts.max(initial=0) < sampler.size
-    )
+    if len(term_rows):
+        assert term_rows.shape == (runs, cap)
+    else:
+        assert starts.counts.max(initial=0) < sampler.size
     starts = starts._replace(states=np.ascontiguousarray(starts.states))
     room = 0 if watch is None else 2 * runs + 2**16
     lanes, *by_lane = _lanes(len(charts.layout), width, threading.get_ident())

@@ -20,16 +20,11 @@ _ROWS_AT_ONCE = 2**18
 _MANY_ROWS = 2**13
 
 
-class _Terms(NamedTuple):
-    numbers: np.ndarray  # [row, part], flat, and then the parameters
-    addresses: tuple[int, int]  # of the two
-
-
 class ChartTables(NamedTuple):
     layout: np.ndarray  # [chart, one of the columns in `lanes`]
-    start: np.ndarray  # every chart's state, one after another
+    parts: int  # of all the charts' states together
     safe_steps: int
-    terms: Sequence[_Terms]  # what the layout points to
+    terms: Sequence[np.ndarray]  # what the layout points to
 
 
 def safe_steps(rule: Recursion) -> int:
@@ -39,32 +34,28 @@ def safe_steps(rule: Recursion) -> int:
     return max(1, int(math.log(LIFT) / -math.log(decay)) // 4) * 4
 
 
-def start_of(rules: Sequence[Recursion]) -> np.ndarray:
-    return np.array([part for rule in rules for part in rule.start], float)
-
-
-def _terms(rule: Recursion, counts: np.ndarray, previous: np.ndarray) -> _Terms:
+def _terms(rule: Recursion, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """Return the terms, [row, part], flat, and then the parameters."""
     size = len(counts) * PARTS
     numbers = aligned(np.float64, size + len(rule.parameters))
     rows, numbers[size:] = numbers[:size].reshape(-1, PARTS), rule.parameters
     for part in (slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(rows), _ROWS_AT_ONCE)):
         rows[part] = terms_of(rule, counts[part], previous[part])
-    address = numbers.ctypes.data
-    return _Terms(numbers, (address, address + size * numbers.itemsize))
+    return numbers
 
 
 def _tables(
-    rules: Sequence[Recursion], terms: list[_Terms], widths: Sequence[int], drawing: Drawing | None
+    rules: Sequence[Recursion], terms: list[np.ndarray], widths: list[int], drawing: Drawing | None
 ) -> ChartTables:
     layout, state_at = list[tuple[int, ...]](), 0
-    for rule, chart_terms, width in zip(rules, terms, widths, strict=True):
+    for rule, numbers, width in zip(rules, terms, widths, strict=True):
         block = block_address(rule, width > 0, None if layout else drawing)
+        first = numbers.ctypes.data
+        parameters = first + numbers.nbytes - len(rule.parameters) * numbers.itemsize
         is_checked = rule.terms is None
-        layout.append((block, *chart_terms.addresses, width, state_at, rule.forgets, is_checked))
+        layout.append((block, first, parameters, width, state_at, rule.forgets, is_checked))
         state_at += len(rule.start)
-    return ChartTables(
-        np.array(layout, np.int64), start_of(rules), min(map(safe_steps, rules)), terms
-    )
+    return ChartTables(np.array(layout, np.int64), state_at, min(map(safe_steps, rules)), terms)
 
 
 def tables_for_rows(
@@ -75,7 +66,7 @@ def tables_for_rows(
     return _tables(rules, terms, [0] * len(rules), None)
 
 
-def _terms_below(rule: Recursion, size: int) -> _Terms:
+def _terms_below(rule: Recursion, size: int) -> np.ndarray:
     counts = np.arange(size)
     if rule.pair_states:
         return _terms(rule, np.tile(counts, size + 1), np.append(counts, NO_COUNT).repeat(size))

@@ -23,9 +23,8 @@ def _inverted(rows: list[_Row], where: np.ndarray, uniforms: np.ndarray) -> np.n
     edges = np.concatenate([cdf + (at << PRECISION_BITS) for at, (_, cdf) in enumerate(rows)])
     starts = np.cumsum([0, *(len(cdf) for _, cdf in rows[:-1])])
     firsts = np.array([lowest for lowest, _ in rows]) - starts
-    return np.asarray(
-        edges.searchsorted(uniforms + (where << PRECISION_BITS), "right") + firsts[where]
-    )
+    places = edges.searchsorted(uniforms + (where << PRECISION_BITS), "right")
+    return np.asarray(places + firsts[where])
 
 
 def _from_row(row: _Row, uniforms: np.ndarray) -> np.ndarray:
@@ -93,9 +92,8 @@ class DriftSource(Source):
         is_seen = np.bincount(last) > 0
         lasts, where = np.flatnonzero(is_seen).tolist(), (np.cumsum(is_seen) - 1)[last]
         if not self._is_additive:
-            return _inverted(
-                [_transition_row(process, count) for count in lasts], where, uniforms[0]
-            )
+            rows = [_transition_row(process, count) for count in lasts]
+            return _inverted(rows, where, uniforms[0])
         groups = {
             group: _survivor_rows(self.process, group)
             for group in range(lasts[0] // _SURVIVOR_ROWS, lasts[-1] // _SURVIVOR_ROWS + 1)

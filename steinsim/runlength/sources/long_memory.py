@@ -24,7 +24,7 @@ from steinsim.processes.process import Process, at_first_observation, drifted_me
 from steinsim.runlength.jit import config
 from steinsim.runlength.jit.user_code import compile_user, unpacker, with_tuple
 from steinsim.runlength.jit.user_rng import addressed, draws
-from steinsim.runlength.rng import PRECISION_BITS, stream_key
+from steinsim.runlength.rng import PRECISION_BITS, addresses, stream_key
 from steinsim.runlength.sources.base import SamplePaths, Source
 
 SUM_TOLERANCE = 1e-9
@@ -106,7 +106,11 @@ def _slot_of(state: Any, law: float, keys: Any, lengths: Any) -> Any:
     return slot
 
 
-def _loops(take_in: Any, chance: Any, update_draws: bool) -> _Loops:
+@cache
+@config.compiling()
+def _compiled_loops(update: UserFunction, pmf: UserFunction) -> _Loops:
+    take_in, chance, update_draws = _guarded(update, pmf)
+
     def draw(
         uniforms: Any,
         positions: Any,
@@ -182,12 +186,6 @@ def _loops(take_in: Any, chance: Any, update_draws: bool) -> _Loops:
     return _Loops(compiled(draw), compiled(add_laws), compiled(follow), update_draws)
 
 
-@cache
-def _compiled_loops(update: UserFunction, pmf: UserFunction) -> _Loops:
-    with config.compiling():
-        return _loops(*_guarded(update, pmf))
-
-
 _PATH_BITS = 18  # the long path has 2**18 counts
 BURN_IN = 2**13
 _BATCHES = 64
@@ -217,19 +215,13 @@ class _CompiledProcess:
         self.loops = _compiled_loops(law.update, law.pmf)
         self.streams = int(self.loops.update_draws)  # that it needs after a source's own
         self.start = np.array(law.start(process), float)
-        self.end = (
-            distributions.MAX_SUPPORT
-            if process.n is None
-            else min(distributions.MAX_SUPPORT, process.n + 1)
-        )
-        self._names = [
-            name.lower() for user in (law.update, law.pmf) for name in user.arguments[2:]
-        ]
+        self.end = int(min(distributions.MAX_SUPPORT, (process.n or np.inf) + 1))
 
     def arguments(self, means: np.ndarray) -> np.ndarray:
         """Return, for each of these means, the update's parameters and then the pmf's."""
-        arguments = np.tile([float(self.process.values[n]) for n in self._names], (len(means), 1))
-        arguments[:, [name == "mu" for name in self._names]] = means[:, None]
+        names = [*map(str.lower, self.law.update.arguments[2:] + self.law.pmf.arguments[2:])]
+        arguments = np.tile([float(self.process.values[name]) for name in names], (len(means), 1))
+        arguments[:, [name == "mu" for name in names]] = means[:, None]
         return arguments
 
     def fault(self, state: np.ndarray, last: int, mean: float) -> InputError:
@@ -325,9 +317,7 @@ def _long_path(process: Process) -> _LongPath:
     functions, steps = _CompiledProcess(process), BURN_IN + 2**_PATH_BITS
     _mean_law(functions, functions.start[None])
     source, key = _LongPathSource(functions, steps), stream_key(0, "stationary", process.label)
-    paths = SamplePaths(
-        source, key, np.zeros(1, np.uint64), np.array([NO_COUNT]), source.start[None]
-    )
+    paths = SamplePaths(source, key, addresses(0, 1), np.array([NO_COUNT]), source.start[None])
     counts, states = paths.take(steps)[0, BURN_IN:], source.states[BURN_IN:]
     marginal = _mean_law(functions, states)
     means = counts.reshape(_BATCHES, -1).mean(axis=1)

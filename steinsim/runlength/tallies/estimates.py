@@ -71,11 +71,8 @@ def distribution(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
     for column, time in enumerate(EARLY):
         if time <= cap:
             early[:, column] = (ended[:, np.searchsorted(edges, time)] - before) / runs
-    return {
-        "median": quantiles[:, PROBABILITIES.index(0.5)],
-        "quantiles": quantiles,
-        "early": early,
-    }
+    median = quantiles[:, PROBABILITIES.index(0.5)]
+    return {"median": median, "quantiles": quantiles, "early": early}
 
 
 def first_signals(tallies: np.ndarray) -> dict[str, np.ndarray]:

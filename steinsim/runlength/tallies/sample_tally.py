@@ -93,12 +93,6 @@ def add_sample(
         own[HALVES_BELOW if is_half else BELOW] += target is not None and arl < target
 
 
-def limit_sums(fields: np.ndarray) -> np.ndarray:
-    """Return the sums of the limits, as [row, chart]."""
-    sums = [wide(fields, LIMITS + chart * _LIMBS) / LIMIT_UNIT for chart in range(MAX_MEMBERS)]
-    return np.array(sums, float).T
-
-
 def is_sampled(tallies: np.ndarray, cap: int) -> np.ndarray:
     fields = own_fields(tallies, cap)
     return np.asarray(fields[:, [RUNS, UNFITTED]].any(axis=1))
@@ -135,10 +129,8 @@ def headline(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
     values = estimates.headline(pooled(tallies, cap), cap)
     if tallies.shape[1] > tally.tally_width(cap):
         sampled = is_sampled(tallies, cap)
-        of_samples = tallies[sampled]
-        values["se"][sampled] = np.sqrt(
-            _variances(of_samples, cap)[0] / np.maximum(_fitted(of_samples, cap), 1)
-        )
+        variances, fitted = _variances(tallies[sampled], cap)[0], _fitted(tallies[sampled], cap)
+        values["se"][sampled] = np.sqrt(variances / np.maximum(fitted, 1))
         capped = sampled & (values["censored"] > 0)
         values["arl_low"][capped] = np.maximum(values["arl"] - Z95 * values["se"], 1)[capped]
         values["arl_tail"][capped] = values["arl_high"][capped] = np.nan
@@ -208,7 +200,8 @@ def conditional(tallies: np.ndarray, cap: int) -> dict[str, np.ndarray]:
         **_share_below(fields),
     }
     fitted = _fitted(tallies, cap)
-    sums = limit_sums(fields)
+    by_chart = [wide(fields, LIMITS + chart * _LIMBS) / LIMIT_UNIT for chart in range(MAX_MEMBERS)]
+    sums = np.array(by_chart, float).T
     summary["sample_limits"] = np.where(sums > 0, sums, np.nan) / np.maximum(2 * fitted, 1)[:, None]
     for name, values in _spread(tallies[fitted > 0], cap).items():
         summary[name][fitted > 0] = values

@@ -10,14 +10,8 @@ from steinsim.runlength.tallies import estimates, tally
 
 DEFAULT_MAX_REPLICATIONS = 10**6
 # Precision is judged only at these counts, so the outcome cannot depend on how work was split.
-_LADDER = np.array(
-    [
-        step * 10**power
-        for power in range(1, 8)
-        for step in (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
-    ]
-)
-
+_DECADE = 100, 125, 160, 200, 250, 315, 400, 500, 630, 800
+_LADDER = np.array([step * 10**power for power in range(1, 8) for step in _DECADE])
 _BUDGET_LADDER = np.array([step * 10**power for power in range(2, 10) for step in (1, 2, 5)])
 
 

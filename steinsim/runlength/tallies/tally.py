@@ -15,13 +15,8 @@ ALONE = FIRST + MAX_MEMBERS  # by chart: runs in which it was the only first one
 HISTOGRAM = ALONE + MAX_MEMBERS  # of the runs that ended in a signal
 
 _DECADE = [*range(105, 201, 5), *range(210, 401, 10), *range(420, 501, 20), *range(525, 1001, 25)]
-_EDGES = np.array(
-    [
-        *range(1, 51),
-        *range(52, 101, 2),
-        *(edge * 10**power for power in range(7) for edge in _DECADE),
-    ]
-)
+_LONG_EDGES = [edge * 10**power for power in range(7) for edge in _DECADE]
+_EDGES = np.array([*range(1, 51), *range(52, 101, 2), *_LONG_EDGES])
 
 
 def bin_edges(cap: int) -> np.ndarray:
