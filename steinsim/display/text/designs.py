@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from steinsim.display.tables.model import Strong, TableBlock
 from steinsim.display.tables.rounding import rounded, rounded_down, with_error, with_interval
-from steinsim.display.text.document import Document
+from steinsim.display.text.document import Document, counted
 from steinsim.notation import limit_text, number_label
 from steinsim.results import (
     Arl,
@@ -95,7 +95,7 @@ def _percent(share: float, runs: int) -> str:
 
 def _exact(result: Arl, name: str) -> str:
     error = result["error"]
-    chain = f"Markov chain of {result['states']:,} states"
+    chain = f"Markov chain of {counted(result['states'], 'state')}"
     if error:
         chain += f", error about {error:.1g}" if error < 1 else f", error about {error:.0f}"
     return (
@@ -121,7 +121,7 @@ def _quantile(share: float, value: float, result: Arl) -> str:
 
 def _simulated(result: Arl, name: str) -> list[str]:
     runs = result["replications"]
-    lines = [f"{name} {_estimate(result)} from {runs:,} replications"]
+    lines = [f"{name} {_estimate(result)} from {counted(runs, 'replication')}"]
     if result["censored"]:
         lines.append(_beyond_the_cap(result, name))
     else:

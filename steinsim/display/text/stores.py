@@ -6,16 +6,7 @@ from steinsim.display.tables.model import TableBlock
 from steinsim.display.text.document import Document, ListItem, Verbatim, counted
 from steinsim.results import Examples, Run, Status
 
-_COUNTS = (
-    "cells",
-    "complete",
-    "partial",
-    "missing",
-    "impossible",
-    "censored",
-    "kept",
-    "replications",
-)
+_ALWAYS = ("cells", "complete", "partial", "missing")
 _ONLY_IF_ANY = ("impossible", "censored", "kept")
 _NOTES = {
     "impossible": "Some cells are impossible; `steinsim export` gives each one's reason.",
@@ -30,11 +21,8 @@ _NOTES = {
 
 def _counts(result: Run | Status) -> Document:
     grids: dict[str, Any] = result["grids"]
-    names = [
-        name
-        for name in _COUNTS
-        if name not in _ONLY_IF_ANY or any(counts[name] for counts in grids.values())
-    ]
+    occurring = [name for name in _ONLY_IF_ANY if any(counts[name] for counts in grids.values())]
+    names = [*_ALWAYS, *occurring, "replications"]
     rows = [[grid, *(f"{counts[name]:,}" for name in names)] for grid, counts in grids.items()]
     notes = [
         note for name, note in _NOTES.items() if any(counts.get(name) for counts in grids.values())
@@ -52,7 +40,7 @@ def run_parts(result: Run) -> Document:
         cost = _duration(result["estimated_core_seconds"])
         end = f"Nothing was written. The estimated cost is {cost}, from a sample on this machine."
     elif result["tasks"]:
-        end = f"{result['tasks']:,} tasks in {result['seconds']:.1f} s."
+        end = f"{counted(result['tasks'], 'task')} in {result['seconds']:.1f} s."
     else:
         end = "Nothing to compute."
     return [*_counts(result), end]
