@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from steinsim.analysis.attained import attained
-from steinsim.analysis.select import check_grid, labels_of, select
+from steinsim.analysis.select import check_grid, dataset_of, labels_of, select
 from steinsim.errors import InputError
 
 Z = 2.0  # standard errors that tell two charts apart
@@ -76,11 +76,8 @@ def best_chart(grid: xr.Dataset, z: float = Z) -> xr.Dataset:
         "passed_over": np.where(is_fair, "", labels[..., 0]),
         "arl0_attained": arl0[..., 0],
     }
-    dataset = xr.Dataset(
-        {name: (template.dims, value) for name, value in variables.items()},
-        template.coords,
-        grid.attrs,
-    )
+    with_dims = {name: (template.dims, value) for name, value in variables.items()}
+    dataset = xr.Dataset(with_dims, template.coords, grid.attrs)
     return dataset.assign(
         incomplete=(data.arl.isnull() & ~data.impossible).any("chart"),
         off_target=data.off_target.any("chart"),
@@ -119,10 +116,4 @@ def ratio(grid: xr.Dataset, baseline: str = "ewma") -> xr.Dataset:
         "arl0_attained": data.arl0_attained,
         "off_target": data.off_target | base.off_target,
     }
-    return xr.Dataset(
-        {
-            name: variable.transpose(*data.arl.dims).drop_attrs(deep=False)
-            for name, variable in variables.items()
-        },
-        attrs=grid.attrs,
-    )
+    return dataset_of(variables, data.arl.dims, grid.attrs)

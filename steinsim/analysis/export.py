@@ -21,49 +21,16 @@ from steinsim.store.store import Store
 
 _QUANTILES = [f"q{round(100 * probability):02d}" for probability in PROBABILITIES]
 _EARLY = [f"within{time}" for time in EARLY]
-COLUMNS = [
-    *(
-        "grid",
-        "model",
-        "mu0",
-        "rho",
-        "chart",
-        "lam",
-        "limit",
-        "process",
-        "family",
-        "index",
-        "shift",
-        "tau",
-    ),
-    *("arl", "se", "sdrl", "replications", "censored", "arl_tail", "arl_low", "arl_high"),
-    *(
-        "arl0",
-        "arl0_attained",
-        "arl0_se",
-        "ratio",
-        *_QUANTILES,
-        *_EARLY,
-        "first",
-        "alone",
-        "reason",
-    ),
-]
+_DESIGN = ["grid", "model", "mu0", "rho", "chart", "lam", "limit"]
+_SCENARIO = ["process", "family", "index", "shift", "tau"]
+_ESTIMATES = ["arl", "se", "sdrl", "replications", "censored", "arl_tail", "arl_low", "arl_high"]
+_TARGET = ["arl0", "arl0_attained", "arl0_se", "ratio"]
+_SIGNALS = [*_QUANTILES, *_EARLY, "first", "alone"]
+COLUMNS = [*_DESIGN, *_SCENARIO, *_ESTIMATES, *_TARGET, *_SIGNALS, "reason"]
 _ARL_QUANTILES = [f"arl_{name}" for name in _QUANTILES]
 _ARL_ERRORS = [f"{name}_se" for name in _ARL_QUANTILES]
-_SAMPLE_COLUMNS = [
-    *(
-        "samples",
-        "unfitted",
-        "sample_limit",
-        "sdarl",
-        "sdarl_se",
-        "below_target",
-        "below_target_se",
-    ),
-    *_ARL_QUANTILES,
-    *_ARL_ERRORS,
-]
+_SPREAD = ["sdarl", "sdarl_se", "below_target", "below_target_se"]
+_SAMPLE_COLUMNS = ["samples", "unfitted", "sample_limit", *_SPREAD, *_ARL_QUANTILES, *_ARL_ERRORS]
 _SLAB_CELLS = 2**17
 
 
@@ -158,12 +125,9 @@ def as_csv(rows: pd.DataFrame, header: bool = True) -> str:
 
 
 def _csv_pieces(parts: Iterator[pd.DataFrame]) -> Iterator[str]:
-    has_header = False
+    yield as_csv(next(parts, pd.DataFrame(columns=COLUMNS)))
     for part in parts:
-        yield as_csv(part, header=not has_header)
-        has_header = True
-    if not has_header:
-        yield ",".join(COLUMNS) + "\n"
+        yield as_csv(part, header=False)
 
 
 def _json_pieces(parts: Iterator[pd.DataFrame]) -> Iterator[str]:

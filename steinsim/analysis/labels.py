@@ -38,23 +38,9 @@ def shown(label: str) -> str:
     return "∞" if label == "inf" else label
 
 
-def setting(axis: str, label: str) -> str:
-    """Return an axis with its value, as in "μ₀ = 2"."""
-    return f"{_SYMBOLS[axis]} = {shown(label)}" if axis in _SYMBOLS else f"{axis} {label}"
-
-
-def settings(labels: Mapping[str, str]) -> str:
-    """Return several settings, without the usual τ = 1 and a guarantee of 0."""
-    return ", ".join(
-        setting(axis, label) for axis, label in labels.items() if (axis, label) not in _USUAL
-    )
-
-
+_ACRONYMS = ("ewma", "cusum", "nb", "bb", "zip", "zib", "zinb", "cmp", "inarch")
 _NAMES = {
-    **{
-        name: name.upper()
-        for name in ("ewma", "cusum", "nb", "bb", "zip", "zib", "zinb", "cmp", "inarch")
-    },
+    **{name: name.upper() for name in _ACRONYMS},
     **{name: name.capitalize() for name in ("poi", "bin", "good", "shewhart", "stein")},
     "stein_cusum": "Stein CUSUM",
     "lr_cusum": "LR CUSUM",
@@ -115,7 +101,7 @@ def axis_name(axis: str, is_math: bool) -> str:
     """Return the symbol or name of an axis, as LaTeX if `is_math`."""
     if is_math and axis in _MATH_SYMBOLS:
         return Latex(f"${_MATH_SYMBOLS[axis]}$")
-    return "I" if axis == "index" else AXES[axis].symbol or axis
+    return _SYMBOLS.get(axis, axis)
 
 
 def value_name(axis: str, label: str, is_math: bool) -> str:
@@ -131,17 +117,15 @@ def value_name(axis: str, label: str, is_math: bool) -> str:
     return Latex(f"${_number(label)}$")
 
 
-def setting_name(axis: str, label: str, is_math: bool) -> str:
-    """Return `setting`, as LaTeX if `is_math`."""
-    if not is_math:
-        return setting(axis, label)
-    if axis in _MATH_SYMBOLS:
+def setting(axis: str, label: str, is_math: bool = False) -> str:
+    """Return an axis with its value, as in "μ₀ = 2", and as LaTeX if `is_math`."""
+    if is_math and axis in _MATH_SYMBOLS:
         return Latex(f"${_MATH_SYMBOLS[axis]}={_number(label)}$")
+    if not is_math and axis in _SYMBOLS:
+        return f"{_SYMBOLS[axis]} = {shown(label)}"
     return joined(" ", [axis, value_name(axis, label, is_math)])
 
 
-def settings_name(labels: Mapping[str, str], is_math: bool) -> str:
-    """Return `settings`, as LaTeX if `is_math`."""
-    return joined(
-        ", ", (setting_name(*pair, is_math) for pair in labels.items() if settings(dict([pair])))
-    )
+def settings(labels: Mapping[str, str], is_math: bool = False) -> str:
+    """Return several settings, without the usual τ = 1 and a guarantee of 0."""
+    return joined(", ", (setting(*pair, is_math) for pair in labels.items() if pair not in _USUAL))

@@ -123,6 +123,12 @@ def check_grid(data: object, or_variable: bool = False) -> None:
         )
 
 
+def dataset_of(variables: Mapping[str, Any], order: Sequence[Any], attrs: Any) -> xr.Dataset:
+    """Return derived variables with their axes in `order`, and without their sources' names."""
+    ordered = {name: v.transpose(*order).drop_attrs(deep=False) for name, v in variables.items()}
+    return xr.Dataset(ordered, attrs=attrs)
+
+
 def axes_of(data: xr.Dataset | xr.DataArray) -> list[str]:
     """Return the dimensions that tell cells apart, in their usual order."""
     return [axis for axis in (*AXES, "index") if axis in data.dims]
@@ -132,6 +138,12 @@ def labels_of(data: xr.Dataset | xr.DataArray, axis: str) -> list[str]:
     """Return the values of an axis as their canonical labels."""
     values = np.atleast_1d(data[axis].values).tolist()
     return values if axis in (*TEXT_AXES, "family") else [*map(number_label, values)]
+
+
+def fixed_labels(data: xr.Dataset) -> dict[str, str]:
+    """Return the label of each axis that a selection has fixed at one value."""
+    fixed = [axis for axis in AXES if axis in data.coords and not data[axis].dims]
+    return {axis: labels_of(data, axis)[0] for axis in fixed}
 
 
 def _label(axis: str, value: object) -> str:
@@ -152,15 +164,9 @@ def _in_usual_spelling(data: Labelled, axis: str, chosen: Any) -> Any:
 
 def _positions(axis: str, labels: list[str], chosen: object) -> list[int]:
     if isinstance(chosen, slice) and axis not in (*TEXT_AXES, "family") and chosen.step is None:
-        low, high = (
-            None if end is None else number(end, axis) for end in (chosen.start, chosen.stop)
-        )
-        values = enumerate(map(number, labels))
-        return [
-            at
-            for at, value in values
-            if (low is None or low <= value) and (high is None or value <= high)
-        ]
+        low = -np.inf if chosen.start is None else number(chosen.start, axis)
+        high = np.inf if chosen.stop is None else number(chosen.stop, axis)
+        return [at for at, label in enumerate(labels) if low <= number(label) <= high]
     positions = []
     for label in (_label(axis, value) for value in as_list(chosen)):
         if label not in labels:
@@ -200,12 +206,8 @@ def select(data: Labelled, **coordinates: Any) -> Labelled:
     }
     if isinstance(coordinates.get("model"), str):
         model = stored_process(coordinates["model"])
-        inner = {
-            axis: value
-            for axis, value in (("mu0", model.mu), ("rho", model.rho))
-            if value is not None
-        }
-        data = select(data, **inner)
+        own = {"mu0": model.mu, "rho": model.rho}
+        data = select(data, **{axis: value for axis, value in own.items() if value is not None})
         coordinates["model"] = model.without_axes().label
     for axis, wanted in coordinates.items():
         if axis not in data.coords:
@@ -253,9 +255,8 @@ def cut(data: Labelled, free: list[str], fixed: dict[str, Any]) -> Labelled:
     if len(set(free)) < len(free) or {"index", "process"} <= set(free):
         raise InputError(f"{' and '.join(free)} are not different axes")
     if "index" in free and "index" not in data.dims:
-        fixed = dict(fixed)
-        family = fixed.pop("family", None)
-        data = along_index(select(data, **fixed), family)
+        others = {axis: value for axis, value in fixed.items() if axis != "family"}
+        data = along_index(select(data, **others), fixed.get("family"))
     else:
         data = select(data, **fixed)
     axes = axes_of(data)

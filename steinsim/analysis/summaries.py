@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr
 
 from steinsim.analysis.attained import attained
-from steinsim.analysis.select import axes_of, check_grid, labels_of
+from steinsim.analysis.select import axes_of, check_grid, dataset_of, labels_of
 from steinsim.errors import InputError, unknown
 from steinsim.notation import as_list
 from steinsim.processes.labels import stored_process
@@ -117,13 +118,7 @@ def _mean(
         "off_target": cells.off_target.broadcast_like(value),
     }
     order = [axis for axis in axes_of(cells.arl) if axis not in over]
-    return xr.Dataset(
-        {
-            key: variable.transpose(*order).drop_attrs(deep=False)
-            for key, variable in variables.items()
-        },
-        attrs=cells.attrs,
-    )
+    return dataset_of(variables, order, cells.attrs)
 
 
 def expected_arl(
@@ -165,15 +160,12 @@ def _best_rival(cells: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     own = np.arange(len(arl)).reshape(-1, *[1] * first.ndim)
     rival = np.where(own == first, second, first)
     se = cells.se.transpose(*arl.dims)
-    return arl.copy(data=np.take_along_axis(arl.values, rival, 0)), se.copy(
-        data=np.take_along_axis(se.values, rival, 0)
-    )
+    rival_arl, rival_se = (np.take_along_axis(values.values, rival, 0) for values in (arl, se))
+    return arl.copy(data=rival_arl), se.copy(data=rival_se)
 
 
 def _spread_above_zero(mean: xr.DataArray) -> xr.DataArray:
     """The standard deviation of max(X, 0) for a normal X of variance 1; 0 if X is clearly below."""
-    from scipy.special import ndtr
-
     near = mean.clip(-_FAR, _FAR)
     above, density = ndtr(near), np.exp(-(near**2) / 2) / np.sqrt(2 * np.pi)
     variance = (near**2 + 1) * above + near * density - (near * above + density) ** 2

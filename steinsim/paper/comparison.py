@@ -17,12 +17,8 @@ from steinsim.sweep.study.load import load_study
 
 PRINTED_REPLICATIONS = 10_000
 MAX_Z = 4.0
-AGREES, ABOVE_BOUND, KNOWN, DISAGREES = (
-    "agrees",
-    "consistent with the bound",
-    "known difference",
-    "disagrees",
-)
+AGREES, DISAGREES = "agrees", "disagrees"
+ABOVE_BOUND, KNOWN = "consistent with the bound", "known difference"
 KEYS = ["grid", "rho", "mu0", "chart", "process", "shift"]
 # Each known difference: its mark in the tables, and its reason.
 DIFFERENCES = {
@@ -76,31 +72,16 @@ def compare_with_paper(store: StoreLike) -> xr.Dataset:
     cells["paper"] = cells.printed.str.lstrip(">").astype(float)
     error = cells.sdrl * np.sqrt(1 / PRINTED_REPLICATIONS + 1 / cells.replications)
     cells["z"] = (cells.paper - cells.arl) / error
-    cells["verdict"] = np.select(
-        [
-            cells.difference != "",
-            is_bound & (cells.z <= MAX_Z),
-            ~is_bound & (cells.z.abs() <= MAX_Z),
-        ],
-        [KNOWN, ABOVE_BOUND, AGREES],
-        DISAGREES,
-    )
+    cells["verdict"] = DISAGREES
+    cells.loc[~is_bound & (cells.z.abs() <= MAX_Z), "verdict"] = AGREES
+    cells.loc[is_bound & (cells.z <= MAX_Z), "verdict"] = ABOVE_BOUND
+    cells.loc[cells.difference != "", "verdict"] = KNOWN
     cells["mark"], cells["reason"] = (
         [DIFFERENCES.get(key, ("", ""))[at] for key in cells.difference] for at in (0, 1)
     )
     cells["z"] = cells.z.where(~is_bound)
-    values = [
-        "printed",
-        "paper",
-        "arl",
-        "se",
-        "replications",
-        "censored",
-        "arl_tail",
-        "arl_low",
-        "arl_high",
-    ]
-    names = [*KEYS, *values, "z", "verdict", "mark", "reason"]
+    estimates = ["arl", "se", "replications", "censored", "arl_tail", "arl_low", "arl_high"]
+    names = [*KEYS, "printed", "paper", *estimates, "z", "verdict", "mark", "reason"]
     return xr.Dataset({name: ("cell", cells[name].to_numpy()) for name in names}).set_coords(KEYS)
 
 

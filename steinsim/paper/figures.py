@@ -87,7 +87,6 @@ def comparison_figure(comparison: xr.Dataset) -> FigureSpec:
     values = cells[["paper", "arl"]].to_numpy()
     ends = 0.7 * values.min(), 1.4 * values.max()
     panel = Panel(
-        "",
         "printed ARL",
         "our ARL (capped at 100,000)",
         ends,
@@ -148,7 +147,6 @@ def good_pmf_figure(mu: float, index: float | str = 0.5) -> FigureSpec:
     ]
     fine, top = np.linspace(0, size - 1, 200), float(np.max(laws))
     panel = Panel(
-        "",
         "count x",
         "P(X = x)",
         (-0.6, size - 0.4),

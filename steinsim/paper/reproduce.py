@@ -57,14 +57,8 @@ def _opening(comparison: xr.Dataset) -> Section:
     source = (
         "The paper is C. H. Weiß, Stein EWMA Control Charts for Count Processes, arXiv:2401.11789."
     )
-    return Section(
-        "Against the paper",
-        [source, *summary_lines(comparison)],
-        (),
-        figures,
-        exceptions(comparison),
-        _REASONS,
-    )
+    paragraphs = [source, *summary_lines(comparison)]
+    return Section("Against the paper", paragraphs, (), figures, exceptions(comparison), _REASONS)
 
 
 def _write_files(store: Path, comparison: xr.Dataset, folder: Path) -> dict[str, str]:

@@ -2,21 +2,14 @@
 
 import base64
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 
 from steinsim.analysis.attained import with_arl0
+from steinsim.analysis.explorer import menus
 from steinsim.analysis.explorer.contents import as_figure, as_table
-from steinsim.analysis.explorer.menus import (
-    Choices,
-    Menu,
-    after_pick,
-    among,
-    choices_of,
-    menus_of,
-    nearest_view,
-)
+from steinsim.analysis.explorer.menus import Choices, Menu
 from steinsim.analysis.export import as_csv, tidy
 from steinsim.analysis.plots import views
 from steinsim.analysis.plots.base import View
@@ -29,12 +22,6 @@ from steinsim.store.io.lock import current_writer
 from steinsim.store.store import Store
 
 
-class _Chosen(NamedTuple):
-    name: str
-    grid: xr.Dataset
-    view: View
-
-
 def _status(store: Store, cells: xr.Dataset) -> str:
     done = int((cells.replications > 0).sum())
     sentences = [f"{done:,} of the {cells.arl.size:,} cells in view have results."]
@@ -45,10 +32,10 @@ def _status(store: Store, cells: xr.Dataset) -> str:
     return " ".join(sentences)
 
 
-def _offered(menus: list[Menu], choices: Choices) -> list[dict[str, Any]]:
+def _offered(offers: list[Menu], choices: Choices) -> list[dict[str, Any]]:
     return [
         {"key": key, "label": label, "options": [*options.items()], "value": choices.get(key, "")}
-        for key, label, options in menus
+        for key, label, options in offers
         if len(options) > 1
     ]
 
@@ -65,12 +52,12 @@ class Explorer:
             self._grids[name, distribution] = open_grid(store, name, distribution)
         return self._grids[name, distribution]
 
-    def _chosen(self, store: Store, choices: Choices) -> _Chosen:
+    def _chosen(self, store: Store, choices: Choices) -> tuple[str, xr.Dataset, View]:
         if not (names := store.grid_names()):
             raise InputError("The store has no grid yet. Refresh once a run has begun.")
-        name = among(choices.get("grid"), names) or names[0]
-        view = nearest_view(self._grid(store, name), choices)
-        return _Chosen(name, self._grid(store, name, view.kind.needs_distribution), view)
+        name = menus.among(choices.get("grid"), names) or names[0]
+        view = menus.nearest_view(self._grid(store, name), choices)
+        return name, self._grid(store, name, view.kind.needs_distribution), view
 
     def view(
         self,
@@ -83,7 +70,7 @@ class Explorer:
         if reread:
             self._grids.clear()
         for key, value in picks:
-            choices = after_pick(choices, key, value)
+            choices = menus.after_pick(choices, key, value)
         answer: dict[str, Any] = {"choices": choices, "heading": str(self.path), "menus": []}
         try:
             store = Store.open(self.path)
@@ -92,12 +79,13 @@ class Explorer:
             answer["menus"] = _offered([grids], choices)
             name, grid, view = self._chosen(store, choices)
             is_table = choices.get("show") == "table"
-            choices = {"grid": name} | choices_of(view) | ({"show": "table"} if is_table else {})
+            show = {"show": "table"} if is_table else {}
+            choices = {"grid": name} | menus.choices_of(view) | show
             answer |= {
                 "choices": choices,
                 "heading": grid.attrs.get("title", name),
                 "source": f"grid {name} of {self.path}",
-                "menus": _offered([grids, *menus_of(grid, view)], choices),
+                "menus": _offered([grids, *menus.menus_of(grid, view)], choices),
             }
             cells = views.cells_of(grid, view)
             answer |= (

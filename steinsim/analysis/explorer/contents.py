@@ -50,15 +50,9 @@ def as_table(cells: xr.Dataset, view: View) -> dict[str, Any]:
     """Return the cells as HTML tables, where a line is a column and a map lies as it is drawn."""
     if cells.arl.size > MAX_TABLE_CELLS:
         return {"notes": [f"A table has {MAX_TABLE_CELLS:,} cells at most. Download the CSV."]}
-    rows: list[str | None]
-    columns: list[str | None]
+    across = view.x if view.kind.is_map or view.x is None else view.y
     if view.kind.compares_charts:
-        rows, columns = [view.y, view.x], ["chart"]
-    elif view.kind.is_map or view.x is None:
-        rows, columns = [view.y], [view.x]
-    else:
-        rows, columns = [view.x], [view.y]
-    table = slice_table(
-        cells, [*filter(None, [view.by, *rows])], [*filter(None, columns)], view.quantity
-    )
+        across = "chart"
+    rows = [axis for axis in view.free if axis != across]
+    table = slice_table(cells, rows, [across] if across else [], view.quantity)
     return {"blocks": [*map(as_html, table.blocks)], "notes": table.notes}

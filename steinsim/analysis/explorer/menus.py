@@ -52,14 +52,8 @@ def nearest_view(grid: xr.Dataset, choices: Choices) -> View:
 
 
 def choices_of(view: View) -> Choices:
-    own = {
-        "kind": view.kind.name,
-        "x": view.x,
-        "y": view.y,
-        "by": view.by,
-        "quantity": view.quantity,
-    }
-    return {key: value for key, value in own.items() if value} | view.fixed
+    roles = {role: axis for role in _ROLES if (axis := getattr(view, role))}
+    return {"kind": view.kind.name, **roles, "quantity": view.quantity, **view.fixed}
 
 
 def _axes(names: list[str]) -> dict[str, str]:

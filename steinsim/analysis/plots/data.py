@@ -1,8 +1,10 @@
 """What the figures of a grid share: a row for each cell, hover texts, ticks and titles."""
 
+import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,22 +20,16 @@ from steinsim.analysis.attained import (
 from steinsim.analysis.export import flat
 from steinsim.analysis.labels import AXIS_NAMES, setting, settings, shown, value_name
 from steinsim.analysis.plots.base import QUANTITIES, View
-from steinsim.analysis.select import labels_of
-from steinsim.display.figures.spec import (
-    CellMarkers,
-    FigureSpec,
-    HoverData,
-    Panel,
-    default_column_count,
-)
+from steinsim.analysis.select import fixed_labels, labels_of, select
+from steinsim.display.figures.spec import FigureSpec, HoverData, Panel, Points, default_column_count
 from steinsim.display.figures.style import INK, Shape
 from steinsim.display.tables.rounding import rounded, rounded_down, rounded_error
 from steinsim.notation import parse_terms
-from steinsim.store.layout.axes import AXES, SCENARIO_AXES, TEXT_AXES
+from steinsim.store.layout.axes import SCENARIO_AXES, TEXT_AXES
 
 ESTIMATE = "estimate"
 CAPPED, MISSING, IMPOSSIBLE = "capped: a lower bound", "not computed", "impossible"
-STATE_MARKERS: dict[str, Shape] = {CAPPED: "triangle", MISSING: "circle", IMPOSSIBLE: "x"}
+_STATE_MARKERS: dict[str, Shape] = {CAPPED: "triangle", MISSING: "circle", IMPOSSIBLE: "x"}
 _STATE_SENTENCES = {
     CAPPED: "A triangle marks a lower bound, as some runs reached the cap.",
     MISSING: "An open circle marks a cell that is not computed.",
@@ -51,12 +47,6 @@ _OF_EVERY_CELL = (
 
 def axis_labels(cells: xr.Dataset, axis: str | None) -> list[str]:
     return [*map(shown, labels_of(cells, axis))] if axis else [""]
-
-
-def _places(cells: xr.Dataset, axis: str | None, count: int) -> np.ndarray:
-    if axis is None:
-        return np.zeros(count, int)
-    return flat(cells.assign(place=(axis, np.arange(cells.sizes[axis]))), "place")
 
 
 def shows_quantiles(view: View) -> bool:
@@ -90,16 +80,12 @@ def cell_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
 
     `column`, `row` and `panel` are its positions on the view's axes x, y and by.
     """
-    names = [
-        name
-        for name in (*QUANTITIES, "censored", "impossible", "samples", "unfitted")
-        if name in cells
-    ]
-    rows = pd.DataFrame({name: flat(cells, name) for name in names})
-    for axis, place, label in ((view.x, "column", "x_label"), (view.y, "row", "y_label")):
-        rows[place] = _places(cells, axis, len(rows))
-        rows[label] = np.array(axis_labels(cells, axis), object)[rows[place]]
-    rows["panel"] = _places(cells, view.by, len(rows))
+    names = (*QUANTITIES, "censored", "impossible", "samples", "unfitted")
+    rows = pd.DataFrame({name: flat(cells, name) for name in names if name in cells})
+    for axis, place in ((view.x, "column"), (view.y, "row"), (view.by, "panel")):
+        rows[place] = flat(cells.assign(at=(axis, range(cells.sizes[axis]))), "at") if axis else 0
+    rows["x_label"] = np.array(axis_labels(cells, view.x), object)[rows.column]
+    rows["y_label"] = np.array(axis_labels(cells, view.y), object)[rows.row]
     rows["value"] = rows[view.quantity].where(rows.arl.notna())
     is_capped, is_void = rows.censored > 0, rows.impossible
     if "samples" in rows:
@@ -115,11 +101,8 @@ def cell_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
         rows["high"] = np.nan_to_num(high, nan=beyond)
     elif view.quantity == "below_target":
         is_capped = np.zeros(len(rows), bool)
-    rows["state"] = np.select(
-        [is_void, rows.arl.isna(), is_capped],
-        [IMPOSSIBLE, MISSING, CAPPED],
-        ESTIMATE,
-    )
+    states = [IMPOSSIBLE, MISSING, CAPPED]
+    rows["state"] = np.select([is_void, rows.arl.isna(), is_capped], states, ESTIMATE)
     arls, errors = rows.arl.tolist(), rows.se.tolist()
     rows["arl_text"] = [*map(estimate_text, arls, errors, (rows.censored > 0).tolist())]
     rows["se_text"] = [*map(rounded_error, arls, errors)]
@@ -133,7 +116,7 @@ def cell_rows(cells: xr.Dataset, view: View) -> pd.DataFrame:
 
 
 def by_panel(rows: pd.DataFrame) -> list[pd.DataFrame]:
-    return [part for _, part in rows.groupby("panel")] if rows.panel.any() else [rows]
+    return [part for _, part in rows.groupby("panel")]
 
 
 def arrays(rows: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -161,16 +144,19 @@ def quantity_name(cells: xr.Dataset, view: View) -> str:
 def printed_names(labels: Sequence[str]) -> dict[str, str]:
     """Return, by label, the names that a manuscript's tables use, where mathtext can set them."""
     members = [str(term) for label in labels for term in parse_terms(label)]
-    names = {label: str(value_name("chart", label, True)) for label in (*labels, *members)}
-    names = {
-        original: name.replace("|", _BAR)
-        for original, name in names.items()
-        if _MATHTEXT.fullmatch(name)
-    }
-    long = {label: name for label, name in names.items() if wrapped_label(label) != label}
-    return names | {
-        wrapped_label(label): name.replace(" + ", " +\n") for label, name in long.items()
-    }
+    names: dict[str, str] = {}
+    for label in (*labels, *members):
+        if _MATHTEXT.fullmatch(name := value_name("chart", label, True)):
+            name = name.replace("|", _BAR)
+            # The label's own entry comes second, as a short label is not changed by wrapping.
+            names |= {wrapped_label(label): name.replace(" + ", " +\n"), label: name}
+    return names
+
+
+def in_all_scenarios(grid: xr.Dataset, fixed: Mapping[str, Any]) -> xr.Dataset:
+    """Select by `fixed`, but keep every process and change, as the ARL₀ comes from one of them."""
+    scenario = (*SCENARIO_AXES, "family")
+    return select(grid, **{axis: value for axis, value in fixed.items() if axis not in scenario})
 
 
 def designs_in(cells: xr.Dataset, view: View) -> xr.Dataset:
@@ -188,11 +174,7 @@ def with_off_target(
 
 
 def _setting(cells: xr.Dataset, view: View) -> list[str]:
-    fixed = {
-        axis: labels_of(cells, axis)[0]
-        for axis in AXES
-        if axis in cells.coords and not cells[axis].dims
-    }
+    fixed = fixed_labels(cells)
     if view.kind.needs_scheme:  # whose columns name the scheme's charts
         fixed.pop("chart", None)
     fixed |= {axis: label for axis, label in view.fixed.items() if axis == "family"}
@@ -205,32 +187,24 @@ def _setting(cells: xr.Dataset, view: View) -> list[str]:
 
 
 def described(
-    cells: xr.Dataset,
-    view: View,
-    panels: Sequence[Panel],
-    heading: str,
-    sentences: Sequence[str],
+    cells: xr.Dataset, view: View, panels: Sequence[Panel], heading: str, sentences: Sequence[str]
 ) -> FigureSpec:
     """Return the whole figure: the panels with their titles, and a caption on their markers."""
     if view.by:
         designs = designs_in(cells, view) if view.by == "chart" else xr.Dataset()
-        names = [
-            with_off_target(
-                wrapped_label(setting(view.by, label), 28), designs, view.by, label, "\n"
-            )
-            for label in labels_of(cells, view.by)
-        ]
-        titles = [f"({chr(ord('a') + at)}) {name}" for at, name in enumerate(names)]
-        panels = [item._replace(title=text) for item, text in zip(panels, titles, strict=True)]
+        panels = list(panels)
+        for at, label in enumerate(labels_of(cells, view.by)):
+            name = wrapped_label(setting(view.by, label), 28)
+            name = with_off_target(name, designs, view.by, label, "\n")
+            panels[at] = panels[at]._replace(title=f"({chr(ord('a') + at)}) {name}")
     in_view = [axis for axis in TEXT_AXES if axis in cells.coords]
     labels = [label for axis in in_view for label in labels_of(cells, axis)]
     markers = {item.name for panel in panels for item in panel.markers}
+    on_markers = [text for name, text in _STATE_SENTENCES.items() if name in markers]
     return FigureSpec(
         heading,
         panels,
-        " ".join(
-            [*sentences, *(text for name, text in _STATE_SENTENCES.items() if name in markers)]
-        ),
+        " ".join([*sentences, *on_markers]),
         _setting(cells, view),
         cells.attrs.get("grid", "grid"),
         cells.attrs.get("title", ""),
@@ -242,9 +216,8 @@ def described(
 
 def ticks(labels: Sequence[str], most: int = 11) -> list[tuple[int, str]]:
     """Return at most `most` ticks for an axis whose values stand at 0, 1, 2, …"""
-    return [(at, wrapped_label(label)) for at, label in enumerate(labels)][
-        :: max(1, -(-len(labels) // most))
-    ]
+    step = max(1, math.ceil(len(labels) / most))
+    return [(at, wrapped_label(labels[at])) for at in range(0, len(labels), step)]
 
 
 def log_ticks(lowest: float, highest: float) -> list[tuple[float, str]]:
@@ -264,21 +237,11 @@ def wrapped_label(label: str, width: int = 34) -> str:
     )
 
 
-def state_marks(
-    rows: pd.DataFrame, states: Sequence[str], x: str, y: str, view: View, size: float = 9
-) -> list[CellMarkers]:
+def state_marks(rows: pd.DataFrame, x: str, y: str, view: View, size: float = 9) -> list[Points]:
     """Return markers for the cells that are not plain estimates."""
-    return [
-        CellMarkers(
-            state,
-            part[x].to_numpy(),
-            part[y].to_numpy(),
-            INK,
-            STATE_MARKERS[state],
-            size,
-            is_hollow=True,
-            hover=hover_data(part, view),
-        )
-        for state in states
-        if len(part := rows[rows.state == state])
-    ]
+    marks = []
+    for state, shape in _STATE_MARKERS.items():
+        if len(part := rows[rows.state == state]):
+            places, hover = (part[x].to_numpy(), part[y].to_numpy()), hover_data(part, view)
+            marks.append(Points(state, *places, INK, shape, size, hover, is_hollow=True))
+    return marks

@@ -12,8 +12,8 @@ from steinsim.analysis.labels import AXIS_NAMES, setting
 from steinsim.analysis.plots import data
 from steinsim.analysis.plots.base import View
 from steinsim.analysis.plots.data import ESTIMATE
-from steinsim.analysis.select import labels_of, select
-from steinsim.display.figures.spec import CellMarkers, FigureSpec, HoverData, Line, Panel, Ribbon
+from steinsim.analysis.select import labels_of
+from steinsim.display.figures.spec import FigureSpec, HoverData, Line, Panel, Points, Ribbon
 from steinsim.display.figures.style import (
     GREY,
     MARKER_SIZE,
@@ -31,17 +31,12 @@ _ORDINAL_AXES = (*TEXT_AXES, "tau", "phase1")  # whose values stand at equal ste
 
 def _series(cells: xr.Dataset, view: View) -> list[tuple[str, SeriesStyle]]:
     """Return each line's name and style."""
-    labels = data.axis_labels(cells, view.y)
-    names = [
-        data.wrapped_label(setting(view.y, label) if view.y and view.y not in TEXT_AXES else label)
-        for label in labels
-    ]
-    if view.y:
-        designs = against_target(cells)
-        names = [
-            data.with_off_target(name, designs, view.y, label)
-            for name, label in zip(names, labels_of(cells, view.y), strict=True)
-        ]
+    if view.y is None:
+        return [("", ordered_looks(1)[0])]
+    labels, designs, names = labels_of(cells, view.y), against_target(cells), []
+    for label in labels:
+        name = data.wrapped_label(label if view.y in TEXT_AXES else setting(view.y, label))
+        names.append(data.with_off_target(name, designs, view.y, label))
     looks = chart_looks(labels).values() if view.y == "chart" else ordered_looks(len(labels))
     return list(zip(names, looks, strict=True))
 
@@ -65,10 +60,7 @@ def _ribbons(rows: pd.DataFrame) -> list[Ribbon]:
 
 def _in_control_arls(grid: xr.Dataset, view: View) -> list[float]:
     """Return the ARL₀ of the designs in view: the target, or else that of the cells in control."""
-    designs = select(
-        grid,
-        **{a: v for a, v in view.fixed.items() if a not in (*SCENARIO_AXES, "family")},
-    )
+    designs = data.in_all_scenarios(grid, view.fixed)
     if "arl0" in designs.coords:
         return [] if view.x == "arl0" else np.atleast_1d(designs.arl0.values).tolist()
     if "phase1" in designs.coords:  # each sample has an ARL₀ of its own
@@ -77,8 +69,8 @@ def _in_control_arls(grid: xr.Dataset, view: View) -> list[float]:
         return []
     if (cells.in_control & (cells.censored > 0)).any():  # the others' line would be taken for its
         return []
-    arls = cells.arl.where(cells.in_control).values
-    return sorted(np.atleast_1d(arls)[np.isfinite(np.atleast_1d(arls))].tolist())
+    arls = cells.arl.where(cells.in_control).values.ravel()
+    return sorted(arls[np.isfinite(arls)].tolist())
 
 
 def _arl0s_by_panel(grid: xr.Dataset, view: View, cells: xr.Dataset) -> list[list[float]]:
@@ -103,21 +95,12 @@ def _arl0_lines(
     names = {name for name, levels in by_panel if levels}
     name = names.pop() if len(names) == 1 else "ARL₀ of each design"
     name = f"target {name}" if is_missed else name
-    left, right = rows.place.min(), rows.place.max()
-    return [
-        [
-            Line(
-                name,
-                np.tile([left, right, right], len(levels)),
-                np.outer(levels, [1, 1, np.nan]).ravel(),
-                GREY,
-                width=0.9,
-            )
-        ]
-        if levels
-        else []
-        for _, levels in by_panel
-    ]
+    across = [rows.place.min(), rows.place.max(), rows.place.max()]  # and a break after each level
+    lines = []
+    for _, levels in by_panel:
+        x, y = np.tile(across, len(levels)), np.outer(levels, [1, 1, np.nan]).ravel()
+        lines.append([Line(name, x, y, GREY, width=0.9)] if levels else [])
+    return lines
 
 
 def _frame(cells: xr.Dataset, view: View, rows: pd.DataFrame, arl0s: Sequence[float]) -> Panel:
@@ -129,7 +112,6 @@ def _frame(cells: xr.Dataset, view: View, rows: pd.DataFrame, arl0s: Sequence[fl
     left, right = rows.place.min(), rows.place.max()
     margin = 0.4 if view.x in TEXT_AXES else 0.04 * (right - left) or 0.5
     frame = Panel(
-        "",
         AXIS_NAMES[view.x],
         data.quantity_name(cells, view),
         (left - margin, right + margin),
@@ -155,7 +137,7 @@ def _profile_rows(cells: xr.Dataset, view: View, looks: Sequence[SeriesStyle]) -
     return rows
 
 
-def _estimates(rows: pd.DataFrame, view: View, name: str, is_visible: bool) -> CellMarkers:
+def _estimates(rows: pd.DataFrame, view: View, name: str, is_visible: bool) -> Points:
     rows, tips, also = rows[rows.state == ESTIMATE], [], []
     if data.shows_quantiles(view):
         points = {"low": "10% point", "value": "median", "high": "90% point"}
@@ -165,16 +147,10 @@ def _estimates(rows: pd.DataFrame, view: View, name: str, is_visible: bool) -> C
         tips, also = [(words, f"{column}_text") for column, words in points.items()], list(points)
     elif view.quantity != "arl":
         rows, tips = rows.assign(value_text=data.value_texts(rows, view)), [(name, "value_text")]
-    return CellMarkers(
-        "",
-        rows.place.to_numpy(),
-        rows.value.to_numpy(),
-        rows.colour.to_numpy(str),
-        rows.marker.to_numpy(str),
-        MARKER_SIZE,
-        is_visible=is_visible,
-        hover=data.hover_data(rows, view, tips, also),
-    )
+    x, y = rows.place.to_numpy(), rows.value.to_numpy()
+    colours, shapes = rows.colour.to_numpy(str), rows.marker.to_numpy(str)
+    hover = data.hover_data(rows, view, tips, also)
+    return Points("", x, y, colours, shapes, MARKER_SIZE, hover, is_visible=is_visible)
 
 
 def _for_each(view: View) -> str:
@@ -215,29 +191,17 @@ def profile(cells: xr.Dataset, view: View, grid: xr.Dataset) -> FigureSpec:
     panels, is_missed = [], bool(against_target(cells).off_target.any())
     levels = _arl0_lines(arl0s, rows, is_missed)
     for part, references in zip(data.by_panel(rows), levels, strict=True):
-        lines = [
-            Line(
-                name,
-                own.place.to_numpy(),
-                own.value.to_numpy(),
-                look.colour,
-                # Between labels there is nothing to interpolate: dots only guide the eye.
-                "dotted" if view.x in TEXT_AXES and is_marked else look.dash,
-                _WIDTH,
-                look.shape if is_marked else None,
-            )
-            for (name, look), (_, own) in zip(series, part.groupby("row"), strict=True)
-        ]
-        states = data.state_marks(
-            part.fillna({"value": foot}), list(data.STATE_MARKERS), "place", "value", view
-        )
-        panels.append(
-            frame._replace(
-                ribbons=_ribbons(part) if view.quantity == "arl" else (),
-                lines=[*references, *lines],
-                markers=[_estimates(part, view, frame.y_label, is_marked), *states],
-            )
-        )
+        lines = list(references)
+        for (name, look), (_, own) in zip(series, part.groupby("row"), strict=True):
+            # Between labels there is nothing to interpolate: dots only guide the eye.
+            dash = "dotted" if view.x in TEXT_AXES and is_marked else look.dash
+            x, y = own.place.to_numpy(), own.value.to_numpy()
+            shape = look.shape if is_marked else None
+            lines.append(Line(name, x, y, look.colour, dash, _WIDTH, shape))
+        markers = [_estimates(part, view, frame.y_label, is_marked)]
+        markers += data.state_marks(part.fillna({"value": foot}), "place", "value", view)
+        ribbons = _ribbons(part) if view.quantity == "arl" else ()
+        panels.append(frame._replace(ribbons=ribbons, lines=lines, markers=markers))
     return data.described(cells, view, panels, *_words(frame, view, any(arl0s), is_missed))
 
 
@@ -250,16 +214,10 @@ def _steps(
     errors = np.sqrt(np.maximum(cdf * (1 - cdf), 0) / max(cell.replications, 1))
     table["chance_text"] = np.array([*map(data.estimate_text, cdf, errors, [False] * len(cdf))])
     tips = [("n", "n"), ("chance", "chance_text"), *((column, column) for column in texts)]
-    return Line(
-        name if cell.state == ESTIMATE else f"{name} ({cell.state.split(':')[0]})",
-        times,
-        cdf,
-        look.colour,
-        look.dash,
-        _WIDTH,
-        is_steps=True,
-        hover=HoverData(table, list(table), tips),
-    )
+    if cell.state != ESTIMATE:
+        name = f"{name} ({cell.state.split(':')[0]})"
+    hover = HoverData(table, list(table), tips)
+    return Line(name, times, cdf, look.colour, look.dash, _WIDTH, is_steps=True, hover=hover)
 
 
 def distribution(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
@@ -272,7 +230,6 @@ def distribution(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
     last = max(10, int(np.nansum(cdfs < 0.9995, axis=1).max()) + 2)
     times = cells.run_length.values[:last]
     frame = Panel(
-        "",
         "observations n",
         "P(run length ≤ n)",
         (1, times[-1]),
@@ -282,14 +239,8 @@ def distribution(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
         has_grid=True,
         dimensions=("n", "chance"),
     )
-    panels = [
-        frame._replace(
-            lines=[
-                _steps(series[cell.row], times, cdfs[at, :last], cell)
-                for at, cell in part.iterrows()
-            ]
-        )
-        for part in data.by_panel(rows)
-    ]
+    lines = [_steps(series[cell.row], times, cdfs[at, :last], cell) for at, cell in rows.iterrows()]
+    parts = data.by_panel(rows)
+    panels = [frame._replace(lines=[lines[at] for at in part.index]) for part in parts]
     sentence = f"The chance of a signal within n observations, n on a log scale{_for_each(view)}."
     return data.described(cells, view, panels, "run-length distribution", [sentence])

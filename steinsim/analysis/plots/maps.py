@@ -15,10 +15,10 @@ from steinsim.analysis.plots.base import View
 from steinsim.analysis.select import labels_of
 from steinsim.charts.labels import stored_scheme
 from steinsim.display.figures.spec import (
-    CellMarkers,
     ColourScale,
     FigureSpec,
     Panel,
+    Points,
     TextLabel,
     Tiles,
     default_column_count,
@@ -43,7 +43,6 @@ def _tile_labels(rows: pd.DataFrame, texts: Sequence[str], is_dark: pd.Series) -
 
 def _frame(across: Sequence[str], up: Sequence[str], x_label: str, y_label: str) -> Panel:
     return Panel(
-        "",
         x_label,
         y_label,
         (-0.5, len(across) - 0.5),
@@ -74,9 +73,8 @@ def _mark_size(rows: pd.DataFrame) -> float:
 
 def _heat_scale(name: str, values: pd.Series, is_share: bool) -> ColourScale:
     if is_share:
-        return ColourScale(
-            name, "viridis", (0, 1), False, [(x, f"{x:g}") for x, _ in _PERCENTAGES], "value"
-        )
+        ticks = [(share, f"{share:g}") for share, _ in _PERCENTAGES]
+        return ColourScale(name, "viridis", (0, 1), False, ticks, "value")
     ends = (values.min(), values.max() * 1.0001) if len(values) else (1, 10)
     return ColourScale(name, "viridis", ends, True, data.log_ticks(*ends), "value")
 
@@ -85,35 +83,29 @@ def heatmap(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
     """Describe one quantity over two axes, as coloured tiles."""
     rows, name = data.cell_rows(cells, view), data.quantity_name(cells, view)
     is_arl, is_share = view.quantity == "arl", view.quantity == "below_target"
+    shown = "arl_text" if is_arl else "value_text"
     if not is_arl:
-        rows["value_text"] = data.value_texts(rows, view)
+        rows[shown] = data.value_texts(rows, view)
     rows["is_known"] = rows.value >= 0 if is_share else rows.value > 0
     scale = _heat_scale(name, rows.value[rows.is_known], is_share)
     lowest, highest = scale.ends
     dark_below = lowest * (highest / lowest) ** 0.6 if scale.is_log else 0.6
     frame, panels = _over_axes(cells, view)._replace(scale=scale), []
     for part in data.by_panel(rows):
-        known, states, written = part[part.is_known], list(data.STATE_MARKERS), []
+        known, marked, written = part[part.is_known], part, []
         if len(part) <= _MOST_WRITTEN and _across(rows) <= _MOST_WRITTEN_ACROSS:
             texts = [
                 f">{text.removeprefix('> ')}" if state == data.CAPPED else text
-                for text, state in zip(
-                    known.arl_text if is_arl else known.value_text, known.state, strict=True
-                )
+                for text, state in zip(known[shown], known.state, strict=True)
             ]
             written = _tile_labels(known, texts, known.value < dark_below)
-            states.remove(data.CAPPED)
-        hover = data.hover_data(known, view, [] if is_arl else [(name, "value_text")])
-        panels.append(
-            frame._replace(
-                tiles=[Tiles("", _corners(known), values=known.value.to_numpy(), hover=hover)],
-                tile_labels=written,
-                markers=data.state_marks(part, states, "column", "row", view, _mark_size(rows)),
-            )
-        )
-    sentences = [
-        f"The {name} {_over(frame)}{', in colours on a log scale' if scale.is_log else ''}."
-    ]
+            marked = part[part.state != data.CAPPED]
+        hover = data.hover_data(known, view, [] if is_arl else [(name, shown)])
+        tiles = [Tiles("", _corners(known), values=known.value.to_numpy(), hover=hover)]
+        markers = data.state_marks(marked, "column", "row", view, _mark_size(rows))
+        panels.append(frame._replace(tiles=tiles, tile_labels=written, markers=markers))
+    on_log_scale = ", in colours on a log scale" if scale.is_log else ""
+    sentences = [f"The {name} {_over(frame)}{on_log_scale}."]
     if any(tag.text.startswith(">") for panel in panels for tag in panel.tile_labels):
         sentences.append("A number after > is a lower bound, as some runs reached the cap.")
     return data.described(cells, view, panels, name, sentences)
@@ -151,12 +143,10 @@ def best_map(cells: xr.Dataset, view: View, grid: xr.Dataset) -> FigureSpec:
             for label, filling in fillings.items()
             if len(won := part[part.best == label])
         ]
-        markers = data.state_marks(part, list(data.STATE_MARKERS), "column", "row", view, size)
+        markers = data.state_marks(part, "column", "row", view, size)
         if len(close := part[part.too_close & (part.state == data.ESTIMATE)]):
             places = close.column.to_numpy(), close.row.to_numpy()
-            markers.insert(
-                0, CellMarkers(_TOO_CLOSE, *places, INK, "diamond", size, is_hollow=True)
-            )
+            markers.insert(0, Points(_TOO_CLOSE, *places, INK, "diamond", size, is_hollow=True))
         panels.append(frame._replace(tiles=tiles, markers=markers))
     heading = f"the chart with the smallest {data.quantity_name(cells, view)}"
     sentences = [f"Which chart signals soonest on average, {_over(frame)}."]
@@ -195,7 +185,7 @@ def _diagnosis_panel(rows: pd.DataFrame, view: View, up: Sequence[str]) -> Panel
         scale=ColourScale("chance", "Blues", (0, 1), False, _PERCENTAGES, "share"),
         tiles=[Tiles("", _corners(known), values=known.share.to_numpy(), hover=hover)],
         tile_labels=_tile_labels(known, texts, known.share > 0.55) if len(up) <= 24 else (),
-        markers=data.state_marks(edge, list(data.STATE_MARKERS), "column", "row", view),
+        markers=data.state_marks(edge, "column", "row", view),
     )
 
 
@@ -207,13 +197,9 @@ def diagnosis(cells: xr.Dataset, view: View, _: xr.Dataset) -> FigureSpec:
         scheme = schemes[at if view.by == "chart" else 0]
         rows = _shares(base, scheme, first[base.index], alone[base.index])
         panels.append(_diagnosis_panel(rows, view, up))
-    return data.described(
-        cells,
-        view,
-        panels,
-        "the chance that a chart signals first, ties included",
-        [
-            "Which chart of a scheme gives the first signal. A tie counts for each chart in it, and"
-            " the last column has the chance of one."
-        ],
-    )
+    heading = "the chance that a chart signals first, ties included"
+    sentences = [
+        "Which chart of a scheme gives the first signal.",
+        "A tie counts for each chart in it, and the last column has the chance of one.",
+    ]
+    return data.described(cells, view, panels, heading, sentences)

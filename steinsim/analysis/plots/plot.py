@@ -7,12 +7,12 @@ from typing import Any
 import xarray as xr
 
 from steinsim.analysis.plots.base import View
+from steinsim.analysis.plots.data import in_all_scenarios
 from steinsim.analysis.plots.views import cells_of, resolve
 from steinsim.analysis.select import Where, cells_where, check_grid, conditions, labels_of, select
 from steinsim.display.figures.save import output_figure
 from steinsim.display.figures.spec import FigureSpec
 from steinsim.notation import usual_axis
-from steinsim.store.layout.axes import SCENARIO_AXES
 
 
 def describe(grid: xr.Dataset, view: View, cells: xr.Dataset | None = None) -> FigureSpec:
@@ -99,13 +99,6 @@ def plot(
         select(grid, family=fixed.pop("family"))
     chosen = select(grid, **fixed)
     view = resolve(chosen, kind, x, y, quantity, {"family": str(family).strip().lower()}, by)
-    # The ARL₀ line comes from cells that the choice of a process or τ may have left out.
-    designs = select(
-        grid,
-        **{
-            axis: value
-            for axis, value in fixed.items()
-            if axis not in (*SCENARIO_AXES, "family", "index")
-        },
-    )
-    return output_figure(describe(designs, view, cells_of(chosen, view)), out, width, title)
+    fixed.pop("index", None)  # which chooses among the processes
+    description = describe(in_all_scenarios(grid, fixed), view, cells_of(chosen, view))
+    return output_figure(description, out, width, title)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,8 @@ WITH_ERRORS = (*RANKED, *OF_SAMPLES)
 
 
 class TableStyle(NamedTuple):
+    """How a table writes its entries, and whether it gives their standard `errors`."""
+
     errors: bool = False
     is_float: bool = False  # for a manuscript, with mathematical names and marks by typeface
     is_data: bool = False  # for a program, with no marks on a number, and ARLs to one decimal
@@ -82,15 +84,13 @@ def measured(cells: xr.Dataset, quantity: str, over: Sequence[str] | None) -> xr
         raise InputError(f"over goes with the quantity earl or rmi, not with {quantity}")
     if quantity == "limit":
         text = limit_texts(cells)
-        return _entries(
-            xr.full_like(text, np.nan, float), np.nan, False, False, text.where(text != "", MISSING)
-        )
+        return _entries(text.where(text != "", MISSING))
     if quantity in SUMMARIES:
         summary = SUMMARIES[quantity](cells, over)
         text = xr.where(
             summary.missing > 0, MISSING, xr.where(summary.impossible > 0, IMPOSSIBLE, UNDEFINED)
         )
-        return _entries(summary[quantity], summary.se, summary.bound != "", False, text).assign(
+        return _entries(text, summary[quantity], summary.se, summary.bound != "").assign(
             changes=summary.changes,
             left_in_control=summary.in_control,
             left_impossible=summary.impossible,
@@ -99,18 +99,19 @@ def measured(cells: xr.Dataset, quantity: str, over: Sequence[str] | None) -> xr
     text = xr.where(cells.arl.notnull(), UNDEFINED, xr.where(is_refused, IMPOSSIBLE, MISSING))
     if quantity == "replications":
         counts = cells.replications.astype(str).astype(object).where(cells.arl.notnull(), text)
-        return _entries(cells.arl * np.nan, np.nan, False, cells.in_control, counts)
+        return _entries(counts, in_control=cells.in_control)
     value, error = _estimates(cells, quantity)
     is_bound = (cells.censored > 0) & (quantity in ("arl", "sdrl"))
     if quantity in ("se", "sdarl"):
         value = value.where(cells.censored == 0)
-    return _entries(value, error, is_bound, cells.in_control, text)
+    return _entries(text, value, error, is_bound, cells.in_control)
 
 
-def _entries(value: xr.DataArray, *others: object) -> xr.Dataset:
-    measures = xr.Dataset(
-        dict(zip(("value", "se", "is_bound", "in_control", "text"), (value, *others), strict=True))
-    )
+def _entries(
+    text: Any, value: Any = np.nan, se: Any = np.nan, is_bound: Any = False, in_control: Any = False
+) -> xr.Dataset:
+    measures = xr.Dataset({"value": value, "se": se, "is_bound": is_bound, "text": text})
+    measures["in_control"] = in_control
     return xr.broadcast(measures.compute())[0]
 
 

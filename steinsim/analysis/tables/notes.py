@@ -7,7 +7,7 @@ import xarray as xr
 
 from steinsim.analysis.attained import arl0_text, attained
 from steinsim.analysis.compare import Z
-from steinsim.analysis.labels import axis_name, setting_name, value_name
+from steinsim.analysis.labels import axis_name, setting, value_name
 from steinsim.analysis.select import axes_of, labels_of
 from steinsim.analysis.summaries import changes_of, shares_past
 from steinsim.analysis.tables.entries import (
@@ -134,7 +134,7 @@ def _off_target_designs(designs: xr.Dataset, is_math: bool) -> list[str]:
     listed = []
     for place in places[:_MOST_DESIGNS]:
         own = designs.isel(dict(zip(axes, place, strict=True)))
-        names = (setting_name(axis, labels_of(own, axis)[0], is_math) for axis in axes)
+        names = (setting(axis, labels_of(own, axis)[0], is_math) for axis in axes)
         listed.append(joined(" for ", [arl0_text(own, is_math), joined(", ", names)]))
     if len(places) > _MOST_DESIGNS:
         listed.append(f"the export has the other {len(places) - _MOST_DESIGNS:,}")

@@ -10,9 +10,9 @@ import xarray as xr
 from steinsim.analysis.attained import against_target
 from steinsim.analysis.labels import settings
 from steinsim.analysis.select import axes_of, labels_of
-from steinsim.analysis.tables.entries import TableStyle, entries, limit_texts, measured
+from steinsim.analysis.tables.entries import MISSING, TableStyle, entries, limit_texts, measured
 from steinsim.analysis.tables.notes import notes, off_target_notes
-from steinsim.analysis.tables.slices import with_off_target
+from steinsim.analysis.tables.slices import cases, with_off_target
 from steinsim.display.tables.model import ColumnGroup, ResultTable, TableBlock
 
 MAX_COLUMNS, MAX_ROWS = 9, 40
@@ -44,24 +44,15 @@ def _blocks(
     title: str, texts: np.ndarray, limits: list[str], grid: xr.Dataset, most: int
 ) -> Iterator[TableBlock]:
     processes, charts, shifts = (labels_of(grid, axis) for axis in _INNER)
-    filled = [row for row in range(len(processes)) if (texts[row] != "…").any()]
-    for rows in _chunked(len(filled), MAX_ROWS):
+    filled = [row for row in range(len(processes)) if (texts[row] != MISSING).any()]
+    for piece in _chunked(len(filled), MAX_ROWS):
         for groups in _side_by_side(charts, len(shifts), most):
-            yield TableBlock(
-                title,
-                ["process, by shift", *(shifts[at] for _, columns in groups for at in columns)],
-                [
-                    [
-                        processes[row],
-                        *(texts[row, chart, at] for chart, columns in groups for at in columns),
-                    ]
-                    for row in (filled[at] for at in rows)
-                ],
-                [
-                    ColumnGroup(charts[chart], limits[chart], len(columns))
-                    for chart, columns in groups
-                ],
-            )
+            places = [(chart, at) for chart, columns in groups for at in columns]
+            heads = ["process, by shift", *(shifts[at] for _, at in places)]
+            rows = [filled[at] for at in piece]
+            body = [[processes[row], *(texts[row][place] for place in places)] for row in rows]
+            spans = [ColumnGroup(charts[at], limits[at], len(columns)) for at, columns in groups]
+            yield TableBlock(title, heads, body, spans)
 
 
 def paper_table(grid: xr.Dataset, style: TableStyle) -> ResultTable:
@@ -75,17 +66,13 @@ def paper_table(grid: xr.Dataset, style: TableStyle) -> ResultTable:
             texts[at] = type(texts[at])(texts[at] + marks[at])
     sizes = {axis: grid.sizes[axis] for axis in (*outer, "chart")}
     limits = limit_texts(grid).variable.set_dims(sizes).values
-    labels, blocks = [labels_of(grid, axis) for axis in outer], list[TableBlock]()
-    for at in np.ndindex(*texts.shape[: len(outer)]):
-        fixed: dict[str, str] = {
-            axis: along[position] for axis, along, position in zip(outer, labels, at, strict=True)
-        }
+    blocks: list[TableBlock] = []
+    for at, fixed in zip(np.ndindex(texts.shape[: len(outer)]), cases(grid, outer), strict=True):
         fixed.pop("limit", None)
-        part = f"({string.ascii_lowercase[at[-2]]})" if 1 < len(labels[-2]) <= 26 else ""
+        part = f"({string.ascii_lowercase[at[-2]]})" if 1 < sizes[outer[-2]] <= 26 else ""
         written = [f"L = {limit or 'none'}" for limit in limits[at]]
-        title = with_off_target(
-            f"{grid.attrs['grid']}{part}: {settings(fixed)}", designs, fixed, style
-        )
+        title = f"{grid.attrs['grid']}{part}: {settings(fixed)}"
+        title = with_off_target(title, designs, fixed, style)
         blocks += _blocks(title, texts[at], written, grid, 6 if style.errors else MAX_COLUMNS)
     shown = [entry for block in blocks for row in block.rows for entry in row[1:]]
     explained = notes(grid, measures, shown, "arl", style) + off_target_notes(designs, style)

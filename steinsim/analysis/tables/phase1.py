@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from steinsim.analysis.attained import against_target
-from steinsim.analysis.labels import axis_name, value_name
-from steinsim.analysis.select import axes_of, labels_of
+from steinsim.analysis.labels import axis_name
+from steinsim.analysis.select import axes_of
+from steinsim.analysis.tables import slices
 from steinsim.analysis.tables.entries import IMPOSSIBLE, MISSING, TableStyle, entries, measured
 from steinsim.analysis.tables.notes import notes, off_target_notes
-from steinsim.analysis.tables.slices import block_title, row_ranges, with_off_target
 from steinsim.display.tables.model import ResultTable, TableBlock
 
 _KEYS = ("chart", "phase1")
@@ -31,9 +31,7 @@ def _columns(grid: xr.Dataset, style: TableStyle) -> dict[str, xr.DataArray]:
     columns = {}
     for quantity, name in _COLUMNS.items():
         values = measured(grid, quantity, None)
-        values["in_control"] = xr.zeros_like(
-            values.in_control
-        )  # the title says what the process is
+        values["in_control"] = xr.zeros_like(values.in_control)  # the title names the process
         texts = entries(values, quantity, style)
         columns[name] = texts if quantity in ("limit", "arl") else texts.where(has_law, "")
     columns["below"] = columns["below"].where(
@@ -47,25 +45,17 @@ def _columns(grid: xr.Dataset, style: TableStyle) -> dict[str, xr.DataArray]:
 def sample_table(grid: xr.Dataset, style: TableStyle, caption: str | None = None) -> ResultTable:
     """Return the table of a grid with Phase-I samples, with a row for each chart and length."""
     outer = [axis for axis in axes_of(grid) if axis not in _KEYS]
-    sizes = {axis: grid.sizes[axis] for axis in (*outer, *_KEYS)}
     columns = _columns(grid, style)
-    texts = np.stack(
-        [column.variable.set_dims(sizes).values for column in columns.values()], axis=-1
-    )
-    names = [
-        [value_name(*pair, style.is_float) for pair in zip(_KEYS, case, strict=True)]
-        for case in itertools.product(*(labels_of(grid, axis) for axis in _KEYS))
-    ]
+    texts = np.dstack([slices.by_cases(column, grid, outer, _KEYS) for column in columns.values()])
+    names = slices.row_names(grid, _KEYS, style.is_float)
     keys = [axis_name(axis, style.is_float) for axis in _KEYS]
-    cases = itertools.product(*(labels_of(grid, axis) for axis in outer))
     blocks, designs = [], against_target(grid)
-    for case, values in zip(cases, texts.reshape(-1, len(names), len(columns)), strict=True):
-        fixed = dict(zip(outer, case, strict=True))
-        title = block_title(grid, "conditional ARL", fixed, style, caption)
-        title = with_off_target(title, designs, fixed, style)
+    for fixed, values in zip(slices.cases(grid, outer), texts, strict=True):
+        title = slices.block_title(grid, "conditional ARL", fixed, style, caption)
+        title = slices.with_off_target(title, designs, fixed, style)
         filled = (values != "").any(axis=0)
         heads = [*keys, *itertools.compress(columns, filled)]
-        for piece in row_ranges([grid.sizes[axis] for axis in _KEYS]):
+        for piece in slices.row_ranges([grid.sizes[axis] for axis in _KEYS]):
             if (values[piece, [*columns].index("mean")] != MISSING).any():
                 rows = [[*names[at], *values[at, filled]] for at in piece]
                 blocks.append(TableBlock(title, heads, rows, (), len(_KEYS)))

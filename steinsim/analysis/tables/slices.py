@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from steinsim.analysis.attained import against_target, attained, off_target_phrase, part_of
-from steinsim.analysis.labels import QUANTITIES, axis_name, setting_name, settings_name, value_name
-from steinsim.analysis.select import along_index, axes_of, check_grid, labels_of
+from steinsim.analysis.labels import QUANTITIES, axis_name, setting, settings, value_name
+from steinsim.analysis.select import along_index, axes_of, check_grid, fixed_labels, labels_of
 from steinsim.analysis.summaries import changes_of
 from steinsim.analysis.tables.entries import (
     MISSING,
@@ -97,16 +97,36 @@ def row_ranges(sizes: Sequence[int]) -> list[range]:
     return [range(first, min(first + step, runs[0])) for first in range(0, runs[0], step)]
 
 
+def cases(cells: xr.Dataset, axes: Sequence[str]) -> list[dict[str, str]]:
+    """Return every combination of these axes' labels, with the last axis changing fastest."""
+    combinations = itertools.product(*(labels_of(cells, axis) for axis in axes))
+    return [dict(zip(axes, labels, strict=True)) for labels in combinations]
+
+
+def by_cases(values: xr.DataArray, cells: xr.Dataset, *groups: Sequence[str]) -> np.ndarray:
+    """Return the values as an array with one dimension for the `cases` of each group of axes."""
+    sizes = {axis: cells.sizes[axis] for group in groups for axis in group}
+    shape = [math.prod(sizes[axis] for axis in group) for group in groups]
+    return values.variable.set_dims(sizes).values.reshape(shape)
+
+
+def row_names(cells: xr.Dataset, rows: Sequence[str], is_math: bool) -> list[list[str]]:
+    """Return the names that begin each row of a table with these axes down."""
+    return [[value_name(*pair, is_math) for pair in case.items()] for case in cases(cells, rows)]
+
+
+def _continued(sentence: str, start: str, phrase: str) -> str:
+    stop = "" if sentence.rstrip().endswith((".", "!", "?")) else "."
+    return joined("", [sentence, stop, f" {start} ", phrase, "."])
+
+
 def with_off_target(
     title: str, designs: xr.Dataset, fixed: Mapping[str, str], style: TableStyle
 ) -> str:
     """Return a block's title, followed by any ARL₀ in the block that is off target."""
     if not (phrase := off_target_phrase(part_of(designs, fixed), style.is_float)):
         return title
-    if not style.is_float:
-        return f"{title}; {phrase}"
-    stop = "" if title.rstrip().endswith((".", "!", "?")) else "."
-    return joined("", [title, stop, " Note that ", phrase, "."])
+    return _continued(title, "Note that", phrase) if style.is_float else f"{title}; {phrase}"
 
 
 def block_title(
@@ -115,10 +135,9 @@ def block_title(
     """Return a block's title. A caption is followed only by what tells the blocks apart."""
     if caption is not None:
         fixed = {axis: label for axis, label in fixed.items() if grid.sizes.get(axis, 1) > 1}
-        stop = "" if caption.rstrip().endswith((".", "!", "?")) else "."
-        named = joined(", ", (setting_name(*pair, style.is_float) for pair in fixed.items()))
-        return joined("", [caption, stop, " Here ", named, "."]) if named else caption
-    named = settings_name(fixed, style.is_float)
+        named = joined(", ", (setting(*pair, style.is_float) for pair in fixed.items()))
+        return _continued(caption, "Here", named) if named else caption
+    named = settings(fixed, style.is_float)
     if not style.is_float:
         return joined(": ", [grid.attrs.get("grid", ""), joined(", ", [what, named])])
     subject = joined(" for ", [what[0].upper() + what[1:], named])
@@ -126,11 +145,9 @@ def block_title(
 
 
 def _quantity_name(cells: xr.Dataset, quantity: str) -> str:
-    if quantity == "limit" or labels_of(cells, "tau") == ["1"]:
-        return QUANTITIES[quantity]
-    return {"arl": "conditional expected delay", "earl": "expected delay"}.get(
-        quantity, QUANTITIES[quantity]
-    )
+    delays = {"arl": "conditional expected delay", "earl": "expected delay"}
+    is_delay = quantity in delays and labels_of(cells, "tau") != ["1"]
+    return delays[quantity] if is_delay else QUANTITIES[quantity]
 
 
 def _headings(
@@ -140,21 +157,20 @@ def _headings(
     *outer, last = columns
     labels = labels_of(cells, last)
     heads = [value_name(last, label, is_math) for label in labels]
-    cases = [*itertools.product(*(labels_of(cells, axis) for axis in outer))]
-    groups = []
-    for case, own in zip(cases, np.split(limits, len(cases), axis=1), strict=True):
+    outer_cases, groups = cases(cells, outer), []
+    for case, own in zip(outer_cases, np.split(limits, len(outer_cases), axis=1), strict=True):
         names = [
-            (value_name if axis in TEXT_AXES else setting_name)(axis, label, is_math)
-            for axis, label in zip(outer, case, strict=True)
+            (value_name if axis in TEXT_AXES else setting)(axis, label, is_math)
+            for axis, label in case.items()
         ]
         limit, *others = set(own.ravel())
         is_shared = "chart" in outer and "limit" not in columns and limit and not others
-        detail = setting_name("limit", limit, is_math) if is_shared and "≈" not in limit else ""
+        detail = setting("limit", limit, is_math) if is_shared and "≈" not in limit else ""
         groups.append(
             ColumnGroup(joined(", ", names) or axis_name(last, is_math), detail, len(labels))
         )
     # In print, an axis of numbers that stands alone is named over them.
-    return heads * len(cases), groups if outer or (is_math and last not in TEXT_AXES) else []
+    return heads * len(groups), groups if outer or (is_math and last not in TEXT_AXES) else []
 
 
 def slice_table(
@@ -185,47 +201,24 @@ def slice_table(
     axes = axes_of(measures)
     rows, columns = _arranged({axis: measures.sizes[axis] for axis in axes}, rows, columns)
     outer = [axis for axis in axes if axis not in (*rows, *columns)]
-    is_ranked = (
-        quantity in RANKED
-        and measures.sizes.get("chart", 1) > 1
-        and "chart" not in outer
-        and not style.is_data
-    )
+    has_rivals = measures.sizes.get("chart", 1) > 1 and "chart" not in outer
+    is_ranked = quantity in RANKED and has_rivals and not style.is_data
     designs = attained(cells) if is_ranked else against_target(cells)
     texts = entries(measures, quantity, style, designs if is_ranked else None)
-
-    def arranged(values: xr.DataArray) -> np.ndarray:
-        sizes = [
-            math.prod(measures.sizes[axis] for axis in group) for group in (outer, rows, columns)
-        ]
-        order = {axis: measures.sizes[axis] for axis in (*outer, *rows, *columns)}
-        return np.asarray(values.variable.set_dims(order).values).reshape(sizes)
-
-    def cases(along: list[str]) -> list[tuple[str, ...]]:
-        return [*itertools.product(*(labels_of(cells, axis) for axis in along))]
-
     what, is_math = _quantity_name(cells, quantity), style.is_float
     shows_limits = "chart" in columns[:-1] and quantity != "limit"
-    limits = arranged(limit_texts(cells) if shows_limits else xr.DataArray(""))
-    constant = {
-        axis: labels_of(cells, axis)[0]
-        for axis in AXES
-        if axis in measures.coords and not measures[axis].dims
-    }
+    limits = limit_texts(cells) if shows_limits else xr.DataArray("")
+    by_block = [by_cases(values, cells, outer, rows, columns) for values in (texts, limits)]
     keys = [axis_name(axis, is_math) for axis in rows] or [""]
-    names = [
-        [value_name(*pair, is_math) for pair in zip(rows, case, strict=True)] or [what]
-        for case in cases(rows)
-    ]
+    names = row_names(cells, rows, is_math) if rows else [[what]]
     if columns and columns[-1] not in TEXT_AXES and (len(columns) > 1 or not is_math):
         keys[-1] = joined(", by ", [keys[-1], axis_name(columns[-1], is_math)])
     blocks = []
-    for case, values, own_limits in zip(cases(outer), arranged(texts), limits, strict=True):
-        fixed = constant | dict(zip(outer, case, strict=True))
+    for case, values, own_limits in zip(cases(cells, outer), *by_block, strict=True):
+        fixed = fixed_labels(measures) | case
         fixed = {axis: fixed[axis] for axis in (*AXES, "index") if axis in fixed}
-        title = with_off_target(
-            block_title(cells, what, fixed, style, caption), designs, fixed, style
-        )
+        title = block_title(cells, what, fixed, style, caption)
+        title = with_off_target(title, designs, fixed, style)
         heads, groups = _headings(cells, columns, own_limits, is_math) if columns else ([what], [])
         for piece in row_ranges([measures.sizes[axis] for axis in rows]):
             body = [[*names[at], *values[at]] for at in piece if (values[at] != MISSING).any()]

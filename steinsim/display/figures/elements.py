@@ -1,6 +1,7 @@
 """The marks of a `Panel` as HoloViews elements."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import holoviews as hv
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from bokeh.models import FixedTicker, HoverTool
 
-from steinsim.display.figures.spec import CellMarkers, HoverData, Line, Mark, Panel, Points, Tiles
+from steinsim.display.figures.spec import HoverData, Line, Mark, Panel, Points, Tiles
 from steinsim.display.figures.style import DASHES, RIBBON_OPACITY
 
 _CORNERS = ["x0", "y0", "x1", "y1"]
@@ -20,26 +21,15 @@ def plain(text: str) -> str:
     return re.sub(r"\$(?=\$)|\\(?=[\[(])", "\\g<0>\u200b", text)
 
 
-def dashes(line: Line) -> list[int]:
-    return [round(length * max(line.width, 1)) for length in DASHES[line.dash]]
-
-
 def size_of(shape: object, size: float) -> float:
     """Return the size at which Bokeh draws a shape about as heavy as a circle of `size`."""
     return size * _THIN_SHAPES.get(str(shape), 1)
 
 
-def _tools(hover: HoverData, **options: Any) -> list[HoverTool]:
+def _tools(hover: HoverData) -> list[HoverTool]:
     tips = [(name, f"@{{{column}}}") for name, column in hover.tips]
+    options: dict[str, Any] = {"visible": False, "limit": 3} if hover.is_dense else {}
     return [HoverTool(tooltips=tips, **options)] if tips else []
-
-
-def _others(hover: HoverData, *taken: str) -> list[str]:
-    return [column for column in hover.columns if column not in taken]
-
-
-def _paint(colour: object, is_hollow: bool) -> dict[str, Any]:
-    return {"fill_color": "white", "line_color": colour} if is_hollow else {"color": colour}
 
 
 def _curve(line: Line, panel: Panel, label: str) -> Any:
@@ -47,47 +37,25 @@ def _curve(line: Line, panel: Panel, label: str) -> Any:
     data = pd.DataFrame({x: line.x, y: line.y, **line.hover.table})
     return hv.Curve(data, x, [y, *line.hover.columns], label=label).opts(
         color=line.colour,
-        line_dash=dashes(line) or "solid",
+        line_dash=[round(length * max(line.width, 1)) for length in DASHES[line.dash]] or "solid",
         line_width=line.width,
         interpolation="steps-post" if line.is_steps else "linear",
-        tools=_tools(line.hover),
-        show_legend=bool(label),
     )
 
 
-def _scatter(points: Points, panel: Panel, label: str) -> Any:
+def _points(points: Points, panel: Panel, label: str, element: Any) -> Any:
     x, y = panel.dimensions
-    hover, options = points.hover, {}
-    if points.details:  # their names are a user's, so they cannot name columns
-        table = {f"detail_{at}": values for at, values in enumerate(points.details.values())}
-        hover = HoverData(table, list(table), list(zip(points.details, table, strict=True)))
-        options = {"visible": False, "limit": 3}
-    data = {**hover.table, x: points.x, y: points.y}
-    return hv.Scatter(data, x, [y, *_others(hover, x, y)], label=label).opts(
-        marker=points.shape,
-        size=size_of(points.shape, points.size),
-        tools=_tools(hover, **options),
-        show_legend=bool(label),
-        **_paint(points.colour, points.is_hollow),
-    )
-
-
-def _markers(markers: CellMarkers, panel: Panel, label: str) -> Any:
-    x, y = panel.dimensions
-    look: dict[str, Any] = {"marker": markers.shape, "size": size_of(markers.shape, markers.size)}
-    colour, own = markers.colour, {}
-    if isinstance(markers.shape, np.ndarray):
-        sizes = np.array([size_of(shape, markers.size) for shape in markers.shape])
-        own = {"colour": markers.colour, "marker": markers.shape, "size": sizes}
+    colour, own = points.colour, {}
+    look: dict[str, Any] = {"marker": points.shape, "size": size_of(points.shape, points.size)}
+    if isinstance(points.shape, np.ndarray):
+        sizes = np.array([size_of(shape, points.size) for shape in points.shape])
+        own = {"colour": points.colour, "marker": points.shape, "size": sizes}
         colour, look = "colour", {"marker": "marker", "size": "size"}
-    data = {**markers.hover.table, x: markers.x, y: markers.y, **own}
-    return hv.Points(data, [x, y], [*_others(markers.hover, x, y), *own], label=label).opts(
-        alpha=1 if markers.is_visible else 0,
-        tools=_tools(markers.hover),
-        show_legend=bool(label),
-        **look,
-        **_paint(colour, markers.is_hollow),
-    )
+    look |= {"fill_color": "white", "line_color": colour} if points.is_hollow else {"color": colour}
+    data = {**points.hover.table, x: points.x, y: points.y, **own}
+    columns, keys = [*dict.fromkeys([x, y, *points.hover.columns, *own])], len(element.kdims)
+    drawn = element(data, columns[:keys], columns[keys:], label=label)
+    return drawn.opts(alpha=int(points.is_visible), **look)
 
 
 def _rectangles(tiles: Tiles, panel: Panel, label: str) -> Any:
@@ -96,7 +64,7 @@ def _rectangles(tiles: Tiles, panel: Panel, label: str) -> Any:
     look: dict[str, Any] = {"color": tiles.colour, "line_color": tiles.colour}
     if (scale := panel.scale) and tiles.values is not None:
         data[scale.column] = tiles.values
-        columns = [scale.column, *_others(tiles.hover, scale.column)]
+        columns = [*dict.fromkeys([scale.column, *columns])]
         look = {
             "color": scale.column,
             "cmap": scale.colours,
@@ -112,9 +80,7 @@ def _rectangles(tiles: Tiles, panel: Panel, label: str) -> Any:
                 "major_label_overrides": dict(scale.ticks),
             },
         }
-    return hv.Rectangles(data, _CORNERS, columns, label=label).opts(
-        tools=_tools(tiles.hover), show_legend=bool(label), **look
-    )
+    return hv.Rectangles(data, _CORNERS, columns, label=label).opts(**look)
 
 
 def _ribbons(panel: Panel) -> Any:
@@ -141,17 +107,22 @@ def _tile_labels(panel: Panel) -> Any:
 def elements(panel: Panel, named: list[Mark]) -> list[Any]:
     """Return a panel's elements in the order of drawing. Only the marks in `named` get labels."""
     labels = {id(mark): plain(mark.name) for mark in named}
+
+    def drawn(draw: Callable[..., Any], mark: Mark, *options: Any) -> Any:
+        element = draw(mark, panel, labels.get(id(mark), ""), *options)
+        return element.opts(tools=_tools(mark.hover), show_legend=bool(element.label))
+
     return [
         *(
             hv.VSpan(band.left, band.right).opts(color=band.colour, alpha=1, level="image")
             for band in panel.bands
         ),
-        *(_rectangles(tiles, panel, labels.get(id(tiles), "")) for tiles in panel.tiles),
+        *(drawn(_rectangles, tiles) for tiles in panel.tiles),
         *([_ribbons(panel)] if panel.ribbons else []),
         *([_tile_labels(panel)] if panel.tile_labels else []),
-        *(_curve(line, panel, labels.get(id(line), "")) for line in panel.lines),
-        *(_scatter(points, panel, labels.get(id(points), "")) for points in panel.points),
-        *(_markers(markers, panel, labels.get(id(markers), "")) for markers in panel.markers),
+        *(drawn(_curve, line) for line in panel.lines),
+        *(drawn(_points, points, hv.Scatter) for points in panel.points),
+        *(drawn(_points, markers, hv.Points) for markers in panel.markers),
         *(
             hv.Text(tag.x, tag.y, plain(tag.text), halign="left", valign="center").opts(
                 text_color=tag.colour, text_font_size="9pt"

@@ -6,14 +6,7 @@ from pathlib import Path
 
 from steinsim.errors import InputError
 
-_BY_SUFFIX = {
-    "": "html",
-    ".html": "html",
-    ".htm": "html",
-    ".png": "png",
-    ".pdf": "pdf",
-    ".svg": "svg",
-}
+HTML_SUFFIXES = ("", ".html", ".htm")
 WIDTHS = {"single": 84.0, "medium": 129.0, "double": 174.0}  # of journals' columns, in mm
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "in": 25.4, "pt": 25.4 / 72.27}  # TeX's point
 _NARROWEST, _WIDEST = 60, 500
@@ -21,9 +14,12 @@ _NARROWEST, _WIDEST = 60, 500
 
 def figure_format(path: str | os.PathLike[str]) -> str:
     """Return the format that a file's name asks for, or raise `InputError`."""
-    if (suffix := Path(path).suffix.lower()) not in _BY_SUFFIX:
+    suffix = Path(path).suffix.lower()
+    if suffix in HTML_SUFFIXES:
+        return "html"
+    if suffix not in (".png", ".pdf", ".svg"):
         raise InputError(f"cannot draw to {path}; end its name in .html, .png, .pdf or .svg")
-    return _BY_SUFFIX[suffix]
+    return suffix.removeprefix(".")
 
 
 def millimetres(width: str | float) -> float:

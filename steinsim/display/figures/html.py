@@ -13,6 +13,7 @@ from bokeh.embed import components
 from bokeh.resources import Resources
 
 from steinsim._utils.textfile import write_text
+from steinsim.display.figures.formats import HTML_SUFFIXES
 from steinsim.display.figures.interactive import interactive
 from steinsim.display.figures.spec import FigureSpec
 from steinsim.display.tables.markup import as_html
@@ -44,15 +45,13 @@ def _figure_html(figure: Any) -> str:
 
 def write_page(path: str | os.PathLike[str], title: str, sections: Sequence[Section]) -> None:
     """Write the sections to an HTML file. A figure is a `FigureSpec` or a HoloViews object."""
-    if Path(path).suffix.lower() not in ("", ".html", ".htm"):
+    if Path(path).suffix.lower() not in HTML_SUFFIXES:
         raise InputError(f"the page is HTML, and is not written to {path}; end its name in .html")
     has_figures = any(section.figures for section in sections)
     # Bokeh's own code only: rendering the resources would also link the scripts of Panel's models.
     scripts = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
     library = "".join(f"<script>{script}</script>" for script in scripts if has_figures)
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string(
-        (files(__package__) / "page.html").read_text(encoding="utf-8")
-    )
+    source = (files(__package__) / "page.html").read_text(encoding="utf-8")
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     writers = {"figure_html": _figure_html, "table_html": as_html}
     write_text(path, template.render(writers, title=title, sections=sections, library=library))

@@ -11,15 +11,7 @@ from bokeh.models import NumeralTickFormatter
 from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
 
 from steinsim.display.figures.elements import elements, plain, size_of
-from steinsim.display.figures.spec import (
-    FigureSpec,
-    Line,
-    Mark,
-    Panel,
-    Ticks,
-    Tiles,
-    wrapped_title,
-)
+from steinsim.display.figures.spec import FigureSpec, Line, Mark, Panel, Tiles, wrapped_title
 from steinsim.display.figures.style import MARKER_SIZE, load_plotting
 
 # In pixels.
@@ -99,10 +91,6 @@ def _hide_scale(plot: Any, _: Any) -> None:
         bar.visible = False
 
 
-def _ticks(ticks: Ticks) -> list[tuple[float, str]]:
-    return [(place, plain(text)) for place, text in ticks]
-
-
 def _title(text: str) -> str:
     return plain(text).replace("{", "{{").replace("}", "}}")  # it is a format string
 
@@ -121,11 +109,10 @@ def _options(panel: Panel) -> dict[str, Any]:
         "active_tools": [],
         "shared_axes": False,
     }
-    if panel.x_ticks:
-        options["xticks"] = _ticks(panel.x_ticks)
-    if panel.y_ticks:
-        options["yticks"] = _ticks(panel.y_ticks)
-    else:
+    for option, ticks in (("xticks", panel.x_ticks), ("yticks", panel.y_ticks)):
+        if ticks:
+            options[option] = [(place, plain(text)) for place, text in ticks]
+    if not panel.y_ticks:
         options["yformatter"] = NumeralTickFormatter(format="0,0.[000000]")
     return options
 
@@ -144,11 +131,8 @@ def as_holoviews(panel: Panel, *, wide: bool = False) -> Any:
 
 
 def _overlay(description: FigureSpec, at: int, stretch: bool) -> Any:
-    panel, count, column_count = (
-        description.panels[at],
-        len(description.panels),
-        description.column_count,
-    )
+    panel = description.panels[at]
+    count, column_count = len(description.panels), description.column_count
     frame = _FRAMES[min(column_count, 3)] if description.aspect < 1 else 400
     height = round(frame * description.aspect) if column_count == 1 else 260
     options = _options(panel)

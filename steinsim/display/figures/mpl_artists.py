@@ -18,16 +18,7 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from steinsim.display.figures.spec import (
-    CellMarkers,
-    ColourScale,
-    Line,
-    Mark,
-    Panel,
-    Points,
-    Ticks,
-    Tiles,
-)
+from steinsim.display.figures.spec import ColourScale, Line, Mark, Panel, Points, Ticks, Tiles
 from steinsim.display.figures.style import DASHES, MARKER_SIZE, RIBBON_OPACITY
 
 _FORMULAS = {
@@ -108,7 +99,7 @@ def _line(line: Line) -> Line2D:
     )
 
 
-def _points(mark: Points | CellMarkers) -> Iterator[Line2D]:
+def _points(mark: Points) -> Iterator[Line2D]:
     """Yield one artist for each colour and shape."""
     colours, shapes = (np.broadcast_to(value, len(mark.x)) for value in (mark.colour, mark.shape))
     for colour, shape in dict.fromkeys(zip(colours.tolist(), shapes.tolist(), strict=True)):
@@ -133,10 +124,8 @@ def _draw_tiles(axes: Axes, tiles: Tiles, scale: ColourScale | None) -> None:
     if scale and tiles.values is not None:
         colours = colouring(scale)
         # Edges in the tiles' own colours, or viewers would show seams between them.
-        drawn = PolyCollection(
-            list(outlines), cmap=colours.cmap, norm=colours.norm, edgecolors="face", linewidths=0.2
-        )
-        drawn.set_array(tiles.values)
+        drawn = PolyCollection(list(outlines), edgecolors="face", linewidths=0.2)
+        drawn.set(array=tiles.values, cmap=colours.cmap, norm=colours.norm)
         axes.add_collection(drawn, autolim=False)
     else:
         path = Path.make_compound_path_from_polys(outlines)
@@ -181,10 +170,7 @@ def draw_panel(axes: Axes, panel: Panel, text: Callable[[str], str] = str) -> No
         axes.fill(*ribbon.outline(), color=ribbon.colour, alpha=RIBBON_OPACITY, linewidth=width)
     for line in panel.lines:
         axes.add_line(_line(line))
-    visible: list[Points | CellMarkers] = [
-        *panel.points,
-        *(x for x in panel.markers if x.is_visible),
-    ]
+    visible = [points for points in (*panel.points, *panel.markers) if points.is_visible]
     for artist in chain.from_iterable(map(_points, visible)):
         axes.add_line(artist)
     for tag in panel.tags:

@@ -13,13 +13,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from steinsim.display.figures.formats import millimetres
-from steinsim.display.figures.mpl_artists import (
-    colouring,
-    draw_panel,
-    key_of,
-    set_ticks,
-    typeset,
-)
+from steinsim.display.figures.mpl_artists import colouring, draw_panel, key_of, set_ticks, typeset
 from steinsim.display.figures.mpl_setup import MANUSCRIPT, page_setup
 from steinsim.display.figures.spec import FigureSpec, Panel, wrapped_title
 from steinsim.errors import unknown

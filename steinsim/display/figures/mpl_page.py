@@ -11,7 +11,6 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from matplotlib import font_manager
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.textpath import text_to_path
@@ -21,7 +20,7 @@ from steinsim.display.figures.mpl_artists import draw_panel, key_of
 from steinsim.display.figures.mpl_setup import SHEET, page_setup
 from steinsim.display.figures.spec import Panel
 from steinsim.display.figures.style import GREY
-from steinsim.display.tables.model import TableBlock, printable
+from steinsim.display.tables.model import printable
 
 _WIDTH, _PAGE_HEIGHT, _MARGIN = 8.27, 11.69, 0.5  # A4
 _ROOM = _WIDTH - 2 * _MARGIN
@@ -35,42 +34,35 @@ class _Strip(NamedTuple):
     stays_with_next: bool = False
 
 
-def _draw_with_legend(axes: Axes, panel: Panel) -> None:
-    draw_panel(axes, panel)
-    if handles := [key_of(mark) for mark in panel.legend()]:
-        below = (0, -0.16 if panel.x_label else -0.1)
-        names = [mark.name for mark in panel.legend()]
-        axes.legend(handles, names, loc="upper left", bbox_to_anchor=below, ncols=4)
-
-
 def _draw_row(panels: Sequence[Panel], figure: Figure, top: float) -> None:
     for at, panel in enumerate(panels):
         width, height = (_ROOM, 2.6) if panel.is_large else (_ROOM / 2, 1.15)
         box = _MARGIN + at * width + 0.55, top - 0.3 - height, width - 0.65, height
         page = (_WIDTH, figure.get_figheight()) * 2
         left, bottom, across, up = (x / whole for x, whole in zip(box, page, strict=True))
-        _draw_with_legend(figure.add_axes((left, bottom, across, up)), panel)
+        axes = figure.add_axes((left, bottom, across, up))
+        draw_panel(axes, panel)
+        if marks := panel.legend():
+            keys, names = [*map(key_of, marks)], [mark.name for mark in marks]
+            below = (0, -0.16 if panel.x_label else -0.1)
+            axes.legend(keys, names, loc="upper left", bbox_to_anchor=below, ncols=4)
 
 
 def _panel_strips(panels: Sequence[Panel]) -> Iterator[_Strip]:
     for is_large, group in groupby(panels, lambda panel: panel.is_large):
-        alike, column_count = list(group), 1 if is_large else 2
-        for at in range(0, len(alike), column_count):
-            yield _Strip(
-                3.85 if is_large else 1.85, partial(_draw_row, alike[at : at + column_count])
-            )
-
-
-def _draw_texts(
-    texts: Sequence[tuple[float, str]], look: dict[str, Any], figure: Figure, top: float
-) -> None:
-    baseline = top - look["size"] / 72
-    for left, text in texts:
-        figure.text(_MARGIN + left, baseline, text, transform=figure.dpi_scale_trans, **look)
+        alike = list(group)
+        height, count = (3.85, 1) if is_large else (1.85, 2)
+        for at in range(0, len(alike), count):
+            yield _Strip(height, partial(_draw_row, alike[at : at + count]))
 
 
 def _text_strip(texts: Sequence[tuple[float, str]], **look: Any) -> _Strip:
-    return _Strip(1.45 * look["size"] / 72, partial(_draw_texts, texts, look))
+    def draw(figure: Figure, top: float) -> None:
+        baseline = top - look["size"] / 72
+        for left, text in texts:
+            figure.text(_MARGIN + left, baseline, text, transform=figure.dpi_scale_trans, **look)
+
+    return _Strip(1.45 * look["size"] / 72, draw)
 
 
 def _length(text: str, size: float, weight: Any = "normal") -> float:
@@ -115,11 +107,6 @@ def _table(rows: Sequence[Sequence[str]], has_head: bool) -> Iterator[_Strip]:
             yield _text_strip(texts, size=size, weight=weight)
 
 
-def _block(block: TableBlock) -> list[_Strip]:
-    table = _table([block.columns, *block.rows], has_head=True)
-    return [*_together([*_paragraph(block.title, 8.5), next(table)]), *table, _gap(0.12)]
-
-
 def _together(strips: Sequence[_Strip]) -> list[_Strip]:
     return [strip._replace(stays_with_next=True) for strip in strips]
 
@@ -134,7 +121,8 @@ def _strips(title: str, sections: Sequence[Section]) -> Iterator[_Strip]:
             yield from _together(list(_table(section.facts, has_head=False)))
         yield from _panel_strips(section.figures)
         for block in section.blocks:
-            yield from _block(block)
+            head, *body = _table([block.columns, *block.rows], has_head=True)
+            yield from [*_together([*_paragraph(block.title, 8.5), head]), *body, _gap(0.12)]
         for note in section.notes:
             yield from _paragraph(note, 7, colour=GREY)
 

@@ -19,6 +19,7 @@ class HoverData(NamedTuple):
     table: Mapping[str, np.ndarray] = MappingProxyType({})
     columns: Sequence[str] = ()  # those of the table that become dimensions
     tips: Sequence[tuple[str, str]] = ()  # under the pointer: a name, and its column
+    is_dense: bool = False  # many points may lie under the pointer, and only a few are shown
 
 
 class Line(NamedTuple):
@@ -36,21 +37,7 @@ class Line(NamedTuple):
 
 
 class Points(NamedTuple):
-    """Points of one colour and shape."""
-
-    name: str
-    x: np.ndarray
-    y: np.ndarray
-    colour: str
-    shape: Shape = "circle"
-    size: float = 5.0
-    details: Mapping[str, np.ndarray] = MappingProxyType({})  # shown under the pointer
-    is_hollow: bool = False
-    hover: HoverData = HoverData()
-
-
-class CellMarkers(NamedTuple):
-    """Points that stand for a grid's cells. Without a name, each can have its own look."""
+    """Markers at points. Without a name, each can have a colour and a shape of its own."""
 
     name: str
     x: np.ndarray
@@ -58,9 +45,9 @@ class CellMarkers(NamedTuple):
     colour: str | np.ndarray
     shape: Shape | np.ndarray
     size: float
+    hover: HoverData = HoverData()
     is_hollow: bool = False
     is_visible: bool = True  # or else they only answer the pointer
-    hover: HoverData = HoverData()
 
 
 class ColourScale(NamedTuple):
@@ -114,7 +101,7 @@ class TextLabel(NamedTuple):
     colour: str = GREY
 
 
-Mark = Line | Points | CellMarkers | Tiles
+Mark = Line | Points | Tiles
 
 
 def first_of_each_name(marks: Iterable[Mark]) -> list[Mark]:
@@ -127,7 +114,6 @@ def first_of_each_name(marks: Iterable[Mark]) -> list[Mark]:
 class Panel(NamedTuple):
     """One pair of axes, and all that is drawn on them."""
 
-    title: str
     x_label: str
     y_label: str
     x_range: tuple[float, float]
@@ -137,12 +123,13 @@ class Panel(NamedTuple):
     points: Sequence[Points] = ()
     bands: Sequence[Band] = ()
     tags: Sequence[TextLabel] = ()
+    title: str = ""
     is_large: bool = False  # on a sheet: as wide as the page, with a legend; or else half as wide
     y_ticks: Ticks = ()
     ribbons: Sequence[Ribbon] = ()
     tiles: Sequence[Tiles] = ()
     tile_labels: Sequence[TextLabel] = ()  # centred on tiles
-    markers: Sequence[CellMarkers] = ()
+    markers: Sequence[Points] = ()  # for a grid's cells, drawn over all else
     scale: ColourScale | None = None
     is_log_x: bool = False
     is_log_y: bool = False
@@ -215,29 +202,3 @@ def wrapped_title(lines: Sequence[str], letters: int) -> list[str]:
     ['μ₀ = 2, ρ = 0,', 'shift = 1']
     """
     return [part for line in lines for part in _wrapped(line, letters)]
-
-
-def shortened(text: str, most: int) -> str:
-    """Return the text, cut to `most` characters with an ellipsis if it is longer."""
-    return text if len(text) <= most else text[: most - 1] + "…"
-
-
-def spread(tags: Sequence[TextLabel], gap: float) -> list[TextLabel]:
-    """Return labels that stand at one x, moved up until they are at least `gap` apart."""
-    placed: list[TextLabel] = []
-    for tag in sorted(tags, key=lambda label: label.y):
-        placed.append(tag._replace(y=max(tag.y, placed[-1].y + gap)) if placed else tag)
-    return placed
-
-
-def extremes(x: np.ndarray, y: np.ndarray, most: int) -> np.ndarray:
-    """Return about `most` positions that keep the outline of a series.
-
-    A short one keeps all, and a long one its ends and the extremes of each stretch.
-    """
-    if len(x) <= most:
-        return np.arange(len(x))
-    starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], most // 2, endpoint=False)))
-    stretches = zip(starts, np.split(y, starts[1:]), strict=True)
-    picked = [start + at for start, part in stretches for at in (part.argmin(), part.argmax())]
-    return np.unique([0, len(x) - 1, *picked])

@@ -3,20 +3,15 @@
 import zlib
 from collections.abc import Sequence
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from bokeh.palettes import Viridis256
 
 from steinsim.charts.labels import PAPER_CHARTS
 
 # The palette of Okabe and Ito for the paper's charts, and Paul Tol's muted one for others.
-_PAPER_COLOURS = dict(
-    zip(
-        PAPER_CHARTS,
-        ("#000000", "#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7"),
-        strict=True,
-    )
-)
+_OKABE_ITO = ("#000000", "#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7")
+_PAPER_COLOURS = dict(zip(PAPER_CHARTS, _OKABE_ITO, strict=True))
 _OTHER_COLOURS = (
     "#332288",
     "#88CCEE",
@@ -35,7 +30,7 @@ MARKER_SIZE = 7.0
 
 Dash = Literal["solid", "dashed", "dotted", "dashdot", "long", "dashdotdot"]
 Shape = Literal[
-    "circle", "diamond", "square", "triangle", "inverted_triangle", "hex", "star", "plus", "x"
+    "circle", "square", "diamond", "inverted_triangle", "star", "plus", "hex", "triangle", "x"
 ]
 # Strokes and gaps, in widths of the line.
 DASHES: dict[Dash, tuple[float, ...]] = {
@@ -46,16 +41,8 @@ DASHES: dict[Dash, tuple[float, ...]] = {
     "long": (9, 2.5),
     "dashdotdot": (5, 1.5, 1, 1.5, 1, 1.5),
 }
-# Not the upright triangle, which stands for a lower bound.
-_SHAPES: tuple[Shape, ...] = (
-    "circle",
-    "square",
-    "diamond",
-    "inverted_triangle",
-    "star",
-    "plus",
-    "hex",
-)
+# Not the triangle and the cross, which stand for a lower bound and an impossible cell.
+_SHAPES = [shape for shape in get_args(Shape) if shape not in ("triangle", "x")]
 # No dots, which would look like the markers on small tiles.
 _STROKES = ("/", "\\", "|", "x", "-", "+")
 _HATCHES = ("", *(4 * stroke for stroke in _STROKES), *(2 * stroke for stroke in _STROKES))

@@ -124,16 +124,6 @@ def _percent(chance: float, se: float) -> str:
     return f"roughly {chance:.1%}"
 
 
-def _promise(result: xr.Dataset) -> str:
-    guarantee = result.attrs.get("guarantee")
-    return f" {promise(guarantee)}" if guarantee else ""
-
-
-def _early(result: xr.Dataset) -> str:
-    early = result.attrs.get("early_alarms")
-    return f" {early_medians(early)}" if early else ""
-
-
 def false_alarms(result: xr.Dataset) -> str:
     arl0 = result.joint_arl0
     stated = (
@@ -146,16 +136,22 @@ def false_alarms(result: xr.Dataset) -> str:
     chance = _percent(result.false_alarm_chance, result.false_alarm_chance_se)
     rows = counted(result.false_alarm_rows, "row")
     alarm = f"In control, {rows} would give a false alarm with a chance of {chance}"
-    if (as_fitted := result.attrs.get("false_alarm_chance_as_fitted")) is None:
-        proviso = ", if the fitted model is true" if result.attrs.get("baseline") else ""
-        return f"Joint ARL₀: {stated}.{_early(result)} {alarm}{proviso}.{_promise(result)}"
-    real = result.attrs["real_arl0"]
+    early, guarantee = result.attrs.get("early_alarms"), result.attrs.get("guarantee")
+    real = None
+    if (as_fitted := result.attrs.get("false_alarm_chance_as_fitted")) is not None:
+        stated += ", if the fitted model is exactly true"
+        alarm += f", the estimates' error included ({as_fitted:.1%} without it)"
+        real = result.attrs["real_arl0"]
+    elif result.attrs.get("baseline"):
+        alarm += ", if the fitted model is true"
     sentences = [
-        f"Joint ARL₀: {stated}, if the fitted model is exactly true.{_early(result)}",
+        f"Joint ARL₀: {stated}.",
+        early_medians(early) if early else "",
         real_range(real, result.sizes["chart"] > 1) if real else "",
-        f"{alarm}, the estimates' error included ({as_fitted:.1%} without it).",
+        f"{alarm}.",
+        promise(guarantee) if guarantee else "",
     ]
-    return " ".join(filter(None, sentences)) + _promise(result)
+    return " ".join(filter(None, sentences))
 
 
 def price_tables(result: xr.Dataset) -> list[TableBlock]:

@@ -1,21 +1,12 @@
 """The panels of a monitored series: its counts, and each chart."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from steinsim.display.figures.spec import (
-    Band,
-    Line,
-    Panel,
-    Points,
-    TextLabel,
-    extremes,
-    shortened,
-    spread,
-)
+from steinsim.display.figures.spec import Band, HoverData, Line, Panel, Points, TextLabel
 from steinsim.display.figures.style import GREY, Dash, Shape
 from steinsim.display.tables.model import printable
 from steinsim.monitoring.report.findings import limit_words
@@ -26,6 +17,26 @@ _MOST_DOTS = 400
 _REACH = 6  # how many limits from the centre line a chart's axis extends at most
 _INK, _BLUE, _RED, _ORANGE, _PURPLE = "#333333", "#0072B2", "#C1121F", "#E69F00", "#882255"
 _PALE, _BASELINE_SHADE, _CHANGE_SHADE = "#AAAAAA", "#F0F0F0", "#FCF1DC"
+_Kind = tuple[str, np.ndarray, str, Shape, float]  # a name, which rows, and their markers' look
+
+
+def _shortened(text: str, most: int) -> str:
+    """Return the text as printable, and cut to `most` characters with an ellipsis."""
+    return printable(text if len(text) <= most else text[: most - 1] + "…")
+
+
+def _extremes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return about `MAX_POINTS` positions that keep the outline of a series.
+
+    A short one keeps all, and a long one its ends and the extremes of each stretch.
+    """
+    if len(x) <= MAX_POINTS:
+        return np.arange(len(x))
+    edges = np.linspace(x[0], x[-1], MAX_POINTS // 2, endpoint=False)
+    starts = np.unique(np.searchsorted(x, edges))
+    stretches = zip(starts, np.split(y, starts[1:]), strict=True)
+    picked = [start + at for start, part in stretches for at in (part.argmin(), part.argmax())]
+    return np.unique([0, len(x) - 1, *picked])
 
 
 class _Rows:
@@ -40,7 +51,7 @@ class _Rows:
 
     def line(self, name: str, values: np.ndarray) -> Line:
         """Broken where rows are missing, unless the series is too long to show each row."""
-        at = extremes(self.rows, values, MAX_POINTS)
+        at = _extremes(self.rows, values)
         x, y = self.rows[at].astype(float), values[at].astype(float)
         if len(at) == len(values):
             gaps = np.flatnonzero(np.diff(x) > 1) + 1
@@ -51,30 +62,27 @@ class _Rows:
         """A step for each row; nothing for a side that has no limit."""
         if not np.isfinite(values).any():
             return []
-        at = extremes(self.rows, values, MAX_POINTS)
+        at = _extremes(self.rows, values)
         if (values == values[0]).all():
             at = at[[0, -1]]
         x, y = (self.rows[at, None] + [-0.5, 0.5]).ravel(), values[at].repeat(2).astype(float)
         return [Line(name, x, np.where(np.isfinite(y), y, np.nan), colour, dash, 1.5)]
 
     def points(
-        self,
-        name: str,
-        values: np.ndarray,
-        which: np.ndarray,
-        look: tuple[str, Shape, float],
-        more: Mapping[str, np.ndarray],
+        self, values: np.ndarray, kinds: Sequence[_Kind], **more: np.ndarray
     ) -> list[Points]:
-        if not which.any():
-            return []
-        at = np.flatnonzero(which)[extremes(self.rows[which], values[which], MAX_POINTS)]
+        """Return markers for the rows of each kind. The pointer shows the row, and `more`."""
         known = {key: x for key, x in self.known.items() if key != "time"}
         details = {"row": self.rows, **known, "count": self.counts, **more}
-        colour, shape, size = look
-        if len(self.rows) > _MOST_DOTS:  # or ordinary rows would hide the lines and the alarms
-            colour, size = (colour, 0.6 * size) if name else (_PALE, 1.5)
-        shown = {key: x[at] for key, x in details.items()}
-        return [Points(name, self.rows[at], values[at], colour, shape, size, shown)]
+        points = []
+        for name, which, colour, shape, size in (kind for kind in kinds if kind[1].any()):
+            at = np.flatnonzero(which)[_extremes(self.rows[which], values[which])]
+            if len(self.rows) > _MOST_DOTS:  # or ordinary rows would hide the lines and the alarms
+                colour, size = (colour, 0.6 * size) if name else (_PALE, 1.5)
+            table = {f"detail_{column}": x[at] for column, x in enumerate(details.values())}
+            hover = HoverData(table, [*table], [*zip(details, table, strict=True)], is_dense=True)
+            points.append(Points(name, self.rows[at], values[at], colour, shape, size, hover))
+        return points
 
 
 def _whole_ticks(low: float, high: float, most: int = 6) -> list[tuple[float, str]]:
@@ -100,7 +108,7 @@ def _ticks(parts: Sequence[_Rows], is_large: bool) -> list[tuple[float, str]]:
     longest = min(max(len(str(labels[each])) for each in at[[0, len(at) // 2, -1]]), 20)
     most = max((90 if is_large else 42) // (longest + 4), 2)
     at = at[::-1][:: math.ceil(len(at) / most)][::-1]  # so that the latest is among them
-    return [(float(rows[each]), shortened(printable(str(labels[each])), 20)) for each in at]
+    return [(float(rows[each]), _shortened(str(labels[each]), 20)) for each in at]
 
 
 def _framed(panel: Panel, parts: Sequence[_Rows], ends: Sequence[tuple[str, Line]]) -> Panel:
@@ -109,14 +117,13 @@ def _framed(panel: Panel, parts: Sequence[_Rows], ends: Sequence[tuple[str, Line
     low, high = float(np.nanmin(heights)), float(np.nanmax(heights))
     first, last = float(parts[0].rows[0]) - 0.5, float(parts[-1].rows[-1]) + 0.5
     height, width = (high - low) or 1.0, last - first
-    tags = [
-        TextLabel(
-            last + 0.01 * width, line.y[-1], f"{name} {limit_words(line.y[-1:])}", line.colour
-        )
-        for name, line in ends
-        if np.isfinite(line.y[-1])
-    ]
-    tags = spread(tags, height * (0.06 if panel.is_large else 0.13))
+    tags: list[TextLabel] = []
+    gap = height * (0.06 if panel.is_large else 0.13)
+    ends = [(name, line) for name, line in ends if np.isfinite(line.y[-1])]
+    for name, line in sorted(ends, key=lambda end: end[1].y[-1]):
+        y = max(line.y[-1], tags[-1].y + gap) if tags else line.y[-1]  # clear of the one below
+        text = f"{name} {limit_words(line.y[-1:])}"
+        tags.append(TextLabel(last + 0.01 * width, y, text, line.colour))
     high = max([high, *(tag.y for tag in tags)])
     letters = max((len(tag.text) for tag in tags), default=0)
     share = 0.02 + letters * (0.0075 if panel.is_large else 0.019)
@@ -130,9 +137,9 @@ def _framed(panel: Panel, parts: Sequence[_Rows], ends: Sequence[tuple[str, Line
 
 
 def _blank(title: str, y_label: str, is_large: bool) -> Panel:
-    title = shortened(printable(title), 100 if is_large else 52)
-    y_label = shortened(printable(y_label), 40 if is_large else 20)
-    return Panel(title, "", y_label, (0, 1), (0, 1), (), is_large=is_large)
+    title = _shortened(title, 100 if is_large else 52)
+    y_label = _shortened(y_label, 40 if is_large else 20)
+    return Panel("", y_label, (0, 1), (0, 1), title=title, is_large=is_large)
 
 
 def _is_shewhart(chart: xr.Dataset) -> bool:
@@ -142,20 +149,18 @@ def _is_shewhart(chart: xr.Dataset) -> bool:
 
 def _baseline_marks(charted: xr.Dataset, baseline: _Rows) -> tuple[list[Line], list[Points]]:
     lcl, ucl = charted.lcl_by_row.values, charted.ucl_by_row.values
-    is_special, more = charted.is_special.values, {"expected": baseline.expected}
+    is_special = charted.is_special.values
     lines = [
         baseline.line("count", baseline.counts),
         *baseline.level("expected", baseline.expected, _BLUE, "solid"),
         *baseline.level("baseline limits", lcl, GREY, "dotted"),
         *baseline.level("baseline limits", ucl, GREY, "dotted"),
     ]
-    points = [
-        *baseline.points("", baseline.counts, ~is_special, (_INK, "circle", 4), more),
-        *baseline.points(
-            "special cause", baseline.counts, is_special, (_PURPLE, "square", 9), more
-        ),
+    kinds: list[_Kind] = [
+        ("", ~is_special, _INK, "circle", 4),
+        ("special cause", is_special, _PURPLE, "square", 9),
     ]
-    return lines, points
+    return lines, baseline.points(baseline.counts, kinds, expected=baseline.expected)
 
 
 def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel:
@@ -175,13 +180,12 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
                 ends += [(name, x) for x in watched.level("limits", limits.values, _RED, "dashed")]
     lines += [watched.line("count", watched.counts), *(line for _, line in ends)]
     in_alarm = np.asarray(result.alarm.values.any(axis=0))
-    kinds: list[tuple[str, np.ndarray, tuple[str, Shape, float]]] = [
-        ("", ~in_alarm, (_INK, "circle", 4)),
-        ("chart alarm", in_alarm & ~is_beyond, (_ORANGE, "triangle", 9)),
-        ("beyond a limit", is_beyond, (_RED, "diamond", 9)),
+    kinds: list[_Kind] = [
+        ("", ~in_alarm, _INK, "circle", 4),
+        ("chart alarm", in_alarm & ~is_beyond, _ORANGE, "triangle", 9),
+        ("beyond a limit", is_beyond, _RED, "diamond", 9),
     ]
-    for name, which, look in kinds:
-        points += watched.points(name, watched.counts, which, look, {"expected": watched.expected})
+    points += watched.points(watched.counts, kinds, expected=watched.expected)
     panel = _blank(title, result.column or "count", is_large)._replace(lines=lines, points=points)
     panel = _framed(panel, parts, ends)
     low, high = panel.y_range
@@ -197,24 +201,21 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
 
 def chart_panel(chart: xr.Dataset) -> Panel:
     watched = _Rows(chart)
-    statistic, alarms, centre = (
-        chart.statistic.values,
-        chart.alarm.values,
-        chart.centre_by_row.values,
-    )
+    statistic, alarms = chart.statistic.values, chart.alarm.values
+    centre = chart.centre_by_row.values
     limits = {"LCL": chart.lcl_by_row.values, "UCL": chart.ucl_by_row.values}
     distances = np.abs(np.array([*limits.values()]) - centre)
     reach = _REACH * distances[np.isfinite(distances)].max(initial=0) or np.inf
     drawn = statistic.clip(centre - reach, centre + reach)
     ends = [(name, x) for name in limits for x in watched.level(name, limits[name], _RED, "dashed")]
-    kinds: list[tuple[str, np.ndarray, tuple[str, Shape, float]]] = [
-        ("", ~alarms & (drawn == statistic), (_INK, "circle", 3)),
-        ("alarm", alarms & (drawn == statistic), (_RED, "diamond", 6)),
+    kinds: list[_Kind] = [
+        ("", ~alarms & (drawn == statistic), _INK, "circle", 3),
+        ("alarm", alarms & (drawn == statistic), _RED, "diamond", 6),
     ]
     for colour, which in ((_RED, alarms), (_INK, ~alarms)):
-        kinds.append(("above the axis", which & (drawn < statistic), (colour, "triangle", 7)))
+        kinds.append(("above the axis", which & (drawn < statistic), colour, "triangle", 7))
         below = which & (drawn > statistic)
-        kinds.append(("below the axis", below, (colour, "inverted_triangle", 7)))
+        kinds.append(("below the axis", below, colour, "inverted_triangle", 7))
     first = int(alarms.argmax())
     place = watched.known["label"][first] if "label" in chart else f"row {watched.rows[first]}"
     state = f"first alarm {place}" if alarms.any() else "no alarm"
@@ -226,11 +227,7 @@ def chart_panel(chart: xr.Dataset) -> Panel:
             *watched.level("centre", centre, _BLUE, "solid"),
             *(line for _, line in ends),
         ],
-        points=[
-            points
-            for name, which, look in kinds
-            for points in watched.points(name, drawn, which, look, {"statistic": statistic})
-        ],
+        points=watched.points(drawn, kinds, statistic=statistic),
     )
     panel = _framed(panel, [watched], ends)
     return panel._replace(y_ticks=_whole_ticks(*panel.y_range)) if is_count else panel
