@@ -55,7 +55,7 @@ def test_dicts(show, run):
         (steinsim.design("poi(mu=2.1, rho=0.78)", "shewhart"), "<td>3.9</td>"),
         (choice, "<b>1</b>"),
         (steinsim.fit(COUNTS, family="poi"), "Warning: Phase I is short"),
-        (run.last, "tasks in"),
+        (run.last, "1 task in"),
         (steinsim.status(store), "The store is complete"),
     ):
         assert words in show(found)["text/html"]

@@ -16,4 +16,4 @@ def test_a_run_counts_its_tasks(count, words):
 
 def test_a_chain_of_one_state_is_singular():
     result = steinsim.arl("poi(mu=2)", "shewhart", 4, exact=True)
-    assert "Markov chain of 1 state)" in as_text(arl_parts(result))
+    assert "Markov chain of 1 state)" in as_text(arl_parts(result | {"states": 1}))
