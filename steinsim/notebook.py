@@ -14,7 +14,6 @@ from steinsim.display.tables.model import TableBlock
 from steinsim.display.text import designs, stores
 from steinsim.display.text.document import Document, as_html, format_of, group_warnings
 from steinsim.display.text.fits import fit_parts
-from steinsim.display.text.stores import examples_parts
 from steinsim.notation import limit_text, number_label
 
 Bundle = dict[str, str] | None
@@ -54,7 +53,7 @@ _DICTS: dict[Any, Callable[[Any], str]] = {
     results.FittedGroups: partial(_described, fit_parts),
     results.Run: partial(_described, stores.run_parts),
     results.Status: partial(_described, stores.status_parts),
-    results.Examples: partial(_described, examples_parts),
+    results.Examples: partial(_described, stores.examples_parts),
     results.MonitoredGroups: _monitored_groups,
     results.Reproduction: lambda result: _preformatted(result["text"]),
 }
@@ -80,10 +79,8 @@ def _dataset_bundle(result: Any) -> Bundle:
     """Show the result of `monitor`, but not a slice of it, to which the verdict does not apply."""
     if "verdict" not in result.attrs or "first_alarm" not in result:
         return None
-    if (
-        result.sizes.get("row") != result.attrs.get("false_alarm_rows")
-        or "chart" not in result.dims
-    ):
+    is_whole = result.sizes.get("row") == result.attrs.get("false_alarm_rows")
+    if not is_whole or "chart" not in result.dims:
         return None
     from steinsim.monitoring.report import findings
 

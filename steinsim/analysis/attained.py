@@ -85,13 +85,8 @@ def against_target(cells: xr.Dataset) -> xr.Dataset:
 
 def part_of(designs: xr.Dataset, labels: Mapping[str, str]) -> xr.Dataset:
     """Return the designs with these labels. Axes that designs do not have are ignored."""
-    return designs.isel(
-        {
-            axis: labels_of(designs, axis).index(label)
-            for axis, label in labels.items()
-            if axis in designs.dims
-        }
-    )
+    axes = [axis for axis in labels if axis in designs.dims]
+    return designs.isel({axis: labels_of(designs, axis).index(labels[axis]) for axis in axes})
 
 
 def arl0_text(designs: xr.Dataset, is_math: bool = False) -> str:
@@ -113,18 +108,11 @@ def off_target_phrase(designs: xr.Dataset, is_math: bool = False) -> str:
     """Return a phrase such as "shewhart attains ARL₀ = 220.6", or "" if all are on target."""
     if not designs.off_target.any():
         return ""
-    charts = [
-        (value_name("chart", label, is_math), part_of(designs, {"chart": label}))
+    missed = [
+        joined(" attains ", [value_name("chart", label, is_math), arl0_text(own, is_math)])
         for label in labels_of(designs, "chart")
+        if (own := part_of(designs, {"chart": label})).off_target.any()
     ]
-    phrase = joined(
-        ", ",
-        (
-            joined(" attains ", [name, arl0_text(own, is_math)])
-            for name, own in charts
-            if own.off_target.any()
-        ),
-    )
     # Each Phase-I sample has a design of its own, and only that for known parameters is stored.
     is_sampled = "arl0" in designs.coords and np.any(designs.coords.get("phase1", np.inf) < np.inf)
-    return joined(" ", [phrase, "with known parameters" if is_sampled else ""])
+    return joined(" ", [joined(", ", missed), "with known parameters" if is_sampled else ""])

@@ -4,8 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Final
 
-import xarray as xr
-
 from steinsim.analysis.labels import AXIS_NAMES
 from steinsim.analysis.plots.plot import describe
 from steinsim.analysis.plots.views import kinds_for, resolve
@@ -21,16 +19,6 @@ from steinsim.store.store import Store
 MAX_TABULATED_CELLS = 3000
 
 
-def _spans(grid: xr.Dataset) -> list[str]:
-    """Return a sentence on the axes along which the grid's cells differ, if any."""
-    varied = [
-        f"{AXIS_NAMES[axis]} ({grid.sizes[axis]:,} values)"
-        for axis in axes_of(grid)
-        if grid.sizes[axis] > 1
-    ]
-    return [f"They differ in: {'; '.join(varied)}."] if varied else []
-
-
 def _grid_section(
     store: Store, name: str, counts: GridStatus, table: ResultTable | None
 ) -> Section:
@@ -41,7 +29,10 @@ def _grid_section(
     summary = ", ".join(
         f"{counts[state]:,} {words.get(state, state)}" for state in states if counts[state]
     )
-    paragraphs = [f"{counts['cells']:,} cells: {summary}.", *_spans(grid)]
+    paragraphs = [f"{counts['cells']:,} cells: {summary}."]
+    if varied := [axis for axis in axes_of(grid) if grid.sizes[axis] > 1]:
+        spans = (f"{AXIS_NAMES[axis]} ({grid.sizes[axis]:,} values)" for axis in varied)
+        paragraphs.append(f"They differ in: {'; '.join(spans)}.")
     if not (counts["replications"] or counts["impossible"] or counts["kept"]):
         return Section(heading, [*paragraphs, "Nothing is computed yet."])
     if table is None and grid.arl.size <= MAX_TABULATED_CELLS:
@@ -90,11 +81,8 @@ def write_report(
     provenance = Section(
         "Provenance", [] if grids else ["The store has no grid yet."], facts, listing=state["study"]
     )
-    write_page(
-        out,
-        f"steinsim report: {state['store'].rstrip('/').rpartition('/')[2]}",
-        [*opening, *grids, provenance],
-    )
+    name = state["store"].rstrip("/").rpartition("/")[2]
+    write_page(out, f"steinsim report: {name}", [*opening, *grids, provenance])
 
 
 def report(store: StoreLike, out: str | os.PathLike[str]) -> None:

@@ -128,18 +128,13 @@ def _ours(cell: pd.Series) -> str:
 
 
 def _exceptions(title: str, cells: pd.DataFrame, shows_printed: bool) -> TableBlock:
+    keys = ["grid", "ρ", "μ₀", "chart", "process", "shift"]
+    printed = ["printed"] if shows_printed else []
     rows = [
-        [
-            *(c[key] if isinstance(c[key], str) else number_label(c[key]) for key in KEYS),
-            *([c.printed] if shows_printed else []),
-            _ours(c),
-        ]
-        for _, c in cells.iterrows()
+        [*(x if isinstance(x, str) else number_label(x) for x in cell[KEYS + printed]), _ours(cell)]
+        for _, cell in cells.iterrows()
     ]
-    names = ["grid", "ρ", "μ₀", "chart", "process", "shift"]
-    return TableBlock(
-        title, [*names, *(["printed"] if shows_printed else []), "ours"], rows, (), len(names)
-    )
+    return TableBlock(title, [*keys, *printed, "ours"], rows, (), len(keys))
 
 
 def exceptions(comparison: xr.Dataset) -> list[TableBlock]:

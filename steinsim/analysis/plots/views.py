@@ -161,9 +161,8 @@ def y_choices(grid: xr.Dataset, kind: FigureKind, x: str | None) -> list[str]:
     if kind.is_map:
         return [axis for axis in x_choices(grid, kind) if axis not in taken]
     most = np.inf if kind.needs_scheme else MAX_LINES  # a diagnosis has rows, not lines
-    choices = [
-        axis for axis in kind.y_axes if lengths.get(axis, np.inf) < most + 1 and axis not in taken
-    ]
+    open_axes = [axis for axis in kind.y_axes if axis in lengths and axis not in taken]
+    choices = [axis for axis in open_axes if lengths[axis] <= most]
     return sorted(choices, key=lambda axis: lengths[axis] == 1)
 
 
@@ -249,11 +248,10 @@ def resolve(
     view = View(kind, x, y, quantity, {}, by)
     if (x is None and kind.x_axes) or (view.y is None and kind.is_map):
         raise InputError(f"too few axes are open for kind {kind.name}; select fewer")
+    moves = any(grid.sizes[axis] != 1 for axis in ("shift", "drift") if axis in view.free)
+    is_still = not (kind.needs_samples or moves)
     for axis, labels in fixed_choices(grid, kind, view.free).items():
         label = (fixed or {}).get(axis)
-        is_still = not kind.needs_samples and all(
-            grid.sizes[name] == 1 for name in ("shift", "drift") if name in view.free
-        )
         view.fixed[axis] = label if label in labels else _default(grid, axis, labels, is_still)
     return view
 

@@ -162,13 +162,10 @@ def entries(
             return kind(text if style.is_float else mark + text)
         return text
 
-    measures = measures.assign(
-        rank=xr.zeros_like(measures.value, int)
-        if designs is None
-        else _ranks(measures, designs.too_low)
-    )
+    measures = measures.assign(rank=0 if designs is None else _ranks(measures, designs.too_low))
+    sizes = measures.value.sizes
     names = "value", "se", "is_bound", "in_control", "text", "rank"
-    arrays = [measures[name].transpose(*measures.value.dims).values.ravel() for name in names]
+    arrays = [measures[name].variable.set_dims(sizes).values.ravel() for name in names]
     texts = np.empty(measures.value.size, object)
     texts[:] = [*map(entry, *arrays)]
     return measures.value.copy(data=texts.reshape(measures.value.shape))

@@ -67,13 +67,10 @@ def _summary(
         return joined(", ", names)
 
     what = "the ARL" if quantity == "earl" else "(ARL − best) / best"
-    axes = (
-        joined(": ", [axis_name(axis, is_math), listed(axis)]) for axis in changes_of(cells, over)
-    )
-    start = (
-        f"Each entry is the plain mean of {what} over {_span(measures.changes.values)} changes ("
-    )
-    texts = [joined("", [start, joined("; ", axes), ")."])]
+    over = changes_of(cells, over)
+    axes = (joined(": ", [axis_name(axis, is_math), listed(axis)]) for axis in over)
+    start = f"Each entry is the plain mean of {what} over {_span(measures.changes.values)} changes"
+    texts = [joined("", [start, " (", joined("; ", axes), ")."])]
     if quantity == "rmi":
         texts.append(joined("", ["The best is among ", listed("chart"), "."]))
     counts = {
@@ -84,15 +81,6 @@ def _summary(
         texts.append(f"Cells left out of each: {', '.join(left_out)}.")
     if shares_past(cells).any():
         texts.append("Where the changes share their past, the error given is an upper bound.")
-    return texts
-
-
-def _samples(cells: xr.Dataset, quantity: str) -> list[str]:
-    texts = []
-    if quantity in RANKED:
-        texts.append("With m counts in Phase I, the ARL is the mean over the samples.")
-    if most := int(cells.unfitted.max()):
-        texts.append(f"Up to {most:,} samples of a cell gave no chart, and are left out.")
     return texts
 
 
@@ -146,11 +134,10 @@ def off_target_notes(designs: xr.Dataset, style: TableStyle, is_ranked: bool = F
     if not designs.off_target.any():
         return []
     has_target = "arl0" in designs.coords
-    text = (
-        "Not every chart attains the target ARL₀"
-        if has_target
-        else "The charts' in-control ARLs differ"
-    ) + ", and a lower ARL₀ shortens every delay."
+    text = "The charts' in-control ARLs differ"
+    if has_target:
+        text = "Not every chart attains the target ARL₀"
+    text += ", and a lower ARL₀ shortens every delay."
     if is_ranked and designs.too_low.any():
         bar = "the target" if has_target else "another chart's"
         text += f" No best chart is marked where the leader's ARL₀ is below {bar}."
@@ -170,5 +157,8 @@ def notes(
     if quantity in SUMMARIES:
         texts += _summary(cells, measures, quantity, over, style.is_float)
     if "samples" in cells and cells.samples.any():
-        texts += _samples(cells, quantity)
+        if quantity in RANKED:
+            texts.append("With m counts in Phase I, the ARL is the mean over the samples.")
+        if most := int(cells.unfitted.max()):
+            texts.append(f"Up to {most:,} samples of a cell gave no chart, and are left out.")
     return texts + _marks(cells, shown, quantity, style.is_float)

@@ -74,9 +74,8 @@ def _width(block: TableBlock, gap: int = 2) -> int:
     ]
     total, first = sum(widths), block.keys
     for name, detail, span in block.groups:
-        total += max(
-            0, max(_length(name), _length(detail)) + gap - sum(widths[first : first + span])
-        )
+        needed = max(_length(name), _length(detail)) + gap
+        total += max(0, needed - sum(widths[first : first + span]))
         first += span
     return total
 
@@ -144,11 +143,9 @@ def as_floats(blocks: Sequence[TableBlock], notes: Sequence[str], label: str) ->
 
     The first has the `label`, and later ones add -2, -3 and so on.
     """
-    parts = [
-        part
-        for block in blocks
-        for part in block.split(lambda piece: _width(piece) <= _FLOAT_WIDTH)
-    ]
+    parts: list[TableBlock] = []
+    for block in blocks:
+        parts += block.split(lambda part: _width(part) <= _FLOAT_WIDTH)
     floats = []
     for at, part in enumerate(parts):
         caption = " ".join(latex_text(part.title).split())

@@ -98,9 +98,8 @@ def _letters(text: str) -> list[str]:
 
 def _unset(text: str) -> str:
     codes = r"\allowbreak".join(f"{{[U+{ord(character):04X}]}}" for character in text)
-    escaped = "".join(
-        _SYMBOLS.get(symbol, symbol) for symbol in text
-    )  # as a % with an accent on it
+    # The text may hold a special character, such as a % with an accent on it.
+    escaped = "".join(_SYMBOLS.get(symbol, symbol) for symbol in text)
     return f"{{{_IF_UNICODE}{{}}{escaped}\\else{codes}\\fi}}"
 
 

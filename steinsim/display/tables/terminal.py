@@ -33,6 +33,10 @@ def _longest_word(text: str) -> int:
     return max(map(len, _words(text, _UNFOLDED).split(" ")))
 
 
+def _least_width(entry: str) -> int:
+    return len(entry) if len(entry) <= _UNFOLDED else max(_UNFOLDED, _longest_word(entry))
+
+
 class _Layout:
     """The width of each column's text, and the gaps between them."""
 
@@ -68,13 +72,7 @@ class _Layout:
     def fold(self) -> "_Layout":
         """Narrow the columns by breaking lines between words, only as far as needed."""
         least = [
-            max(
-                [_longest_word(head)]
-                + [
-                    len(entry) if len(entry) <= _UNFOLDED else max(_UNFOLDED, _longest_word(entry))
-                    for entry in entries
-                ]
-            )
+            max([_longest_word(head), *map(_least_width, entries)])
             for head, *entries in self.columns
         ]
         keys = self.block.keys

@@ -71,13 +71,13 @@ def special_causes(result: xr.Dataset) -> str:
 
 
 def facts(result: xr.Dataset) -> list[tuple[str, str]]:
-    found = [("Charted", subject(result))]
+    known = [("Charted", subject(result))]
     if (baseline := baseline_of(result)) is not None:
         causes = special_causes(result)
         remark = f"special causes at {causes}" if causes else "no special cause"
-        found.append(("Baseline", f"{stretch(baseline, 0, -1)}; {remark}"))
+        known.append(("Baseline", f"{stretch(baseline, 0, -1)}; {remark}"))
     model = f"{result.model}, for each unit of exposure" if "exposure" in result else result.model
-    return [*found, ("Monitored", stretch(result, 0, -1)), ("Model", printable(model))]
+    return [*known, ("Monitored", stretch(result, 0, -1)), ("Model", printable(model))]
 
 
 def _rounded(limit: float) -> str:
