@@ -9,7 +9,11 @@ class SteinsimError(Exception):
 
 
 class InputError(SteinsimError, ValueError):
-    """A parameter, label or file is not valid."""
+    """A parameter, label or file is not valid. The message is the `cause`, and then any remedy."""
+
+    def __init__(self, cause: str = "", remedy: str = "") -> None:
+        super().__init__(f"{cause}; {remedy}" if remedy else cause)
+        self.cause = cause
 
 
 class PluginError(InputError):

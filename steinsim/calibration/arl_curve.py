@@ -76,9 +76,8 @@ class InControlPaths(NamedTuple):
         def batch(first: int, end: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             out = runner.run(runner.zero_state(key, addresses(first, end)), stop, cap, watch)
             # The kernel logs each run's records in the order of time. Short integers sort fastest.
-            rows = out.records.take(
-                np.argsort(out.records[:, 0].astype(np.uint16), kind="stable"), 0
-            )
+            order = np.argsort(out.records[:, 0].astype(np.uint16), kind="stable")
+            rows = out.records.take(order, 0)
             rows[:, 0] += first
             return rows, out.lengths, out.signals
 
@@ -86,10 +85,8 @@ class InControlPaths(NamedTuple):
         logged, lengths, signals = map(np.concatenate, zip(*batches, strict=True))
         run, time, chart = logged[:, :3].T.astype(np.int64)
         distance = logged[:, 3] - np.array([member.centre(model) for member in scheme])[chart]
-        size = (
-            np.abs(distance)
-            / np.array([member.reach for member in scheme])[chart, (distance > 0) * 1]
-        )
+        reaches = np.array([member.reach for member in scheme])
+        size = np.abs(distance) / reaches[chart, (distance > 0) * 1]
         tolerances = np.array([member.kind.tolerance for member in scheme])
         size *= np.where(tolerances > TIE_TOLERANCE, 1 - tolerances / 2, 1)[chart]
         return Records(run, time, chart, size, lengths, signals == 0)
@@ -189,9 +186,8 @@ def _shewhart_curve(paths: InControlPaths, lowest_arl: float, highest_arl: float
         bisect.bisect_left(range(len(levels)), end, key=arl) for end in (lowest_arl, highest_arl)
     )
     steps = range(max(first - 1, 0), min(last + 1, len(levels)))
-    return ArlCurve(
-        np.array(levels)[steps], np.array([*map(arl, steps)]), np.zeros(len(steps), int)
-    )
+    arls = np.array([*map(arl, steps)])
+    return ArlCurve(np.array(levels)[steps], arls, np.zeros(len(steps), int))
 
 
 def pilot_curve(
@@ -220,10 +216,10 @@ def refined_curve(
     while True:
         lowest = float(pilot.levels[pilot.around(lowest_arl / below)[0]])
         if cap == MAIN_CAP:
-            highest = _top(pilot, highest_arl * above) if above < 1000 else NO_LIMIT
-        records = paths.records_between(
-            lowest, highest, runs, min(MAX_CAP, math.ceil(cap * highest_arl))
-        )
+            top = pilot.level_for(highest_arl * above) * (1 + 1e-9)
+            highest = top if above < 1000 else NO_LIMIT
+        longest = min(MAX_CAP, math.ceil(cap * highest_arl))
+        records = paths.records_between(lowest, highest, runs, longest)
         curve = arl_curve(records, records.size, lowest)
         if curve.arls[0] > lowest_arl and lowest > pilot.levels[0]:
             below *= below
@@ -235,10 +231,6 @@ def refined_curve(
             pilot, below = curve._replace(levels=np.append(0, curve.levels[1:])), 2.0
         else:
             return curve
-
-
-def _top(curve: ArlCurve, arl: float) -> float:
-    return curve.level_for(arl) * (1 + 1e-9)
 
 
 def _has_heavy_tail(records: Records, curve: ArlCurve, arl: float) -> bool:

@@ -88,9 +88,8 @@ def _quotas(charts: Sequence[_Sides], wanted: int, first: int) -> list[int]:
         return [(total + at) // len(charts) for at in range(len(charts))]
 
     def signals(total: int) -> int:
-        paths = [
-            each.signalling(own, first) for each, own in zip(charts, shared(total), strict=True)
-        ]
+        quotas = zip(charts, shared(total), strict=True)
+        paths = [chart.signalling(quota, first) for chart, quota in quotas]
         return len(np.unique(np.concatenate(paths)))
 
     low, high = wanted, wanted * len(charts)
@@ -127,21 +126,15 @@ class RowCalibration:
         self.rules = rules
         self.arl0 = arl0
         self.size = max(paths, math.ceil(_LEAST_SIGNALS * arl0 / LANES) * LANES)
-        alone = [[chart] for chart in range(len(rules))]
-        self._teams = [list(range(len(rules)))] if joint else alone
-        self._exact = (
-            [] if joint or is_dependent else [c for c, r in enumerate(rules) if r.is_count]
-        )
-        self._teams = [team for team in self._teams if team[0] not in self._exact]
+        charts = list(range(len(rules)))
+        self._exact = [] if joint or is_dependent else [c for c in charts if rules[c].is_count]
+        self._teams = [charts] if joint else [[c] for c in charts if c not in self._exact]
         # Independent counts say nothing of a chart's state, so all teams can share theirs.
         groups = self._teams if is_dependent else [[c for team in self._teams for c in team]]
-        self._paths = [
-            RowPaths(
-                {c: rules[c] for c in group}, self.size, stream_key(seed, "rows", str(group[0]))
-            )
-            for group in groups
-            if group
-        ]
+        self._paths = []
+        for group in filter(None, groups):
+            key = stream_key(seed, "rows", str(group[0]))
+            self._paths.append(RowPaths({c: rules[c] for c in group}, self.size, key))
         self._rows = 0
 
     def _team_limits(

@@ -92,9 +92,8 @@ def early_alarms_by_row(
     scheme: Scheme, rules: Sequence[RowRule], steps: Iterable[Step], seed: int, arl0: float
 ) -> list[EarlyAlarms]:
     """Return the scheme, if its first signal comes early on rows that have their own laws."""
-    lengths, is_quiet = in_control_runs(
-        rules, itertools.islice(steps, _latest_early(arl0)), seed, 0.5
-    )
+    early = itertools.islice(steps, _latest_early(arl0))
+    lengths, is_quiet = in_control_runs(rules, early, seed, 0.5)
     if is_quiet.mean() >= 0.5:
         return []
     return [{"chart": scheme_label(scheme), "arl0": arl0, "median": int(lengths.max())}]

@@ -71,7 +71,7 @@ def joint_limits(paths: InControlPaths, arl0: float, runs: int) -> tuple[list[fl
     while True:
         curves = [held.get(chart, pilot) for chart, pilot in enumerate(pilots)]
         rough = _joint_curve(paths, curves, floor, ceiling, few, PILOT_CAP * arl0)
-        level, joint, ends = _solve(rough, arl0), rough, (floor, ceiling)
+        level, joint = float(rough.levels[rough.nearest(arl0)]), rough
         if not _jumps(rough, arl0, few):
             ends = level / margin, level * margin
             curves = [
@@ -79,29 +79,20 @@ def joint_limits(paths: InControlPaths, arl0: float, runs: int) -> tuple[list[fl
                 for chart, member in enumerate(members)
             ]
             joint = _joint_curve(paths, curves, *ends, runs, MAIN_CAP * arl0)
-            level = _solve(joint, arl0)
-        steps = _steps(curves, level)
+            level = float(joint.levels[joint.nearest(arl0)])
+        jumps = _jumps(joint, arl0, few if joint is rough else runs)
         missed = not joint.arls[0] <= arl0 <= joint.arls[-1]
         culprit = int(joint.charts[joint.around(arl0)[1]])
         if missed and margin < 4 * count:
             margin *= margin
             floor, ceiling = max(floor / 2, 1), 2 * ceiling
-        elif (
-            _jumps(joint, arl0, few if joint is rough else runs)
-            and culprit not in held
-            and len(held) < count - 1
-        ):
+        elif jumps and culprit not in held and len(held) < count - 1:
             # Its wider limit leaves room for the others to make up the difference.
             wider = _steps(curves, float(joint.levels[joint.around(arl0)[1]]))[culprit]
             held[culprit] = _held(curves[culprit], wider)
         else:
-            return _limits(curves, level), [
-                float(c.arls[s]) for c, s in zip(curves, steps, strict=True)
-            ]
-
-
-def _solve(joint: ArlCurve, arl0: float) -> float:
-    return float(joint.levels[joint.nearest(arl0)])
+            steps = zip(curves, _steps(curves, level), strict=True)
+            return _limits(curves, level), [float(curve.arls[step]) for curve, step in steps]
 
 
 def _jumps(joint: ArlCurve, arl0: float, runs: int) -> bool:

@@ -74,33 +74,30 @@ class Calibration(NamedTuple):
         return tuple(member.limit for member in self.members)
 
 
-def _unreachable(problem: DesignProblem, scheme: Scheme, closest: str) -> InputError:
-    return InputError(
-        f"no limit gives {scheme_label(scheme)} an in-control ARL of {problem.arl0:g} for "
-        f"{problem.model.label}: {closest}; choose another target or chart"
-    )
-
-
 def single_limit(problem: DesignProblem, scheme: Scheme) -> ChartLimit:
-    curve = curve_around(
-        problem.paths(scheme), problem.arl0, problem.replications, problem.pilot_seed
-    )
-    best, sides = curve.nearest(problem.arl0), curve.around(problem.arl0)
+    """Return the limit of one chart whose ARL is nearest to the target, or refuse the target."""
+
+    def unreachable(closest: str) -> InputError:
+        return InputError(
+            f"no limit gives {scheme_label(scheme)} an in-control ARL of {arl0:g} for "
+            f"{problem.model.label}: {closest}",
+"choose another target or chart",
+        )
+
+    arl0 = problem.arl0
+    curve = curve_around(problem.paths(scheme), arl0, problem.replications, problem.pilot_seed)
+    best, sides = curve.nearest(arl0), curve.around(arl0)
     below, above = (float(curve.arls[step]) for step in sides)
     if math.isinf(below):
-        raise _unreachable(problem, scheme, "it hardly ever signals, whatever the limit")
+        raise unreachable("it hardly ever signals, whatever the limit")
     tolerance = ATTAINED + 30 / problem.replications
-    if below > problem.arl0 * tolerance:
-        raise _unreachable(problem, scheme, f"the narrowest limits give {below:.4g}")
-    if above * tolerance < problem.arl0:
-        raise _unreachable(
-            problem, scheme, f"its run length is too erratic, and the ARL found is {above:.4g}"
-        )
-    if math.isinf(above) and below * tolerance < problem.arl0:
+    if below > arl0 * tolerance:
+        raise unreachable(f"the narrowest limits give {below:.4g}")
+    if above * tolerance < arl0:
+        raise unreachable(f"its run length is too erratic, and the ARL found is {above:.4g}")
+    if math.isinf(above) and below * tolerance < arl0:
         limit = limit_text(curve.limit(sides[0]))
-        raise _unreachable(
-            problem, scheme, f"limit {limit} gives {below:.4g}, and wider ones give no signals"
-        )
+        raise unreachable(f"limit {limit} gives {below:.4g}, and wider ones give no signals")
     nearest = tuple((curve.limit(step), float(curve.arls[step])) for step in sides)
     is_discrete = below * tolerance < above < math.inf
     return ChartLimit(curve.limit(best), float(curve.arls[best]), nearest if is_discrete else ())
@@ -115,20 +112,13 @@ def _with_ratios(problem: DesignProblem, arl0: float) -> Scheme:
     )
 
 
-def _joint_members(problem: DesignProblem, scheme: Scheme) -> tuple[ChartLimit, ...]:
-    return tuple(
-        map(ChartLimit, *joint_limits(problem.paths(scheme), problem.arl0, problem.replications))
-    )
-
-
 def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple[float, float]:
     """Return the in-control ARL and its error, on paths that no design or study has used."""
     if InControlPaths(cell.model, cell.scheme, cell.lam, seed).is_shewhart:
         return exact_run_length(cell).arl, 0.0
     cap = min(MAX_CAP, max(1000, math.ceil(LONG_CAP * expected)))
-    summary = estimates.summarise(
-        Simulation(cell, seed, cap, "check").tally(0, replications)[None], cap
-    )
+    row = Simulation(cell, seed, cap, "check").tally(0, replications)
+    summary = estimates.summarise(row[None], cap)
     arl, se = float(summary["arl"][0]), float(summary["se"][0])
     if summary["censored"][0] and math.isfinite(tail := float(summary["arl_tail"][0])):
         return tail, float(summary["arl_high"][0] - summary["arl_low"][0]) / 3.92
@@ -136,7 +126,8 @@ def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple
         raise InputError(
             f"{scheme_label(cell.scheme)} has no stable in-control ARL for {cell.model.label}: "
             f"{summary['censored'][0]:,} of {replications:,} runs outlast {cap:,} observations, "
-            "with hardly any late signal; choose narrower limits or a larger lam"
+            "with hardly any late signal",
+"choose narrower limits or a larger lam",
         )
     return arl, se
 
@@ -160,17 +151,14 @@ def choose_limits(problem: DesignProblem) -> tuple[Scheme, tuple[ChartLimit, ...
     """Return the charts, with any unbiased ratio set, and their limits, not yet checked afresh."""
     Cell(problem.model, problem.scheme, problem.lam, (), problem.model).check()
     scheme = _with_ratios(problem, problem.arl0)
-    if problem.is_joint:
-        members = _joint_members(problem, scheme)
-        if scheme != problem.scheme:  # the ratio depends on the chart's own ARL, now known
-            own = [
-                m.arl0 for m, c in zip(members, problem.scheme, strict=True) if c.side == "unbiased"
-            ]
-            scheme = _with_ratios(problem, own[0])
-            members = _joint_members(problem, scheme)
-    else:
-        members = tuple(single_limit(problem, (chart,)) for chart in scheme)
-    return scheme, members
+    if not problem.is_joint:
+        return scheme, tuple(single_limit(problem, (chart,)) for chart in scheme)
+    limits, arls = joint_limits(problem.paths(scheme), problem.arl0, problem.replications)
+    if scheme != problem.scheme:  # the ratio depends on the chart's own ARL, now known
+        unbiased = [chart.side for chart in problem.scheme].index("unbiased")
+        scheme = _with_ratios(problem, arls[unbiased])
+        limits, arls = joint_limits(problem.paths(scheme), problem.arl0, problem.replications)
+    return scheme, tuple(map(ChartLimit, limits, arls))
 
 
 def calibrate(problem: DesignProblem, needs_arl0: bool = True) -> Calibration:
@@ -182,17 +170,16 @@ def calibrate(problem: DesignProblem, needs_arl0: bool = True) -> Calibration:
     scheme, members = choose_limits(problem)
     members = tuple(_confirmed(problem, *pair) for pair in zip(scheme, members, strict=True))
     cell = Cell(problem.model, scheme, problem.lam, tuple(m.limit for m in members), problem.model)
-    if not needs_arl0 and all(
-        m.arl0 / ATTAINED < problem.arl0 < m.arl0 * ATTAINED for m in members
-    ):
+
+    def checked(runs: int) -> Calibration:
+        return Calibration(scheme, members, *attained(cell, problem.seed, runs, problem.arl0))
+
+    is_met = all(m.arl0 / ATTAINED < problem.arl0 < m.arl0 * ATTAINED for m in members)
+    if is_met and not needs_arl0:
         with suppress(InputError):
-            short = Calibration(
-                scheme, members, *attained(cell, problem.seed, _SHORT_CHECK, problem.arl0)
-            )
-            if is_on_target(problem, short):
+            if is_on_target(problem, short := checked(_SHORT_CHECK)):
                 return short
-    arl0, se = attained(cell, problem.seed, problem.replications, problem.arl0)
-    return Calibration(scheme, members, arl0, se)
+    return checked(problem.replications)
 
 
 def is_on_target(problem: DesignProblem, calibration: Calibration) -> bool:

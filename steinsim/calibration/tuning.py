@@ -38,9 +38,8 @@ def knot_counts(model: Process, process: Process) -> np.ndarray:
     highest = min(max(lowest + 2, *(high + 1 for _, high in ends)), model.n or math.inf)
     if highest - lowest < KNOTS:
         return np.arange(max(1, min(lowest, highest - 1)), highest + 1)
-    return np.unique(
-        np.rint(np.linspace(lowest**0.6, highest**0.6, KNOTS) ** (1 / 0.6)).astype(int)
-    )
+    spread = np.linspace(lowest**0.6, highest**0.6, KNOTS) ** (1 / 0.6)
+    return np.unique(np.rint(spread).astype(int))
 
 
 class WeightSearch:
@@ -61,10 +60,9 @@ class WeightSearch:
         """Return the out-of-control ARL at the limit that meets the target, or else infinity."""
         # A higher target makes every run longer, so fewer keep the time the same.
         runs = max(200, min(runs, int(runs * 370 / self.arl0)))
+        paths = InControlPaths(self.model, (chart,), self.lam, self.seed, stream)
         try:
-            curve = curve_around(
-                InControlPaths(self.model, (chart,), self.lam, self.seed, stream), self.arl0, runs
-            )
+            curve = curve_around(paths, self.arl0, runs)
             runner = engine(self.model, (chart,), self.lam, self.process)
         except InputError:
             return math.inf

@@ -21,9 +21,8 @@ def unbiased_chart(paths: InControlPaths, arl0: float, runs: int) -> Chart:
     from scipy.optimize import brentq
 
     model, (chart,), lam = paths.model, paths.scheme, paths.lam
-    probe = min(
-        _PROBE * smoothed_sd(model, lam), model.mu / 4, ((model.n or math.inf) - model.mu) / 4
-    )
+    room = min(model.mu, (model.n or math.inf) - model.mu)
+    probe = min(_PROBE * smoothed_sd(model, lam), room / 4)
     key, runs = stream_key(paths.seed, "unbiased", model.canonical.label), min(runs, 100_000)
 
     def with_ratio(log_ratio: float) -> Chart:

@@ -1,7 +1,7 @@
 """The models that a fit tries, from the `family` that a user names, and those models fitted."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -11,6 +11,7 @@ from steinsim.errors import InputError
 from steinsim.fitting.regression.model import RowModel
 from steinsim.notation import Term, number, parse_terms, whole_number
 from steinsim.processes.base import Parameter
+from steinsim.processes.distributions import from_logs
 from steinsim.processes.labels import family_named, parse_process
 from steinsim.processes.process import MAX_MEAN, MAX_N, MAX_RHO, MIN_MEAN, Process, Template
 from steinsim.results import Fit
@@ -161,7 +162,7 @@ def candidates_of(fields: Fit) -> list[FittedCandidate[Process]]:
     ]
 
 
-def widest(candidates: list[FittedCandidate[Model]]) -> FittedCandidate[Model]:
+def widest(candidates: Sequence[FittedCandidate[Model]]) -> FittedCandidate[Model]:
     """Return the candidate with the freest law, which holds the others as special cases."""
     return max(
         candidates, key=lambda fitted: (len({"rho", "index"} & {*fitted.names}), fitted.loglik)
@@ -171,5 +172,4 @@ def widest(candidates: list[FittedCandidate[Model]]) -> FittedCandidate[Model]:
 def akaike_weights(candidates: list[FittedCandidate[Model]]) -> np.ndarray:
     """Return the candidates' weights by AIC, which add up to 1."""
     scores = np.array([fitted.loglik - len(fitted.names) for fitted in candidates])
-    weights = np.exp(scores - scores.max())
-    return np.asarray(weights / weights.sum())
+    return from_logs(scores)

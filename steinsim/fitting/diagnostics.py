@@ -99,10 +99,8 @@ def _variance_inflation(rho: float) -> float:
 
 
 def _worth(length: int, rho: float) -> str:
-    worth = (
-        f", worth about {length / _variance_inflation(rho):.0f} independent ones" if rho > 0 else ""
-    )
-    return f"{length} counts{worth}"
+    worth = f", worth about {length / _variance_inflation(rho):.0f} independent ones"
+    return f"{length} counts{worth if rho > 0 else ''}"
 
 
 def short_baseline(length: int, rho: float) -> Iterator[str]:
@@ -171,9 +169,8 @@ def _real_arl0(chart: str, model: Process, true: Process) -> float:
         model, parse_scheme(chart), DEFAULT_LAM, DEFAULT_ARL0, False, DEFAULT_SEED, 4000
     )
     scheme, (member,) = choose_limits(target)
-    return rough_arl(Cell(model, scheme, DEFAULT_LAM, (member.limit,), true), DEFAULT_SEED, 1e6)[
-        "arl0"
-    ]
+    cell = Cell(model, scheme, DEFAULT_LAM, (member.limit,), true)
+    return rough_arl(cell, DEFAULT_SEED, 1e6)["arl0"]
 
 
 def wider_models(

@@ -118,14 +118,12 @@ def fit_baseline(baseline: Series, options: FitOptions, whole: Series) -> Fitted
         fields, candidates = fit_regression(baseline, terms, options.n, options.family)
         terms, rho = candidates[0].model.terms, candidates[0].model.rho
         n = candidates[0].model.n if baseline.n is None else float(baseline.n.mean())
-        wider = wider_models(
-            candidates, partial(stand_ins, mean=float(baseline.counts.mean()), n=n)
-        )
+        as_processes = partial(stand_ins, mean=float(baseline.counts.mean()), n=n)
+        wider = wider_models(candidates, as_processes)
     else:
         fields = fit_series(baseline, options.n, options.family)
-        candidates = candidates_of(fields) + fit_unchosen_candidates(
-            baseline, options.family, options.n
-        )
+        unchosen = fit_unchosen_candidates(baseline, options.family, options.n)
+        candidates = candidates_of(fields) + unchosen
         terms, rho = Terms(), autocorrelation(candidates[0].model)
         wider = wider_models(candidates, lambda chosen, other: (chosen, other))
     if options.is_guaranteed:
@@ -140,12 +138,8 @@ def fit_baseline(baseline: Series, options: FitOptions, whole: Series) -> Fitted
         )
     fields["column"] = baseline.column
     fields["special_causes"] = baseline.rows[charted.is_special].tolist()
-    fields["warnings"] = [
-        *hints,
-        *special_cause_note(baseline, charted),
-        *about_error,
-        *fields["warnings"],
-    ]
+    special = special_cause_note(baseline, charted)
+    fields["warnings"] = [*hints, *special, *about_error, *fields["warnings"]]
     return FittedBaseline(fields, charted, candidates)
 
 

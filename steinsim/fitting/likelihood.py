@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steinsim.processes.base import NO_COUNT
 from steinsim.data.series import Series
 from steinsim.processes.markov import build_chain, stationary_pmf
 from steinsim.processes.process import Process
@@ -23,7 +24,7 @@ def marginal_logpmf(model: Process, counts: np.ndarray) -> np.ndarray:
 
 
 class Likelihood(NamedTuple):
-    """How often each count follows each other. A first one, after -1, has the stationary law."""
+    """How often each count follows each other. One after NO_COUNT has the stationary law."""
 
     previous: np.ndarray
     counts: np.ndarray
@@ -49,7 +50,7 @@ class Likelihood(NamedTuple):
     def logpmf(self, model: Process) -> np.ndarray:
         if not model.is_dependent:
             return marginal_logpmf(model, self.counts)
-        follows, logs = self.previous >= 0, np.empty(len(self.counts))
+        follows, logs = self.previous != NO_COUNT, np.empty(len(self.counts))
         if not follows.all():
             logs[~follows] = marginal_logpmf(model, self.counts[~follows])
         if follows.any():

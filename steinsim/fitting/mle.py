@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from steinsim.data.series import Series
 from steinsim.errors import InputError
@@ -111,8 +112,6 @@ def rough_errors(names: list[str], start: np.ndarray, guess: dict[str, float]) -
 
 def minimum(cost: Cost, start: np.ndarray, units: np.ndarray) -> np.ndarray:
     """Minimise by gradients where all is smooth, and by a simplex once an edge has been met."""
-    from scipy import optimize
-
     bounds = cost.bounds / units[:, None]
     at_start = cost(start)
 
@@ -123,7 +122,7 @@ def minimum(cost: Cost, start: np.ndarray, units: np.ndarray) -> np.ndarray:
         return min(penalised, 2 * at_start + 1e3)  # a line search cannot back away from infinity
 
     options = {"eps": 1e-4, "ftol": 1e-13, "gtol": 1e-3, "maxfun": 400}
-    result = optimize.minimize(
+    result = scipy.optimize.minimize(
         objective, start / units, method="L-BFGS-B", bounds=bounds, options=options
     )
     best, lowest = result.x, result.fun
@@ -131,7 +130,7 @@ def minimum(cost: Cost, start: np.ndarray, units: np.ndarray) -> np.ndarray:
         sides = np.where(best + 0.5 < bounds[:, 1], 0.5, -0.5)
         simplex = np.clip(np.vstack([best, best + np.diag(sides)]), *bounds.T)
         settings = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": _NO_GAIN / 10}
-        result = optimize.minimize(
+        result = scipy.optimize.minimize(
             objective, best, method="Nelder-Mead", bounds=bounds, options=settings
         )
         if lowest - result.fun < _NO_GAIN:
@@ -182,9 +181,8 @@ def estimate(series: Series, candidate: Candidate, guess: dict[str, float]) -> E
     cost = Cost(Likelihood.of(series), candidate)
     best = start_of(cost, guess)
     if cost.names:
-        best = minimum(
-            cost, best, rough_errors(cost.names, best, guess) / math.sqrt(len(series.counts))
-        )
+        units = rough_errors(cost.names, best, guess) / math.sqrt(len(series.counts))
+        best = minimum(cost, best, units)
     loglik = -cost(best)
     errors, is_inside = _standard_errors(cost, best)
     return Estimate(

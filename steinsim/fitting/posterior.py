@@ -1,12 +1,13 @@
 """The true models that may lie behind a fitted one, as a weighted sample of the posterior."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from steinsim.processes.base import NO_COUNT
 from steinsim.calibration.guarantee import PosteriorSample
 from steinsim.data.series import Series
 from steinsim.errors import InputError
@@ -35,7 +36,7 @@ class Scale(NamedTuple):
     back: Callable[[float], float]
 
 
-def scale_of(name: str, n: int | None = None) -> Scale:
+def scale_of(name: str, n: int | None) -> Scale:
     if name == "mu" and n:
         return Scale(lambda mu: math.asin(math.sqrt(mu / n)), lambda at: n * math.sin(at) ** 2)
     known = {
@@ -63,24 +64,21 @@ def _logistic_within(uniform: float, low: float, high: float) -> tuple[float, fl
     return value, math.log(chance * (1 - chance) / mass)
 
 
+@dataclass
 class Posterior:
-    """`times` says how often each observation of `logpmf` was made."""
+    """`times` says how often each observation of `logpmf` was made, and `n` bounds a mean."""
 
-    def __init__(
-        self,
-        estimates: Mapping[str, float],
-        ranges: Mapping[str, tuple[float, float]],
-        scales: Sequence[Scale],
-        logpmf: Logpmf,
-        times: np.ndarray,
-    ) -> None:
-        self.ranges = ranges
-        self.scales = scales
-        self.logpmf = logpmf
-        self.times = times
-        along = list(zip(ranges, scales, strict=True))
-        self.centre = np.array([scale.to(estimates[name]) for name, scale in along])
-        self.ends = np.array([[*map(scale.to, ranges[name])] for name, scale in along])
+    estimates: Mapping[str, float]
+    ranges: Mapping[str, tuple[float, float]]
+    logpmf: Logpmf
+    times: np.ndarray
+    n: int | None = None
+
+    def __post_init__(self) -> None:
+        self.scales = [scale_of(name, self.n) for name in self.ranges]
+        along = list(zip(self.ranges, self.scales, strict=True))
+        self.centre = np.array([scale.to(self.estimates[name]) for name, scale in along])
+        self.ends = np.array([[*map(scale.to, self.ranges[name])] for name, scale in along])
 
     def _values(self, point: np.ndarray) -> Values:
         """Return the parameters, rounded to hide the last bits in which machines differ."""
@@ -167,20 +165,15 @@ def plausible_processes(
         likelihood = Likelihood.of(seen)
     else:
         likelihood = Likelihood.expected(fitted.model, seen, candidate.is_dependent)
-
-    steps = Likelihood(*(part[likelihood.previous >= 0] for part in likelihood))
-
+    steps = Likelihood(*(part[likelihood.previous != NO_COUNT] for part in likelihood))
     least = steps(fitted.model) - _HOPELESS if len(steps.counts) else -np.inf
-
-    def is_hopeless(model: Process) -> bool:
-        """Judged without its stationary law, which is slow to solve for where ρ is far too high."""
-        check_parameters(model)
-        return not model.has_family_marginal and steps(model) < least
 
     def logpmf(values: Values) -> np.ndarray | None:
         model = candidate.process(values)
         try:
-            if is_hopeless(model):
+            check_parameters(model)
+            # The steps go first, as a stationary law is slow to solve for where ρ is far too high.
+            if not model.has_family_marginal and steps(model) < least:
                 return None
             check_process(model)
             with np.errstate(all="ignore"):
@@ -189,11 +182,10 @@ def plausible_processes(
             return None
         return logs if np.isfinite(logs).all() else None
 
-    scales = [scale_of(name, fitted.model.n) for name in candidate.ranges]
-    posterior = Posterior(fitted.model.values, candidate.ranges, scales, logpmf, likelihood.times)
-    points, weights = posterior.points(
-        min(count, max(_FEWEST_DRAWS, _ENTRIES // _table_entries(fitted))), seed
-    )
+    model = fitted.model
+    posterior = Posterior(model.values, candidate.ranges, logpmf, likelihood.times, model.n)
+    affordable = max(_FEWEST_DRAWS, _ENTRIES // _table_entries(fitted))
+    points, weights = posterior.points(min(count, affordable), seed)
     return PosteriorSample([*map(candidate.process, points)], weights)
 
 
@@ -252,7 +244,7 @@ def plausible_regressions(
         ranges["index"] = low, high
     estimates = {"rho": model.rho, "index": 1 + model.dispersion * regression.slope}
     times = np.ones(len(baseline.counts))
-    posterior = Posterior(estimates, ranges, [*map(scale_of, ranges)], regression.logpmf, times)
+    posterior = Posterior(estimates, ranges, regression.logpmf, times)
     points, weights = posterior.points(count, seed, regression.log_volume)
     random = np.random.Generator(np.random.SFC64(stream_key(seed, "coefficients")))
     normals = random.standard_normal((len(points), len(model.coefficients)))

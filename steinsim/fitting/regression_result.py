@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from steinsim.processes.base import NO_COUNT
 from steinsim.data.series import Series
 from steinsim.fitting.candidates import FittedCandidate
 from steinsim.fitting.outliers import chart_baseline
@@ -50,7 +51,7 @@ def _summary(model: RowModel, series: Series) -> CountsSummary:
     plain = model.with_dispersion(0.0)
     residuals = (series.counts - law.mean) / np.sqrt(plain.laws(series).law.variance)
     squares = float(residuals @ residuals)
-    products = (residuals * np.roll(residuals, 1))[series.previous() >= 0]
+    products = (residuals * np.roll(residuals, 1))[series.previous() != NO_COUNT]
     return {
         "counts": len(residuals),
         "mean": float(series.counts.mean()),
@@ -63,11 +64,8 @@ def _summary(model: RowModel, series: Series) -> CountsSummary:
 
 def _without_estimates(fitted: Regression, series: Series) -> Iterator[str]:
     model = fitted.model
-    names = [
-        name
-        for name, error in zip(model.terms.columns(series), fitted.errors, strict=True)
-        if math.isinf(error)
-    ]
+    errors = zip(model.terms.columns(series), fitted.errors, strict=True)
+    names = [name for name, error in errors if math.isinf(error)]
     if not names:
         return
     ends = {"0": series.counts == 0}

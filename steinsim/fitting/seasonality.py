@@ -34,17 +34,15 @@ def _on_roots(series: Series) -> _WithoutSeason:
 def _on_residuals(series: Series) -> _WithoutSeason:
     """Pearson's have mean 0 at any exposure. The mean root of a small rate moves with it."""
     terms = Terms.of(series, (), trend=True)
-    law = (
-        independent_fit(blank_models(series, terms, None, None)[-1], series).model.laws(series).law
-    )
+    fitted = independent_fit(blank_models(series, terms, None, None)[-1], series)
+    law = fitted.model.laws(series).law
     deviations = np.sqrt(law.variance)
     residuals = (series.counts - law.mean) / deviations
-    weights = (law.mean if law.n is None else law.mean * (1 - law.mean / law.n)) / deviations
+    weights = law.link_slope / deviations
     last_excess = np.roll(series.counts / law.mean - 1, 1)
     columns = [last_excess * law.mean / deviations]
-    columns += [
-        weights * each / (np.abs(each).max() or 1) for each in terms.columns(series).values()
-    ]
+    for column in terms.columns(series).values():
+        columns.append(weights * column / (np.abs(column).max() or 1))
     return _WithoutSeason(residuals, columns, weights)
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from steinsim.processes.base import NO_COUNT
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import Candidate, candidates, highest_mean
@@ -17,29 +18,21 @@ from steinsim.results import CountsSummary, Fit, FittedModel
 
 def moments_of(series: Series, n: int | None) -> dict[str, float]:
     counts, previous = series.counts.astype(float), series.previous()
-    mean, follows = float(counts.mean()), previous >= 0
+    mean, follows = float(counts.mean()), previous != NO_COUNT
     if not MIN_MEAN <= mean <= highest_mean(n):
-        cause = (
-            "all are 0"
-            if mean == 0
-            else f"all are n={n}"
-            if mean == n
-            else f"their mean is {mean:g}"
-        )
+        at_an_end = "all are 0" if mean == 0 else f"all are n={n}"
+        cause = at_an_end if mean in (0, n) else f"their mean is {mean:g}"
         raise InputError(
             f"no model can be fitted to these counts: {cause}. A model's mean is from {MIN_MEAN} to"
             f" {MAX_MEAN:g}, and below n; the largest count is {counts.max():.0f}, in"
             f" {series.place(int(counts.argmax()))}"
         )
     squares = ((counts - mean) ** 2).sum()
+    products = ((counts - mean) * (previous - mean))[follows].sum()
     return {
         "mu": mean,
         "index": float(squares / (len(counts) - 1) / (mean * (1 - mean / (n or math.inf)))),
-        "rho": (
-            float(((counts - mean) * (previous - mean))[follows].sum() / squares)
-            if squares
-            else 0.0
-        ),
+        "rho": float(products / squares) if squares else 0.0,
     }
 
 
@@ -58,14 +51,13 @@ def _described(fitted: Estimate) -> FittedModel:
 
 def affordable(series: Series, tried: list[Candidate]) -> tuple[list[Candidate], list[str]]:
     """Return the candidates whose tables are not too large, and a note if any was dropped."""
-    if series.counts.max() <= MAX_AR_COUNT or not any(
-        candidate.is_dependent for candidate in tried
-    ):
+    independent = [candidate for candidate in tried if not candidate.is_dependent]
+    if series.counts.max() <= MAX_AR_COUNT or len(independent) == len(tried):
         return tried, []
     cause = f"{series.place(int(series.counts.argmax()))} is above {MAX_AR_COUNT:,}"
-    if not (tried := [candidate for candidate in tried if not candidate.is_dependent]):
+    if not independent:
         raise InputError(f"only i.i.d. models can be fitted, as {cause}")
-    return tried, [f"only i.i.d. models were tried, as {cause}"]
+    return independent, [f"only i.i.d. models were tried, as {cause}"]
 
 
 def _estimates(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from steinsim.processes.base import NO_COUNT
 from steinsim._utils.progress import Advance
 from steinsim.calibration.guarantee import PosteriorSample
 from steinsim.charts.base import Recursion
@@ -52,17 +53,17 @@ class Settings(NamedTuple):
         return cls(scheme, limits, checked_arl0(arl0), joint, checked_lam(lam), checked_seed(seed))
 
 
-class Block(NamedTuple):
+class Observations(NamedTuple):
     """Consecutive observations, with what the model says of them."""
 
     counts: np.ndarray
-    previous: np.ndarray  # the count before each, or -1 if that is unknown
+    previous: np.ndarray  # the count before each, or NO_COUNT
     means: np.ndarray
     rows: Sequence[Row] = ()  # their laws; empty where all rows have the same
 
 
-class Bounds(NamedTuple):
-    """The limits of a block. Each is [chart, row], or [chart, 1] if it is constant."""
+class LimitLines(NamedTuple):
+    """The limits of some rows. Each is [chart, row], or [chart, 1] if it is constant."""
 
     lcl: np.ndarray
     ucl: np.ndarray
@@ -80,29 +81,24 @@ class InControlModel(ABC):
     n: int | None
     format_version: int  # of a saved monitor
     max_rows: float  # that can be monitored in one call
+    process: Process  # stands for the model when an alarm is interpreted
+    has_long_memory = False
     terms = Terms()  # what the mean depends on
-    previous = -1  # the last count, or -1 if that is unknown
-
-    @property
-    def has_long_memory(self) -> bool:
-        return False
-
-    @property
-    @abstractmethod
-    def process(self) -> Process:
-        """The process that stands for the model when an alarm is interpreted."""
+    previous = NO_COUNT  # the last count
 
     @abstractmethod
     def limits(self, settings: Settings) -> "ControlLimits":
         """Return the limits that suit this model and the settings."""
 
     @abstractmethod
-    def block(self, series: Series, lam: float) -> Block:
+    def observations(self, series: Series, previous: np.ndarray, lam: float) -> Observations:
         """Return the next rows with their laws, or refuse them. The model does not change."""
 
     @abstractmethod
-    def trace(self, rule: Any, state: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
-        """Return a chart's statistics along a block, and its state afterwards."""
+    def trace(
+        self, rule: Any, state: np.ndarray, batch: Observations
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return a chart's statistics along some rows, and its state afterwards."""
 
     @abstractmethod
     def expectation(self, series: Series) -> "Expectation":
@@ -110,7 +106,7 @@ class InControlModel(ABC):
 
     @abstractmethod
     def posterior(
-        self, fitted: FittedCandidate[Any], baseline: Any, count: int, seed: int
+        self, fitted: FittedCandidate[Any], count: int, baseline: Any, seed: int
     ) -> PosteriorSample[Any]:
         """Return up to `count` true models that may lie behind a fitted candidate."""
 
@@ -126,30 +122,14 @@ class InControlModel(ABC):
         """Return the model for rows that come with an exposure or their own n."""
         return self
 
-    def previous_counts(self, series: Series) -> np.ndarray:
-        previous = series.previous()
-        previous[0] = self.previous
-        return previous
-
-    def update(self, block: Block) -> None:
-        self.previous = int(block.counts[-1])
-
-    def skip(self) -> None:
-        self.previous = -1
+    def update(self, batch: Observations) -> None:
+        self.previous = int(batch.counts[-1])
 
     def saved(self) -> dict[str, Any]:
         return {"previous": self.previous}
 
     def restore(self, fields: dict[str, Any], lam: float) -> None:
         self.previous = int(fields["previous"])
-
-
-class Widened(NamedTuple):
-    """The outcome of a guarantee."""
-
-    limits: "ControlLimits"
-    factors: list[float]  # by chart
-    delays: list[DelayCost]
 
 
 class UnconditionalFalseAlarms(NamedTuple):
@@ -161,6 +141,7 @@ class UnconditionalFalseAlarms(NamedTuple):
 
 
 Draw = Callable[[int], PosteriorSample[Any]]  # gives about so many true models
+Widened = tuple["ControlLimits", list[float], list[DelayCost]]
 
 
 class ControlLimits(ABC):
@@ -177,11 +158,11 @@ class ControlLimits(ABC):
         self.lattices: dict[int, Lattice] = {}  # for the charts whose ties are decided exactly
         self.warnings: list[str] = []
 
-    def begin(self, block: Block) -> None:  # noqa: B027
+    def begin(self, batch: Observations) -> None:  # noqa: B027
         """Settle the charts and their rules, if that needs the law of the first row."""
 
     @abstractmethod
-    def bounds(self, block: Block, advance: Advance) -> Bounds:
+    def bounds(self, batch: Observations, advance: Advance) -> LimitLines:
         """Return the bounds of the rows that follow those which the model has seen."""
 
     @abstractmethod
@@ -198,7 +179,10 @@ class ControlLimits(ABC):
 
     @abstractmethod
     def widened(self, draw: Draw, share: float, baseline: Any, monitored: Series) -> Widened:
-        """Return limits that reach the target ARL₀ under this share of the true models."""
+        """Return limits that reach the target ARL₀ under this share of the true models.
+
+        Each chart's widening factor and the cost in delay come with them.
+        """
 
     @abstractmethod
     def false_alarms_under(
@@ -211,8 +195,3 @@ class ControlLimits(ABC):
 
     @abstractmethod
     def restore(self, fields: dict[str, Any]) -> None: ...
-
-
-def left_out_note(chart: Chart, error: InputError) -> str:
-    """The remedy that follows an error's cause is for those who asked for the chart by name."""
-    return f"{chart} is left out, as {str(error).partition(';')[0]}"

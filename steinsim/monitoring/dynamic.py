@@ -17,14 +17,13 @@ from steinsim.data.series import Series
 from steinsim.errors import InputError, PluginError
 from steinsim.fitting.regression.model import RowModel
 from steinsim.monitoring.base import (
-    Block,
-    Bounds,
     ControlLimits,
     Draw,
+    LimitLines,
+    Observations,
     Settings,
     UnconditionalFalseAlarms,
     Widened,
-    left_out_note,
 )
 from steinsim.phase1 import conditional_arl
 from steinsim.phase1.detection_delay import delay_costs_by_row
@@ -75,13 +74,13 @@ class DynamicLimits(ControlLimits):
             except InputError as error:
                 if self.settings.scheme or isinstance(error, PluginError):
                     raise
-                self.warnings.append(left_out_note(chart, error))
+                self.warnings.append(f"{chart} is left out, as {error.cause}")
         self.scheme, self.rules = tuple(rules), list(rules.values())
         self.recursions = [rule.recursion for rule in self.rules]
 
-    def begin(self, block: Block) -> None:
+    def begin(self, batch: Observations) -> None:
         if not self._history:
-            self._settle_charts(block.rows[0])
+            self._settle_charts(batch.rows[0])
 
     def _next_step(self, row: Row) -> Step:
         if self.values:
@@ -113,11 +112,11 @@ class DynamicLimits(ControlLimits):
             return iter(steps)
         return (step._replace(bounds=widening.applied(rules, step)) for step in steps)
 
-    def bounds(self, block: Block, advance: Advance) -> Bounds:
-        plain = self._plain_steps([*self._history, *block.rows], advance)[len(self._history) :]
+    def bounds(self, batch: Observations, advance: Advance) -> LimitLines:
+        plain = self._plain_steps([*self._history, *batch.rows], advance)[len(self._history) :]
         lcl, ucl = np.array([step.bounds for step in self.with_widening(self.rules, plain)]).T
-        centre = np.array([[rule.centre_at(row) for row in block.rows] for rule in self.rules])
-        return Bounds(lcl, ucl, centre, lcl, ucl)
+        centre = np.array([[rule.centre_at(row) for row in batch.rows] for rule in self.rules])
+        return LimitLines(lcl, ucl, centre, lcl, ucl)
 
     def _steps_so_far(self) -> Iterator[Step]:
         return self.with_widening(self.rules, self._plain_steps(self._history))
@@ -162,11 +161,8 @@ class DynamicLimits(ControlLimits):
         return future_rows(baseline, int(np.clip(1.5 * self.settings.arl0, 150, 1500)))
 
     def widened(self, draw: Draw, share: float, baseline: Series, monitored: Series) -> Widened:
-        settings, future, first = (
-            self.settings,
-            self._future(baseline),
-            monitored.part(np.arange(1)),
-        )
+        settings, future = self.settings, self._future(baseline)
+        first = monitored.part(np.arange(1))
         self._settle_charts(self.model.rows(first, first.previous(), settings.lam)[0])
         rules, ahead = self.preview(future)
         plain, truths = list(ahead), draw(max(_ROW_DRAWS, draws_for(0, share)))
@@ -176,12 +172,13 @@ class DynamicLimits(ControlLimits):
         delays = delay_costs_by_row(
             self.model, future, self.scheme, rules, steps, settings.joint, settings.seed
         )
-        self.warnings += self._about_growth(self.widening, monitored)
-        self.warnings += self._beyond_the_guarantee(future, monitored)
-        return Widened(self, self.widening.factors.tolist(), delays)
+        self.warnings += self._caveats(self.widening, future, monitored)
+        return self, self.widening.factors.tolist(), delays
 
-    def _about_growth(self, widening: Widening, monitored: Series) -> Iterator[str]:
-        last = widening.factors_at(self.model.terms.leads(monitored)[-1])
+    def _caveats(self, widening: Widening, future: Series, monitored: Series) -> Iterator[str]:
+        """Warn where the monitored rows are unlike those that the guarantee was found for."""
+        model, covered = self.model, int(future.rows[-1])
+        last = widening.factors_at(model.terms.leads(monitored)[-1])
         if (last > _MUCH_WIDER * widening.factors).any():
             yield (
                 "the guaranteed limits widen as the trend is carried further, to as much as"
@@ -189,15 +186,11 @@ class DynamicLimits(ControlLimits):
                 " delays are for a change right after the baseline, and a later one may be missed;"
                 " fit again on more recent rows"
             )
-
-    def _beyond_the_guarantee(self, future: Series, monitored: Series) -> Iterator[str]:
-        model, covered = self.model, int(future.rows[-1])
         if model.terms.trend_origin is not None and monitored.rows[-1] > covered:
             yield f"the guarantee ends at row {covered:,}, as the trend's error goes on growing"
         ratio = model.means(monitored).mean() / model.means(future).mean()
-        if ratio > _LARGER and (
-            model.has_exposure or monitored.n is not None or monitored.covariates
-        ):
+        has_sizes = model.has_exposure or monitored.n is not None or monitored.covariates
+        if ratio > _LARGER and has_sizes:
             yield (
                 f"these rows expect {ratio:.2g} times the counts of the baseline's, so an error in"
                 " the rate weighs more than the guarantee allows for"

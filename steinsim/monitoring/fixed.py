@@ -15,21 +15,20 @@ from steinsim.calibration.limits import (
     calibrate,
     is_on_target,
 )
-from steinsim.charts.chart import Chart, Scheme, checked_limits
+from steinsim.charts.chart import Scheme, checked_limits
 from steinsim.charts.labels import PAPER_CHARTS, parse_scheme
 from steinsim.charts.recursion import recursion, signal_bounds
 from steinsim.charts.ties import lattice_of
 from steinsim.data.series import Series
 from steinsim.errors import InputError, PluginError
 from steinsim.monitoring.base import (
-    Block,
-    Bounds,
     ControlLimits,
     Draw,
+    LimitLines,
+    Observations,
     Settings,
     UnconditionalFalseAlarms,
     Widened,
-    left_out_note,
 )
 from steinsim.phase1 import conditional_arl
 from steinsim.phase1.detection_delay import delay_costs
@@ -72,9 +71,7 @@ class FixedLimits(ControlLimits):
         super().__init__(settings)
         self.model, lam = model, settings.lam
         self._is_guaranteed = is_guaranteed
-        self._designs: list[
-            tuple[DesignProblem, Calibration]
-        ] = []  # where the limits were calibrated
+        self._designs: list[tuple[DesignProblem, Calibration]] = []  # none for given limits
         self._joint_arl0: JointArl0 | None = None
         if not self.scheme:
             self.scheme, self.warnings = _default_charts(model, lam)
@@ -88,7 +85,7 @@ class FixedLimits(ControlLimits):
         charts = list(zip(self.scheme, self.values, strict=True))
         lines = [(*chart.bounds(model, limit), chart.centre(model)) for chart, limit in charts]
         table = np.hstack([lines, signal_bounds(self.scheme, model, self.values)])
-        self._bounds = Bounds(*table.T[:, :, None])
+        self._bounds = LimitLines(*table.T[:, :, None])
         self.rules = self.recursions = [recursion(chart, model, lam) for chart in self.scheme]
         self.lattices = {
             position: lattice
@@ -101,24 +98,25 @@ class FixedLimits(ControlLimits):
         try:
             return calibrate(target, needs_arl0=len(target.scheme) == len(self.scheme))
         except InputError as error:
-            is_needed = target.joint or self.settings.scheme or target.scheme[0].label == "ewma"
-            if is_needed or isinstance(error, PluginError):
+            chart = target.scheme[0]
+            # The EWMA of the counts is never left out, so that some chart remains.
+            is_ewma = chart.is_on_counts and chart.uses_lam
+            if target.joint or self.settings.scheme or is_ewma or isinstance(error, PluginError):
                 raise
             return error
 
     def _calibrate(self) -> list[float]:
-        settings, scheme, limits = self.settings, list[Chart](), list[float]()
+        settings = self.settings
         teams = [self.scheme] if settings.joint else [(chart,) for chart in self.scheme]
         aim = settings.lam, settings.arl0, settings.joint, settings.seed, DESIGN_REPLICATIONS
         targets = [DesignProblem(self.model, charts, *aim) for charts in teams]
         for target, design in zip(targets, overlapping(self._design, targets), strict=True):
             charts = target.scheme
             if isinstance(design, InputError):
-                self._left_out.append(left_out_note(charts[0], design))
+                self._left_out.append(f"{charts[0]} is left out, as {design.cause}")
                 self.warnings.append(self._left_out[-1])
                 continue
             self._designs.append((target, design))
-            scheme, limits = [*scheme, *design.scheme], [*limits, *design.limits]
             if not is_on_target(target, design):
                 name = "the scheme" if len(charts) > 1 else charts[0].label
                 self.warnings.append(
@@ -126,15 +124,15 @@ class FixedLimits(ControlLimits):
                 )
             if len(charts) == len(self.scheme):
                 self._joint_arl0 = {"arl0": design.arl0, "se": design.se, "lower_bound": False}
-        self.scheme = tuple(scheme)
-        return limits
+        self.scheme = tuple(chart for _, design in self._designs for chart in design.scheme)
+        return [limit for _, design in self._designs for limit in design.limits]
 
     def joint_arl0(self) -> JointArl0:
         if self._joint_arl0 is None:
             self._joint_arl0 = rough_arl(self.cell, self.settings.seed)
         return self._joint_arl0.copy()
 
-    def bounds(self, block: Block, advance: Advance) -> Bounds:
+    def bounds(self, batch: Observations, advance: Advance) -> LimitLines:
         return self._bounds
 
     def early_alarms(self) -> list[EarlyAlarms]:
@@ -163,7 +161,7 @@ class FixedLimits(ControlLimits):
         wide.warnings += self._left_out
         factors = [limit / plain for limit, plain in zip(values, self.values, strict=True)]
         delays = delay_costs(wide.cell, self.values, settings.joint, settings.seed)
-        return Widened(wide, factors, delays)
+        return wide, factors, delays
 
     def false_alarms_under(
         self, truths: PosteriorSample[Process], baseline: Any, monitored: Series

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from steinsim.errors import InputError
 from steinsim.fitting.candidates import FittedCandidate, candidates_of
 from steinsim.fitting.posterior import is_cheap, plausible_processes, plausible_regressions
 from steinsim.fitting.regression.model import RowModel, is_beyond_tables, row_model_of
-from steinsim.monitoring.base import Block, InControlModel, Settings
+from steinsim.monitoring.base import InControlModel, Observations, Settings
 from steinsim.monitoring.dynamic import DynamicLimits
 from steinsim.monitoring.fixed import FixedLimits
 from steinsim.monitoring.verdict.stationary import TableExpectation
@@ -35,21 +36,13 @@ class StationaryModel(InControlModel):
     max_rows = math.inf
 
     def __init__(self, process: Process) -> None:
-        self._process = process
+        self.process, self.has_long_memory = process, not process.has_table
         self.label, self.family, self.n = process.label, process.family, process.n
-
-    @property
-    def process(self) -> Process:
-        return self._process
-
-    @property
-    def has_long_memory(self) -> bool:
-        return not self.process.has_table
 
     def limits(self, settings: Settings) -> FixedLimits:
         return FixedLimits(self.process, settings)
 
-    def block(self, series: Series, lam: float) -> Block:
+    def observations(self, series: Series, previous: np.ndarray, lam: float) -> Observations:
         if series.exposure is not None or series.n is not None or series.covariates:
             raise InputError(
                 f"{series.place(0)}: {self.label} has been the same in every row, and takes"
@@ -57,18 +50,18 @@ class StationaryModel(InControlModel):
             )
         series.check_bound(self.n)
         counts = np.array(series.counts, np.int64)
-        return Block(counts, self.previous_counts(series), np.full(len(counts), self.process.mu))
+        return Observations(counts, previous, np.full(len(counts), self.process.mu))
 
     def trace(
-        self, rule: Recursion, state: np.ndarray, block: Block
+        self, rule: Recursion, state: np.ndarray, batch: Observations
     ) -> tuple[np.ndarray, np.ndarray]:
-        return trace(rule, state, block.counts, block.previous)
+        return trace(rule, state, batch.counts, batch.previous)
 
     def expectation(self, series: Series) -> TableExpectation:
         return TableExpectation(series, self.process)
 
     def posterior(
-        self, fitted: FittedCandidate[Process], baseline: Series | int, count: int, seed: int
+        self, fitted: FittedCandidate[Process], count: int, baseline: Series | int, seed: int
     ) -> PosteriorSample[Process]:
         return plausible_processes(fitted, baseline, count, seed)
 
@@ -94,36 +87,36 @@ class MovingModel(InControlModel):
         self.terms = regression.terms
         self.history: list[Row] = []
 
-    @property
+    @cached_property
     def process(self) -> Process:
         return nearest_process(self.history[0].law)
 
     def limits(self, settings: Settings) -> DynamicLimits:
         return DynamicLimits(self.regression, self.history, settings)
 
-    def block(self, series: Series, lam: float) -> Block:
-        previous, last = self.previous_counts(series), self.history[-1] if self.history else None
+    def observations(self, series: Series, previous: np.ndarray, lam: float) -> Observations:
+        last = self.history[-1] if self.history else None
         rows = self.regression.rows(series, previous, lam, last)
         series.check_bound(self.regression.items(series))
         means = np.array([row.law.mean for row in rows])
-        return Block(np.array(series.counts, np.int64), previous, means, rows)
+        return Observations(np.array(series.counts, np.int64), previous, means, rows)
 
     def trace(
-        self, rule: RowRule, state: np.ndarray, block: Block
+        self, rule: RowRule, state: np.ndarray, batch: Observations
     ) -> tuple[np.ndarray, np.ndarray]:
-        return trace_rows(rule, state, block.rows, block.counts, block.previous)
+        return trace_rows(rule, state, batch.rows, batch.counts, batch.previous)
 
     def expectation(self, series: Series) -> RowExpectation:
         return RowExpectation(series, self.regression)
 
     def posterior(
-        self, fitted: FittedCandidate[RowModel], baseline: Series, count: int, seed: int
+        self, fitted: FittedCandidate[RowModel], count: int, baseline: Series, seed: int
     ) -> PosteriorSample[RowModel]:
         return plausible_regressions(fitted, baseline, count, seed)
 
-    def update(self, block: Block) -> None:
-        super().update(block)
-        self.history.extend(block.rows)
+    def update(self, batch: Observations) -> None:
+        super().update(batch)
+        self.history.extend(batch.rows)
 
     def saved(self) -> dict[str, Any]:
         return super().saved() | {
@@ -162,9 +155,8 @@ def model_of(
     if has_exposure or n_by_row or is_beyond_tables(source) or (n or 0) > MAX_N:
         model = MovingModel(row_model_of(source, has_exposure, n))
     else:
-        model = StationaryModel(
-            parse_process(source).complete(n=None if n is None else whole_number(n, "n", 1, MAX_N))
-        )
+        items = None if n is None else whole_number(n, "n", 1, MAX_N)
+        model = StationaryModel(parse_process(source).complete(n=items))
     if (n is not None and model.n != n) or (n_by_row and model.n is None):
         raise InputError(f"n does not agree with the model {model.label}")
     return model

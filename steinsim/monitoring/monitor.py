@@ -11,7 +11,6 @@ import xarray as xr
 from steinsim._utils.progress import Advance, ignore_progress
 from steinsim.api.arl import Number
 from steinsim.calibration.early_alarms import early_warning
-from steinsim.calibration.guarantee import PosteriorSample
 from steinsim.calibration.limits import DEFAULT_ARL0
 from steinsim.charts.chart import DEFAULT_LAM, ChartLike
 from steinsim.data.options import ReadOptions, several, takes
@@ -21,7 +20,6 @@ from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import FittedCandidate, widest
 from steinsim.fitting.fit import FitOptions, fit_baseline, for_each_group
-from steinsim.fitting.outliers import BaselineChart
 from steinsim.fitting.posterior import model_average
 from steinsim.fitting.seasonality import season_hints
 from steinsim.monitoring.base import (
@@ -46,16 +44,10 @@ class Plan(NamedTuple):
 
     model: InControlModel
     monitored: Series
-    baseline: Series | None
-    charted: BaselineChart | None
     warnings: list[str]
-    candidates: list[FittedCandidate[Any]]  # the models that were fitted, if that is known
-    fitted_rows: int
-
-    def posterior(
-        self, fitted: FittedCandidate[Any], count: int, seed: int
-    ) -> PosteriorSample[Any]:
-        return self.model.posterior(fitted, self.baseline or self.fitted_rows, count, seed)
+    candidates: Sequence[FittedCandidate[Any]] = ()  # the models that were fitted, if that is known
+    fitted_to: Series | int = 0  # their counts, or only how many those were
+    baseline: dict[str, Any] | None = None  # the field of the result
 
 
 def _check_choice(model: object, phase1: object, options: FitOptions, has_covariates: bool) -> None:
@@ -82,9 +74,8 @@ def _plan(series: Series, source: object, phase1: object, options: FitOptions) -
         if isinstance(source, Mapping) and "candidates" in source:
             fit = cast(Fit, source)
             if candidates := model.candidates_in(fit):
-                rows = fit["summary"]["counts"]
-                return Plan(model, series, None, None, warnings, candidates, rows)
-        return Plan(model, series, None, None, warnings, [], 0)
+                return Plan(model, series, warnings, candidates, fit["summary"]["counts"])
+        return Plan(model, series, warnings)
     in_baseline, is_later = split_phases(series, phase1)
     if not is_later.any():
         raise InputError(
@@ -99,20 +90,8 @@ def _plan(series: Series, source: object, phase1: object, options: FitOptions) -
     fitted = fit_baseline(baseline, options, series)
     warnings = series.notes + fitted.fields["warnings"]
     model, later = model_of(fitted.fields), series.part(is_later)
-    return Plan(
-        model, later, baseline, fitted.charted, warnings, fitted.candidates, len(baseline.rows)
-    )
-
-
-def _suggestions(model: InControlModel, limits: ControlLimits, watched: Watched) -> np.ndarray:
-    kinds = []
-    for chart, alarms, values, centre in zip(
-        limits.scheme, watched.alarms, watched.statistics, watched.centre, strict=True
-    ):
-        first = alarms.argmax()
-        is_high = values[first] > centre[first]
-        kinds.append(meaning(chart, model.process, is_high) if alarms.any() else "")
-    return np.array(kinds, object)
+    fields = baseline_fields(baseline, fitted.charted)
+    return Plan(model, later, warnings, fitted.candidates, baseline, fields)
 
 
 def _by_chart(
@@ -121,14 +100,19 @@ def _by_chart(
     def fixed(lines: np.ndarray) -> np.ndarray:
         return lines[:, 0] if limits.is_constant else np.full(len(lines), np.nan)
 
-    first_alarms = np.where(watched.alarms.any(axis=1), rows[watched.alarms.argmax(axis=1)], np.nan)
+    has_alarm, first = watched.alarms.any(axis=1), watched.alarms.argmax(axis=1)
+    is_high = watched.statistics > watched.centre
+    suggests = [
+        meaning(chart, model.process, is_high[at, first[at]]) if has_alarm[at] else ""
+        for at, chart in enumerate(limits.scheme)
+    ]
     by_chart = {
         "limit": limits.values or np.full(len(limits.scheme), np.nan),
         "lcl": fixed(watched.lcl),
         "ucl": fixed(watched.ucl),
         "centre": fixed(watched.centre),
-        "first_alarm": first_alarms,
-        "suggests": _suggestions(model, limits, watched),
+        "first_alarm": np.where(has_alarm, rows[first], np.nan),
+        "suggests": np.array(suggests, object),
         "is_on_counts": [chart.is_on_counts for chart in limits.scheme],
     }
     return {name: ("chart", values) for name, values in by_chart.items()}
@@ -148,15 +132,15 @@ def _guaranteed(
             " For a model that was estimated elsewhere, `design` with phase1 gives the limits"
         )
     settings, fitted = limits.settings, widest(planned.candidates)
-    draw = partial(planned.posterior, fitted, seed=settings.seed)
-    wide = limits.widened(draw, share, planned.baseline, planned.monitored)
-    return wide.limits, {
+    draw = partial(planned.model.posterior, fitted, baseline=planned.fitted_to, seed=settings.seed)
+    wide, factors, delays = limits.widened(draw, share, planned.fitted_to, planned.monitored)
+    return wide, {
         "share": share,
         "arl0": settings.arl0,
         "joint": settings.joint,
         "covers": fitted.scope,
-        "widening": wide.factors,
-        "delays": wide.delays,
+        "widening": factors,
+        "delays": delays,
     }
 
 
@@ -165,10 +149,10 @@ def _unconditional(planned: Plan, limits: ControlLimits) -> UnconditionalFalseAl
     if not planned.candidates:
         return None
     chosen, *others = planned.candidates
-    draw = partial(planned.posterior, seed=limits.settings.seed)
+    draw = partial(planned.model.posterior, baseline=planned.fitted_to, seed=limits.settings.seed)
     try:
         truths = model_average([chosen, *filter(planned.model.is_cheap, others)], DRAWS, draw)
-        return limits.false_alarms_under(truths, planned.baseline, planned.monitored)
+        return limits.false_alarms_under(truths, planned.fitted_to, planned.monitored)
     except InputError:  # a chart or a plug-in is undefined for a model nearby
         return None
 
@@ -189,19 +173,16 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         "centre_by_row": watched.centre,
     }
     variables = {
-        **_along(
-            count=series.counts, exposure=series.exposure, n=series.n, expected=watched.expected
-        ),
+        **_along(count=series.counts, exposure=series.exposure, n=series.n),
+        "expected": ("row", watched.expected),
         **{name: (("chart", "row"), values) for name, values in by_chart_and_row.items()},
         **_by_chart(planned.model, limits, watched, series.rows),
     }
     coords = _along(row=series.rows, label=series.labels, time=series.times)
     coords["chart"] = np.array([chart.label for chart in limits.scheme], object)
-    baseline = None
-    if planned.baseline is not None and planned.charted is not None:
-        baseline = baseline_fields(planned.baseline, planned.charted)
+    baseline = planned.fitted_to if isinstance(planned.fitted_to, Series) else None
     in_alarm = np.asarray(watched.alarms.any(axis=0))
-    judgement = verdict(series, planned.model, planned.baseline, series.rows[in_alarm])
+    judgement = verdict(series, planned.model, baseline, series.rows[in_alarm])
     joint, as_fitted = limits.joint_arl0(), limits.false_alarm_chance(len(series.rows))
     early, unconditional = limits.early_alarms(), _unconditional(planned, limits)
     attributes = {
@@ -224,7 +205,7 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         "verdict": judgement.sentence,
         "in_alarm": bool(in_alarm[-1]),
         "warnings": [*planned.warnings, *limits.warnings, *map(early_warning, early)],
-        "baseline": baseline,
+        "baseline": planned.baseline,
     }
     return xr.Dataset(variables, coords, attributes)
 
@@ -343,16 +324,14 @@ def monitor(
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
     if share and limit is not None:
         raise InputError("a guarantee sets the limits; leave out limit")
-    wanted = FitOptions.checked(reading.get("n"), family, season, trend)._replace(
-        is_guaranteed=share > 0
-    )
+    wanted = FitOptions.checked(reading.get("n"), family, season, trend)
+    wanted = wanted._replace(is_guaranteed=share > 0)
     advance = on_progress or ignore_progress
     _check_choice(model, phase1, wanted, bool(several(reading.get("covariate"))))
     groups, notes = read_groups(counts, reading)
     readable = [group.series for group in groups if group.series is not None]
-    _check_rows(
-        sum(len(series.rows) for series in readable if wanted.moves(series)), MovingModel.max_rows
-    )
+    moving_rows = sum(len(series.rows) for series in readable if wanted.moves(series))
+    _check_rows(moving_rows, MovingModel.max_rows)
 
     def work(series: Series, own: Advance) -> xr.Dataset:
         planned = _plan(series, model, phase1, wanted)

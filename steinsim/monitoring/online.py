@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from steinsim.processes.base import NO_COUNT
 from steinsim._utils import registry
 from steinsim._utils.registry import Code
 from steinsim._utils.textfile import at, read_text, write_text
@@ -22,8 +23,9 @@ from steinsim.data.time.dates import parse_time
 from steinsim.errors import InputError
 from steinsim.monitoring.base import Settings
 from steinsim.monitoring.models import model_of
+from steinsim.monitoring.result import plain_numbers
 from steinsim.monitoring.stepping import RunningCharts
-from steinsim.notation import as_list, finite_or_none, number, whole_number
+from steinsim.notation import as_list, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.results import Fit, JointArl0, Update
 from steinsim.runlength.scenario import DEFAULT_SEED
@@ -130,9 +132,8 @@ class Monitor:
         limits = in_control.limits(settings)
         limits.warnings += map(early_warning, limits.early_alarms())
         self._charts = RunningCharts(in_control, limits)
-        self.row: int = (
-            0 if isinstance(model, str) else model.get("regression", {}).get("last_row", 0)
-        )
+        regression = {} if isinstance(model, str) else model.get("regression", {})
+        self.row: int = regression.get("last_row", 0)
         self._first_alarms: dict[str, int | None] = {}
         self._has_counts = False
         self._last_date: np.datetime64 | None = None
@@ -199,8 +200,7 @@ class Monitor:
         series = _one_row(self.row + 1, count, exposure, n, covariate or {}, date)
         last_date = self._last_date if series.times is None else self._later(series.times[0])
         charts = self._charts
-        has_size = exposure is not None or n is not None
-        if has_size and not self._has_counts:
+        if (exposure is not None or n is not None) and not self._has_counts:
             model = charts.model.with_sizes(exposure is not None, n is not None)
             if model is not charts.model:
                 charts = RunningCharts(model, model.limits(charts.limits.settings))
@@ -216,12 +216,8 @@ class Monitor:
         }
         if not charts.limits.is_constant:
             update["expected"] = float(watched.expected[0])
-            update["lcl"] = dict(
-                zip(self.charts, map(finite_or_none, watched.lcl[:, 0]), strict=True)
-            )
-            update["ucl"] = dict(
-                zip(self.charts, map(finite_or_none, watched.ucl[:, 0]), strict=True)
-            )
+            update["lcl"] = dict(zip(self.charts, plain_numbers(watched.lcl[:, 0]), strict=True))
+            update["ucl"] = dict(zip(self.charts, plain_numbers(watched.ucl[:, 0]), strict=True))
         return update
 
     def _later(self, date: np.datetime64) -> np.datetime64:
@@ -234,7 +230,7 @@ class Monitor:
     def skip(self) -> None:
         """Pass over a missing count: the row advances, and the statistics stay."""
         self.row += 1
-        self._charts.model.skip()
+        self._charts.model.previous = NO_COUNT
 
     def _plugins(self) -> list[Code]:
         model = self._charts.model
@@ -249,13 +245,11 @@ class Monitor:
         file
             The path to write to.
         """
+        public = ("model", "charts", "limits", "lam", "row", "first_alarms", "warnings")
         fields = {
             "creator": "steinsim.Monitor",
             "format_version": self._charts.model.format_version,
-            **{
-                name: getattr(self, name)
-                for name in ("model", "charts", "limits", "lam", "row", "first_alarms", "warnings")
-            },
+            **{name: getattr(self, name) for name in public},
             "seed": self._charts.limits.settings.seed,
             "weights": weight_fingerprints(self._charts.limits.scheme),
             "plugins": {code.name: code.kept() for code in self._plugins()},
@@ -299,14 +293,12 @@ class Monitor:
     def _restored(cls, fields: dict[str, Any], charts: dict[str, Chart]) -> "Monitor":
         if fields["creator"] != "steinsim.Monitor":
             raise KeyError("creator")
-        if fields["format_version"] not in range(1, FORMAT_VERSION + 1):
-            raise InputError(
-                f"it has format version {fields['format_version']!r}; upgrade steinsim"
-            )
+        if (version := fields["format_version"]) not in range(1, FORMAT_VERSION + 1):
+            raise InputError(f"it has format version {version!r}; upgrade steinsim")
         self = cls(
             fields,  # type: ignore[arg-type]  # it has the model as a result of fit has
             _saved_scheme(fields, charts),
-            fields["limits"] if fields["format_version"] == 1 else fields["limits"] or None,
+            fields["limits"] if version == 1 else fields["limits"] or None,
             arl0=fields.get("arl0", DEFAULT_ARL0),
             joint=bool(fields.get("joint")) and not fields["limits"],
             lam=fields["lam"],

@@ -35,26 +35,30 @@ def baseline_of(result: xr.Dataset) -> xr.Dataset | None:
     """Return the baseline of a result, with variables named like those of the monitored rows."""
     if not (fields := result.attrs.get("baseline")):
         return None
-    found = {
+    lines = ("expected", "lcl_by_row", "ucl_by_row")
+    by_row = {
         "count": np.array(fields["counts"]),
         "is_special": np.isin(fields["rows"], fields["special_causes"]),
-        **{
-            name: np.array(fields[name], float) for name in ("expected", "lcl_by_row", "ucl_by_row")
-        },
+        **{name: np.array(fields[name], float) for name in lines},
         **{name: np.array(fields[name]) for name in ("exposure", "n") if name in fields},
     }
     if "label" in result.coords:
-        found["label"] = np.array(fields["labels"], object)
+        by_row["label"] = np.array(fields["labels"], object)
     if "times" in fields:
-        found["time"] = np.array(fields["times"], "datetime64[s]")
-    return xr.Dataset({name: ("row", x) for name, x in found.items()}, {"row": fields["rows"]})
+        by_row["time"] = np.array(fields["times"], "datetime64[s]")
+    return xr.Dataset({name: ("row", x) for name, x in by_row.items()}, {"row": fields["rows"]})
 
 
 Result = xr.Dataset | MonitoredGroups
 
 
-def _completed(result: object) -> xr.Dataset:
-    """A result that was kept from release 0.1.0 gains what follows from its own variables."""
+def checked_result(result: Any) -> Result:
+    """Return a result of `monitor` in today's form, or refuse anything else.
+
+    A result that was kept from release 0.1.0 gains what follows from its own variables.
+    """
+    if isinstance(result, dict) and {"groups", "failed"} <= set(result):
+        return result  # type: ignore[return-value]
     if not isinstance(result, xr.Dataset) or "first_alarm" not in result:
         raise InputError("give the Dataset that monitor returns")
     if "lcl_by_row" in result:
@@ -74,13 +78,6 @@ def _completed(result: object) -> xr.Dataset:
     return result.assign_attrs(
         source="", column="", verdict=verdict, change=None, in_alarm=in_alarm, baseline=None
     )
-
-
-def checked_result(result: Any) -> Result:
-    """Return a result of `monitor` in today's form, or refuse anything else."""
-    if isinstance(result, dict) and {"groups", "failed"} <= set(result):
-        return result  # type: ignore[return-value]
-    return _completed(result)
 
 
 def _labels(result: xr.Dataset) -> list[str | None]:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steinsim._utils.progress import Advance, ignore_progress
-from steinsim.charts.base import Recursion
 from steinsim.charts.ties import Lattice
 from steinsim.data.series import Series
 from steinsim.monitoring.base import ControlLimits, InControlModel
@@ -46,23 +45,6 @@ class Watched(NamedTuple):
     expected: np.ndarray
 
 
-def _first_states(rules: Sequence[Recursion], seed: int) -> list[np.ndarray]:
-    key, address = stream_key(seed, "monitor"), np.zeros(1, np.uint64)
-    return [seeded([rule], np.array([rule.start], float), key, address)[0] for rule in rules]
-
-
-def _restored_chart_states(
-    saved: Sequence[Any], rules: Sequence[Recursion], seed: int
-) -> list[np.ndarray]:
-    """Release 0.2.0 saved no position for a chart that draws, so its stream begins at the load."""
-    first = _first_states(rules, seed)
-    whole = [
-        [*state, own[-1]] if rule.stream and len(state) == len(own) - 1 else state
-        for state, own, rule in zip(saved, first, rules, strict=True)
-    ]
-    return _restored_states(whole, first)
-
-
 def _restored_states(saved: Sequence[Any], like: Sequence[np.ndarray]) -> list[np.ndarray]:
     states = [
         np.array(state, float).reshape(own.shape) for state, own in zip(saved, like, strict=True)
@@ -82,7 +64,9 @@ class RunningCharts:
         self._lattice_states = self._split_states()
 
     def _first_states(self) -> list[np.ndarray]:
-        return _first_states(self.limits.recursions, self.limits.settings.seed)
+        key, address = stream_key(self.limits.settings.seed, "monitor"), np.zeros(1, np.uint64)
+        rules = self.limits.recursions
+        return [seeded([rule], np.array([rule.start], float), key, address)[0] for rule in rules]
 
     def _split_states(self) -> np.ndarray:
         """For each chart with a lattice, the whole part and the remainder of its statistic."""
@@ -93,20 +77,21 @@ class RunningCharts:
     def take(self, series: Series, advance: Advance = ignore_progress) -> Watched:
         """Step the charts through the next rows. The state stays as it was if they are refused."""
         model, limits = self.model, self.limits
-        block = model.block(series, limits.settings.lam)
-        limits.begin(block)
+        previous = np.append(model.previous, series.previous()[1:])
+        batch = model.observations(series, previous, limits.settings.lam)
+        limits.begin(batch)
         starts = zip(limits.rules, self._states or self._first_states(), strict=True)
-        traces = [model.trace(rule, state, block) for rule, state in starts]
+        traces = [model.trace(rule, state, batch) for rule, state in starts]
         statistics = np.array([values for values, _ in traces])
-        bounds = limits.bounds(block, advance)
+        bounds = limits.bounds(batch, advance)
         alarms = (statistics < bounds.lower) | (statistics > bounds.upper)
         lattices = zip(limits.lattices.items(), self._lattice_states, strict=True)
         for (chart, lattice), parts in lattices:
-            alarms[chart] = _lattice_alarms(lattice, parts, block.counts, block.previous)
+            alarms[chart] = _lattice_alarms(lattice, parts, batch.counts, batch.previous)
         self._states = [state for _, state in traces]
-        model.update(block)
+        model.update(batch)
         lcl, ucl, centre = (np.broadcast_to(line, alarms.shape) for line in bounds[:3])
-        return Watched(statistics, alarms, lcl, ucl, centre, block.means)
+        return Watched(statistics, alarms, lcl, ucl, centre, batch.means)
 
     def saved(self) -> dict[str, Any]:
         fields = self.model.saved() | self.limits.saved()
@@ -115,9 +100,14 @@ class RunningCharts:
         return {name: fields[name] for name in _STATE_FIELDS[self.model.format_version]}
 
     def restore(self, fields: dict[str, Any]) -> None:
-        limits, settings = self.limits, self.limits.settings
-        self.model.restore(fields, settings.lam)
-        limits.restore(fields)
-        self._states = _restored_chart_states(fields["states"], limits.recursions, settings.seed)
+        self.model.restore(fields, self.limits.settings.lam)
+        self.limits.restore(fields)
+        first, rules = self._first_states(), self.limits.recursions
+        # Release 0.2.0 saved no position for a chart that draws, so its stream begins at the load.
+        whole = [
+            [*state, own[-1]] if rule.stream and len(state) == len(own) - 1 else state
+            for state, own, rule in zip(fields["states"], first, rules, strict=True)
+        ]
+        self._states = _restored_states(whole, first)
         split = self._split_states()  # all that release 0.1.0 saved
         (self._lattice_states,) = _restored_states([fields.get("lattice_states", split)], [split])

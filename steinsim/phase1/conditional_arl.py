@@ -62,13 +62,13 @@ def fixed_alarms(
     """
     runs = int(np.clip(_OBSERVATIONS / arl0, 32, 1000))
     cap = min(math.ceil(10 * arl0), MAX_CAP)
-    stop, found = signal_bounds(cell.scheme, cell.model, cell.limits), []
+    stop, totals = signal_bounds(cell.scheme, cell.model, cell.limits), []
     for true in truths.models:
         runner = engine(cell.model, cell.scheme, cell.lam, true)
         starts = runner.zero_state(stream_key(seed, "real", true.label), addresses(0, runs))
         out = runner.run(starts, stop, cap)
         ends = out.lengths[out.signals > 0]
-        found.append((len(ends), out.lengths.sum(), np.count_nonzero(ends <= rows)))
-    signals, watched, early = np.array(found).T
+        totals.append((len(ends), out.lengths.sum(), np.count_nonzero(ends <= rows)))
+    signals, watched, early = np.array(totals).T
     alarms = Alarms(runs, signals, watched)
     return alarms, early / runs if rows <= cap else alarms.chances(rows - cap)

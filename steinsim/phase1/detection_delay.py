@@ -52,25 +52,19 @@ def delay_costs(cell: Cell, plain: Sequence[float], joint: bool, seed: int) -> l
 
     A change that the model does not allow is left out.
     """
+
+    def delay(part: slice, limits: Sequence[float], changed: Process) -> float | None:
+        own = Cell(cell.model, cell.scheme[part], cell.lam, tuple(limits[part]), changed)
+        estimate = rough_arl(own, seed, _OBSERVATIONS)
+        return None if estimate["lower_bound"] else estimate["arl0"]
+
     costs: list[DelayCost] = []
     for part in _parts(cell.scheme, joint):
-        scheme = cell.scheme[part]
-        for change, process in _changes(cell.model, scheme):
+        chart = scheme_label(cell.scheme[part])
+        for change, changed in _changes(cell.model, cell.scheme[part]):
             with suppress(InputError):
-                before, after = (
-                    rough_arl(
-                        Cell(cell.model, scheme, cell.lam, limits, process), seed, _OBSERVATIONS
-                    )
-                    for limits in (tuple(plain[part]), cell.limits[part])
-                )
-                costs.append(
-                    {
-                        "chart": scheme_label(scheme),
-                        "change": change,
-                        "plain": None if before["lower_bound"] else before["arl0"],
-                        "guaranteed": None if after["lower_bound"] else after["arl0"],
-                    }
-                )
+                old, new = delay(part, plain, changed), delay(part, cell.limits, changed)
+                costs.append({"chart": chart, "change": change, "plain": old, "guaranteed": new})
     return costs
 
 

@@ -1,7 +1,7 @@
 """Limits by row under true models that are not the fitted one: false alarms, and a guarantee.
 
 A guarantee moves each limit outward by a share of its distance from the centre line. That share is
-records on rows that stand for the future, so a limit still depends on no later row. The error of a
+found on rows that stand for the future, so a limit still depends on no later row. The error of a
 trend grows as the trend is carried further, and the share grows with it.
 """
 
@@ -111,11 +111,8 @@ def _excursions(
         (lower, upper), (below, above) = step.bounds[chart], units[chart]
         beyond = np.flatnonzero((values < lower) | (values > upper))
         z = values[beyond]
-        yield (
-            chart,
-            beyond,
-            1 + np.where(z > upper, z - upper, z - lower) / np.where(z > upper, above, below),
-        )
+        excess = np.where(z > upper, z - upper, z - lower)
+        yield chart, beyond, 1 + excess / np.where(z > upper, above, below)
 
 
 def _growth(
@@ -137,10 +134,7 @@ def _growth(
 
 
 def _record_rows(
-    rules: Sequence[RowRule],
-    steps: Sequence[Step],
-    plain: Widening,
-    paths: RowPaths,
+    rules: Sequence[RowRule], steps: Sequence[Step], plain: Widening, paths: RowPaths
 ) -> Iterator[np.ndarray]:
     """Rows of (path, time, chart, the least first factor with which it is no signal)."""
     highest = np.ones((len(rules), paths.size))

@@ -28,7 +28,6 @@ from steinsim.runlength.sources.base import SamplePaths, TableSource
 from steinsim.runlength.tallies import sample_tally
 
 _PILOT = 2  # in place of a half
-_usual_candidates = lru_cache(maxsize=16)(candidates)
 
 
 class Baseline(NamedTuple):
@@ -42,7 +41,7 @@ class Baseline(NamedTuple):
     @property
     def tried(self) -> list[Candidate]:
         own = candidate_of(self.model)  # which refuses what cannot be fitted
-        return _usual_candidates(None, self.model.n) if self.chooses_family else [own]
+        return candidates(None, self.model.n) if self.chooses_family else [own]
 
     def counts(self, number: int) -> np.ndarray:
         key = stream_key(self.seed, "phase1", self.model.canonical.label)

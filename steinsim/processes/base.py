@@ -60,10 +60,12 @@ def own_values(
 
 
 def defaults(parameters: tuple[Parameter, ...]) -> dict[str, float]:
+    """Return the default values of those parameters that have one, by name."""
     return {each.name: each.default for each in parameters if each.default is not None}
 
 
 def index_above(lowest: float) -> Parameter:
+    """Return the parameter for a dispersion index that must be above `lowest`."""
     return Parameter("index", lowest, MAX_INDEX, example="5/3", meaning="dispersion index")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 LOST_MASS = 1e-15
 MAX_SUPPORT = 2**16
@@ -25,20 +26,6 @@ def cut_tail(pmf: np.ndarray, lost: float = LOST_MASS) -> np.ndarray:
     return pmf[: len(pmf) - np.searchsorted(np.cumsum(pmf[::-1]), lost)]
 
 
-def whole_support(
-    pmf_of_size: Callable[[int], np.ndarray], mean: float, at_least: int = 0
-) -> np.ndarray:
-    """A pmf on enough counts that what is missing is far below LOST_MASS."""
-    size = max(64, int(2 * mean), at_least)
-    while True:
-        pmf = pmf_of_size(size)
-        if len(pmf) < size or pmf[-size // 8 :].sum() < LOST_MASS / 100:
-            return pmf
-        if size >= MAX_SUPPORT:
-            raise SupportTooLong
-        size = min(2 * size, MAX_SUPPORT)
-
-
 def resized(pmf: np.ndarray, size: int) -> np.ndarray:
     result = np.zeros(size)
     result[: len(pmf)] = pmf[:size]
@@ -51,9 +38,8 @@ def flushed(pmf: np.ndarray) -> np.ndarray:
 
 def convolve(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
     """The law of a sum, on 0 … size-1."""
-    (a, a_end), (b, b_end) = (
-        np.flatnonzero(pmf >= _NEGLIGIBLE)[[0, -1]] for pmf in (first, second)
-    )
+    a, a_end = np.flatnonzero(first >= _NEGLIGIBLE)[[0, -1]]
+    b, b_end = np.flatnonzero(second >= _NEGLIGIBLE)[[0, -1]]
     result = np.zeros(size)
     part = np.convolve(first[a : a_end + 1], second[b : b_end + 1])[: max(0, size - a - b)]
     result[a + b : a + b + len(part)] = part
@@ -71,6 +57,8 @@ _MOST_SUMMED = 2 * MAX_SUPPORT
 
 
 class Law:
+    """A distribution of counts, which gives its pmf as a table, in logs and as a Stein factor."""
+
     mean: float
 
     def table(self, size: int) -> np.ndarray:
@@ -79,7 +67,14 @@ class Law:
 
     def whole(self, at_least: int = 0) -> np.ndarray:
         """The pmf, well into its tail and, if it goes so far, on `at_least` counts."""
-        return whole_support(self.table, self.mean, at_least)
+        size = max(64, int(2 * self.mean), at_least)
+        while True:
+            pmf = self.table(size)
+            if len(pmf) < size or pmf[-size // 8 :].sum() < LOST_MASS / 100:
+                return pmf
+            if size >= MAX_SUPPORT:
+                raise SupportTooLong
+            size = min(2 * size, MAX_SUPPORT)
 
     def logpmf(self, counts: np.ndarray) -> np.ndarray:
         """log P(X = x) for any whole numbers. A value does not depend on the others asked for."""
@@ -144,10 +139,9 @@ class ByLogs(Law):
         return from_logs(self.log_weight(np.arange(size, dtype=float)))
 
     def whole(self, at_least: int = 0) -> np.ndarray:
-        further = (
-            np.exp(self.logpmf(np.arange(self.size, at_least))) if at_least > self.size else []
-        )
-        return np.append(self.table(self.size), further)
+        if at_least <= self.size:
+            return self.table(self.size)
+        return np.append(self.table(self.size), np.exp(self.logpmf(np.arange(self.size, at_least))))
 
     def logpmf(self, counts: np.ndarray) -> np.ndarray:
         total = np.logaddexp.reduce(self.log_weight(np.arange(self.size, dtype=float)))
@@ -182,22 +176,16 @@ class ZeroInflated(Law):
 
 
 def root(increasing: Callable[[float], float], guess: float, step: float) -> float:
-    from scipy.optimize import brentq
-
     low, high = guess - step, guess + step
     while increasing(low) > 0:
         low, high, step = low - 2 * step, low, 2 * step
     while increasing(high) < 0:
         low, high, step = high, high + 2 * step, 2 * step
-    return float(brentq(increasing, low, high, xtol=1e-14, rtol=1e-15, maxiter=300))
+    return float(scipy.optimize.brentq(increasing, low, high, xtol=1e-14, rtol=1e-15, maxiter=300))
 
 
 def tilted_to_mean(
-    mean: float,
-    fixed: Callable[[np.ndarray], np.ndarray],
-    rising: Callable[[np.ndarray], np.ndarray],
-    guess: float,
-    size: int,
+    mean: float, fixed: OfCounts, rising: OfCounts, guess: float, size: int
 ) -> ByLogs:
     """The law with this mean among those ∝ exp(fixed(x) + θ·rising(x)); `guess` is for θ."""
     x = np.arange(size, dtype=float)

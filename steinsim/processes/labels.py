@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from steinsim._utils import registry
+from steinsim._utils.textfile import at
 from steinsim.errors import InputError, unknown
 from steinsim.notation import Term, Value, number, parse_terms, whole_number
 from steinsim.processes.base import Family, Parameter, SerialLaw, defaults, own_values
@@ -53,7 +54,7 @@ def with_usual_parameters(term: Term, family: Family) -> Term:
     given = {usual.get(key, key): value for key, value in pairs}
     if len(given) < len(pairs):
         raise InputError("a parameter is given twice; keep one")
-    if family.name == "bin" and "p" in given:
+    if "p" in keys and "p" in given:
         given = _with_mean_from_p(given)
     return Term(family.name, positional, tuple(given.items()))
 
@@ -84,6 +85,19 @@ def _serial_law(value: object) -> SerialLaw | None:
     return SERIAL_LAWS.get(str(value))
 
 
+def numbers_of(term: Term, known: list[str]) -> dict[str, float]:
+    """Return a label's numeric parameters by name, and refuse any that is not `known`."""
+    numbers = {}
+    for key, value in term.keywords:
+        if key not in known:
+            raise unknown("parameter", key, known)
+        if isinstance(value, float):
+            numbers[key] = value
+        elif key != "serial":
+            raise InputError(f"{key} must be one number")
+    return numbers
+
+
 def _template(term: Term, family: Family) -> Template:
     has = {
         "mu": True,
@@ -93,14 +107,7 @@ def _template(term: Term, family: Family) -> Template:
         "n": family.is_bounded,
         "serial": family.law is not None or family.serial is None,
     }
-    given: dict[str, float] = {}
-    for key, value in term.keywords:
-        if not has.get(key):
-            raise unknown("parameter", key, filter(has.get, has))
-        if isinstance(value, float):
-            given[key] = value
-        elif key != "serial":
-            raise InputError(f"{key} must be one number")
+    given = numbers_of(term, [key for key in has if has[key]])
     mu = checked_mean(given["mu"]) if "mu" in given else None
     if family.for_another_index and given.get("index", 1) != 1:
         raise InputError(
@@ -121,13 +128,11 @@ def _template(term: Term, family: Family) -> Template:
 @lru_cache(maxsize=4096)
 def _checked(text: str, family: Family) -> Template:
     term, *others = parse_terms(text)
-    try:
+    with at(text.strip()):
         term = with_usual_parameters(term, family)
         if others or term.positional:
             raise InputError("give one process with named parameters, as in poi(mu=2, rho=0.5)")
         return _template(term, family)
-    except InputError as error:
-        raise InputError(f"{text.strip()}: {error}") from None
 
 
 def _parse(text: object, family_of: Callable[[Term], Family]) -> Template:
@@ -153,6 +158,7 @@ def stored_process(text: object) -> Template:
 
 
 def family_order(family: Family) -> tuple[int, str]:
+    """Return a key that sorts the built-in families first, and then plug-ins by name."""
     return [*FAMILIES, family.name].index(family.name), family.name
 
 

@@ -17,14 +17,16 @@ Rows = Callable[[Process, np.ndarray, int], np.ndarray]
 
 
 class Chain(NamedTuple):
+    """A process as its stationary pmf and its transition matrix."""
+
     marginal: np.ndarray
     transition: np.ndarray | None  # None for independent counts
 
 
 def too_long(process: Process) -> InputError:
-    kind, limit = (
-        ("AR(1)", MAX_AR_STATES) if process.is_dependent else ("i.i.d.", distributions.MAX_SUPPORT)
-    )
+    """Return the error for a process whose table would be too large."""
+    kind = "AR(1)" if process.is_dependent else "i.i.d."
+    limit = MAX_AR_STATES if process.is_dependent else distributions.MAX_SUPPORT
     return InputError(
         f"{process.label} spreads over more than {limit:,} counts, the limit for an {kind} process;"
         " lower its mean or its index"
@@ -81,9 +83,8 @@ def whole_rows(process: Process, lasts: np.ndarray, rows_of: Rows | None = None)
     size = 2 ** math.ceil(math.log2(1.25 * max(int(lasts[-1]), process.mu) + 32))
     while True:
         rows = (rows_of or process.serial_law.rows)(process, lasts, size)
-        lacks = (rows.sum(axis=1) < 1 - 1e-8) | (
-            rows[:, -size // 8 :].sum(axis=1) > distributions.LOST_MASS
-        )
+        tails = rows[:, -size // 8 :].sum(axis=1)
+        lacks = (rows.sum(axis=1) < 1 - 1e-8) | (tails > distributions.LOST_MASS)
         if size > (process.n or math.inf) or not lacks.any():
             return rows
         if size >= distributions.MAX_SUPPORT:

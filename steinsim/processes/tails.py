@@ -64,12 +64,14 @@ class ByTable(Law):
         if (gap := self._first_gap()) is not None:
             raise InputError(
                 f"{self.label} cannot give the count {gap}, and a Stein chart needs a law that can"
-                " give every count from 0 to its largest; use another chart"
+                " give every count from 0 to its largest",
+"use another chart",
             )
         if self._ends and counts.max() > self._known[-1]:
             raise InputError(
                 f"{self.label} cannot give a count above {self._known[-1]}, where its Stein charts"
-                " are undefined; use a process within that range, or another chart"
+                " are undefined",
+"use a process within that range, or another chart",
             )
         return self._continued(counts) / self.mean
 

@@ -11,17 +11,11 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # which loads its slow `stats` only on first use
 
 MIN_ROW_MEAN, MAX_ROW_MEAN = 1e-6, 1e8
 _NEGLIGIBLE = 1e-13
 MOST_POINTS = 4096  # of a sum over a law
-
-
-def _stats() -> Any:
-    """Imported late, because it takes long to load and a study's workers never need it."""
-    from scipy import stats
-
-    return stats
 
 
 @dataclass(frozen=True)
@@ -92,7 +86,7 @@ class RowLaw(ABC):
 
 class Poisson(RowLaw):
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:
-        return _stats().poisson, (self.mean,)
+        return scipy.stats.poisson, (self.mean,)
 
     @property
     def variance(self) -> Any:
@@ -113,7 +107,7 @@ class NegativeBinomial(RowLaw):
         return 1 / self.dispersion
 
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:
-        return _stats().nbinom, (self.nu, self.nu / (self.nu + self.mean))
+        return scipy.stats.nbinom, (self.nu, self.nu / (self.nu + self.mean))
 
     @property
     def variance(self) -> Any:
@@ -135,8 +129,10 @@ class FixedIndex(NegativeBinomial):
 
 
 class Binomial(RowLaw):
+    """The number of successes among `n` items, each with the chance `mean` / `n`."""
+
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:
-        return _stats().binom, (self.n, self.mean / self.n)
+        return scipy.stats.binom, (self.n, self.mean / self.n)
 
     @property
     def variance(self) -> Any:
@@ -154,7 +150,7 @@ class BetaBinomial(Binomial):
 
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:
         total, share = 1 / self.dispersion - 1, self.mean / self.n
-        return _stats().betabinom, (self.n, share * total, (1 - share) * total)
+        return scipy.stats.betabinom, (self.n, share * total, (1 - share) * total)
 
     def factor(self, counts: np.ndarray) -> np.ndarray:
         n, successes, failures = self.scipy()[1]

@@ -168,7 +168,7 @@ class Terms(NamedTuple):
                 yield f"{name} = {level}", (values.astype(str) == level).astype(float)
 
     def columns(self, series: Series) -> dict[str, np.ndarray]:
-        found = {"intercept": np.ones(len(series.rows))}
+        columns = {"intercept": np.ones(len(series.rows))}
         for season in self.seasons:
             used = []
             for name, values in season_columns(series, season, self.harmonics):
@@ -180,10 +180,10 @@ class Terms(NamedTuple):
                         " baseline is; lengthen the baseline, or exclude the row"
                     )
             # The intercept stands for the first level.
-            found.update(used if has_harmonics(season) else used[1:])
+            columns.update(used if has_harmonics(season) else used[1:])
         if self.trend_origin is not None:
             unit = "year" if self.by_date else "row"
-            found[f"trend per {unit}"] = self.leads(series)
+            columns[f"trend per {unit}"] = self.leads(series)
         for name, values in self._covariate_columns(series):
-            found[f"covariate {name}" if name in found else name] = values
-        return found
+            columns[f"covariate {name}" if name in columns else name] = values
+        return columns

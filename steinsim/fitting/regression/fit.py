@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from steinsim.data.series import Series
 from steinsim.errors import InputError
@@ -44,14 +45,10 @@ def loglik_of(laws: RowLaws, series: Series) -> float:
     return float(laws.part(0).law.logpmf(counts) @ times)
 
 
-def _sizes(model: RowModel, series: Series) -> np.ndarray:
-    sizes = series.n if model.family.is_bounded else series.exposure
-    return np.full(len(series.rows), float(model.n or 1)) if sizes is None else sizes * 1.0
-
-
 def _with_means(model: RowModel, series: Series) -> tuple[RowModel, np.ndarray]:
     """The coefficients at the model's dispersion, and their standard errors."""
-    design, sizes = np.column_stack([*model.terms.columns(series).values()]), _sizes(model, series)
+    design = np.column_stack([*model.terms.columns(series).values()])
+    sizes = model.sizes(series).astype(float)
     if design.shape[1] > 1 or np.ptp(sizes) > 0:
         coefficients, errors = fit_coefficients(model, series.counts, sizes, design)
         return replace(model, coefficients=tuple(coefficients.tolist())), errors
@@ -72,10 +69,8 @@ def dispersion_range(model: RowModel, laws: RowLaws) -> tuple[float, float]:
 
 
 def _best(cost: Callable[[float], float], ends: tuple[float, float]) -> float:
-    from scipy import optimize
-
-    options = {"xatol": 1e-8}
-    return float(optimize.minimize_scalar(cost, bounds=ends, method="bounded", options=options).x)
+    best = scipy.optimize.minimize_scalar(cost, bounds=ends, options={"xatol": 1e-8})
+    return float(best.x)
 
 
 def _dispersed(laws: RowLaws, dispersion: float) -> RowLaws:
@@ -177,7 +172,8 @@ def _why_unidentified(terms: Terms, series: Series) -> str:
     return ""
 
 
-def _check_seasons(terms: Terms, series: Series) -> None:
+def check_terms(terms: Terms, series: Series) -> None:
+    """Refuse terms that the baseline cannot determine."""
     for season in terms.seasons:
         cycles = cycles_of(series, season)
         step = float(np.median(np.diff(cycles)))
@@ -188,10 +184,6 @@ def _check_seasons(terms: Terms, series: Series) -> None:
                 f"the baseline covers only {covered:.0%} of one cycle of --season {season};"
                 " lengthen it to a whole one, or better two"
             )
-
-
-def check_terms(terms: Terms, series: Series) -> None:
-    _check_seasons(terms, series)
     if problem := _why_unidentified(terms, series):
         raise InputError(problem)
 
@@ -205,13 +197,6 @@ def _term_choices(terms: Terms, series: Series) -> Iterator[Terms]:
         richer = terms._replace(harmonics=harmonics)
         if 2 * harmonics * step < 0.95 and not _why_unidentified(richer, series):
             yield richer
-
-
-def _check_counts(series: Series, n: int | None) -> None:
-    items = n if series.n is None else series.n
-    if not series.counts.any() or (items is not None and (series.counts == items).all()):
-        cause = "equal n" if series.counts.any() else "0"
-        raise InputError(f"no model can be fitted to these counts: all are {cause}")
 
 
 def blank_models(series: Series, terms: Terms, n: int | None, family: str | None) -> list[RowModel]:
@@ -242,7 +227,10 @@ def regressions(
 
     Each has its best number of harmonics.
     """
-    _check_counts(series, n)
+    items = n if series.n is None else series.n
+    if not series.counts.any() or (items is not None and (series.counts == items).all()):
+        cause = "equal n" if series.counts.any() else "0"
+        raise InputError(f"no model can be fitted to these counts: all are {cause}")
     best: dict[tuple[str, bool], Regression] = {}
     for choice in _term_choices(terms, series):
         for blank in blank_models(series, choice, n, family):

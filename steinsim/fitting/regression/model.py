@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from steinsim.processes.base import NO_COUNT
+from steinsim._utils.textfile import at
 from steinsim.data.series import MAX_COUNT, Series
 from steinsim.errors import InputError, unknown
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.notation import Term, Value, parse_terms, whole_number
 from steinsim.processes.base import MAX_INDEX, Family
 from steinsim.processes.families import ROW_FAMILIES, usual_family
-from steinsim.processes.labels import usual_term
+from steinsim.processes.labels import numbers_of, usual_term
 from steinsim.processes.process import MAX_MEAN, MAX_N, checked_rho
 from steinsim.processes.time_varying import MAX_ROW_MEAN, Row, RowLaw, RowLaws, with_mean
 
@@ -80,7 +82,8 @@ class RowModel:
         odds = np.exp(np.minimum(linear, 100))
         return np.asarray(odds / (1 + odds) if self.family.is_bounded else odds)
 
-    def _sizes(self, series: Series) -> np.ndarray:
+    def sizes(self, series: Series) -> np.ndarray:
+        """Return each row's number of items or exposure, which is 1 where there is neither."""
         if self.family.is_bounded:
             if series.n is None and self.n is None:
                 raise InputError(f"{series.place(0)}: the model needs n, the number of items")
@@ -93,21 +96,21 @@ class RowModel:
         return np.ones(len(series.rows)) if series.exposure is None else series.exposure
 
     def items(self, series: Series) -> np.ndarray | None:
-        return self._sizes(series) if self.family.is_bounded else None
+        return self.sizes(series) if self.family.is_bounded else None
 
     def means(self, series: Series) -> np.ndarray:
         # Column by column, so that a row's mean has the same bits in a series of any length.
         columns = zip(self.coefficients, self.terms.columns(series).values(), strict=True)
         linear = np.asarray(sum(coefficient * column for coefficient, column in columns))
-        return np.asarray(self.unit_means(linear) * self._sizes(series))
+        return np.asarray(self.unit_means(linear) * self.sizes(series))
 
     def laws(self, series: Series) -> RowLaws:
         """Return the laws of the rows, or refuse a series that lacks what the model needs."""
         means = self.means(series)
         if (means > MAX_ROW_MEAN).any():
-            at = int((means > MAX_ROW_MEAN).argmax())
+            row = int((means > MAX_ROW_MEAN).argmax())
             raise InputError(
-                f"{series.place(at)}: the model expects {means[at]:.3g}, and the most is"
+                f"{series.place(row)}: the model expects {means[row]:.3g}, and the most is"
                 f" {MAX_ROW_MEAN:g}; check its exposure, covariates and trend"
             )
         return RowLaws(with_mean(self.law(means, self.items(series)), means), self.rho)
@@ -118,7 +121,7 @@ class RowModel:
         """Return the series' rows one by one, as the charts take them, going on from `last`."""
         law = self.laws(series).law
         items = [None] * len(series.rows) if law.n is None else law.n.tolist()
-        follows, leads = (previous >= 0).tolist(), self.terms.leads(series).tolist()
+        follows, leads = (previous != NO_COUNT).tolist(), self.terms.leads(series).tolist()
         return self.rows_from(zip(law.mean.tolist(), items, follows, leads, strict=True), lam, last)
 
     def rows_from(
@@ -165,35 +168,24 @@ def is_beyond_tables(label: object) -> bool:
     )
 
 
-def _numbers(term: Term, family: Family) -> dict[str, float]:
-    known = ["mu", "index", "rho", "serial", *(["n"] if family.is_bounded else [])]
-    numbers = {}
-    for key, value in term.keywords:
-        if key not in known:
-            raise unknown("parameter", key, known)
-        if isinstance(value, float):
-            numbers[key] = value
-        elif key != "serial":
-            raise InputError(f"{key} must be one number")
-    if numbers.get("rho") and str(dict(term.keywords).get("serial")) != "inarch":
-        raise InputError("thinning needs one mean of at most 2,000; add serial=inarch")
-    return numbers
-
-
 def row_model_of(label: str, has_exposure: bool, n: int | None = None) -> RowModel:
     """Return the regression without terms that a label describes.
 
     Its ranges are wider than those of a process. With an exposure, `mu` is for one unit of it.
     """
     term, others = usual_term(label), parse_terms(label)[1:]
-    try:
+    with at(label.strip()):
         if others or term.positional or term.name not in ROW_FAMILIES:
             raise InputError(
                 f"with an exposure, a column of n or a mean above {MAX_MEAN:,.0f}, the model is one"
                 f" of {', '.join(ROW_FAMILIES)}, with named parameters"
             )
         family = ROW_FAMILIES[term.name]
-        parameters, is_bounded = _numbers(term, family), family.is_bounded
+        is_bounded = family.is_bounded
+        known = ["mu", "index", "rho", "serial", *(["n"] if is_bounded else [])]
+        parameters = numbers_of(term, known)
+        if parameters.get("rho") and str(dict(term.keywords).get("serial")) != "inarch":
+            raise InputError("thinning needs one mean of at most 2,000; add serial=inarch")
         if is_bounded and has_exposure:
             raise InputError("bounded counts take their n, not an exposure")
         if is_bounded:
@@ -208,8 +200,6 @@ def row_model_of(label: str, has_exposure: bool, n: int | None = None) -> RowMod
         if not family.has_index and index != 1:
             raise InputError(f"{term.name} always has index 1")
         rho = checked_rho(parameters.get("rho", 0))
-    except InputError as error:
-        raise InputError(f"{label.strip()}: {error}") from None
     intercept = math.log(mean / (n - mean) if is_bounded and n else mean)
     dispersion = (index - 1) / (n - 1) if n and index > 1 else index - 1
     own_n = n if is_bounded else None

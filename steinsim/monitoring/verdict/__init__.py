@@ -48,9 +48,7 @@ def verdict(
         )
         return Verdict([], None, f"{refusal} {alarms}")
     expectation = model.expectation(series)
-    error = None
-    if baseline is not None:
-        error = FitError(model.expectation(baseline), expectation)
+    error = None if baseline is None else FitError(model.expectation(baseline), expectation)
     findings = search(series.counts, expectation, error)
     kinds = [kind for episode in findings.episodes for kind in episode.kinds]
     words = Wording(series, model, expectation).of(findings)

@@ -95,17 +95,21 @@ def _ladder(largest: float, smallest: float) -> list[float]:
     return sizes
 
 
-def mean_factors(rows: int, variation: float) -> list[float]:
-    """Return the factors on the mean or the odds that are tried, all above 1.
+def mean_changes(rows: int, variation: float) -> list[tuple[str, float]]:
+    """Return the changes of the mean that are tried, each with its factor on the mean or the odds.
 
     `variation` is one standard deviation of a count, on the scale of their logs.
     """
-    return [(1 + size * variation / 2) ** 2 for size in _ladder(10, 2 / math.sqrt(rows))]
+    factors = [(1 + size * variation / 2) ** 2 for size in _ladder(10, 2 / math.sqrt(rows))]
+    return [(MEAN_UP, factor) for factor in factors] + [
+        (MEAN_DOWN, 1 / factor) for factor in factors
+    ]
 
 
-def variance_factors(rows: int) -> list[float]:
-    """Return the factors on the variance that are tried, all above 1."""
-    return [math.exp(size) for size in _ladder(2.7, 4 / math.sqrt(rows))]
+def variance_changes(rows: int) -> list[tuple[str, float]]:
+    """Return the changes of the variance that are tried, each with its factor."""
+    factors = [math.exp(size) for size in _ladder(2.7, 4 / math.sqrt(rows))]
+    return [(OVER, factor) for factor in factors] + [(UNDER, 1 / factor) for factor in factors]
 
 
 def zero_shares(rows: int) -> list[float]:

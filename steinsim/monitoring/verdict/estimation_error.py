@@ -81,9 +81,8 @@ class FitError:
             weights = self._weights[stretch]
             pull = weights @ self._design[stretch]
             leverage = pull @ self._covariance @ pull / weights.sum()
-            return float(
-                1 / (1 + leverage) / max(variance * _variance_inflation(correlation, rows), 1)
-            )
+            inflation = max(variance * _variance_inflation(correlation, rows), 1)
+            return float(1 / (1 + leverage) / inflation)
         if kind in (OVER, UNDER):
             share = self._dispersion_share(kind, stretch)
         else:  # a wider law has more zeros too

@@ -68,27 +68,25 @@ def _threshold(rows: int, error: FitError | None) -> float:
     return _THRESHOLD_BASE + _THRESHOLD_SLOPE * math.log(math.log(rows + 5)) - relief
 
 
-def _sums(alternative: Alternative, found: list[Episode]) -> np.ndarray:
+def _sums(alternative: Alternative, episodes: list[Episode]) -> np.ndarray:
     """Of the log ratios before each row. Rows that are explained already support nothing."""
     ratios = alternative.ratios()
-    for episode in found:
+    for episode in episodes:
         is_neutral = episode.is_one_row or episode.kinds[0] == alternative.kind
         ratios[episode.stretch] = 0 if is_neutral else np.minimum(ratios[episode.stretch], 0)
     return np.append(0, np.cumsum(ratios))
 
 
-def _leads(alternative: Alternative, found: list[Episode]) -> Iterator[_Lead]:
+def _leads(alternative: Alternative, episodes: list[Episode]) -> Iterator[_Lead]:
     """Its best stretch that lasts to the end, and its best of all."""
-    sums = _sums(alternative, found)
+    sums = _sums(alternative, episodes)
     rows = len(sums) - 1
     best_stop = int((sums - np.minimum.accumulate(sums))[1:].argmax()) + 1
     for stop in {rows, best_stop}:
         start = stop - 1 - int(sums[stop - 1 :: -1].argmin())
         places = math.log(rows / (stop - start))
-        is_lasting = stop == rows
-        penalty = (
-            _LASTING_SLOPE * places if is_lasting else _PASSING_PENALTY + _PASSING_SLOPE * places
-        )
+        passing = _PASSING_PENALTY + _PASSING_SLOPE * places
+        penalty = _LASTING_SLOPE * places if stop == rows else passing
         yield _Lead(alternative, slice(start, stop), float(sums[stop] - sums[start]), penalty)
 
 
@@ -114,8 +112,8 @@ class _Support(NamedTuple):
     stops: np.ndarray  # from the row after it
 
 
-def _support(alternative: Alternative, found: list[Episode], anchor: int) -> _Support:
-    sums = _sums(alternative, found)
+def _support(alternative: Alternative, episodes: list[Episode], anchor: int) -> _Support:
+    sums = _sums(alternative, episodes)
     later = sums[anchor + 1 :].copy()
     later[:-1] -= math.log(len(later))  # to last is as likely beforehand as to end anywhere
     (before, starts), (after, stops) = _normalised(-sums[: anchor + 1]), _normalised(later)
@@ -135,19 +133,19 @@ def _interval(chances: np.ndarray) -> tuple[int, int]:
     return int(likeliest.min()), int(likeliest.max())
 
 
-def _episode(best: _Lead, share: float, rivals: list[_Lead], found: list[Episode]) -> Episode:
+def _episode(best: _Lead, share: float, rivals: list[_Lead], episodes: list[Episode]) -> Episode:
     """The kind and the rows of the change around a lead, averaged over sizes and times.
 
     `share` is what the error of the fit leaves of the lead's evidence; it widens the interval.
     """
-    gained = _sums(best.alternative, found)[best.stretch.start : best.stretch.stop + 1]
+    gained = _sums(best.alternative, episodes)[best.stretch.start : best.stretch.stop + 1]
     anchor = best.stretch.start + int((gained[1:] >= (gained[0] + gained[-1]) / 2).argmax())
     sizes: dict[str, dict[Alternative, None]] = {}
     for lead in sorted(rivals, key=_Lead.score, reverse=True):
         if lead.stretch.start <= anchor < lead.stretch.stop:
             sizes.setdefault(lead.alternative.kind, {})[lead.alternative] = None
     supports = {
-        kind: _over_sizes([_support(each, found, anchor) for each in [*some][:_SIZES_OF_A_KIND]])
+        kind: _over_sizes([_support(each, episodes, anchor) for each in [*some][:_SIZES_OF_A_KIND]])
         for kind, some in sizes.items()
     }
     kinds = sorted(supports, key=lambda kind: -supports[kind].log)
@@ -159,9 +157,9 @@ def _episode(best: _Lead, share: float, rivals: list[_Lead], found: list[Episode
     return Episode(kinds, slice(start, stop), earliest, latest, chance_passed)
 
 
-def _joined(found: list[Episode], new: Episode) -> list[Episode]:
+def _joined(episodes: list[Episode], new: Episode) -> list[Episode]:
     """A change that grows or fades is found in pieces, which touch."""
-    for at, old in enumerate(found):
+    for at, old in enumerate(episodes):
         first, second = sorted((old, new), key=lambda each: each.stretch.start)
         if old.kinds[0] == new.kinds[0] and second.stretch.start <= first.stretch.stop:
             last = max(old, new, key=lambda each: each.stretch.stop)
@@ -170,44 +168,43 @@ def _joined(found: list[Episode], new: Episode) -> list[Episode]:
                 stretch=slice(first.stretch.start, last.stretch.stop),
                 chance_passed=last.chance_passed,
             )
-            return [*found[:at], whole, *found[at + 1 :]]
-    return [*found, new]
+            return [*episodes[:at], whole, *episodes[at + 1 :]]
+    return [*episodes, new]
 
 
-def _shares_left(leads: list[_Lead], error: FitError | None, found: list[Episode]) -> np.ndarray:
+def _shares_left(leads: list[_Lead], error: FitError | None, episodes: list[Episode]) -> np.ndarray:
     if error is None:
         return np.ones(len(leads))
     shifts = [lead for lead in leads if lead.alternative.kind in (MEAN_UP, MEAN_DOWN)]
-    stretches = [max(shifts, key=_Lead.score).stretch, *(each.stretch for each in found)]
+    stretches = [max(shifts, key=_Lead.score).stretch, *(each.stretch for each in episodes)]
     noise = error.unmodelled_noise(stretches)
-    return np.array(
-        [error.share_left(lead.alternative.kind, lead.stretch, noise) for lead in leads]
-    )
+    shares = [error.share_left(lead.alternative.kind, lead.stretch, noise) for lead in leads]
+    return np.array(shares)
 
 
 def search(counts: np.ndarray, expectation: Expectation, error: FitError | None) -> Findings:
     alternatives = expectation.alternatives()
-    found: list[Episode] = []
+    episodes: list[Episode] = []
     for remaining in reversed(range(_MOST_SEARCHES)):
-        leads = [lead for each in alternatives for lead in _leads(each, found)]
+        leads = [lead for each in alternatives for lead in _leads(each, episodes)]
         leads = [lead for lead in leads if _is_credible(lead, counts, expectation)]
-        shares = _shares_left(leads, error, found)
+        shares = _shares_left(leads, error, episodes)
         scores = np.array([*map(_Lead.score, leads, shares)])
         threshold = _threshold(len(counts), error)
-        if not all(each.is_one_row for each in found):
+        if not all(each.is_one_row for each in episodes):
             threshold += _FURTHER_MARGIN
         if scores.max() <= threshold:
             break
         least = min(threshold, scores.max() - _NEARLY_AS_SCORED)
         rivals = [lead for lead, score in zip(leads, scores, strict=True) if score > least]
-        new = _episode(leads[scores.argmax()], shares[scores.argmax()], rivals, found)
+        new = _episode(leads[scores.argmax()], shares[scores.argmax()], rivals, episodes)
         if new.is_one_row:  # one count has no dispersion
             is_high = expectation.residuals[new.stretch.start] > 0
             new = new._replace(kinds=[MEAN_UP if is_high else MEAN_DOWN])
             if remaining:  # it may have cut a longer change short, so those are looked for again
-                found = [each for each in found if each.is_one_row]
-        found = _joined(found, new)
-        if found[0].stretch == slice(0, len(counts)):
+                episodes = [each for each in episodes if each.is_one_row]
+        episodes = _joined(episodes, new)
+        if episodes[0].stretch == slice(0, len(counts)):
             break
-    may_be_fit_error = not found and max(map(_Lead.score, leads)) > _threshold(len(counts), None)
-    return Findings(sorted(found, key=lambda each: each.is_one_row), may_be_fit_error)
+    may_be_fit_error = not episodes and max(map(_Lead.score, leads)) > _threshold(len(counts), None)
+    return Findings(sorted(episodes, key=lambda each: each.is_one_row), may_be_fit_error)

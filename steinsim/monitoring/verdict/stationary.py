@@ -11,16 +11,12 @@ import numpy as np
 
 from steinsim.data.series import Series
 from steinsim.monitoring.verdict.alternatives import (
-    MEAN_DOWN,
-    MEAN_UP,
-    OVER,
-    UNDER,
     WILD_CHANCE,
     ZEROS,
     Alternative,
-    mean_factors,
+    mean_changes,
     scaled,
-    variance_factors,
+    variance_changes,
     with_zeros,
     zero_shares,
 )
@@ -28,7 +24,6 @@ from steinsim.processes import distributions
 from steinsim.processes.markov import stationary_pmf
 from steinsim.processes.moments import autocorrelation, variance
 from steinsim.processes.process import Process
-from steinsim.processes.serial.inar import Additive
 
 _MOST_BINS = 100
 _LEAST_CHANCE = 1e-100
@@ -57,14 +52,14 @@ def _tilted(logs: np.ndarray, values: np.ndarray, targets: np.ndarray) -> np.nda
         logs = logs - logs.max(axis=-1, keepdims=True)
         weights = np.exp(logs)
         totals = weights.sum(axis=-1, keepdims=True)
-        found = logs - np.log(totals)
+        normalised = logs - np.log(totals)
         means, variances = _moments(weights / totals, values)
         sds = np.sqrt(variances)
         if (np.abs(targets - means) < 1e-4 * sds).all():
             break
         longest = 1.5 / np.maximum(sds, 1)
         logs = logs + np.clip((targets - means) / variances, -longest, longest)[..., None] * values
-    return np.asarray(found)
+    return np.asarray(normalised)
 
 
 class TableExpectation:
@@ -121,7 +116,7 @@ class TableExpectation:
         """The laws where nothing new comes. Under thinning, the survivors are still counted."""
         laws = np.zeros(self._laws.shape)
         laws[:, 0] = 1
-        if len(self._lasts) and isinstance(serial := self._model.serial_law, Additive):
+        if len(self._lasts) and (serial := self._model.serial_law).is_additive:
             laws[1:] = serial.survivors(self._model, self._lasts, len(laws[0]))
         return laws
 
@@ -151,15 +146,10 @@ class TableExpectation:
         # Of a shift, the last count already carries a share ρ.
         fresh = np.append(1, np.full(len(self._lasts), 1 - autocorrelation(model)))
         changes = [
-            (kind, 1.0, (scaled(model.mu, factor**sign, model.n) - model.mu) * fresh)
-            for kind, sign in ((MEAN_UP, 1), (MEAN_DOWN, -1))
-            for factor in mean_factors(rows, variation)
+            (kind, 1.0, (scaled(model.mu, factor, model.n) - model.mu) * fresh)
+            for kind, factor in mean_changes(rows, variation)
         ]
-        changes += [
-            (kind, factor**-sign, 0 * fresh)
-            for kind, sign in ((OVER, 1), (UNDER, -1))
-            for factor in variance_factors(rows)
-        ]
+        changes += [(kind, 1 / factor, 0 * fresh) for kind, factor in variance_changes(rows)]
         kinds, powers, shifts = map(list, zip(*changes, strict=True))
         tables = self._ratio_tables(powers, shifts)
         return [

@@ -109,9 +109,8 @@ class Wording:
         if episode.stretch.stop == len(self.series.rows):
             return "there is no sign that this has passed"
         passed = "has passed" if episode.chance_passed > _SURELY_PASSED else "may have passed"
-        return (
-            f"this {passed}, and lasted until about {self.series.place(episode.stretch.stop - 1)}"
-        )
+        end = self.series.place(episode.stretch.stop - 1)
+        return f"this {passed}, and lasted until about {end}"
 
     def _one_row(self, episode: Episode) -> str:
         at = episode.stretch.start

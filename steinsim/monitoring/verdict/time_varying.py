@@ -5,19 +5,16 @@ from statistics import NormalDist
 
 import numpy as np
 
+from steinsim.processes.base import NO_COUNT
 from steinsim.data.series import Series
 from steinsim.fitting.regression.model import RowModel
 from steinsim.monitoring.verdict.alternatives import (
-    MEAN_DOWN,
-    MEAN_UP,
-    OVER,
-    UNDER,
     WILD_CHANCE,
     ZEROS,
     Alternative,
-    mean_factors,
+    mean_changes,
     scaled,
-    variance_factors,
+    variance_changes,
     with_zeros,
     zero_shares,
 )
@@ -75,7 +72,7 @@ class RowExpectation:
         # A wild count says little of the next, and must not make that one look wild too.
         previous = series.previous()
         is_wild = _tamed(series.counts, self._laws.given(previous)) != series.counts
-        self._previous = np.where(np.roll(is_wild, 1), -1, previous)
+        self._previous = np.where(np.roll(is_wild, 1), NO_COUNT, previous)
         self._law = self._laws.given(self._previous)
         self._counts = _tamed(series.counts, self._law)
         self._logs = self._law.logpmf(self._counts)
@@ -106,17 +103,10 @@ class RowExpectation:
     def alternatives(self) -> list[Alternative]:
         law, rows = self._laws.law, len(self._counts)
         variation = float(np.mean(law.link_slope**2 / law.variance)) ** -0.5
-        found = [
-            Alternative(kind, partial(self._at_mean, factor**sign))
-            for kind, sign in ((MEAN_UP, 1), (MEAN_DOWN, -1))
-            for factor in mean_factors(rows, variation)
-        ]
-        found += [
-            Alternative(kind, partial(self._at_variance, factor**sign))
-            for kind, sign in ((OVER, 1), (UNDER, -1))
-            for factor in variance_factors(rows)
-        ]
-        return found + [
+        means, variances = mean_changes(rows, variation), variance_changes(rows)
+        changes = [Alternative(kind, partial(self._at_mean, by)) for kind, by in means]
+        changes += [Alternative(kind, partial(self._at_variance, by)) for kind, by in variances]
+        return changes + [
             Alternative(ZEROS, partial(self._with_zeros, share, keeps_mean))
             for keeps_mean in (True, False)
             for share in zero_shares(rows)

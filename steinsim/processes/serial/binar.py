@@ -1,6 +1,7 @@
 """BinAR(1): of n items, a counted one stays with chance α, and an uncounted one joins with β."""
 
 import numpy as np
+import scipy
 
 from steinsim.errors import InputError
 from steinsim.processes import distributions
@@ -44,15 +45,12 @@ class Binar(SerialLaw):
         return rows
 
     def rare_steps(self, process: Process, last: int, counts: np.ndarray) -> np.ndarray:
-        from scipy.special import logsumexp
-
         if last > _items(process):
             return np.full(len(counts), -np.inf)
         staying, joining = self._staying_and_joining(process, last)
         kept = np.arange(min(last, counts.max()) + 1)
-        return np.asarray(
-            logsumexp(staying.logpmf(kept) + joining.logpmf(counts[:, None] - kept), 1)
-        )
+        logs = staying.logpmf(kept) + joining.logpmf(counts[:, None] - kept)
+        return np.asarray(scipy.special.logsumexp(logs, 1))
 
 
 def _index_from(process: Process, highest: float) -> Range | None:

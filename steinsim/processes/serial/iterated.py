@@ -4,6 +4,7 @@ Each counted unit leaves, with probability πρ, a geometric number of units fro
 """
 
 import numpy as np
+import scipy
 
 from steinsim.processes.process import Process
 from steinsim.processes.serial.inar import Additive, AddUnit
@@ -17,15 +18,13 @@ class IteratedInar(Additive):
         return process.independent(process.mu * left, 1 + (process.index - 1) * left)
 
     def unit_adder(self, process: Process, size: int) -> AddUnit:
-        from scipy.linalg.blas import dtbsv
-
         pi = 1 / self.arrivals(process).index
         survival = pi * process.rho
         geometric = np.asfortranarray([np.ones(size), np.full(size, pi - 1)])
 
         def add_unit(before: np.ndarray) -> np.ndarray:
             # Convolving with a geometric law is solving a bidiagonal system.
-            grown = pi * dtbsv(1, geometric, before, lower=1)
+            grown = pi * scipy.linalg.blas.dtbsv(1, geometric, before, lower=1)
             row = (1 - survival) * before
             row[1:] += survival * grown[:-1]
             return row
@@ -33,12 +32,10 @@ class IteratedInar(Additive):
         return add_unit
 
     def rare_steps(self, process: Process, last: int, counts: np.ndarray) -> np.ndarray:
-        from scipy import special, stats
-
         pi = 1 / self.arrivals(process).index
         kept = np.arange(min(last, counts.max()) + 1)
         # What the kept units grow by, and the arrivals, make one negative binomial count.
         nu = kept + process.mu / (process.index - 1)
-        added = stats.nbinom.logpmf(counts[:, None] - kept, nu, pi)
-        staying = stats.binom.logpmf(kept, last, pi * process.rho)
-        return np.asarray(special.logsumexp(staying + added, 1))
+        added = scipy.stats.nbinom.logpmf(counts[:, None] - kept, nu, pi)
+        staying = scipy.stats.binom.logpmf(kept, last, pi * process.rho)
+        return np.asarray(scipy.special.logsumexp(staying + added, 1))
