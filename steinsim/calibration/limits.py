@@ -81,7 +81,7 @@ def single_limit(problem: DesignProblem, scheme: Scheme) -> ChartLimit:
         return InputError(
             f"no limit gives {scheme_label(scheme)} an in-control ARL of {arl0:g} for "
             f"{problem.model.label}: {closest}",
-"choose another target or chart",
+            "choose another target or chart",
         )
 
     arl0 = problem.arl0
@@ -127,7 +127,7 @@ def attained(cell: Cell, seed: int, replications: int, expected: float) -> tuple
             f"{scheme_label(cell.scheme)} has no stable in-control ARL for {cell.model.label}: "
             f"{summary['censored'][0]:,} of {replications:,} runs outlast {cap:,} observations, "
             "with hardly any late signal",
-"choose narrower limits or a larger lam",
+            "choose narrower limits or a larger lam",
         )
     return arl, se
 

@@ -19,8 +19,8 @@ def check_lam(chart: Chart, lam: float) -> None:
     """Refuse a λ at which the chart is undefined."""
     if lam > chart.kind.most_lam:
         raise InputError(
-            f"{chart} is undefined at a zero count when lam is 1; use lam of at most"
-            f" {chart.kind.most_lam}"
+            f"{chart} is undefined at a zero count when lam is 1",
+            f"use lam of at most {chart.kind.most_lam}",
         )
 
 

@@ -36,8 +36,8 @@ def _terms(
     if not (np.abs(values) < 1e100).all():
         at = np.argmin(np.abs(values) < 1e100)
         raise InputError(
-            f"the weight of {chart} is {values[at]:g} at x = {arguments[at]}; "
-            "it must be finite and below 1e100 in size"
+            f"the weight of {chart} is {values[at]:g} at x = {arguments[at]}",
+            "it must be finite and below 1e100 in size",
         )
     here, after = values.reshape(2, -1)
     return np.stack([counts * here, factor * after, counts, factor], axis=1)
@@ -57,13 +57,14 @@ def _scaled_means(chart: Chart, model: Process) -> tuple[tuple[float, ...], floa
     if np.ptp(weights) <= 1e-14 * np.abs(weights).max():
         raise InputError(
             f"{chart} is trivial for {model.label}: its weight is the same at every count from 1 "
-            "that the model can take, so it tests nothing but the mean; choose another weight"
+            "that the model can take, so it tests nothing but the mean",
+            "choose another weight",
         )
     a, b, _, d = (math.fsum(column) for column in (terms.T * pmf).tolist())
     if abs(b) <= max(1e-9 * float((np.abs(terms[:, 1]) * pmf).sum()), 1e-200):
         raise InputError(
-            f"{chart} is undefined for {model.label}: its in-control B is 0; add a constant to the"
-            " weight"
+            f"{chart} is undefined for {model.label}: its in-control B is 0",
+            "add a constant to the weight",
         )
     scale = 2.0 ** -round(math.log2(abs(b)))
     return (a * scale, b * scale, model.mu, 1.0 if has_constant_factor(model) else d), scale
@@ -133,8 +134,8 @@ def row_means(chart: Chart, law: RowLaw) -> tuple[float, ...]:
     mean = law.mean_of(lambda counts: _terms(chart, law, law.n, counts, law.factor(counts))[:, 0])
     if law.n == 1 or not abs(mean) > 1e-200:
         raise InputError(
-            f"{chart} is undefined for the law of the first row: its weight tests nothing there;"
-            " choose another chart"
+            f"{chart} is undefined for the law of the first row: its weight tests nothing there",
+            "choose another chart",
         )
     return mean, mean, float(law.mean), float(law.mean)
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.processes.base import NO_COUNT
 from steinsim.data.series import Series
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.markov import build_chain, stationary_pmf
 from steinsim.processes.process import Process
 from steinsim.processes.tails import marginal_law, transition_logpmf

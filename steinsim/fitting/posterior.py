@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.processes.base import NO_COUNT
 from steinsim.calibration.guarantee import PosteriorSample
 from steinsim.data.series import Series
 from steinsim.errors import InputError
@@ -15,6 +14,7 @@ from steinsim.fitting.candidates import FittedCandidate, Model, akaike_weights, 
 from steinsim.fitting.likelihood import Likelihood
 from steinsim.fitting.regression.fit import dispersion_range
 from steinsim.fitting.regression.model import RowModel
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.distributions import SupportTooLong
 from steinsim.processes.markov import check_parameters, check_process, stationary_pmf
 from steinsim.processes.process import MAX_RHO, Process

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from steinsim.processes.base import NO_COUNT
 from steinsim.data.series import Series
 from steinsim.fitting.candidates import FittedCandidate
 from steinsim.fitting.outliers import chart_baseline
@@ -14,6 +13,7 @@ from steinsim.fitting.regression.design_matrix import Terms, cycles_of
 from steinsim.fitting.regression.fit import Regression, blank_models, check_terms, regressions
 from steinsim.fitting.regression.model import RowModel
 from steinsim.notation import Term, finite_or_none, parse_terms
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.time_varying import RowLaw, with_mean
 from steinsim.results import CountsSummary, Fit, FittedModel
 

@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from steinsim.processes.base import NO_COUNT
 from steinsim._utils.progress import Advance
 from steinsim.calibration.guarantee import PosteriorSample
 from steinsim.charts.base import Recursion
-from steinsim.charts.chart import Chart, Scheme, checked_lam, checked_limits
+from steinsim.charts.chart import Scheme, checked_lam, checked_limits
 from steinsim.charts.labels import PAPER_CHARTS, is_joint, parse_scheme
 from steinsim.charts.ties import Lattice
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import FittedCandidate
 from steinsim.fitting.regression.design_matrix import Terms
-from steinsim.processes.base import Family
+from steinsim.processes.base import NO_COUNT, Family
 from steinsim.processes.process import Process
 from steinsim.processes.time_varying import Row
 from steinsim.results import DelayCost, EarlyAlarms, Fit, JointArl0, RealArl0

@@ -88,7 +88,7 @@ class MovingModel(InControlModel):
         self.history: list[Row] = []
 
     @cached_property
-    def process(self) -> Process:
+    def process(self) -> Process:  # type: ignore[override]  # it is known after the first row
         return nearest_process(self.history[0].law)
 
     def limits(self, settings: Settings) -> DynamicLimits:

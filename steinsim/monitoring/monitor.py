@@ -100,7 +100,7 @@ def _by_chart(
     def fixed(lines: np.ndarray) -> np.ndarray:
         return lines[:, 0] if limits.is_constant else np.full(len(lines), np.nan)
 
-    has_alarm, first = watched.alarms.any(axis=1), watched.alarms.argmax(axis=1)
+    has_alarm, first = np.asarray(watched.alarms.any(axis=1)), watched.alarms.argmax(axis=1)
     is_high = watched.statistics > watched.centre
     suggests = [
         meaning(chart, model.process, is_high[at, first[at]]) if has_alarm[at] else ""

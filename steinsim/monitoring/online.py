@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.processes.base import NO_COUNT
 from steinsim._utils import registry
 from steinsim._utils.registry import Code
 from steinsim._utils.textfile import at, read_text, write_text
@@ -27,6 +26,7 @@ from steinsim.monitoring.result import plain_numbers
 from steinsim.monitoring.stepping import RunningCharts
 from steinsim.notation import as_list, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.base import NO_COUNT
 from steinsim.results import Fit, JointArl0, Update
 from steinsim.runlength.scenario import DEFAULT_SEED
 

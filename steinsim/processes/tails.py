@@ -65,13 +65,13 @@ class ByTable(Law):
             raise InputError(
                 f"{self.label} cannot give the count {gap}, and a Stein chart needs a law that can"
                 " give every count from 0 to its largest",
-"use another chart",
+                "use another chart",
             )
         if self._ends and counts.max() > self._known[-1]:
             raise InputError(
                 f"{self.label} cannot give a count above {self._known[-1]}, where its Stein charts"
                 " are undefined",
-"use a process within that range, or another chart",
+                "use a process within that range, or another chart",
             )
         return self._continued(counts) / self.mean
 

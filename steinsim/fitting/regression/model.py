@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.processes.base import NO_COUNT
 from steinsim._utils.textfile import at
 from steinsim.data.series import MAX_COUNT, Series
-from steinsim.errors import InputError, unknown
+from steinsim.errors import InputError
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.notation import Term, Value, parse_terms, whole_number
-from steinsim.processes.base import MAX_INDEX, Family
+from steinsim.processes.base import MAX_INDEX, NO_COUNT, Family
 from steinsim.processes.families import ROW_FAMILIES, usual_family
 from steinsim.processes.labels import numbers_of, usual_term
 from steinsim.processes.process import MAX_MEAN, MAX_N, checked_rho

@@ -5,7 +5,6 @@ from statistics import NormalDist
 
 import numpy as np
 
-from steinsim.processes.base import NO_COUNT
 from steinsim.data.series import Series
 from steinsim.fitting.regression.model import RowModel
 from steinsim.monitoring.verdict.alternatives import (
@@ -18,6 +17,7 @@ from steinsim.monitoring.verdict.alternatives import (
     with_zeros,
     zero_shares,
 )
+from steinsim.processes.base import NO_COUNT
 from steinsim.processes.time_varying import BetaBinomial, Binomial, FixedIndex, RowLaw, with_mean
 
 _WILD_SDS = -NormalDist().inv_cdf(WILD_CHANCE)

@@ -4,17 +4,7 @@ from importlib import import_module
 
 from steinsim.processes.base import Family
 
-_NAMES = (
-    "poi",
-    "nb",
-    "bin",
-    "zip",
-    "good",
-    "bb",
-    "zib",
-    "zinb",
-    "cmp",
-)
+_NAMES = ("poi", "nb", "bin", "zip", "good", "bb", "zib", "zinb", "cmp")
 FAMILIES: dict[str, Family] = {name: import_module(f"{__name__}.{name}").FAMILY for name in _NAMES}
 ROW_FAMILIES = {name: family for name, family in FAMILIES.items() if family.row_law}
 
