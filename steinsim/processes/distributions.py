@@ -17,6 +17,7 @@ class SupportTooLong(Exception):
 
 
 def from_logs(logs: np.ndarray) -> np.ndarray:
+    """Return weights that add up to 1, from the logs of any multiple of them."""
     weights = np.exp(logs - logs.max())
     return weights / weights.sum()
 
