@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from steinsim.charts.labels import stored_scheme
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.outliers import BaselineChart
@@ -63,8 +64,8 @@ def checked_result(result: Any) -> Result:
         raise InputError("give the Dataset that monitor returns")
     if "lcl_by_row" in result:
         return result
-    is_on_counts = np.char.startswith(result.chart.values.astype(str), "shewhart")
-    is_on_counts |= np.char.startswith(result.chart.values.astype(str), "ewma")
+    charts = [stored_scheme(label)[0] for label in result.chart.values.tolist()]
+    is_on_counts = np.array([chart.is_on_counts for chart in charts])
     result = result.assign(is_on_counts=("chart", is_on_counts))
     lcl = result.lcl.where(~(result.is_on_counts & (result.lcl < 0) & np.isfinite(result.lcl)), 0)
     lines = {"lcl_by_row": lcl, "ucl_by_row": result.ucl, "centre_by_row": result.centre}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from steinsim.charts.labels import stored_scheme
 from steinsim.display.figures.spec import Band, HoverData, Line, Panel, Points, TextLabel
 from steinsim.display.figures.style import GREY, Dash, Shape
 from steinsim.display.tables.model import printable
@@ -144,7 +145,8 @@ def _blank(title: str, y_label: str, is_large: bool) -> Panel:
 
 def _is_shewhart(chart: xr.Dataset) -> bool:
     """Whether its statistic is the count itself."""
-    return bool(chart.is_on_counts) and chart.chart.item().partition("(")[0] == "shewhart"
+    (parsed,) = stored_scheme(chart.chart.item())
+    return bool(chart.is_on_counts) and not parsed.uses_lam
 
 
 def _baseline_marks(charted: xr.Dataset, baseline: _Rows) -> tuple[list[Line], list[Points]]:
