@@ -25,7 +25,7 @@ def _lattice_alarms(
     lattice: Lattice, parts: np.ndarray, counts: np.ndarray, previous: np.ndarray
 ) -> np.ndarray:
     """Moves `parts` along. The compiled step does the same arithmetic."""
-    rule = lattice.recursion(0.0)
+    rule = lattice.recursion(0.0)._replace(start=tuple(parts))
     if len(counts) > _MOST_UNCOMPILED:
         sides, parts[:] = trace(rule, parts, counts, previous)
     else:
