@@ -37,6 +37,7 @@ def lengths(*cell, **options):
     return steinsim.run_lengths(*cell, **options).run_length.values.tolist()
 
 
+@pytest.mark.slow
 def test_the_in_control_arl_is_that_of_spc(tewma):
     found = steinsim.arl(*CELL, replications=4000)
     assert abs(found["arl"] - 501.97) < 4 * found["se"]
@@ -86,6 +87,7 @@ def statistics(watch, counts, **row):
 
 
 @pytest.mark.parametrize("row", [{}, {"exposure": 1.0}])
+@pytest.mark.slow
 def test_a_monitor_goes_on_after_a_load(tewma, tmp_path, row):
     exposure = {"exposure": [1.0] * len(COUNTS)} if row else {}
     whole = steinsim.monitor(COUNTS, CELL[0], chart="tewma", limit=23.5, **exposure)
