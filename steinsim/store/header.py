@@ -7,7 +7,7 @@ from typing import Any
 from steinsim.errors import InputError, StoreError
 from steinsim.release import VERSION
 from steinsim.store.io import lock
-from steinsim.store.io.arrays import read_attributes, write_group
+from steinsim.store.io.arrays import read_attributes, write_groups
 from steinsim.store.io.location import Location
 from steinsim.store.layout.axes import GRID_NAME
 from steinsim.store.layout.manifest import Provenance
@@ -44,7 +44,7 @@ class Header:
         return {"creator": "steinsim", **asdict(self)}
 
     def write(self, location: Location) -> None:
-        write_group(location.durable(), "", self.attributes())
+        write_groups(location.durable(), [""], self.attributes())
 
 
 def read_header(location: Location) -> Header | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.store.io.arrays import ChunkedArray, write_chunks, write_group
+from steinsim.store.io.arrays import ChunkedArray, write_chunks, write_groups
 from steinsim.store.io.location import Location
 from steinsim.store.layout.axes import AXES
 from steinsim.store.layout.manifest import ChunkKey, Manifest
@@ -60,7 +60,7 @@ class PlainArrays:
         labelled = self.write_labels()
         for name in set(self.location.names(self.name)) & {*AXES, *DESIGN_VARIABLES} - labelled:
             self.location.delete_folder(f"{self.name}/{name}")
-        write_group(self.location, self.name, attributes)
+        write_groups(self.location, [self.name], attributes)
 
     def write_labels(self) -> set[str]:
         """Write the coordinates and the designs, and give their names."""

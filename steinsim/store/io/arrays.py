@@ -46,9 +46,11 @@ def _metadata(create: Callable[..., object], **options: Any) -> bytes:
     return bytes(files[METADATA].to_bytes())
 
 
-def write_group(location: Location, folder: str, attributes: dict[str, Any]) -> None:
-    """Make a group, or replace its attributes in one step."""
-    location.write(f"{folder}/{METADATA}", _metadata(zarr.create_group, attributes=attributes))
+def write_groups(location: Location, folders: Sequence[str], attributes: dict[str, Any]) -> None:
+    """Make groups with the same attributes in turn, or replace each one's in one step."""
+    metadata = _metadata(zarr.create_group, attributes=attributes)
+    for folder in folders:
+        location.write(f"{folder}/{METADATA}", metadata)
 
 
 def _stored_metadata(location: Location, folder: str) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from steinsim.errors import StoreError
 from steinsim.runlength.tallies import tally
-from steinsim.store.io.arrays import METADATA, ChunkedArray, read_attributes, write_group
+from steinsim.store.io.arrays import METADATA, ChunkedArray, read_attributes, write_groups
 from steinsim.store.io.location import Location
 from steinsim.store.layout.manifest import ChunkKey, Manifest
 from steinsim.store.ledgers.stamps import NO_CELL, stamps
@@ -89,9 +89,8 @@ class Ledger:
 
     def save_manifest(self) -> None:
         self.array.write_metadata()
-        attributes = {"manifest": self.manifest.to_json()}
-        for folder in _MANIFESTS:
-            write_group(self.location.durable(), f"{self.name}/{folder}", attributes)
+        folders = [f"{self.name}/{folder}" for folder in _MANIFESTS]
+        write_groups(self.location.durable(), folders, {"manifest": self.manifest.to_json()})
 
     def is_retired(self) -> bool:
         """Whether a writer has moved the tallies elsewhere."""
