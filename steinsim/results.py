@@ -209,6 +209,14 @@ class CountsSummary(TypedDict):
     zeros_expected: float
 
 
+class HeldBack(TypedDict):
+    """The incomplete last rows that `hold_back` kept from being judged or fitted."""
+
+    rows: list[int]
+    labels: list[str | None]
+    counts: list[int | None]  # None where there is no valid count yet
+
+
 class Fit(FittedModel):
     """From `fit`."""
 
@@ -219,6 +227,7 @@ class Fit(FittedModel):
     special_causes: NotRequired[list[int]]
     regression: NotRequired[dict[str, Any]]  # where rows have laws of their own: all of the model
     group: NotRequired[str]
+    held_back: NotRequired[HeldBack]
 
 
 class FittedGroups(TypedDict):

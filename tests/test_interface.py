@@ -82,7 +82,7 @@ def test_the_types_of_fits_and_monitors():
     table = pd.DataFrame({"ward": "A", "count": [2, 1, 3, 2, 2, 4, 1, 2, 3, 2]})
     one, several, _ = typing.get_overloads(steinsim.fit)
     by_ward = steinsim.fit(table, by="ward", trend=True)
-    assert_typed(one, steinsim.fit(table["count"].tolist()), *by_ward["groups"])
+    assert_typed(one, steinsim.fit(table["count"].tolist(), hold_back=1), *by_ward["groups"])
     assert_typed(several, by_ward)
     watched = steinsim.monitor(table, "poi(mu=2)", chart="shewhart", by="ward")
     assert set(watched) == results.MonitoredGroups.__required_keys__

@@ -56,7 +56,7 @@ def _rows_option(help: str) -> Any:
 
 
 File = Annotated[
-    str, Argument(help="A CSV, TSV, text, xlsx, xls or ods file, or - for standard input.")
+    str, Argument(help="A CSV, TSV, text, xlsx, xls, ods or Parquet file, or - for standard input.")
 ]
 Season = Annotated[
     list[str] | None,
@@ -161,7 +161,7 @@ def monitor(
     arguments = arguments_of(context, "file", "plot", "fail_on_alarm")
     with progress_if_long("monitor") as advance:
         result: Any = steinsim.monitor(file, **arguments, on_progress=advance)
-    fields = result if reading["by"] else result.attrs
+    fields = result if isinstance(result, dict) else result.attrs
     groups = fields.get("groups", {})
     _warn(fields["warnings"], {name: group.warnings for name, group in groups.items()})
     if plot is not None:

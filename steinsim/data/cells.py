@@ -85,6 +85,7 @@ def listed(items: list[str], most: int = 10) -> str:
 
 
 COUNT_NAMES = ("count", "counts")
+TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average):?|(source|quelle):.*")
 TIME_NAMES = re.compile(
     r"\b(date|datum|fecha|time|timestamp|day|week|month|quarter|year|jahr|period|hour|t|id|no|nr|index|row|sample|label)\b"
 )

@@ -23,7 +23,7 @@ from steinsim.data.time.date_column import Times, read_times, times_at
 from steinsim.data.time.frequency import is_in_order
 from steinsim.errors import InputError
 
-_NEED_A_TABLE = ("column", "label", "sheet", "encoding", "by", "where")
+_NEED_A_TABLE = ("column", "label", "sheet", "encoding", "by", "where", "wide")
 
 
 def _array(data: Any) -> np.ndarray:
@@ -117,7 +117,7 @@ def array_observations(data: Any, options: ReadOptions) -> Observations:
     if not 0 < len(values) <= MAX_ROWS:
         raise InputError(f"a series has 1 to {MAX_ROWS:,} counts, not {len(values):,}")
     for name in _NEED_A_TABLE:
-        if several(options.get(name)):
+        if options.get(name) is not False and several(options.get(name)):
             raise InputError(
                 f"{name} is for a file or a DataFrame, and these counts are one series"
             )

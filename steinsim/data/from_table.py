@@ -1,13 +1,15 @@
 """From a table to observations: pick the rows, name their groups and give each column its role."""
 
-import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from steinsim._utils.textfile import at
 from steinsim.data.cells import (
+    TOTAL,
     UNSAVED_FORMULA,
     cell_text,
     listed,
@@ -25,10 +27,17 @@ from steinsim.data.observations import (
     faultless,
 )
 from steinsim.data.options import ReadOptions, several, varying_n, where_conditions
+from steinsim.data.series import MAX_ROWS
 from steinsim.data.tabular.columns import Columns, exposure_notes, grouping_notes, is_line_list
 from steinsim.data.tabular.table import InputTable, lacks_a_date
 from steinsim.data.tabular.time_columns import Timeline, find_timeline, in_time_order
-from steinsim.data.time.date_column import Times
+from steinsim.data.tabular.wide import (
+    dates_across,
+    group_columns,
+    naming_columns,
+    without_total_rows,
+)
+from steinsim.data.time.date_column import Times, date_headings
 from steinsim.errors import InputError
 
 _BLANK = "(blank)"
@@ -62,6 +71,33 @@ def _picked_rows(table: InputTable, conditions: list[tuple[str, object]]) -> Inp
     if not keep.any():
         raise InputError("no row meets all the conditions of where at once")
     return table.part(keep)
+
+
+class Marks(NamedTuple):
+    """The rows that `exclude` names by COLUMN=VALUE."""
+
+    columns: list[int]
+    is_marked: np.ndarray  # for all rows of the table
+
+    def of(self, table: InputTable) -> np.ndarray | None:
+        return self.is_marked[table.positions] if self.columns else None
+
+
+def split_exclusions(table: InputTable, exclude: Any) -> tuple[Marks, list[Any]]:
+    """Return the rows that `exclude` marks, and its other items. A label may hold a "=" too."""
+    marks, points = Marks([], np.zeros(len(table.positions), bool)), []
+    every_column = range(len(table.names))
+    for item in several(exclude):
+        is_a_condition = isinstance(item, str) and "=" in item[1:]
+        if not is_a_condition or any(item in table.cells(col) for col in every_column):
+            points.append(item)
+            continue
+        ((column, value),) = where_conditions(item)
+        with at("exclude"):
+            marks.columns.append(table.find(column))
+            _check_formulas(table, marks.columns)
+            marks.is_marked[_picked_rows(table, [(column, value)]).positions] = True
+    return marks, points
 
 
 def _covered_rows(
@@ -104,14 +140,13 @@ def _group_names(table: InputTable, by: list[int], notes: list[str]) -> np.ndarr
     return names
 
 
-_TOTAL = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average):?|(source|quelle):.*")
 _ROWS = "rows"  # as the column of the counts: count the rows themselves
 
 
 class _Roles(NamedTuple):
     """The positions of the columns that the options name."""
 
-    counts: int | None
+    counts: list[int]
     label: int | None
     exposure: int | None
     n: int | None
@@ -124,7 +159,7 @@ class _Roles(NamedTuple):
 
 
 def _asks_for_rows(table: InputTable, options: ReadOptions) -> bool:
-    is_asked = normalised(str(options.get("column"))) == _ROWS
+    is_asked = {normalised(str(column)) for column in several(options.get("column"))} == {_ROWS}
     return is_asked and bool(options.get("per")) and _ROWS not in map(normalised, table.names)
 
 
@@ -132,36 +167,39 @@ def _roles(table: InputTable, options: ReadOptions) -> _Roles:
     def find(column: object) -> int | None:
         return None if column is None else table.find(column)
 
+    def find_all(columns: object) -> list[int]:
+        return [*dict.fromkeys(map(table.find, several(columns)))]
+
     if isinstance(options.get("covariate"), Mapping):
         raise InputError("the covariates of a table are columns of it; give their names")
     roles = _Roles(
-        None if _asks_for_rows(table, options) else find(options.get("column")),
+        [] if _asks_for_rows(table, options) else find_all(options.get("column")),
         find(options.get("label")),
         find(options.get("exposure")),
         find(varying_n(options.get("n"))),
-        [*dict.fromkeys(map(table.find, several(options.get("covariate"))))],
-        [*dict.fromkeys(map(table.find, several(options.get("by"))))],
+        find_all(options.get("covariate")),
+        find_all(options.get("by")),
         [table.find(column) for column, _ in where_conditions(options.get("where"))],
     )
-    if roles.counts is not None and roles.counts in (*roles.measured(), *roles.by):
+    for col in {*roles.counts} & {*roles.measured(), *roles.by}:
         raise InputError(
-            f"column {table.describe(roles.counts)} holds the counts, and cannot have a second job"
+            f"column {table.describe(col)} holds the counts, and cannot have a second job"
         )
     return roles
 
 
 def _check_last_row(
-    table: InputTable, roles: _Roles, counts: int | None, labels: int | None
+    table: InputTable, roles: _Roles, counts: list[int], labels: int | None
 ) -> None:
     if table.lines is None:
         return
     end = table.part(table.positions.argsort()[-20:])
     *before, last = [""] if labels is None else end.cells(labels).tolist()
-    has_count = counts is not None and number_in(end.cells(counts)[-1]) is not None
+    has_count = any(number_in(end.cells(col)[-1]) is not None for col in counts)
     # A group may well be called "Total".
     others = [col for col in range(len(table.names)) if col not in (*roles.by, *roles.where)]
     if (has_count and lacks_a_date(last, before)) or any(
-        _TOTAL.fullmatch(normalised(end.cells(col)[-1])) for col in others
+        TOTAL.fullmatch(normalised(end.cells(col)[-1])) for col in others
     ):
         raise InputError(
             f"row {end.positions[-1] + 1} (line {table.lines[end.positions[-1]]}) looks like a"
@@ -187,14 +225,15 @@ def _formula_notes(table: InputTable, columns: Columns) -> Iterator[str]:
             yield f"column {table.describe(col)} was not used, as its formulas have no saved values"
 
 
-def _count_column_notes(table: InputTable, columns: Columns, counts: int) -> Iterator[str]:
+def _count_column_notes(table: InputTable, columns: Columns, counts: list[int]) -> Iterator[str]:
     """Yield a note for each guess that was made about the cells of the counts."""
-    if table.header_line and (name := table.names[counts])[:1].isdigit():
+    if table.header_line and (name := table.names[counts[0]])[:1].isdigit():
         yield f"{name!r} in line {table.header_line} was taken as a heading, not as a count"
     lines = table.lines
     if lines is not None and len(table.names) == 1 and (gaps := np.ptp(lines) + 1 - len(lines)):
         yield f"{gaps:,} empty line(s) among the counts are not rows; write NA for a missing count"
-    if cell := next(filter(THOUSANDS.fullmatch, columns.cells[counts]), None):
+    cells = (cell for col in counts for cell in columns.cells[col])
+    if cell := next(filter(THOUSANDS.fullmatch, cells), None):
         yield f"{cell} was read as {cell[:-4]}; if it means thousands, remove the separators"
 
 
@@ -207,8 +246,11 @@ def _counts_column(
 ) -> int | None:
     """Return the column of the counts, or None for a line list, whose rows are counted."""
     if _asks_for_rows(table, options):
+        if columns.are_totals:
+            raise InputError("cumulative needs a column of totals; name it with --column")
         return None
-    if options.get("per") and columns.dated and is_line_list(table, columns, keys):
+    may_be_events = options.get("per") and columns.dated and not columns.are_totals
+    if may_be_events and is_line_list(table, columns, keys):
         notes.append("each row was counted as one event; --column names a column to sum instead")
         return None
     counts = columns.counts()
@@ -224,13 +266,13 @@ def _counts_column(
 
 
 def _labels_column(
-    columns: Columns, roles: _Roles, counts: int | None, timeline: Timeline | None
+    columns: Columns, roles: _Roles, counts: list[int], timeline: Timeline | None
 ) -> int | None:
     if roles.label is not None:
         return roles.label
-    if timeline and (counts is None or roles.by or roles.where):
+    if timeline and (len(counts) != 1 or roles.by or roles.where):
         return timeline.columns[0]
-    return None if counts is None else columns.labels(counts)
+    return columns.labels(counts) if counts else None
 
 
 def _events(table: InputTable, times: Times | None, notes: list[str]) -> Observations:
@@ -242,64 +284,129 @@ def _events(table: InputTable, times: Times | None, notes: list[str]) -> Observa
     )
 
 
-def table_observations(
-    table: InputTable, options: ReadOptions, notes: list[str]
-) -> tuple[Observations, np.ndarray | None]:
-    """Return the observations of the picked rows and, with `by`, the name of each one's group."""
-    roles = _roles(table, options)
-    _check_formulas(table, roles.where)
-    conditions = where_conditions(options.get("where"))
-    whole, table = table, _picked_rows(table, conditions)
-    not_dates = {col for col in (roles.counts, roles.exposure, roles.n) if col is not None}
-    timeline = find_timeline(table, roles.label, not_dates, notes)
-    if timeline and not options.get("keep_order"):
-        table = in_time_order(table, timeline)
-    times = timeline.times.part(table.positions) if timeline else None
-    groups = _group_names(table, roles.by, notes) if roles.by else None
-    dated = timeline.columns if timeline else ()
-    columns = Columns(table, {*roles.measured(), *roles.by, *roles.where}, dated)
-    keys = [key for key in (times.dates if times else None, groups) if key is not None]
+def _heading(table: InputTable, col: int) -> str:
+    return table.names[col] or f"column {col + 1}"
 
-    counts = roles.counts
-    if counts is None:
-        counts = _counts_column(table, columns, options, keys, notes)
-    labels_col = _labels_column(columns, roles, counts, timeline)
-    _check_formulas(table, [counts, *roles.measured(), *roles.by, labels_col, *dated])
-    notes += _formula_notes(table, columns)
-    _check_last_row(table, roles, counts, labels_col)
-    labels = None if labels_col is None else table.cells(labels_col)
-    if times and roles.label is None and labels_col in dated:
-        labels = times.dates
 
-    spare = [col for col in columns.free() if col not in (counts, *dated)]
-    spare += [col for col in dict.fromkeys(roles.where) if col not in (*roles.by, *dated)]
-    if counts is not None:
-        notes += _count_column_notes(table, columns, counts)
-        if not times and labels is not None:
-            keys.append(labels)
-        notes += grouping_notes(table, columns, spare, keys)
-        if roles.exposure is None and options.get("n") is None:
-            notes += exposure_notes(table, spare, counts)
-
-    def heading(col: int) -> str:
-        return table.names[col] or f"column {col + 1}"
-
-    covariates = {
-        heading(col): covariate_in(heading(col), table.cells(col), table.is_typed(col), notes)
-        for col in roles.covariates
-    }
-    observed = _events(table, times, notes)._replace(labels=labels, covariates=covariates)
-    if timeline and roles.where and options.get("per"):
-        span = whole._replace(positions=_covered_rows(whole, conditions, timeline.times))
-        observed = observed._replace(covered=_events(span, timeline.times.part(span.positions), []))
-    if counts is not None:
-        column = heading(counts) if len(table.names) > 1 else table.names[counts]
-        parsed = counts_in("the count", table.unmerged_cells(counts))
-        observed = observed._replace(counts=parsed, column=column, are_events=False)
+def _measurements(table: InputTable, roles: _Roles, marks: Marks, notes: list[str]) -> Observations:
+    """Return the rows in use with their exposure, n, covariates and marks, each counting as 1."""
+    covariates = {}
+    for col in roles.covariates:
+        name = _heading(table, col)
+        covariates[name] = covariate_in(name, table.cells(col), table.is_typed(col), notes)
+    observed = _events(table, None, notes)._replace(covariates=covariates, marked=marks.of(table))
     if roles.exposure is not None:
         cells, is_typed = table.unmerged_cells(roles.exposure), table.is_typed(roles.exposure)
         exposure = amounts_in("the exposure", cells, exposure_fault, is_typed, notes)
         observed = observed._replace(exposure=exposure)
     if roles.n is not None:
         observed = observed._replace(n=counts_in("n", table.unmerged_cells(roles.n)))
-    return observed, groups
+    return observed
+
+
+def _stacked(observed: Observations, table: InputTable, counts: list[int]) -> Observations:
+    """Return the rows once for each column of counts, one column after another."""
+    rows = len(table.positions)
+    if rows * len(counts) > MAX_ROWS:
+        raise InputError(f"it has more than {MAX_ROWS:,} counts; pick rows with --where")
+    parsed = counts_in("the count", np.concatenate([*map(table.unmerged_cells, counts)]))
+    observed = observed.part(np.tile(np.arange(rows), len(counts)))
+    return observed._replace(counts=parsed, column="", are_events=False)
+
+
+def _across_observations(
+    table: InputTable, roles: _Roles, marks: Marks, keep_order: bool, notes: list[str]
+) -> tuple[Observations, np.ndarray]:
+    """Return the observations of a table with dates across, and the name of each one's group."""
+    if roles.counts or roles.label is not None:
+        raise InputError(
+            "the dates run across, so column and label do not apply; pick rows with --where, and"
+            " name them with --by"
+        )
+    dates, times = dates_across(table, notes)
+    naming = roles.by or naming_columns(table, {*dates, *roles.measured(), *marks.columns})
+    table = without_total_rows(table, naming, notes)
+    _check_formulas(table, [*dates, *naming, *roles.measured()])
+    order = np.arange(len(dates)) if keep_order else times.instants.argsort(kind="stable")
+    observed = _measurements(table, roles, marks, notes)
+    observed = _stacked(observed, table, [dates[index] for index in order])
+    positions = order.repeat(len(table.positions))
+    times = times.part(positions)
+    observed = observed._replace(positions=positions, times=times, labels=times.dates)
+    return observed, np.tile(_group_names(table, naming, notes), len(dates))
+
+
+def _column_groups(table: InputTable, counts: list[int], by: np.ndarray | None) -> np.ndarray:
+    """Return the name of each stacked row's group: its column's heading, after any `by` values."""
+    headings = [_heading(table, col) for col in counts]
+    if twins := [name for name, number in Counter(headings).items() if number > 1]:
+        raise InputError(f"several columns are named {twins[0]!r}; give each a name of its own")
+    names = np.array(headings, object).repeat(len(table.positions))
+    return names if by is None else np.tile(by, len(counts)) + " / " + names
+
+
+def _is_a_flag(table: InputTable, col: int) -> bool:
+    """Whether a column has one or two numbers, such as 0 and 1, and so holds no counts."""
+    return 1 <= len({*map(number_in, set(table.cells(col)))} - {None}) <= 2
+
+
+def table_observations(
+    table: InputTable, options: ReadOptions, marks: Marks, notes: list[str]
+) -> tuple[Observations, np.ndarray | None]:
+    """Return the observations of the picked rows and, if there are groups, each one's group."""
+    roles = _roles(table, options)
+    _check_formulas(table, roles.where)
+    conditions = where_conditions(options.get("where"))
+    whole, table = table, _picked_rows(table, conditions)
+    keep_order = options.get("keep_order", False)
+    if options.get("wide") and date_headings(table.names):
+        return _across_observations(table, roles, marks, keep_order, notes)
+    is_wide = options.get("wide") or len(roles.counts) > 1
+    not_dates = {col for col in (*roles.counts, roles.exposure, roles.n) if col is not None}
+    timeline = find_timeline(table, roles.label, not_dates, notes)
+    if timeline and not keep_order:
+        table = in_time_order(table, timeline)
+    times = timeline.times.part(table.positions) if timeline else None
+    groups = _group_names(table, roles.by, notes) if roles.by else None
+    dated = timeline.columns if timeline else ()
+    flags = [
+        col for col in marks.columns if col not in dated and (is_wide or _is_a_flag(table, col))
+    ]
+    taken = {*roles.measured(), *roles.by, *roles.where, *flags}
+    columns = Columns(table, taken, dated, options.get("cumulative", False))
+    keys = [key for key in (times.dates if times else None, groups) if key is not None]
+
+    counts = roles.counts
+    if is_wide:
+        counts = counts or group_columns(columns, roles.label, notes)
+    elif not counts:
+        counts = several(_counts_column(table, columns, options, keys, notes))
+    labels_col = _labels_column(columns, roles, counts, timeline)
+    _check_formulas(table, [*counts, *roles.measured(), *roles.by, labels_col, *dated])
+    notes += _formula_notes(table, columns)
+    _check_last_row(table, roles, counts, labels_col)
+    labels = None if labels_col is None else table.cells(labels_col)
+    if times and roles.label is None and labels_col in dated:
+        labels = times.dates
+
+    spare = [col for col in columns.free() if col not in (*counts, *dated)]
+    spare += [col for col in dict.fromkeys(roles.where) if col not in (*roles.by, *dated)]
+    if counts:
+        notes += _count_column_notes(table, columns, counts)
+        if not times and labels is not None:
+            keys.append(labels)
+        notes += grouping_notes(table, columns, spare, keys)
+        if roles.exposure is None and options.get("n") is None:
+            notes += exposure_notes(table, spare, counts[0])
+
+    observed = _measurements(table, roles, marks, notes)._replace(labels=labels, times=times)
+    if timeline and roles.where and options.get("per"):
+        span = whole._replace(positions=_covered_rows(whole, conditions, timeline.times))
+        observed = observed._replace(covered=_events(span, timeline.times.part(span.positions), []))
+    if not counts:
+        return observed, groups
+    observed = _stacked(observed, table, counts)
+    if is_wide:
+        return observed, _column_groups(table, counts, groups)
+    column = _heading(table, counts[0]) if len(table.names) > 1 else table.names[0]
+    return observed._replace(column=column), groups

@@ -190,6 +190,8 @@ class Observations(NamedTuple):
     column: str = ""
     source: str = ""
     are_events: bool = False  # a line list, in which each row counts as 1
+    are_differences: bool = False  # of running totals
+    marked: np.ndarray | None = None  # whether `exclude` names the row by COLUMN=VALUE
     covered: "Observations | None" = None  # where rows were picked: all rows in the same span
 
     def part(self, keep: np.ndarray) -> "Observations":
@@ -214,7 +216,6 @@ class Observations(NamedTuple):
         return f"line {self.lines[index]}"
 
 
-_SURELY_A_TOTAL = 12  # rows that hardly ever fall, with five values or more
 SUPPRESSION_BIAS = "counts are suppressed for their size, so leaving them out biases the mean"
 
 
@@ -334,25 +335,3 @@ def checked_series(observed: Observations, skip_missing: bool, notes: list[str])
     series = series.part(keep)
     n = None if series.n is None else series.n.astype(np.int64)
     return series._replace(counts=series.counts.astype(np.int64), n=n)
-
-
-def running_total_notes(counts: np.ndarray) -> Iterator[str]:
-    """Yield a warning if the counts look like a running total.
-
-    A total may fall now and then: a little when it is corrected, or far when it restarts.
-    """
-    counts = counts[~np.isnan(counts)]
-    steps = np.diff(counts)
-    rises, falls = steps[steps > 0], -steps[steps < 0]
-    are_corrections = (
-        4 * len(falls) <= len(rises)
-        and 4 * falls.sum() <= rises.sum()
-        and (4 * falls <= counts[:-1][steps < 0]).all()
-    )
-    are_rare = 10 * len(falls) <= len(rises)
-    if len(counts) >= _SURELY_A_TOTAL and len(rises) >= 4 and (are_corrections or are_rare):
-        but = f", but for {len(falls):,} fall(s)" if len(falls) else ""
-        yield (
-            f"the count only rises{but}, like a running total; if it is one, monitor the"
-            " differences between its rows instead"
-        )

@@ -16,7 +16,7 @@ from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, cast, get_arg
 from steinsim.errors import InputError, unknown
 from steinsim.notation import number_or_text
 
-PERIODS = ("day", "week", "month")
+PERIODS = ("hour", "day", "week", "month")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -48,15 +48,19 @@ class SeriesOptions(TypedDict, total=False):
     per: Annotated[
         str | None,
         About(
-            "Sum the counts by day, week or month; or count the rows, if each is one event.",
+            "Sum the counts of each such period; or count the rows, if each is one event.",
             "|".join(PERIODS),
         ),
+    ]
+    cumulative: Annotated[
+        bool, About("The counts are running totals: take the differences between their rows.")
     ]
     keep_order: Annotated[bool, About("Take the rows as they stand, and do not sort them by date.")]
     exclude: Annotated[
         Any,
         About(
-            "Leave out a row, given by its number, date or label, or a range FROM..TO.",
+            "Leave out a row, given by its number, date or label; a range FROM..TO; or the rows"
+            " that are marked by COLUMN=VALUE.",
             "ROW_OR_DATE",
             is_repeatable=True,
             in_python="Give a list for several.",
@@ -103,10 +107,12 @@ class ReadOptions(SeriesOptions, total=False):
     """All reading options. `read_counts` takes `column` by position, and has no groups."""
 
     column: Annotated[
-        str | int | None,
+        str | int | Sequence[str | int] | None,
         About(
             "The column of the counts, by name or by number from 1; by default it is found.",
             "COLUMN",
+            is_repeatable=True,
+            in_python="Give a list for several, each of which is then a group.",
         ),
     ]
     by: Annotated[
@@ -116,6 +122,18 @@ class ReadOptions(SeriesOptions, total=False):
             "COLUMN",
             is_repeatable=True,
             in_python="Give a list for several.",
+        ),
+    ]
+    wide: Annotated[
+        bool,
+        About("The table has a column for each group, or dates across and a row for each group."),
+    ]
+    hold_back: Annotated[
+        int | str | None,
+        About(
+            "The last N rows are incomplete: show them, but neither judge nor fit them.",
+            "N",
+            parser=number_or_text,
         ),
     ]
 
@@ -128,7 +146,7 @@ def declared(options: type) -> list[tuple[inspect.Parameter, About]]:
         default = False if kind is bool else None
         keyword = inspect.Parameter.KEYWORD_ONLY
         fields.append((inspect.Parameter(name, keyword, default=default, annotation=kind), about))
-    # `column` and `by` are the most used, so they are listed first.
+    # `column` and `by` are the most used, so their class is listed first.
     return sorted(fields, key=lambda field: field[0].name in SeriesOptions.__annotations__)
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 from steinsim._utils.textfile import at
 from steinsim.data.cells import cell_text, listed, natural_key
 from steinsim.data.from_array import array_observations
-from steinsim.data.from_table import table_observations
+from steinsim.data.from_table import split_exclusions, table_observations
 from steinsim.data.observations import (
     SUPPRESSION_BIAS,
     Observations,
@@ -21,20 +21,22 @@ from steinsim.data.observations import (
     numbered,
     order_note,
     rows_text,
-    running_total_notes,
 )
 from steinsim.data.options import ReadOptions, SeriesOptions, period_unit, several, takes
 from steinsim.data.phases import RowIndex, ends_of
 from steinsim.data.resample import Periods, periods_of, summed
-from steinsim.data.series import Series
-from steinsim.data.tabular.table import file_bytes, table_of_file, table_of_frame
+from steinsim.data.running_totals import differences, running_total_notes, without_first_row
+from steinsim.data.series import MAX_ROWS, Series
+from steinsim.data.tabular.table import InputTable, file_bytes, table_of_file, table_of_frame
 from steinsim.errors import InputError
+from steinsim.notation import whole_number
+from steinsim.results import HeldBack
 
 
 class Group(NamedTuple):
-    """One value of the `by` columns, with its series or the reason why it has none."""
+    """One group of a table, with its series or the reason why it has none."""
 
-    name: str
+    name: str  # "" if the input is one series, and not split into groups
     series: Series | None
     problem: str  # why there is no series
 
@@ -52,13 +54,13 @@ class _Exclusions:
         self._periods = periods
 
     def applied(self, observed: Observations, notes: list[str]) -> Observations:
-        if not self._items:
+        if not self._items and observed.marked is None:
             return observed
         assert observed.rows is not None
         ends = None if self._periods is None else self._periods.edges[observed.rows]
         starts = observed.times.starts if observed.times else None
         axis = RowIndex(observed.rows, observed.labels, starts, ends)
-        excluded = np.zeros(len(observed.rows), bool)
+        excluded = np.zeros(len(axis.rows), bool) if observed.marked is None else observed.marked
         for number, item in enumerate(self._items):
             try:
                 meant = axis.rows_meant(ends_of(item), self._last_row)
@@ -68,7 +70,7 @@ class _Exclusions:
                 continue
             if meant.any():
                 self._unmet.pop(number, None)
-                excluded |= meant
+                excluded = excluded | meant
         if excluded.all():
             raise InputError("exclude leaves no row")
         if excluded.any():
@@ -105,6 +107,38 @@ def _early_end_notes(groups: list[Group]) -> Iterator[str]:
         )
 
 
+def _numbered_counts(
+    observed: Observations, periods: Periods | None, options: ReadOptions, notes: list[str]
+) -> Observations:
+    """Return a group's numbered rows or periods, with running totals turned into counts."""
+    skip_missing, are_totals = options.get("skip_missing", False), options.get("cumulative")
+    if observed.rows is None and not (observed.are_events or are_totals):
+        notes += running_total_notes(observed.counts.values)
+    if not periods:
+        observed = numbered(observed, notes)
+    if are_totals:
+        observed = differences(observed, periods, skip_missing, notes)
+    if periods:
+        observed = summed(observed, periods, skip_missing, notes)
+    return without_first_row(observed, notes) if are_totals else observed
+
+
+def _hold_back(observed: Observations, last_complete: int) -> tuple[Observations, HeldBack | None]:
+    """Split off the incomplete rows. They are only shown, so their values need not be valid."""
+    assert observed.rows is not None
+    is_held = observed.rows > last_complete
+    if not is_held.any():
+        return observed, None
+    if is_held.all():
+        raise InputError("hold_back leaves no row; lower it")
+    held = observed.part(is_held)
+    return observed.part(~is_held), {
+        "rows": observed.rows[is_held].tolist(),
+        "labels": [None] * is_held.sum() if held.labels is None else held.labels.tolist(),
+        "counts": [None if np.isnan(count) else int(count) for count in held.counts.values],
+    }
+
+
 def _split_into_groups(
     observed: Observations, names: np.ndarray | None, options: ReadOptions
 ) -> tuple[list[Group], list[str]]:
@@ -120,6 +154,7 @@ def _split_into_groups(
     last_row = max(map(len, parts.values())) if observed.rows is None else int(observed.rows.max())
     exclusions = _Exclusions(options.get("exclude"), last_row, periods)
     skip_missing = options.get("skip_missing", False)
+    incomplete = whole_number(options.get("hold_back") or 0, "hold_back", 0, MAX_ROWS)
     groups, orders = [], set()
     for name, positions in parts.items():
         part = observed.part(positions)
@@ -127,13 +162,15 @@ def _split_into_groups(
         try:
             if is_new and not periods:
                 orders.add(order_note(part, options.get("keep_order", False)))
-            if is_new and not observed.are_events:
-                own += running_total_notes(part.counts.values)
-            part = summed(part, periods, skip_missing, own) if periods else numbered(part, own)
+            part = _numbered_counts(part, periods, options, own)
+            assert part.rows is not None
+            own_last_row = len(periods.labels) if periods else int(part.rows.max())
             part = exclusions.applied(part, own)
             if names is None:
                 exclusions.check_all_met()
-            groups.append(Group(name, checked_series(part, skip_missing, own), ""))
+            part, held_back = _hold_back(part, own_last_row - incomplete)
+            series = checked_series(part, skip_missing, own)._replace(held_back=held_back)
+            groups.append(Group(name, series, ""))
         except InputError as error:
             if names is None:
                 raise
@@ -151,15 +188,27 @@ def _has_columns(data: Any, options: ReadOptions) -> bool:
         return False
     names = (options.get("column"), options.get("label"), options.get("by"), options.get("where"))
     is_line_list = options.get("per") and not any(map(pd.api.types.is_numeric_dtype, data.dtypes))
-    return data.shape[1] != 1 or any(map(several, names)) or bool(is_line_list)
+    return (
+        data.shape[1] != 1 or any(map(several, names)) or bool(is_line_list or options.get("wide"))
+    )
+
+
+def _table_groups(
+    table: InputTable, source: str, options: ReadOptions, notes: list[str]
+) -> tuple[list[Group], list[str]]:
+    marks, points = split_exclusions(table, options.get("exclude"))
+    observed, names = table_observations(table, options, marks, notes)
+    return _split_into_groups(
+        observed._replace(source=source), names, options | {"exclude": points}
+    )
 
 
 def read_groups(data: Any, options: ReadOptions) -> tuple[list[Group], list[str]]:
     """Read `data`, and return its groups by name and the notes that concern them all.
 
-    `data` is a path, "-", a DataFrame or one series of counts. Without `by` there is one group,
-    named "", whose series carries all the notes, and a fault raises `InputError`. With `by`, a
-    fault in the rows of one group becomes that group's `problem`.
+    `data` is a path, "-", a DataFrame or one series of counts. Without `by`, `wide` or several
+    columns there is one group, named "", whose series carries all the notes, and a fault raises
+    `InputError`. With them, a fault in the rows of one group becomes that group's `problem`.
     """
     notes: list[str] = []
     if isinstance(data, str | os.PathLike):
@@ -167,13 +216,12 @@ def read_groups(data: Any, options: ReadOptions) -> tuple[list[Group], list[str]
         place = "standard input" if data == "-" else str(data)
         with at(place):
             table = table_of_file(content, options, notes)
-            observed, names = table_observations(table, options, notes)
-            return _split_into_groups(observed._replace(source=Path(place).name), names, options)
+            return _table_groups(table, Path(place).name, options, notes)
     if not _has_columns(data, options):
         return _split_into_groups(array_observations(data, options), None, options)
     if options.get("sheet") is not None or options.get("encoding") is not None:
         raise InputError("sheet and encoding are for a file, not for a DataFrame")
-    return _split_into_groups(*table_observations(table_of_frame(data), options, notes), options)
+    return _table_groups(table_of_frame(data), "", options, notes)
 
 
 @takes(SeriesOptions)
@@ -182,7 +230,7 @@ def read_counts(
     column: str | int | None = None,
     **options: Unpack[SeriesOptions],
 ) -> xr.DataArray:
-    """The counts of a text file, a workbook or a DataFrame; ``"-"`` is standard input.
+    """The counts of a text or Parquet file, a workbook or a DataFrame; ``"-"`` is standard input.
 
     Parameters
     ----------
@@ -204,6 +252,8 @@ def read_counts(
     InputError
         With the row and the line of a value that cannot be used.
     """
+    if len(several(column)) > 1:
+        raise InputError("read_counts reads one column; fit and monitor take several")
     (group,), _ = read_groups(file, {**options, "column": column})
     assert group.series is not None
     return group.series.labelled()

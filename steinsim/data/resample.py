@@ -1,4 +1,4 @@
-"""`per`: one count for each day, week or month."""
+"""`per`: one count for each hour, day, week or month."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,15 +22,19 @@ _SURELY_MISTYPED = 5 * SECONDS["year"]  # the time that stray dates add
 
 
 class Periods(NamedTuple):
-    """The consecutive days, weeks or months into which the rows are summed."""
+    """The consecutive hours, days, weeks or months into which the rows are summed."""
 
     unit: str
     edges: np.ndarray  # when each begins, and when the last one ends
     labels: np.ndarray
 
+    def containing(self, times: np.ndarray) -> np.ndarray:
+        """Return the position of the period in which each time lies."""
+        return np.searchsorted(self.edges, times, "right") - 1
+
 
 def _edges(first: np.datetime64, last: np.datetime64, unit: str) -> np.ndarray:
-    code = "datetime64[M]" if unit == "month" else "datetime64[D]"
+    code = {"hour": "datetime64[h]", "month": "datetime64[M]"}.get(unit, "datetime64[D]")
     start, step = first.astype(code), 1
     if unit == "week":
         start, step = np.busday_offset(start, 0, "backward", "Mon"), 7
@@ -38,6 +42,8 @@ def _edges(first: np.datetime64, last: np.datetime64, unit: str) -> np.ndarray:
 
 
 def _labels(starts: np.ndarray, unit: str) -> np.ndarray:
+    if unit == "hour":
+        return np.array([f"{hour:%Y-%m-%d %H:%M}" for hour in starts.tolist()], object)
     if unit != "week":
         return starts.astype(str).astype(object)
     weeks = (day.isocalendar() for day in starts.tolist())
@@ -48,7 +54,7 @@ def _coverage_notes(periods: Periods, times: Times, are_events: bool) -> Iterato
     unit = periods.unit
     spacing = spacing_of(times.starts)
     is_regular = not are_events and spacing.fill >= 0.8 and len(spacing.absent) > 3
-    step = spacing.step if is_regular else SECONDS.get(times.unit, DAY)
+    step = spacing.step if is_regular else SECONDS.get(times.unit, min(DAY, SECONDS[unit]))
     if step > SECONDS[unit]:
         yield f"the rows are a {spacing.name} apart, so most {unit}s have none and count as 0"
     elif step == SECONDS["week"] and unit == "month":
@@ -90,6 +96,17 @@ def _check_strays(observed: Observations, times: Times, unit: str, notes: list[s
     notes.append(f"{cause}; check the year")
 
 
+def _check_clock(times: Times, notes: list[str]) -> None:
+    """Hours need times of day, and follow the local clock even where it is put back or forward."""
+    if (times.starts == times.starts.astype("datetime64[D]")).all():
+        raise InputError("the dates have no time of day, so they cannot be split into hours")
+    if np.ptp(times.instants - times.starts.astype(np.int64)) >= SECONDS["minute"]:
+        notes.append(
+            "the times change their zone, and the hours are those of the local clock: one that it"
+            " repeats is summed, and one that it skips has no row; times in UTC avoid that"
+        )
+
+
 def periods_of(observed: Observations, unit: str, groups: int, notes: list[str]) -> Periods:
     """Return the periods from the first date to the last, which all groups share."""
     if observed.times is None:
@@ -110,6 +127,8 @@ def periods_of(observed: Observations, unit: str, groups: int, notes: list[str])
     _check_strays(span.part(is_dated), times, unit, notes)
     if SECONDS.get(times.unit, 0) > SECONDS[unit]:
         raise InputError(f"the rows are {times.unit}s, which cannot be split into {unit}s")
+    if unit == "hour":
+        _check_clock(times, notes)
     first, last = times.starts.argmin(), times.starts.argmax()
     edges = _edges(times.starts[first], times.starts[last], unit)
     if (len(edges) - 1) * groups > MAX_ROWS:
@@ -141,7 +160,9 @@ def _dated(
 def _gap_notes(observed: Observations, unit: str) -> Iterator[str]:
     """Yield a note if rows are absent within a period, as that lowers its sum."""
     assert observed.times is not None
-    if not observed.are_events and 0 < spacing_of(observed.times.starts).step < SECONDS[unit]:
+    if observed.are_events or observed.are_differences:
+        return
+    if 0 < spacing_of(observed.times.starts).step < SECONDS[unit]:
         _, gaps = gaps_in(observed.times.starts, observed.times.dates)
         if gaps:
             yield f"{gaps}; they add nothing to their {unit}s"
@@ -170,7 +191,7 @@ def summed(
     """Return a row for each period. It has the faults of its rows, and is missing if one is."""
     assert observed.times is not None
     dated = _dated(observed, observed.times, skip_missing, notes)
-    into = np.searchsorted(periods.edges, observed.times.starts[dated], "right") - 1
+    into = periods.containing(observed.times.starts[dated])
     observed, size = observed.part(dated), len(periods.labels)
     notes += _gap_notes(observed, periods.unit)
 
@@ -199,13 +220,15 @@ def summed(
         rows=np.arange(1, size + 1),
         column=f"{observed.column or 'count'} per {periods.unit}",
         source=observed.source,
+        marked=None if observed.marked is None else np.bincount(into, observed.marked, size) > 0,
     )
     has_rows = np.bincount(into, minlength=size) > 0
     absent = f"{size - has_rows.sum():,} of {size:,} {periods.unit}s have no row"
     if has_rows.all():
         return result
-    if len(result.measured()) > 1:
-        notes.append(f"{absent}, and were left out, as {result.measured()[1].what} is not known")
+    # Only a count that was reported for its own row can be taken as 0 where there is no row.
+    if unknown := result.measured()[0 if observed.are_differences else 1 :]:
+        notes.append(f"{absent}, and were left out, as {unknown[0].what} is not known")
         return result.part(has_rows)
     notes.append(f"{absent}, and count as 0")
     return result

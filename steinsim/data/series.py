@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from steinsim.errors import InputError
+from steinsim.results import HeldBack
 
 if TYPE_CHECKING:  # a sweep's workers use `Series`, but neither xarray nor pandas
     import xarray as xr
@@ -32,6 +33,7 @@ class Series(NamedTuple):
     covariates: Mapping[str, np.ndarray] = MappingProxyType({})  # floats, or text for categories
     column: str = ""  # what is counted
     source: str = ""  # the file's name
+    held_back: HeldBack | None = None  # the incomplete rows after these
 
     def part(self, keep: np.ndarray) -> "Series":
         """Return the rows that a mask or an array of positions picks. They keep their numbers."""

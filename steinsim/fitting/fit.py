@@ -219,7 +219,7 @@ def fit(
     -------
     The fields of ``steinsim fit --json``, a `Fit`: the `model`, its `estimates` and their `se`,
     all `candidates`, a `summary` of the counts, the rows of `special_causes`, and `warnings`.
-    With `by`, a `FittedGroups`.
+    With `by`, `wide` or several columns, a `FittedGroups`.
 
     Raises
     ------
@@ -239,9 +239,11 @@ def fit(
         baseline = series if phase1 is None else series.part(split_phases(series, phase1)[0])
         fields = fit_baseline(baseline, options, series).fields
         fields["warnings"] = series.notes + fields["warnings"]
+        if series.held_back:
+            fields["held_back"] = series.held_back
         return fields
 
-    if not reading.get("by"):
+    if not groups[0].name:
         assert groups[0].series is not None
         return work(groups[0].series)
     results, failed = for_each_group(groups, work, on_progress or ignore_progress)

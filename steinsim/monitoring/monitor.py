@@ -218,6 +218,8 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         "warnings": [*planned.warnings, *limits.warnings, *map(early_warning, early)],
         "baseline": planned.baseline,
     }
+    if series.held_back:
+        attributes["held_back"] = series.held_back
     if limits.attained:
         attributes["attained"] = limits.attained
     if any(chart.alternatives for chart in limits.scheme):
@@ -359,6 +361,6 @@ def monitor(
         _check_rows(len(planned.monitored.rows), planned.model.max_rows)
         return _dataset(planned, settings, share, own)
 
-    if reading.get("by"):
+    if groups[0].name:
         return _of_groups(groups, notes, work, advance)
     return work(readable[0], advance)

@@ -50,6 +50,17 @@ def baseline_of(result: xr.Dataset) -> xr.Dataset | None:
     return xr.Dataset({name: ("row", x) for name, x in by_row.items()}, {"row": fields["rows"]})
 
 
+def held_back_of(result: xr.Dataset) -> xr.Dataset | None:
+    """Return the incomplete rows of a result, with variables named like the monitored ones."""
+    if not (fields := result.attrs.get("held_back")):
+        return None
+    counts = np.array(fields["counts"], float)
+    by_row = {"count": counts, "expected": np.full(len(counts), np.nan)}
+    if "label" in result.coords:
+        by_row["label"] = np.array(fields["labels"], object)
+    return xr.Dataset({name: ("row", x) for name, x in by_row.items()}, {"row": fields["rows"]})
+
+
 Result = xr.Dataset | MonitoredGroups
 
 

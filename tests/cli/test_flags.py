@@ -14,13 +14,16 @@ MODEL = {"model": "poi(mu=3)"}
 DESIGN = {"arl0": "50", "lam": "0.3", "seed": 7}
 CHANGE = {"process": "poi(mu=4)"}
 FITTING = {"n": 20, "family": "bin", "phase1": 30}
-READING = {"column": "2", "sheet": "Counts", "encoding": "cp1250", "skip_missing": True}
+READING = {"column": ["2"], "sheet": "Counts", "encoding": "cp1250", "skip_missing": True}
 ROWS = {
     "label": "year",
     "by": ["site", "ward"],
     "where": ["site=A", "site=B"],
     "per": "week",
     "keep_order": True,
+    "wide": True,
+    "cumulative": True,
+    "hold_back": 2,
     "exclude": ["3", "2024-01-01..2024-02-01"],
 }
 MOVING = {"exposure": "beds", "season": ["year", "week"], "trend": True, "covariate": ["a", "b"]}

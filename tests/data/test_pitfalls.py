@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from steinsim import InputError, read_counts
-from steinsim.data.observations import running_total_notes
+from steinsim.data.running_totals import running_total_notes
 from steinsim.data.time.frequency import strays_in
 from tests.data.support import FAULTS, note_with
 

@@ -17,6 +17,7 @@ from steinsim.data.cells import (
     suggests,
 )
 from steinsim.data.tabular.table import InputTable, numbers_of
+from steinsim.data.time.date_column import date_headings
 from steinsim.errors import InputError
 
 _SURELY_RISING = 12  # distinct values in order; no series of counts does that by chance
@@ -36,8 +37,18 @@ def _numbers(cells: list[str]) -> list[float]:
 class Columns:
     """Judges the columns of a table by their headings and by a sample of their cells."""
 
-    def __init__(self, table: InputTable, taken: Collection[int], dated: Collection[int]) -> None:
-        """`taken` are the columns that have another job, and `dated` those that tell the time."""
+    def __init__(
+        self,
+        table: InputTable,
+        taken: Collection[int],
+        dated: Collection[int],
+        are_totals: bool = False,
+    ) -> None:
+        """`taken` are the columns that have another job, and `dated` those that tell the time.
+
+        If the counts `are_totals`, a column that rises may well hold them.
+        """
+        self.are_totals = are_totals
         self.names = table.names
         self.describe = table.describe
         self.taken = taken
@@ -54,7 +65,7 @@ class Columns:
             for values in (self.numbers[col], self._saved_numbers[col])
         )
 
-    def _numbers_rows(self, col: int) -> bool:
+    def numbers_rows(self, col: int) -> bool:
         """Whether it holds each number of a range once, in whatever order."""
         values = sorted(self.numbers[col])
         return len(values) >= _SURELY_RISING and all(b == a + 1 for a, b in pairwise(values))
@@ -68,7 +79,8 @@ class Columns:
         return 2 * (len(self.numbers[col]) + suppressed + unsaved) > len(self.cells[col])
 
     def runs_with_time(self, col: int) -> bool:
-        return self._is_time(col) or self._is_rising(col)
+        rises = self.numbers_rows(col) if self.are_totals else self._is_rising(col)
+        return self._is_time(col) or rises
 
     def free(self) -> list[int]:
         return [col for col in range(len(self.names)) if col not in self.taken]
@@ -94,7 +106,7 @@ class Columns:
             lambda col: (
                 2 * sum(value % 1 == 0 for value in self.numbers[col]) >= len(self.numbers[col])
             ),
-            lambda col: col not in self.dated and not self._numbers_rows(col),
+            lambda col: col not in self.dated and not self.numbers_rows(col),
             lambda col: set(self.cells[col]) != {UNSAVED_FORMULA},
         ):
             candidates = [col for col in candidates if could_be_counts(col)] or candidates
@@ -103,6 +115,8 @@ class Columns:
     def counts(self) -> int:
         """Return the column of the counts, or raise `InputError` if there is not just one."""
         candidates = self.candidates()
+        if len(candidates) > 1 and date_headings(self.names):
+            raise InputError("the dates run across the table; --wide takes each row as a group")
         if len(candidates) > 4 and max(map(len, self.cells)) == 1:
             raise InputError("the counts stand side by side; put each on a line of its own")
         if len(candidates) > 1:
@@ -110,31 +124,33 @@ class Columns:
             remedy = ", and name an exposure with --exposure" if exposures else ""
             raise InputError(
                 f"the counts could be in column {' or '.join(map(self.describe, candidates))};"
-                f" choose with --column{remedy}"
+                f" choose with --column{remedy}, or take each as a group with --wide"
             )
         if not candidates or (len(self.names) > 1 and self._is_time(candidates[0])):
             remedy = ", or count the rows with --per day, week or month" if self.dated else ""
             raise InputError(f"no column holds counts; name one with --column{remedy}")
         values = self._saved_numbers[candidates[0]]
-        if not self._named() and len(set(values)) >= _SURELY_RISING and values == sorted(values):
+        only_rises = len(set(values)) >= _SURELY_RISING and values == sorted(values)
+        if only_rises and not (self._named() or self.are_totals):
             raise InputError(
                 f"column {self.describe(candidates[0])} only rises, like dates or a running"
-                " total; if it does hold the counts, name it with --column"
+                " total; give --cumulative if it is a total, or name it with --column if it does"
+                " hold the counts"
             )
         return candidates[0]
 
-    def labels(self, counts: int) -> int | None:
+    def labels(self, counts: list[int]) -> int | None:
         """Return the column that best tells rows apart: dates or text, then a running number."""
 
         def merit(col: int) -> tuple[bool, ...]:
             name = normalised(self.names[col])
-            distinct = len(set(self.cells[col])) > 0.9 * len(self.cells[counts])
+            distinct = len(set(self.cells[col])) > 0.9 * len(self.cells[counts[0]])
             return distinct, bool(TIME_NAMES.search(name)), not self.is_numeric(col), len(name) > 2
 
         others = [
             col
             for col, cells in enumerate(self.cells)
-            if col not in (counts, *self.taken)
+            if col not in (*counts, *self.taken)
             and cells
             and (not self.is_numeric(col) or self.runs_with_time(col) or col in self.dated)
         ]

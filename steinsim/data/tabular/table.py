@@ -1,10 +1,12 @@
 """A table of text cells from a file or a DataFrame, and the search for its header."""
 
+import io
 import os
 import re
 import sys
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,15 +29,17 @@ from steinsim.data.cells import (
     number_in,
     words_of,
 )
-from steinsim.data.options import ReadOptions
+from steinsim.data.options import ReadOptions, several
 from steinsim.data.series import MAX_ROWS
 from steinsim.data.tabular.text import text_sheet
 from steinsim.data.tabular.workbooks import is_workbook, workbook_sheet
+from steinsim.data.time.date_column import date_headings
 from steinsim.data.time.dates import DateStyle, read_date
 from steinsim.errors import InputError
 
 MAX_BYTES = 200 * 2**20
 _SAMPLE_ROWS = 2000
+_PARQUET = b"PAR1"  # at both ends of such a file
 
 
 class InputTable(NamedTuple):
@@ -128,16 +132,36 @@ def file_bytes(file: str | os.PathLike[str]) -> bytes:
     return data
 
 
+def _parquet_frame(data: bytes) -> pd.DataFrame:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise InputError(
+            "Parquet files need pyarrow: install steinsim with its extra [parquet]"
+        ) from None
+    try:
+        rows = parquet.read_metadata(io.BytesIO(data)).num_rows
+        if rows <= MAX_ROWS:  # a small file can unpack to any size
+            return pd.read_parquet(io.BytesIO(data), engine="pyarrow")
+    except (ArrowException, OSError, ValueError) as error:
+        raise InputError(f"it is not a readable Parquet file: {error}") from None
+    raise InputError(f"it has more than {MAX_ROWS:,} rows")
+
+
 def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> InputTable:
     """Return the table in a file's bytes, without its title, comments and row of units."""
     if is_workbook(data):
         sheet = workbook_sheet(data, options.get("sheet"), notes)
-    elif options.get("sheet") is None:
-        sheet = text_sheet(data, options.get("encoding"), notes)
-    else:
+    elif options.get("sheet") is not None:
         raise InputError("it is not a workbook, so it has no sheets")
+    elif data.startswith(_PARQUET) and data.endswith(_PARQUET):
+        return table_of_frame(_parquet_frame(data))
+    else:
+        sheet = text_sheet(data, options.get("encoding"), notes)
     filled = [row for row in sheet.rows if any(row.cells)]
-    position = _header_position(filled, options.get("column"))
+    position = _header_of_dates(filled) if options.get("wide") else None
+    if position is None:
+        position = _header_position(filled, next(iter(several(options.get("column"))), None))
     header = None if position is None else filled[position]
     below = filled if position is None else filled[position + 1 :]
     body = [row for row in below if not row.cells[0].startswith("# ")]
@@ -297,6 +321,14 @@ def _header_position(rows: Sequence[SheetRow], column: str | int | None) -> int 
     width = max((len(_filled(row)) for row in rows[-5:]), default=0)
     index = _first_guess(top, column, width)
     return None if index is None else _past_a_title(top, index, width)
+
+
+def _header_of_dates(rows: Sequence[SheetRow]) -> int | None:
+    """Return the position of a header that has dates across, above a row that has none there."""
+    for index, (row, below) in enumerate(pairwise(rows[:_MAX_TITLE_ROWS])):
+        if dates := date_headings(row.cells):
+            return None if date_headings([cell_at(below, col) for col in dates]) else index
+    return None
 
 
 def _is_the_true_header(taken: SheetRow, row: SheetRow) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from steinsim.data.cells import DAY_ZERO
+from steinsim.data.cells import DAY_ZERO, TIME_NAMES, normalised, number_in
 from steinsim.data.time.dates import DAY_AND_MONTH, GROUPED_DAY_NUMBER, DateStyle, read_date
 from steinsim.data.time.frequency import spacing_of
 
@@ -153,6 +153,24 @@ def look_like_dates(cells: np.ndarray, unit: str) -> bool:
     styles.append(DateStyle(unit=unit, sunday_weeks=True))
     read = sum(any(read_date(cell, style) for style in styles) for cell in sample)
     return 2 * read > len(sample)
+
+
+def date_headings(headings: Sequence[str]) -> list[int]:
+    """Return the positions of the headings that are dates, if there are at least three.
+
+    Plain numbers are years only if they are consecutive, and no other heading speaks of time.
+    """
+    dates = [col for col, text in enumerate(headings) if look_like_dates(np.array([text]), "")]
+    if len(dates) >= 3:
+        return dates
+    numbers = {col: n for col, text in enumerate(headings) if (n := number_in(text)) is not None}
+    are_years = (
+        len(numbers) >= 3
+        and set(np.diff([*numbers.values()])) in ({1}, {-1})
+        and all(read_date(headings[col], DateStyle(unit="year")) for col in numbers)
+    )
+    has_time = dates or any(TIME_NAMES.fullmatch(normalised(text)) for text in headings)
+    return [*numbers] if are_years and not has_time else []
 
 
 def read_times(

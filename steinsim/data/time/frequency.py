@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steinsim.data.cells import listed
+from steinsim.data.options import PERIODS
 
 DAY = 86_400
 MONTH = 2_629_746  # on average, in seconds
@@ -97,17 +98,22 @@ def spacing_notes(times: np.ndarray, dates: np.ndarray) -> Iterator[str]:
     name, gaps = gaps_in(times, dates)
     if gaps:
         remedy = f"; if nothing happened then, --per {name} counts them as zeros"
-        yield gaps + (remedy if name in ("day", "week", "month") else "")
+        yield gaps + (remedy if name in PERIODS else "")
+
+
+def absent_steps(distinct: np.ndarray) -> tuple[str, np.ndarray]:
+    """Return the name of the step of rising dates, and how many are absent between each two."""
+    spacing = spacing_of(distinct)
+    if spacing.name == "day" and _lacks_only_weekends(distinct):
+        days = distinct.astype("datetime64[D]")
+        return "working day", np.busday_count(days[:-1], days[1:]) - 1
+    return spacing.name, spacing.absent
 
 
 def gaps_in(times: np.ndarray, dates: np.ndarray) -> tuple[str, str]:
     """Return the name of the step, and a sentence on the gaps or "" if there are none."""
     distinct, first = np.unique(times, return_index=True)
-    spacing = spacing_of(distinct)
-    absent, name = spacing.absent, spacing.name
-    if name == "day" and _lacks_only_weekends(distinct):
-        days = distinct.astype("datetime64[D]")
-        absent, name = np.busday_count(days[:-1], days[1:]) - 1, "working day"
+    name, absent = absent_steps(distinct)
     if not len(gaps := np.flatnonzero(absent > 0)):
         return name, ""
     places = [f"{absent[index]:,} after {dates[first[index]]}" for index in gaps[:4]]

@@ -63,6 +63,8 @@ def _series_parts(result: Fit) -> Document:
         of=f" of {result['column']}" if result.get("column") else "",
         around=" around the fitted means" if "regression" in result else "",
     )
+    if held_back := result.get("held_back"):
+        summary += f"; the last {counted(len(held_back['rows']), 'row')} held back as incomplete"
     parts: list[str | TableBlock] = [summary, _candidates(result, law_parameters + others), ""]
     if terms:
         parts += [_coefficients(result, terms), ""]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
+from steinsim.data.cells import listed
 from steinsim.display.tables.model import TableBlock, printable
 from steinsim.display.tables.rounding import rounded_down, with_error
 from steinsim.display.text.designs import (
@@ -14,7 +15,7 @@ from steinsim.display.text.designs import (
     promise,
     real_range,
 )
-from steinsim.monitoring.result import baseline_of, each_chart, name_of
+from steinsim.monitoring.result import baseline_of, each_chart, held_back_of, name_of
 from steinsim.notation import counted, lam_prefix, limit_text, number_label
 from steinsim.results import MonitoredGroups
 
@@ -82,7 +83,12 @@ def facts(result: xr.Dataset) -> list[tuple[str, str]]:
         remark = f"special causes at {causes}" if causes else "no special cause"
         known.append(("Baseline", f"{stretch(baseline, 0, -1)}; {remark}"))
     model = f"{result.model}, for each unit of exposure" if "exposure" in result else result.model
-    return [*known, ("Monitored", stretch(result, 0, -1)), ("Model", printable(model))]
+    known.append(("Monitored", stretch(result, 0, -1)))
+    if (held_back := held_back_of(result)) is not None:
+        counts = ["missing" if np.isnan(x) else f"{x:.0f}" for x in held_back["count"].values]
+        so_far = f"not judged; so far {listed(counts)}"
+        known.append(("Incomplete", f"{stretch(held_back, 0, -1)}, {so_far}"))
+    return [*known, ("Model", printable(model))]
 
 
 def _rounded(limit: float) -> str:
@@ -189,6 +195,8 @@ def groups_verdict(result: MonitoredGroups) -> str:
     text += f" ({'; '.join(in_alarm)})." if 0 < len(in_alarm) <= 10 else "."
     text += f" A change is named in {len(changed) or 'none'}"
     text += f" ({'; '.join(changed)})." if 0 < len(changed) <= 10 else "."
+    if any("held_back" in group.attrs for group in groups.values()):
+        text += " The incomplete last rows were held back, and are not judged."
     if result["failed"]:
         text += f" Another {len(result['failed']):,} could not be monitored."
     return printable(text)

@@ -11,7 +11,7 @@ from steinsim.display.figures.spec import Band, HoverData, Line, Panel, Points, 
 from steinsim.display.figures.style import GREY, Dash, Shape
 from steinsim.display.tables.model import printable
 from steinsim.monitoring.report.findings import limit_words
-from steinsim.monitoring.result import baseline_of, each_chart, name_of
+from steinsim.monitoring.result import baseline_of, each_chart, held_back_of, name_of
 
 MAX_POINTS = 4000  # of one line
 _MOST_DOTS = 400
@@ -104,7 +104,8 @@ def _ticks(parts: Sequence[_Rows], is_large: bool) -> list[tuple[float, str]]:
     labels = np.concatenate([part.known["label"] for part in parts])
     at = np.arange(len(rows))
     if "time" in parts[0].known:
-        years = np.concatenate([part.known["time"] for part in parts]).astype("datetime64[Y]")
+        times = [part.known["time"] for part in parts if "time" in part.known]
+        years = np.concatenate(times).astype("datetime64[Y]")
         starts = np.flatnonzero(years[1:] > years[:-1]) + 1
         at = starts if len(starts) > 2 else at
     longest = min(max(len(str(labels[each])) for each in at[[0, len(at) // 2, -1]]), 20)
@@ -198,6 +199,9 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
         ("beyond a limit", is_beyond, _RED, "diamond", 9),
     ]
     points += watched.points(watched.counts, kinds, expected=watched.expected)
+    if (held_back := held_back_of(result)) is not None:
+        parts.append(late := _Rows(held_back))
+        points += late.points(late.counts, [("incomplete", ~np.isnan(late.counts), GREY, "x", 8)])
     panel = _blank(title, result.column or "count", is_large)._replace(lines=lines, points=points)
     panel = _framed(panel, parts, ends)
     low, high = panel.y_range
