@@ -325,7 +325,7 @@ def _across_observations(
         )
     dates, times = dates_across(table, notes)
     naming = roles.by or naming_columns(table, {*dates, *roles.measured(), *marks.columns})
-    table = without_total_rows(table, naming, notes)
+    table = without_total_rows(table, dates, notes)
     _check_formulas(table, [*dates, *naming, *roles.measured()])
     order = np.arange(len(dates)) if keep_order else times.instants.argsort(kind="stable")
     observed = _measurements(table, roles, marks, notes)
@@ -389,7 +389,7 @@ def table_observations(
     if times and roles.label is None and labels_col in dated:
         labels = times.dates
 
-    spare = [col for col in columns.free() if col not in (*counts, *dated)]
+    spare = sorted(set(columns.free()).difference(counts, dated))
     spare += [col for col in dict.fromkeys(roles.where) if col not in (*roles.by, *dated)]
     if counts:
         notes += _count_column_notes(table, columns, counts)

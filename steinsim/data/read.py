@@ -114,12 +114,12 @@ def _numbered_counts(
     skip_missing, are_totals = options.get("skip_missing", False), options.get("cumulative")
     if observed.rows is None and not (observed.are_events or are_totals):
         notes += running_total_notes(observed.counts.values)
-    if not periods:
-        observed = numbered(observed, notes)
     if are_totals:
         observed = differences(observed, periods, skip_missing, notes)
     if periods:
         observed = summed(observed, periods, skip_missing, notes)
+    else:
+        observed = numbered(observed, notes)
     return without_first_row(observed, notes) if are_totals else observed
 
 

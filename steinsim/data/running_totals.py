@@ -39,7 +39,10 @@ def _check_order(observed: Observations) -> None:
     if (times := observed.times) is None:
         return
     for index in np.flatnonzero(times.unread)[:1]:
-        raise InputError(f"{observed.place(index)}: a running total needs a date; correct it")
+        raise InputError(
+            f"{observed.place(index)}: a running total needs a clear date, not"
+            f" {times.dates[index]!r}; write it like 2024-01-31"
+        )
     for index in np.flatnonzero(np.diff(times.instants) <= 0)[:1] + 1:
         raise InputError(
             f"{observed.place(index)}: running totals need one row for each date, in time order,"

@@ -93,6 +93,7 @@ def test_wide_layouts(saved, lines):
     ("lines", "cause"),
     [
         (["ward,Week 1,Week 2,Week 3", "A,4,1,5", "B,3,3,0"], "found no dates"),
+        (["id,202101,202102,202103", "101,4,1,5", "102,3,3,0"], "found no dates"),
         (["ward,1,2,3", "A,4,1,5", "B,3,3,0"], "found no dates"),
         ([f"ward,{THREE_DAYS},2024-01-44", "A,4,1,5,1"], "'2024-01-44' stands among the dates"),
         (["ward,2024-01,2024-02,2024-03,2024-Q1", "A,4,1,5,10"], "mix months and quarters"),
@@ -104,6 +105,22 @@ def test_wide_layouts(saved, lines):
 def test_unclear_wide_layouts_are_refused(saved, lines, cause):
     with pytest.raises(InputError, match=cause):
         counts_of(saved(*lines), wide=True)
+
+
+def test_groups_may_be_named_by_numbers(saved):
+    path = saved("week,2019,2020,2021", "1,4,3,7", "2,1,3,8")
+    assert counts_of(path, wide=True) == {"2019": [4, 1], "2020": [3, 3], "2021": [7, 8]}
+
+
+def test_a_subtotal_is_not_summed_with_its_parts(saved):
+    path = saved(f"ward,sex,{THREE_DAYS}", "A,f,3,1,2", "A,m,1,0,3", "A,Total,4,1,5")
+    for options in ({"per": "day"}, {"where": "sex=total"}):
+        assert counts_of(path, wide=True, by="ward", **options) == {"A": [4, 1, 5]}
+
+
+def test_columns_that_are_passed_over_are_named():
+    _, notes = read_groups(daily([3, 1] * 7, number=range(14), Total=3), {"wide": True})
+    assert notes[0].startswith("column(s) 'number', 'Total' were not taken as groups")
 
 
 def test_a_bad_cell_stops_only_its_own_group(saved):
@@ -191,6 +208,8 @@ def test_totals_by_week(absent, counts):
 def test_what_is_no_running_total_is_refused():
     with pytest.raises(InputError, match="no running total"):
         read_counts(WIDE, "Ward B", cumulative=True, skip_missing=True)
+    with pytest.raises(InputError, match="row 2: a running total needs a clear date, not 'soon'"):
+        read_counts(daily([1, 3, 4]).replace(DAYS[1], "soon"), cumulative=True)
     with pytest.raises(InputError, match="one row for each date.*--by"):
         read_counts(pd.concat([daily([1, 3, 4]), daily([2, 3, 7])]), cumulative=True)
 

@@ -159,9 +159,9 @@ def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> InputT
     else:
         sheet = text_sheet(data, options.get("encoding"), notes)
     filled = [row for row in sheet.rows if any(row.cells)]
-    position = _header_of_dates(filled) if options.get("wide") else None
-    if position is None:
-        position = _header_position(filled, next(iter(several(options.get("column"))), None))
+    position = _header_position(filled, next(iter(several(options.get("column"))), None))
+    if options.get("wide"):
+        position = _wide_header_position(filled, position)
     header = None if position is None else filled[position]
     below = filled if position is None else filled[position + 1 :]
     body = [row for row in below if not row.cells[0].startswith("# ")]
@@ -323,12 +323,12 @@ def _header_position(rows: Sequence[SheetRow], column: str | int | None) -> int 
     return None if index is None else _past_a_title(top, index, width)
 
 
-def _header_of_dates(rows: Sequence[SheetRow]) -> int | None:
-    """Return the position of a header that has dates across, above a row that has none there."""
+def _wide_header_position(rows: Sequence[SheetRow], usual: int | None) -> int | None:
+    """Return the position of a header that may be mostly dates or numbers, as "week,101,102" is."""
     for index, (row, below) in enumerate(pairwise(rows[:_MAX_TITLE_ROWS])):
         if dates := date_headings(row.cells):
-            return None if date_headings([cell_at(below, col) for col in dates]) else index
-    return None
+            return usual if date_headings([cell_at(below, col) for col in dates]) else index
+    return 0 if usual is None and rows and _is_header_of(rows[0], rows[1:6]) else usual
 
 
 def _is_the_true_header(taken: SheetRow, row: SheetRow) -> bool:

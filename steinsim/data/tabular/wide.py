@@ -11,7 +11,6 @@ from steinsim.data.cells import (
     TOTAL,
     listed,
     normalised,
-    suggests,
     unit_named,
     words_of,
 )
@@ -37,6 +36,15 @@ def _tells_time(columns: Columns, col: int) -> bool:
     )
 
 
+def _may_run_across(columns: Columns, others: list[int]) -> bool:
+    """Whether a table without dates looks like "ward,Week 1,Week 2", whose rows are no times."""
+    if columns.dated or any(map(unit_named, columns.names)):
+        return False
+    first, *rest = (bool(re.search(r"\d", name)) or _is_total(name) for name in columns.names)
+    has_text = any(columns.cells[col] and not columns.is_numeric(col) for col in others)
+    return has_text or (len(rest) > 1 and all(rest) and not first)
+
+
 def group_columns(columns: Columns, label: int | None, notes: list[str]) -> list[int]:
     """Return the columns that each hold a group's counts, in a table whose rows are the times."""
     free = [col for col in columns.free() if col != label]
@@ -46,9 +54,7 @@ def group_columns(columns: Columns, label: int | None, notes: list[str]) -> list
         for col in others
         if columns.numbers[col] or any(map(SUPPRESSED.fullmatch, columns.cells[col]))
     ]
-    texts = [col for col in others if columns.cells[col] and not columns.is_numeric(col)]
-    is_timed = label is not None or columns.dated or len(others) < len(free)
-    if not is_timed and (texts or any(suggests(name, "group") for name in columns.names[:1])):
+    if label is None and _may_run_across(columns, others):
         raise InputError(
             "wide found no dates, neither in a column nor as headings; write them like 2024-01-31,"
             " or name the column that labels the times with --label"
@@ -56,9 +62,8 @@ def group_columns(columns: Columns, label: int | None, notes: list[str]) -> list
     groups = [col for col in numeric if not _is_total(columns.names[col])]
     if not groups:
         raise InputError("no column holds counts; name them with --column")
-    unused = [col for col in free if col not in (*groups, *columns.dated)]
-    unused = [col for col in unused if columns.names[col] or columns.cells[col]]
-    if unused := [col for col in unused if col > 0 or not _tells_time(columns, col)]:
+    used = {*groups, *(columns.dated or [col for col in free[:1] if col not in others])}
+    if unused := [col for col in free if col not in used and columns.names[col]]:
         notes.append(
             f"column(s) {listed([*map(columns.describe, unused)])} were not taken as groups; to"
             " choose the groups yourself, repeat --column"
@@ -107,10 +112,12 @@ def naming_columns(table: InputTable, taken: Collection[int]) -> list[int]:
     )
 
 
-def without_total_rows(table: InputTable, naming: list[int], notes: list[str]) -> InputTable:
-    """Drop the rows that are named as totals or sources, unless there are no others."""
-    names = np.array([table.cells(col) for col in naming])
-    is_total = np.vectorize(_is_total)(names)
+def without_total_rows(table: InputTable, dates: list[int], notes: list[str]) -> InputTable:
+    """Drop the rows that are named as totals or sources, so that nothing is counted twice."""
+    others = sorted(set(range(len(table.names))).difference(dates))
+    names = np.array([table.cells(col) for col in others])
+    is_total = np.vectorize(_is_total, [bool])(names)
+    is_total[is_total.all(axis=1)] = False  # as when `where` has picked the totals
     if is_total.any(axis=0).all() or not is_total.any():
         return table
     totals = listed([*map(repr, dict.fromkeys(names[is_total]))], 3)

@@ -164,10 +164,11 @@ def date_headings(headings: Sequence[str]) -> list[int]:
     if len(dates) >= 3:
         return dates
     numbers = {col: n for col, text in enumerate(headings) if (n := number_in(text)) is not None}
+    years = DateStyle(unit="year")
     are_years = (
         len(numbers) >= 3
         and set(np.diff([*numbers.values()])) in ({1}, {-1})
-        and all(read_date(headings[col], DateStyle(unit="year")) for col in numbers)
+        and all(n < 10**4 and read_date(headings[col], years) for col, n in numbers.items())
     )
     has_time = dates or any(TIME_NAMES.fullmatch(normalised(text)) for text in headings)
     return [*numbers] if are_years and not has_time else []
