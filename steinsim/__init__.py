@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from steinsim.monitoring.monitor import monitor
     from steinsim.monitoring.online import Monitor
     from steinsim.monitoring.report.figure import plot_monitor
+    from steinsim.monitoring.report.table import monitor_episodes
     from steinsim.monitoring.report.text import monitor_summary
     from steinsim.paper.comparison import compare_with_paper
     from steinsim.paper.figures import plot_comparison, plot_good_pmf
@@ -63,6 +64,7 @@ _MODULES = {
     "monitoring.report.figure": ("plot_monitor",),
     "data.read": ("read_counts",),
     "monitoring.monitor": ("monitor",),
+    "monitoring.report.table": ("monitor_episodes",),
     "monitoring.report.text": ("monitor_summary",),
     "paper.comparison": ("compare_with_paper",),
     "paper.figures": ("plot_comparison", "plot_good_pmf"),
@@ -98,6 +100,7 @@ __all__ = [
     "markov",
     "merge",
     "monitor",
+    "monitor_episodes",
     "monitor_summary",
     "open_store",
     "paths",

@@ -83,12 +83,14 @@ def _dataset_bundle(result: Any) -> Bundle:
     if not is_whole or "chart" not in result.dims:
         return None
     from steinsim.monitoring.report import findings
+    from steinsim.monitoring.result import checked_result
 
+    result = checked_result(result)
     parts = [
         result.verdict,
+        *findings.episodes(result),
         *(f"{name}: {value}" for name, value in findings.facts(result)),
         findings.alarm_table(result),
-        f"Alarms: {findings.alarms(result)}",
         findings.false_alarms(result),
         *findings.price_tables(result),
     ]

@@ -349,6 +349,21 @@ class LikeliestChange(TypedDict):
     row: int
 
 
+class Episode(TypedDict):
+    """A run of rows in alarm. The counts are summed over its rows, and give it its `direction`."""
+
+    start_row: int
+    end_row: int
+    start_label: str | None
+    end_label: str | None
+    ongoing: bool  # whether it includes the latest row
+    direction: Literal["up", "down", "level"]
+    observed: int
+    expected: float
+    excess: float
+    charts: list[str]  # those that signal in any of its rows
+
+
 class Update(TypedDict):
     """From `Monitor.update`. `expected`, `lcl` and `ucl` come with limits that are set by row."""
 

@@ -77,11 +77,15 @@ def _warn(general: list[str], by_group: dict[str, list[str]]) -> None:
         tell(f"warning: {printable(warning)}")
 
 
-def _check_plot(plot: str, file: str) -> None:
-    """Refuse a file name that cannot be used, before any long work is done."""
-    if Path(plot).expanduser().resolve() == Path(file).expanduser().resolve():
-        raise steinsim.InputError(f"--plot would overwrite the counts in {file}; name another file")
-    figure_format(plot)
+def _check_outputs(file: str, **outputs: str | None) -> None:
+    """Refuse the name of a file that is in use, before any long work is done."""
+    taken = {Path(file).expanduser().resolve(): f"the counts in {file}"}
+    for flag, output in outputs.items():
+        if output is None:
+            continue
+        if (path := Path(output).expanduser().resolve()) in taken:
+            raise steinsim.InputError(f"--{flag} would overwrite {taken[path]}; name another file")
+        taken[path] = f"the file of --{flag}"
 
 
 @_with_reading_flags
@@ -147,6 +151,9 @@ def monitor(
         str | None,
         Option(metavar="FILE", help="Draw the counts and charts: .html, .png, .pdf or .svg."),
     ] = None,
+    episodes: Annotated[
+        str | None, Option(metavar="FILE", help="Write the episodes of all groups as CSV.")
+    ] = None,
     fail_on_alarm: Annotated[
         bool,
         Option("--fail-on-alarm", help=f"Exit with {IN_ALARM} if the latest row is in alarm."),
@@ -156,9 +163,10 @@ def monitor(
     **reading: Any,
 ) -> None:
     """Say whether a series of counts has changed, when, and how."""
+    _check_outputs(file, plot=plot, episodes=episodes)
     if plot is not None:
-        _check_plot(plot, file)
-    arguments = arguments_of(context, "file", "plot", "fail_on_alarm")
+        figure_format(plot)
+    arguments = arguments_of(context, "file", "plot", "episodes", "fail_on_alarm")
     with progress_if_long("monitor") as advance:
         result: Any = steinsim.monitor(file, **arguments, on_progress=advance)
     fields = result if isinstance(result, dict) else result.attrs
@@ -166,6 +174,8 @@ def monitor(
     _warn(fields["warnings"], {name: group.warnings for name, group in groups.items()})
     if plot is not None:
         steinsim.plot_monitor(result, plot)
+    if episodes is not None:
+        steinsim.monitor_episodes(result, episodes)
     print(steinsim.monitor_summary(result, format="json" if as_json else "terminal"), end="")
     if fail_on_alarm and fields["in_alarm"]:
         raise Exit(IN_ALARM)

@@ -108,6 +108,10 @@ class InControlModel(ABC):
         """Return a chart's statistics along some rows, and its state afterwards."""
 
     @abstractmethod
+    def variances(self, count: int) -> np.ndarray:
+        """Return the variances of the counts in the latest `count` rows."""
+
+    @abstractmethod
     def expectation(self, series: Series) -> "Expectation":
         """Return what the verdict compares a series with."""
 

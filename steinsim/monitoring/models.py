@@ -22,6 +22,7 @@ from steinsim.monitoring.verdict.stationary import TableExpectation
 from steinsim.monitoring.verdict.time_varying import RowExpectation
 from steinsim.notation import whole_number
 from steinsim.processes.labels import parse_process
+from steinsim.processes.moments import variance
 from steinsim.processes.process import MAX_N, Process
 from steinsim.processes.time_varying import Row
 from steinsim.results import Fit
@@ -56,6 +57,9 @@ class StationaryModel(InControlModel):
         self, rule: Recursion, state: np.ndarray, batch: Observations
     ) -> tuple[np.ndarray, np.ndarray]:
         return trace(rule, state, batch.counts, batch.previous)
+
+    def variances(self, count: int) -> np.ndarray:
+        return np.full(count, variance(self.process))
 
     def expectation(self, series: Series) -> TableExpectation:
         return TableExpectation(series, self.process)
@@ -105,6 +109,9 @@ class MovingModel(InControlModel):
         self, rule: RowRule, state: np.ndarray, batch: Observations
     ) -> tuple[np.ndarray, np.ndarray]:
         return trace_rows(rule, state, batch.rows, batch.counts, batch.previous)
+
+    def variances(self, count: int) -> np.ndarray:
+        return np.array([row.law.variance for row in self.history[-count:]])
 
     def expectation(self, series: Series) -> RowExpectation:
         return RowExpectation(series, self.regression)

@@ -28,6 +28,7 @@ from steinsim.monitoring.base import (
     Settings,
     UnconditionalFalseAlarms,
 )
+from steinsim.monitoring.episodes import episodes_of
 from steinsim.monitoring.models import MovingModel, model_of
 from steinsim.monitoring.result import baseline_fields
 from steinsim.monitoring.stepping import RunningCharts, Watched
@@ -224,7 +225,9 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         attributes["attained"] = limits.attained
     if any(chart.alternatives for chart in limits.scheme):
         attributes["likeliest_changes"] = watched.likeliest_changes
-    return xr.Dataset(variables, coords, attributes)
+    result = xr.Dataset(variables, coords, attributes)
+    result.attrs["episodes"] = episodes_of(result, planned.model.variances(len(series.rows)))
+    return result
 
 
 def _check_rows(count: int, most: float) -> None:
@@ -322,8 +325,8 @@ def monitor(
     `alarm`, `lcl_by_row`, `ucl_by_row` and `centre_by_row`; and by chart `first_alarm` (NaN if
     none), what that alarm `suggests`, and `limit`, `lcl`, `ucl` and `centre` where they are fixed.
     Its attributes are the fields of ``steinsim monitor --json``, among them `verdict`,
-    `diagnosis`, `change`, `in_alarm`, `false_alarm_chance`, `early_alarms`, `real_arl0`,
-    `guarantee`, `baseline` and `warnings`.
+    `diagnosis`, `change`, `in_alarm`, `episodes`, `false_alarm_chance`, `early_alarms`,
+    `real_arl0`, `guarantee`, `baseline` and `warnings`.
 
     With `by`, a dict: `groups` has such a Dataset for each name, those in alarm first, and
     `failed` the reason for each that could not be monitored.

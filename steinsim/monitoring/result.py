@@ -9,7 +9,9 @@ from steinsim.charts.labels import stored_scheme
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.outliers import BaselineChart
+from steinsim.monitoring.episodes import episodes_of
 from steinsim.notation import finite_or_none
+from steinsim.processes.labels import parse_process
 from steinsim.results import MonitoredGroups
 
 
@@ -67,21 +69,28 @@ Result = xr.Dataset | MonitoredGroups
 def checked_result(result: Any) -> Result:
     """Return a result of `monitor` in today's form, or refuse anything else.
 
-    A result that was kept from release 0.1.0 gains what follows from its own variables.
+    A result that was kept from an earlier release gains what follows from its own variables.
     """
     if isinstance(result, dict) and {"groups", "failed"} <= set(result):
-        return result  # type: ignore[return-value]
+        groups = {name: checked_result(group) for name, group in result["groups"].items()}
+        return result | {"groups": groups}  # type: ignore[return-value]
     if not isinstance(result, xr.Dataset) or "first_alarm" not in result:
         raise InputError("give the Dataset that monitor returns")
-    if "lcl_by_row" in result:
-        return result
+    if "lcl_by_row" not in result:
+        result = _from_first_release(result)
+    if "episodes" not in result.attrs:  # It has no variances either, so Poisson ones stand in.
+        result = result.assign_attrs(episodes=episodes_of(result, result.expected.values))
+    return result
+
+
+def _from_first_release(result: xr.Dataset) -> xr.Dataset:
     charts = [stored_scheme(label)[0] for label in result.chart.values.tolist()]
     is_on_counts = np.array([chart.is_on_counts for chart in charts])
     result = result.assign(is_on_counts=("chart", is_on_counts))
     lcl = result.lcl.where(~(result.is_on_counts & (result.lcl < 0) & np.isfinite(result.lcl)), 0)
     lines = {"lcl_by_row": lcl, "ucl_by_row": result.ucl, "centre_by_row": result.centre}
     result = result.assign({name: x.broadcast_like(result.alarm) for name, x in lines.items()})
-    mean = result.centre.values[is_on_counts][0] if is_on_counts.any() else np.nan
+    mean = parse_process(result.model).mu
     result = result.assign(expected=("row", np.full(result.sizes["row"], mean)))
     verdict = "No chart signals."
     if diagnosis := list(np.atleast_1d(result.diagnosis)):

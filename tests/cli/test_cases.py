@@ -171,7 +171,7 @@ def test_an_outbreak_that_is_long_over():
     assert (found["change"]["row"], found["change"]["last_row"]) == (34, 36)
     assert found["charts"][0]["alarm_rows"] == [34, 35, 36]
     assert text.startswith(found["verdict"])
-    assert all(words in text for words in ("has passed", "is not in alarm", "shewhart: rows 34–36"))
+    assert all(words in text for words in ("has passed", "is not in alarm", "Up in rows 34–"))
 
 
 def test_an_outbreak_in_the_low_season():

@@ -65,9 +65,10 @@ def test_the_text_leads_with_the_verdict_and_has_every_alarm(result):
     assert f"Charted: {ODD} Baseline" in flat(text)
     assert "special causes at row 7 (07/01/2024)" in flat(text)
     assert max(map(len, text.splitlines())) <= 80
-    listed = re.search(r"Alarms shewhart:(.*) ewma\(side=upper\):(.*) Joint", flat(text)).groups()
-    assert rows_in(listed[0]) == [18, 19, 26]
-    assert rows_in(listed[1]) == result.row.values[result.alarm[1]].tolist()
+    listed = re.search(r"the latest first (.*) Charted", flat(text))[1]
+    in_alarm = result.row.values[result.alarm.any("chart")]
+    assert sorted(set(rows_in(listed)) - {21}) == in_alarm.tolist()  # Row 21 is excluded.
+    assert " ".join(monitor_sheet(result)[1][1].paragraphs) == listed
 
 
 def test_the_json_has_an_entry_for_each_row(result):
@@ -179,7 +180,6 @@ def test_a_png_shows_the_alarms(result, tmp_path):
 
 def test_a_long_series_is_thinned_without_losing_a_lone_alarm(monkeypatch):
     monkeypatch.setattr(panels, "MAX_POINTS", 20)
-    monkeypatch.setattr(findings, "MOST_STRETCHES", 2)
     counts = np.resize([1, 2, 3], 500)
     counts[[76, 300, 432]] = 9
     found = steinsim.monitor(counts, "poi(mu=2)", chart="shewhart", limit=4)
@@ -187,8 +187,10 @@ def test_a_long_series_is_thinned_without_losing_a_lone_alarm(monkeypatch):
     assert max(len(mark.x) for mark in panel.marks()) <= 22
     assert marks(panel, "beyond a limit")[0].x.tolist() == [77, 301, 433]
     assert {1, 77, 301, 433, 500} <= set(marks(panel, "count")[0].x)
-    text = flat(steinsim.monitor_summary(found))
-    assert "1 run from row 77 on (see --json), then rows 301, 433" in text
+    assert findings.episodes(found, most=1) == [
+        "Up in row 433: 9 counted against 2.0 expected (+7.0).",
+        "And 2 earlier episodes, from row 77 on; --episodes FILE writes them all.",
+    ]
 
 
 def test_groups_beyond_the_most_are_listed_but_not_drawn(groups, monkeypatch):
@@ -208,9 +210,9 @@ def test_a_result_of_the_first_release_still_prints_and_plots():
     old.attrs = {name: new.attrs[name] for name in attributes.split()}
     text = flat(steinsim.monitor_summary(old))
     assert text.startswith("The pattern of alarms suggests: mean shift (up)")
-    assert "shewhart: rows 3, 5" in text
+    assert "Up in row 3: 9 counted against 2.0 expected (+7.0). Charts: shewhart." in text
     was, now = (json.loads(steinsim.monitor_summary(each, format="json")) for each in (old, new))
-    assert all(was[name] == now[name] for name in ("charts", "expected", "in_alarm"))
+    assert all(was[name] == now[name] for name in ("charts", "expected", "in_alarm", "episodes"))
     assert len(steinsim.plot_monitor(old)) == 3
 
 

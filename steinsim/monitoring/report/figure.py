@@ -43,11 +43,9 @@ def _of_series(result: xr.Dataset) -> list[Section]:
             " triangle stands for a value beyond the axis."
         ],
     )
-    alarms = findings.chart_alarms(result)
-    if not (alarms or len(result.warnings)):
-        return [counts, charts]
-    notes = _warnings(result.warnings)
-    return [counts, charts, Section("Alarms" if alarms else "Warnings", (), alarms, notes=notes)]
+    episodes = Section(findings.EPISODES_TITLE, findings.episodes(result))
+    warnings = Section("Warnings", notes=_warnings(result.warnings))
+    return [counts, *[episodes] * bool(result.episodes), charts, *[warnings] * bool(warnings.notes)]
 
 
 def _groups_table(groups: dict[str, xr.Dataset]) -> TableBlock:
@@ -74,8 +72,9 @@ def _of_groups(result: MonitoredGroups) -> list[Section]:
         each = groups[name]
         panel = counts_panel(each, f"{name}: {findings.subject(each)}")
         title = f"{printable(name)}: {findings.state(each)}"
-        facts = [f"{fact}: {value}" for fact, value in findings.group_facts(each)]
-        sections.append(Section(title, [each.verdict], figures=[panel], notes=facts))
+        facts = [f"{fact}: {value}" for fact, value in findings.facts(each)[1:]]
+        episodes = findings.episodes(each, findings.MOST_EPISODES_OF_A_GROUP)
+        sections.append(Section(title, [each.verdict, *episodes], figures=[panel], notes=facts))
     if small:
         panels = [
             counts_panel(groups[name], f"{name}: {findings.state(groups[name])}", is_large=False)

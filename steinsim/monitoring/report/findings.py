@@ -1,6 +1,7 @@
 """What the text and the figures both say about a result of `monitor`."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -17,19 +18,25 @@ from steinsim.display.text.designs import (
 )
 from steinsim.monitoring.result import baseline_of, each_chart, held_back_of, name_of
 from steinsim.notation import counted, lam_prefix, limit_text, number_label
-from steinsim.results import MonitoredGroups
+from steinsim.results import Episode, MonitoredGroups
 
 MOST_STRETCHES = 200  # a longer list gives only the latest
+MOST_EPISODES, MOST_EPISODES_OF_A_GROUP = 10, 3
+EPISODES_TITLE = "Episodes, the latest first"
+
+
+def _span(first: int, last: int, labels: Sequence[str | None]) -> str:
+    """Name the rows from `first` to `last`, with the labels of those two if they say more."""
+    rows = [str(row) for row in dict.fromkeys((first, last))]
+    text = f"row {first}" if len(rows) == 1 else f"rows {first}–{last}"
+    names = [str(label) for label in labels[: len(rows)] if label is not None]
+    return text if names in ([], rows) else printable(f"{text} ({' to '.join(names)})")
 
 
 def stretch(result: xr.Dataset, first: int, last: int) -> str:
     """The rows between two positions, with their labels."""
-    numbers = result.row.values
-    ends = [first] if numbers[first] == numbers[last] else [first, last]
-    rows = [str(row) for row in numbers[ends]]
-    text = f"row {rows[0]}" if len(rows) == 1 else f"rows {rows[0]}–{rows[1]}"
-    labels = [str(each) for each in result.get("label", result.row).values[ends]]
-    return text if labels == rows else printable(f"{text} ({' to '.join(labels)})")
+    numbers, labels = result.row.values, result.get("label", result.row).values
+    return _span(numbers[first], numbers[last], labels[[first, last]].tolist())
 
 
 def _stretches(result: xr.Dataset, flags: np.ndarray) -> str:
@@ -54,18 +61,32 @@ def subject(result: xr.Dataset) -> str:
     return printable(f"{column} in {result.source}" if result.source else column)
 
 
-def alarms(result: xr.Dataset) -> str:
-    """The rows in which any chart signals."""
-    return _stretches(result, result.alarm.values.any(axis=0))
+def _episode_text(episode: Episode, names: dict[str, str]) -> str:
+    labels = episode["start_label"], episode["end_label"]
+    rows = _span(episode["start_row"], episode["end_row"], labels)
+    excess = episode["excess"]
+    # With two digits of the excess, rounding cannot hide the direction.
+    decimals = max(1 - math.floor(math.log10(abs(excess))), 0) if excess else 0
+    text = (
+        f"{episode['direction'].capitalize()} in {rows}{', ongoing' * episode['ongoing']}:"
+        f" {episode['observed']:,} counted against {episode['expected']:,.{decimals}f} expected"
+        f" ({excess:+,.{decimals}f})."
+    )
+    if len(names) == 1:
+        return text
+    charts = ", ".join(names.get(chart, chart) for chart in episode["charts"])
+    return printable(f"{text} Charts: {charts}.")
 
 
-def chart_alarms(result: xr.Dataset) -> list[tuple[str, str]]:
-    """For each chart that signals, its name and all its alarms."""
-    return [
-        (name_of(chart), _stretches(result, chart.alarm.values))
-        for chart in each_chart(result)
-        if chart.alarm.any()
-    ]
+def episodes(result: xr.Dataset, most: int = MOST_EPISODES) -> list[str]:
+    """A sentence or two for each of the `most` latest episodes, and one for all the others."""
+    names = {chart.chart.item(): name_of(chart) for chart in each_chart(result)}
+    texts = [_episode_text(episode, names) for episode in result.episodes[:most]]
+    if earlier := result.episodes[most:]:
+        first = _span(*[earlier[-1]["start_row"]] * 2, [earlier[-1]["start_label"]])
+        count = counted(len(earlier), "earlier episode")
+        texts.append(f"And {count}, from {first} on; --episodes FILE writes them all.")
+    return texts
 
 
 def special_causes(result: xr.Dataset) -> str:
@@ -181,10 +202,6 @@ def state(result: xr.Dataset) -> str:
 
 def is_notable(result: xr.Dataset) -> bool:
     return bool(result.diagnosis or result.alarm.any())
-
-
-def group_facts(result: xr.Dataset) -> list[tuple[str, str]]:
-    return [*facts(result)[1:], ("Alarms", alarms(result))]
 
 
 def groups_verdict(result: MonitoredGroups) -> str:

@@ -22,13 +22,17 @@ def _aligned(facts: list[tuple[str, str]], indent: str = "") -> list[str]:
     ]
 
 
+def _listed(texts: list[str]) -> list[str]:
+    return [wrapped(text, "  ", "    ") for text in texts]
+
+
 def _of_series(result: xr.Dataset) -> list[list[str]]:
-    alarms = _aligned(findings.chart_alarms(result), "  ")
+    episodes = _listed(findings.episodes(result))
     return [
         [wrapped(result.verdict)],
+        [findings.EPISODES_TITLE, *episodes] if episodes else [],
         _aligned(findings.facts(result)),
         [as_terminal(findings.alarm_table(result)).rstrip("\n")],
-        ["Alarms", *alarms] if alarms else [],
         [wrapped(findings.false_alarms(result))],
         [as_terminal(table).rstrip("\n") for table in findings.price_tables(result)],
     ]
@@ -38,7 +42,8 @@ def _of_group(name: str, result: xr.Dataset) -> list[str]:
     return [
         f"{printable(name)}: {findings.state(result)}",
         wrapped(result.verdict, "  ", "  "),
-        *_aligned(findings.group_facts(result), "  "),
+        *_listed(findings.episodes(result, findings.MOST_EPISODES_OF_A_GROUP)),
+        *_aligned(findings.facts(result)[1:], "  "),
     ]
 
 
@@ -60,9 +65,8 @@ def _of_groups(result: MonitoredGroups) -> list[list[str]]:
             lines.append(wrapped(text, "  ", "    "))
         parts.append(lines)
     if result["failed"]:
-        causes_of_failure = [wrapped(cause, "  ", "    ") for cause in failures(result["failed"])]
         title = f"Not monitored: {counted(len(result['failed']), 'group')}"
-        parts.append([title, *causes_of_failure])
+        parts.append([title, *_listed(failures(result["failed"]))])
     return [*parts, [wrapped(findings.groups_false_alarms(result))]]
 
 
@@ -74,13 +78,13 @@ def monitor_summary(result: Result, *, format: str = "terminal") -> str:
     result
         From `monitor`, with or without `by`.
     format
-        terminal, for the verdict, the limits and the alarms; or json.
+        terminal, for the verdict, the episodes and the limits; or json.
 
     Examples
     --------
     >>> from steinsim import monitor
     >>> found = monitor([2, 1, 6, 6, 6, 7], "poi(mu=2)", chart="ewma", limit=0.877)
-    >>> "ewma: rows 5–6" in monitor_summary(found)
+    >>> "Up in rows 5–6, ongoing: 13 counted against 4.0 expected" in monitor_summary(found)
     True
     """
     result = checked_result(result)
