@@ -73,6 +73,8 @@ class ByRow(NamedTuple):
     recursion: Recursion
     terms: RowTerms
     centre: float | None  # None if it follows the means
+    # For a state that has the scale of the means: its start value, if it restarts after a row.
+    start_after: Callable[[Row], tuple[float, ...]] | None = None
 
 
 def no_terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:

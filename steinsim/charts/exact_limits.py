@@ -49,5 +49,11 @@ def rescaled_by_row(plain: ByRow, lam: float) -> ByRow:
 
 
 def widths(state: np.ndarray, lam: float, rows: int) -> np.ndarray:
-    """Return √v at each of the rows that follow a state."""
-    return np.asarray(np.sqrt(1 - (1 - state[1]) * (1 - lam) ** (2 * np.arange(1, rows + 1))))
+    """Return √v at each of the rows that follow a state, with the bits that the step gives it."""
+    kept, share = (1 - lam) * (1 - lam), float(state[1])
+    shares = np.ones(rows)
+    for row in range(rows):
+        if (share := kept * share + (1.0 - kept + _NUDGE)) >= 1:
+            break
+        shares[row] = share
+    return np.asarray(np.sqrt(shares))

@@ -1,7 +1,7 @@
 """From a chart, a model and λ to its recursion, also where each row has its own law."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,7 @@ class RowRule(NamedTuple):
     centre: float | None  # None if it follows the means
     is_count: bool  # whether the statistic is the count itself
     lam: float
+    start_after: Callable[[Row], tuple[float, ...]] | None = None  # as in `ByRow`
 
     def terms_at(self, row: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
         return padded(self.recursion, self.terms(row, counts, previous))
@@ -91,6 +92,13 @@ def nearest_process(law: RowLaw) -> Process:
     return Process(family, held, min(index, MAX_INDEX), 0.0, n and min(n, MAX_N))
 
 
+def _moved_start(
+    start: tuple[float, ...], first_mean: float, lam: float, row: Row
+) -> tuple[float, ...]:
+    """Return the start of an EWMA of the counts, moved as far as its centre line has moved."""
+    return row.smoothed_means[lam] + (start[0] - first_mean), *start[1:]
+
+
 def row_rule(chart: Chart, first: RowLaw, lam: float) -> RowRule:
     """Return a chart's rule for a series whose first row has the law `first`.
 
@@ -100,8 +108,11 @@ def row_rule(chart: Chart, first: RowLaw, lam: float) -> RowRule:
     check_lam(chart, lam)
     signs, lam = _SIGNS[chart.limited_side], chart.lam_or(lam)
     if chart.kind.by_row is not None:
-        rule, terms, centre = chart.kind.by_row(chart, first, lam)
-        return RowRule(rule, terms, signs, centre, centre is None and not chart.uses_lam, lam)
+        rule, terms, centre, start_after = chart.kind.by_row(chart, first, lam)
+        is_count = centre is None and not chart.uses_lam
+        if centre is None and not is_count:
+            start_after = partial(_moved_start, rule.start, float(first.mean), lam)
+        return RowRule(rule, terms, signs, centre, is_count, lam, start_after)
     model = nearest_process(first)
     if model.mu != first.mean:
         raise InputError(f"{chart} needs a first mean from {MIN_MEAN} to {MAX_MEAN:g}")

@@ -144,6 +144,9 @@ def monitor(
     false_alarm: FalseAlarm = None,
     within: Within = None,
     joint: Joint = False,
+    restart: Annotated[
+        bool, Option("--restart", help="Begin a chart again from its start value after an alarm.")
+    ] = False,
     guarantee: Guarantee = None,
     lam: Lam = "0.1",
     seed: Seed = 1,

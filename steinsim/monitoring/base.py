@@ -36,6 +36,7 @@ class Settings(NamedTuple):
     joint: bool
     lam: float
     seed: int
+    restart: bool = False  # whether a chart begins again after an alarm
 
     @property
     def lams(self) -> Set[float]:
@@ -44,7 +45,14 @@ class Settings(NamedTuple):
 
     @classmethod
     def checked(
-        cls, chart: object, limit: object, target: Target, joint: bool, lam: object, seed: object
+        cls,
+        chart: object,
+        limit: object,
+        target: Target,
+        joint: bool,
+        lam: object,
+        seed: object,
+        restart: bool = False,
     ) -> "Settings":
         if limit is not None and (chart is None or joint):
             raise InputError(
@@ -57,7 +65,9 @@ class Settings(NamedTuple):
             raise InputError("a chart is named twice; keep one")
         limits = None if limit is None else checked_limits(limit, scheme)
         joint = is_joint(PAPER_CHARTS if chart is None else chart, joint)
-        return cls(scheme, limits, target, joint, checked_lam(lam), checked_seed(seed))
+        return cls(
+            scheme, limits, target, joint, checked_lam(lam), checked_seed(seed), bool(restart)
+        )
 
 
 class Observations(NamedTuple):
@@ -67,6 +77,11 @@ class Observations(NamedTuple):
     previous: np.ndarray  # the count before each, or NO_COUNT
     means: np.ndarray
     rows: Sequence[Row] = ()  # their laws; empty where all rows have the same
+
+    def part(self, rows: slice) -> "Observations":
+        return Observations(
+            self.counts[rows], self.previous[rows], self.means[rows], self.rows[rows]
+        )
 
 
 class LimitLines(NamedTuple):
@@ -106,6 +121,10 @@ class InControlModel(ABC):
         self, rule: Any, state: np.ndarray, batch: Observations
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return a chart's statistics along some rows, and its state afterwards."""
+
+    @abstractmethod
+    def start_after(self, rule: Any, batch: Observations, at: int) -> tuple[float, ...]:
+        """Return the state from which a chart begins again after the row at this position."""
 
     @abstractmethod
     def variances(self, count: int) -> np.ndarray:

@@ -69,6 +69,13 @@ class DynamicLimits(ControlLimits):
         self.widening: Widening | None = None
         if not self.values:
             self.scheme = tuple(map(_with_equal_tails, self.scheme))
+        if settings.restart and not self.values:
+            self.warnings += [
+                f"limits by row allow for the start of {chart} in the first rows only, so after a"
+                " restart its false alarms may come sooner than the target"
+                for chart in self.scheme
+                if chart.head_start or chart.kind.code
+            ]
         self._history = history
         self._paths = paths
         self._plain: list[Step] = []  # before any widening
@@ -112,6 +119,8 @@ class DynamicLimits(ControlLimits):
 
     def _plain_steps(self, rows: Sequence[Row], advance: Advance = ignore_progress) -> list[Step]:
         """`rows` has all the rows from the first. Only the new ones are calibrated."""
+        if len(self._plain) > len(self._history):  # A chart refused the rows that these are for.
+            self._plain, self._calibration = [], None
         try:
             for row in rows[len(self._plain) :]:
                 self._plain.append(self._next_step(row))

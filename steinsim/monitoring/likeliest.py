@@ -30,11 +30,14 @@ class Evidence:
 
     def __init__(self, chart: Chart) -> None:
         self.chart, self.alternatives = chart, chart.alternatives
+        self.in_alarm = False
+        self._start()
+
+    def _start(self) -> None:
         size = len(self.alternatives)
         self.log_statistics = np.full(size, -LOG_CEILING)
         # The largest log likelihood ratio of the rows since any start, and the row of that start.
         self.cusums, self.starts = np.zeros(size), np.zeros(size, int)
-        self.in_alarm = False
 
     def _log_ratios(self, model: InControlModel, batch: Observations) -> np.ndarray:
         if not batch.rows:
@@ -55,19 +58,29 @@ class Evidence:
         return {"chart": self.chart.label, "alarm_row": alarm_row, "kind": kind, "row": start}
 
     def take(
-        self, model: InControlModel, batch: Observations, rows: np.ndarray, alarms: np.ndarray
+        self,
+        model: InControlModel,
+        batch: Observations,
+        rows: np.ndarray,
+        alarms: np.ndarray,
+        restarts: np.ndarray,
     ) -> list[LikeliestChange]:
-        """Take rows, and return the likeliest change wherever the chart goes into alarm."""
+        """Take rows, and return the likeliest change wherever the chart goes into alarm.
+
+        `restarts` marks the rows after which the chart begins again.
+        """
         changes = []
-        steps = zip(rows.tolist(), self._log_ratios(model, batch), alarms.tolist(), strict=True)
-        for row, logs, is_alarm in steps:
+        steps = zip(rows.tolist(), self._log_ratios(model, batch), alarms, restarts, strict=True)
+        for row, logs, is_alarm, is_restart in steps:
             self.starts[self.cusums <= 0] = row
             self.cusums = np.minimum(np.maximum(self.cusums + logs, 0), LOG_CEILING)
             self.log_statistics = np.logaddexp(self.log_statistics, 0) + logs
             if is_alarm and not self.in_alarm:
                 changes.append(self._likeliest(row))
             self.log_statistics = np.minimum(self.log_statistics, LOG_CEILING)
-            self.in_alarm = is_alarm
+            self.in_alarm = bool(is_alarm)
+            if is_restart:
+                self._start()
         return changes
 
     def saved(self) -> dict[str, Any]:

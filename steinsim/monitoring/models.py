@@ -58,6 +58,9 @@ class StationaryModel(InControlModel):
     ) -> tuple[np.ndarray, np.ndarray]:
         return trace(rule, state, batch.counts, batch.previous)
 
+    def start_after(self, rule: Recursion, batch: Observations, at: int) -> tuple[float, ...]:
+        return rule.start
+
     def variances(self, count: int) -> np.ndarray:
         return np.full(count, variance(self.process))
 
@@ -109,6 +112,9 @@ class MovingModel(InControlModel):
         self, rule: RowRule, state: np.ndarray, batch: Observations
     ) -> tuple[np.ndarray, np.ndarray]:
         return trace_rows(rule, state, batch.rows, batch.counts, batch.previous)
+
+    def start_after(self, rule: RowRule, batch: Observations, at: int) -> tuple[float, ...]:
+        return rule.start_after(batch.rows[at]) if rule.start_after else rule.recursion.start
 
     def variances(self, count: int) -> np.ndarray:
         return np.array([row.law.variance for row in self.history[-count:]])

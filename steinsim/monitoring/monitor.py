@@ -202,6 +202,7 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         "column": series.column,
         "model": planned.model.label,
         "lam": settings.lam,
+        "restart": settings.restart,
         "joint_arl0": joint["arl0"],
         "joint_arl0_se": joint["se"],
         "joint_arl0_is_lower_bound": joint["lower_bound"],
@@ -284,6 +285,7 @@ def monitor(
     false_alarm: Number | None = None,
     within: Number | None = None,
     joint: bool = False,
+    restart: bool = False,
     guarantee: Number | None = None,
     lam: Number = DEFAULT_LAM,
     family: str | None = None,
@@ -308,7 +310,7 @@ def monitor(
         exposure, `mu` is the mean for one unit of it.
     phase1
         Instead of a model: a number of rows, a last date, or ``"FROM..TO"``.
-    chart, limit, arl0, mrl0, false_alarm, within, joint, lam, seed
+    chart, limit, arl0, mrl0, false_alarm, within, joint, restart, lam, seed
         As for `Monitor`.
     guarantee
         Widen the limits, so that this share of baselines, such as 0.9, gives at least `arl0`.
@@ -344,7 +346,7 @@ def monitor(
     """
     load_plugins(plugin)
     target = checked_target(arl0, mrl0, false_alarm, within)
-    settings = Settings.checked(chart, limit, target, joint, lam, seed)
+    settings = Settings.checked(chart, limit, target, joint, lam, seed, restart)
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
     if share and limit is not None:
         raise InputError("a guarantee sets the limits; leave out limit")

@@ -30,7 +30,25 @@ from steinsim.results import Fit, JointArl0, Update
 from steinsim.runlength.scenario import DEFAULT_SEED
 from steinsim.runlength.target import checked_target
 
-FORMAT_VERSION = 2  # only a monitor whose mean moves needs it
+# A saved monitor has the lowest format that can hold it: 1, or 2 if its mean moves. Format 3 adds
+# the object "settings", for those that an earlier release would pass over in silence. A new one
+# joins this list without a new format, because a name that is not listed here is refused.
+FORMAT_VERSION = 3
+_LATER_SETTINGS = ("restart",)
+
+
+def _saved_settings(settings: Settings) -> dict[str, Any]:
+    """Return the later settings that are in use, and with them whether the charts are joint."""
+    used = {name: value for name in _LATER_SETTINGS if (value := getattr(settings, name))}
+    return used | {"joint": settings.joint} if used else {}
+
+
+def _restored_settings(settings: Settings, saved: dict[str, Any]) -> Settings:
+    if unknown := sorted(saved.keys() - {*_LATER_SETTINGS, "joint"}):
+        raise InputError(f"it has the setting {unknown[0]!r}; upgrade steinsim")
+    if any(type(value) is not type(getattr(settings, name)) for name, value in saved.items()):
+        raise TypeError("settings")
+    return settings._replace(**saved)
 
 
 def _one_row(
@@ -94,7 +112,7 @@ def _saved_scheme(fields: dict[str, Any], charts: dict[str, Chart]) -> Scheme:
 
 
 class Monitor:
-    """Charts that watch one series, a count at a time. They go on after an alarm.
+    """Charts that watch one series, a count at a time.
 
     Parameters
     ----------
@@ -111,6 +129,9 @@ class Monitor:
         Another target, as for `design`.
     joint
         Aim at the first signal of any chart, and not at each chart's own.
+    restart
+        After an alarm, begin the chart again from its start value; joint charts all begin again.
+        Without it they go on from where they are.
     lam
         The smoothing parameter λ.
     seed
@@ -151,6 +172,7 @@ class Monitor:
         false_alarm: Number | None = None,
         within: Number | None = None,
         joint: bool = False,
+        restart: bool = False,
         lam: Number = DEFAULT_LAM,
         seed: int = DEFAULT_SEED,
         plugin: PluginFiles | None = None,
@@ -158,7 +180,7 @@ class Monitor:
     ) -> None:
         load_plugins(plugin)
         target = checked_target(arl0, mrl0, false_alarm, within)
-        settings = Settings.checked(chart, limit, target, joint, lam, seed)
+        settings = Settings.checked(chart, limit, target, joint, lam, seed, restart)
         in_control = model_of(model, exposure)
         limits = in_control.limits(settings)
         limits.warnings += map(early_warning, limits.early_alarms())
@@ -289,6 +311,8 @@ class Monitor:
             "plugins": {code.name: code.kept() for code in self._plugins()},
             **self._charts.saved(),
         }
+        if settings := _saved_settings(self._charts.limits.settings):
+            fields |= {"format_version": FORMAT_VERSION, "settings": settings}
         if self._last_date is not None:
             fields["last_date"] = str(self._last_date)
         write_text(file, json.dumps(fields, indent=1, allow_nan=False) + "\n")
@@ -332,12 +356,15 @@ class Monitor:
         self = cls(
             fields,  # type: ignore[arg-type]  # it has the model as a result of fit has
             _saved_scheme(fields, charts),
-            fields["limits"] if version == 1 else fields["limits"] or None,
+            (fields["limits"] or None) if "regression" in fields else fields["limits"],
             arl0=fields.get("arl0"),
             joint=bool(fields.get("joint")) and not fields["limits"],
             lam=fields["lam"],
             seed=fields["seed"],
         )
+        if version == FORMAT_VERSION:
+            limits = self._charts.limits
+            limits.settings = _restored_settings(limits.settings, fields["settings"])
         _check_plugins(fields.get("plugins", {}), self._plugins())
         self._charts.restore(fields)
         self._charts.limits.warnings = list(fields["warnings"])

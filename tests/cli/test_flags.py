@@ -55,6 +55,7 @@ CALLS = [
     (["fit", COAL], "fit", FITTING | READING | ROWS | MOVING),
     (["fit", COAL], "fit", {"n": "items", "phase1": "2024/04"}),
     (["monitor", COAL], "monitor", MODEL | CHARTS | LIMITS | DESIGN | FITTING | {"joint": True}),
+    (["monitor", COAL], "monitor", MODEL | {"restart": True}),
     (["monitor", COAL], "monitor", READING | ROWS | MOVING | {"n": "items", "phase1": "3..40"}),
     (["run", "paper"], "run", CLUSTER | {"store": "s", "precision": 0.02, "dry_run": True}),
     (["run", "paper"], "run", {"store": "s", "samples": 50, "budget": 10**15}),

@@ -97,7 +97,7 @@ def test_saved_monitors_are_checked(tmp_path):
             steinsim.Monitor.load(file, charts)
     for text, cause in (
         ("[1", "not a saved monitor"),
-        (json.dumps(json.loads(file.read_text()) | {"format_version": 3}), "upgrade"),
+        (json.dumps(json.loads(file.read_text()) | {"format_version": 4}), "upgrade"),
         (json.dumps(json.loads(file.read_text()) | {"format_version": 1.5}), "upgrade"),
     ):
         file.write_text(text)

@@ -7,8 +7,9 @@ import numpy as np
 from steinsim.charts import stein_identity
 from steinsim.charts.base import DESIGNED_SIDES, ByRow, ChartKind, Parts, Recursion, no_terms
 from steinsim.charts.chart import Chart
+from steinsim.errors import InputError
 from steinsim.processes.process import Process
-from steinsim.processes.time_varying import Row, RowLaw
+from steinsim.processes.time_varying import Row, RowLaw, with_mean
 
 
 def _step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
@@ -41,7 +42,15 @@ def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
         return stein_identity.row_terms(chart, row, counts, previous) * lam
 
     start = stein_identity.row_means(chart, first)
-    return ByRow(Recursion(_step, start, (1 - lam,), no_terms, forgets=True), terms, 1.0)
+
+    def start_after(row: Row) -> tuple[float, ...]:
+        try:
+            return stein_identity.row_means(chart, with_mean(row.law, row.smoothed_means[lam]))
+        except InputError:  # The weight tests nothing in this row, as when it has a single item.
+            return start
+
+    rule = Recursion(_step, start, (1 - lam,), no_terms, forgets=True)
+    return ByRow(rule, terms, 1.0, start_after)
 
 
 def _centre(chart: Chart, model: Process) -> float:

@@ -64,13 +64,14 @@ def subject(result: xr.Dataset) -> str:
 def _episode_text(episode: Episode, names: dict[str, str]) -> str:
     labels = episode["start_label"], episode["end_label"]
     rows = _span(episode["start_row"], episode["end_row"], labels)
-    excess = episode["excess"]
-    # With two digits of the excess, rounding cannot hide the direction.
-    decimals = max(1 - math.floor(math.log10(abs(excess))), 0) if excess else 0
+    observed, expected, excess = episode["observed"], episode["expected"], episode["excess"]
+    # With two digits of the smaller number, rounding cannot hide the direction.
+    decimals = max(1 - math.floor(math.log10(min(abs(excess), expected))), 0) if excess else 0
+    expected = round(expected, decimals)  # so that the printed numbers add up
     text = (
         f"{episode['direction'].capitalize()} in {rows}{', ongoing' * episode['ongoing']}:"
-        f" {episode['observed']:,} counted against {episode['expected']:,.{decimals}f} expected"
-        f" ({excess:+,.{decimals}f})."
+        f" {observed:,} counted against {expected:,.{decimals}f} expected"
+        f" ({observed - expected:+,.{decimals}f})."
     )
     if len(names) == 1:
         return text
@@ -83,7 +84,8 @@ def episodes(result: xr.Dataset, most: int = MOST_EPISODES) -> list[str]:
     names = {chart.chart.item(): name_of(chart) for chart in each_chart(result)}
     texts = [_episode_text(episode, names) for episode in result.episodes[:most]]
     if earlier := result.episodes[most:]:
-        first = _span(*[earlier[-1]["start_row"]] * 2, [earlier[-1]["start_label"]])
+        row = earlier[-1]["start_row"]
+        first = _span(row, row, [earlier[-1]["start_label"]])
         count = counted(len(earlier), "earlier episode")
         texts.append(f"And {count}, from {first} on; --episodes FILE writes them all.")
     return texts
@@ -144,7 +146,8 @@ def alarm_table(result: xr.Dataset) -> TableBlock:
     limit = ["limit"] if has_limits else []
     columns = ["chart", *limit, "LCL", "UCL", "alarms", "now"]
     lam = f"{lam_prefix(result.chart.values.tolist())}λ = {number_label(result.lam)}"
-    return TableBlock(f"Charts, with {lam}", columns, rows)
+    restarts = ", restarted after each alarm" if result.attrs.get("restart") else ""
+    return TableBlock(f"Charts, with {lam}{restarts}", columns, rows)
 
 
 def _percent(chance: float, se: float) -> str:
