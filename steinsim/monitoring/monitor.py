@@ -1,6 +1,5 @@
 """`monitor`: the charts over a series, or over each group of a table, as a Dataset."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Unpack, cast, overload
@@ -14,11 +13,11 @@ from steinsim.calibration.early_alarms import early_warning
 from steinsim.charts.chart import DEFAULT_LAM, ChartLike
 from steinsim.data.options import ReadOptions, several, takes
 from steinsim.data.phases import split_phases
-from steinsim.data.read import Group, read_groups
+from steinsim.data.read import read_groups
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import FittedCandidate, widest
-from steinsim.fitting.fit import FitOptions, fit_baseline, for_each_group
+from steinsim.fitting.fit import FitOptions, fit_baseline
 from steinsim.fitting.posterior import model_average
 from steinsim.fitting.seasonality import season_hints
 from steinsim.monitoring import likeliest
@@ -29,6 +28,7 @@ from steinsim.monitoring.base import (
     UnconditionalFalseAlarms,
 )
 from steinsim.monitoring.episodes import episodes_of
+from steinsim.monitoring.groups import monitor_groups
 from steinsim.monitoring.models import MovingModel, model_of
 from steinsim.monitoring.result import baseline_fields
 from steinsim.monitoring.stepping import RunningCharts, Watched
@@ -239,27 +239,19 @@ def _check_rows(count: int, most: float) -> None:
         )
 
 
-def _urgency(result: xr.Dataset) -> tuple[bool, bool, bool]:
-    return not result.in_alarm, not result.diagnosis, not result.alarm.any()
-
-
-def _of_groups(
-    groups: list[Group],
-    notes: list[str],
-    work: Callable[[Any, Advance], xr.Dataset],
+def _monitor_series(
+    model: object,
+    phase1: object,
+    options: FitOptions,
+    settings: Settings,
+    share: float,
+    series: Series,
     advance: Advance,
-) -> MonitoredGroups:
-    results, failed = for_each_group(groups, work, advance)
-    ordered = sorted(results, key=lambda name: _urgency(results[name]))
-    chances = [result.false_alarm_chance for result in results.values()]
-    return {
-        "groups": {name: results[name].assign_attrs(group=name) for name in ordered},
-        "failed": failed,
-        "in_alarm": any(result.in_alarm for result in results.values()),
-        "expected_false_alarms": sum(chances),
-        "false_alarm_chance": 1 - math.prod(1 - chance for chance in chances),
-        "warnings": notes,
-    }
+) -> xr.Dataset:
+    """Monitor one series. Other processes call it too, so its arguments must pickle."""
+    planned = _plan(series, model, phase1, options)
+    _check_rows(len(planned.monitored.rows), planned.model.max_rows)
+    return _dataset(planned, settings, share, advance)
 
 
 @overload
@@ -360,12 +352,7 @@ def monitor(
     readable = [group.series for group in groups if group.series is not None]
     moving_rows = sum(len(series.rows) for series in readable if wanted.moves(series))
     _check_rows(moving_rows, MovingModel.max_rows)
-
-    def work(series: Series, own: Advance) -> xr.Dataset:
-        planned = _plan(series, model, phase1, wanted)
-        _check_rows(len(planned.monitored.rows), planned.model.max_rows)
-        return _dataset(planned, settings, share, own)
-
+    work = partial(_monitor_series, model, phase1, wanted, settings, share)
     if groups[0].name:
-        return _of_groups(groups, notes, work, advance)
+        return monitor_groups(groups, notes, work, advance)
     return work(readable[0], advance)

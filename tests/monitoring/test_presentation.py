@@ -15,7 +15,7 @@ from matplotlib.image import imread
 import steinsim
 from steinsim.display.figures.mpl_artists import draw_panel
 from steinsim.display.text.document import group_warnings
-from steinsim.monitoring.report import figure, findings, panels
+from steinsim.monitoring.report import findings, groups_page, panels
 from steinsim.monitoring.report.figure import monitor_sheet
 
 CHARTS = {"chart": ["shewhart", "ewma(side=upper)"], "limit": [6, 1.5]}
@@ -194,8 +194,8 @@ def test_a_long_series_is_thinned_without_losing_a_lone_alarm(monkeypatch):
 
 
 def test_groups_beyond_the_most_are_listed_but_not_drawn(groups, monkeypatch):
-    monkeypatch.setattr(figure, "MOST_LARGE", 1)
-    monkeypatch.setattr(figure, "MOST_GROUPS", 2)
+    monkeypatch.setattr(groups_page, "MOST_LARGE", 1)
+    monkeypatch.setattr(groups_page, "MOST_GROUPS", 2)
     assert [panel.is_large for panel in panels_of(groups)] == [True, False]
     *_, others, everything = monitor_sheet(groups)[1]
     assert others.notes[-1].startswith("Not drawn: 1 group.")

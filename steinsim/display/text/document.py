@@ -51,6 +51,20 @@ def wrapped(text: str, first: str = "", later: str = "", whole: Sequence[str] = 
     return lines.replace(_GLUE, " ")
 
 
+def aligned(facts: list[tuple[str, str]], indent: str = "") -> list[str]:
+    """Return a line for each name and value, with the values one below another."""
+    width = max((len(name) for name, _ in facts), default=0) + 2
+    return [
+        wrapped(value, indent + f"{name}:".ljust(width), indent + " " * min(width, 24))
+        for name, value in facts
+    ]
+
+
+def indented(texts: list[str]) -> list[str]:
+    """Return the texts as the entries of a list."""
+    return [wrapped(text, "  ", "    ") for text in texts]
+
+
 def _some(names: Sequence[str]) -> str:
     named, more = ", ".join(names[:_MOST_GROUPS_NAMED]), len(names) - _MOST_GROUPS_NAMED
     return f"{named} and {more:,} more" if more > 0 else named

@@ -11,19 +11,10 @@ from steinsim.display.figures.html import Section
 from steinsim.display.figures.interactive import as_holoviews
 from steinsim.display.figures.save import write_figure, write_sheet
 from steinsim.display.figures.spec import FigureSpec, Panel
-from steinsim.display.tables.model import Strong, TableBlock, printable
-from steinsim.display.text.document import failures, group_warnings
 from steinsim.monitoring.report import findings
+from steinsim.monitoring.report.groups_page import groups_sections
 from steinsim.monitoring.report.panels import chart_panel, counts_panel
 from steinsim.monitoring.result import Result, checked_result, each_chart
-from steinsim.notation import counted
-from steinsim.results import MonitoredGroups
-
-MOST_LARGE, MOST_GROUPS = 12, 60  # so many groups get a large panel, and so many any panel
-
-
-def _warnings(warnings: list[str]) -> list[str]:
-    return [f"Warning: {warning}." for warning in warnings]
 
 
 def _of_series(result: xr.Dataset) -> list[Section]:
@@ -44,63 +35,15 @@ def _of_series(result: xr.Dataset) -> list[Section]:
         ],
     )
     episodes = Section(findings.EPISODES_TITLE, findings.episodes(result))
-    warnings = Section("Warnings", notes=_warnings(result.warnings))
+    warnings = Section("Warnings", notes=[f"Warning: {text}." for text in result.warnings])
     return [counts, *[episodes] * bool(result.episodes), charts, *[warnings] * bool(warnings.notes)]
-
-
-def _groups_table(groups: dict[str, xr.Dataset]) -> TableBlock:
-    rows = [
-        [
-            printable(name),
-            Strong(findings.state(each)) if each.in_alarm else findings.state(each),
-            f"{each.alarm.values.any(axis=0).sum():,} of {each.sizes['row']:,}",
-            each.diagnosis[0] if each.diagnosis else "",
-            str(each.change["label"] or f"row {each.change['row']}") if each.change else "",
-        ]
-        for name, each in groups.items()
-    ]
-    return TableBlock("", ["group", "state", "rows in alarm", "change", "from about"], rows)
-
-
-def _of_groups(result: MonitoredGroups) -> list[Section]:
-    groups = result["groups"]
-    notable = [name for name, each in groups.items() if findings.is_notable(each)]
-    large = (list(groups) if len(groups) <= 2 else notable)[:MOST_LARGE]
-    small = [name for name in groups if name not in large][: MOST_GROUPS - len(large)]
-    sections = [Section("Verdict", [findings.groups_verdict(result)])]
-    for name in large:
-        each = groups[name]
-        panel = counts_panel(each, f"{name}: {findings.subject(each)}")
-        title = f"{printable(name)}: {findings.state(each)}"
-        facts = [f"{fact}: {value}" for fact, value in findings.facts(each)[1:]]
-        episodes = findings.episodes(each, findings.MOST_EPISODES_OF_A_GROUP)
-        sections.append(Section(title, [each.verdict, *episodes], figures=[panel], notes=facts))
-    if small:
-        panels = [
-            counts_panel(groups[name], f"{name}: {findings.state(groups[name])}", is_large=False)
-            for name in small
-        ]
-        notes = [
-            "Expected counts are blue, and limits dashed or dotted. A red diamond is a count beyond"
-            " a limit, an orange triangle another chart's alarm, and a square a special cause."
-        ]
-        if hidden := len(groups) - len(large) - len(small):
-            notes.append(f"Not drawn: {counted(hidden, 'group')}. Pick them with --where.")
-        sections.append(Section("Other groups" if large else "Groups", figures=panels, notes=notes))
-    by_group = group_warnings({name: each.warnings for name, each in groups.items()})
-    notes = [
-        *(f"Not monitored: {cause}." for cause in failures(result["failed"])),
-        *_warnings([*result["warnings"], *by_group]),
-    ]
-    paragraphs = [findings.groups_false_alarms(result)]
-    return [*sections, Section("All groups", paragraphs, (), (), [_groups_table(groups)], notes)]
 
 
 def monitor_sheet(result: Result) -> tuple[str, list[Section]]:
     """The title and the sections, whose figures are `Panel`s."""
     if isinstance(result, xr.Dataset):
         return findings.subject(result), _of_series(result)
-    return findings.subject(next(iter(result["groups"].values()))), _of_groups(result)
+    return findings.subject(next(iter(result["groups"].values()))), groups_sections(result)
 
 
 def _below(counts: Panel, chart: Panel) -> Panel:

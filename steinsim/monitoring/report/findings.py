@@ -18,10 +18,10 @@ from steinsim.display.text.designs import (
 )
 from steinsim.monitoring.result import baseline_of, each_chart, held_back_of, name_of
 from steinsim.notation import counted, lam_prefix, limit_text, number_label
-from steinsim.results import Episode, MonitoredGroups
+from steinsim.results import Episode
 
 MOST_STRETCHES = 200  # a longer list gives only the latest
-MOST_EPISODES, MOST_EPISODES_OF_A_GROUP = 10, 3
+MOST_EPISODES = 10
 EPISODES_TITLE = "Episodes, the latest first"
 
 
@@ -150,7 +150,7 @@ def alarm_table(result: xr.Dataset) -> TableBlock:
     return TableBlock(f"Charts, with {lam}{restarts}", columns, rows)
 
 
-def _percent(chance: float, se: float) -> str:
+def percent(chance: float, se: float) -> str:
     """A chance too near 0 or 1 for the simulation to measure is given as a bound."""
     margin = max(4 * se, 0.001)
     if chance < margin:
@@ -169,7 +169,7 @@ def false_alarms(result: xr.Dataset) -> str:
     )
     if "false_alarm_chance" not in result.attrs:  # a result kept from release 0.1.0
         return f"Joint ARL₀: {stated}."
-    chance = _percent(result.false_alarm_chance, result.false_alarm_chance_se)
+    chance = percent(result.false_alarm_chance, result.false_alarm_chance_se)
     rows = counted(result.false_alarm_rows, "row")
     alarm = f"In control, {rows} would give a false alarm with a chance of {chance}"
     early, guarantee = result.attrs.get("early_alarms"), result.attrs.get("guarantee")
@@ -195,45 +195,3 @@ def price_tables(result: xr.Dataset) -> list[TableBlock]:
     """None without a guarantee."""
     guarantee = result.attrs.get("guarantee")
     return [price_table(guarantee, result.chart.values.tolist())] if guarantee else []
-
-
-def state(result: xr.Dataset) -> str:
-    if result.in_alarm:
-        return "in alarm"
-    return "earlier alarms" if result.alarm.any() else "no alarm"
-
-
-def is_notable(result: xr.Dataset) -> bool:
-    return bool(result.diagnosis or result.alarm.any())
-
-
-def groups_verdict(result: MonitoredGroups) -> str:
-    groups = result["groups"]
-    in_alarm = [name for name, each in groups.items() if each.in_alarm]
-    changed = [name for name, each in groups.items() if each.diagnosis]
-    text = f"In alarm at the latest row: {len(in_alarm):,} of {counted(len(groups), 'group')}"
-    text += f" ({'; '.join(in_alarm)})." if 0 < len(in_alarm) <= 10 else "."
-    text += f" A change is named in {len(changed) or 'none'}"
-    text += f" ({'; '.join(changed)})." if 0 < len(changed) <= 10 else "."
-    if any("held_back" in group.attrs for group in groups.values()):
-        text += " The incomplete last rows were held back, and are not judged."
-    if result["failed"]:
-        text += f" Another {len(result['failed']):,} could not be monitored."
-    return printable(text)
-
-
-def groups_false_alarms(result: MonitoredGroups) -> str:
-    groups = result["groups"].values()
-    seen = sum(bool(each.alarm.any()) for each in groups)
-    guarantee = next(iter(groups)).attrs.get("guarantee")
-    guaranteed = f" {promise(guarantee)} --json has its cost in delay." if guarantee else ""
-    expected = result["expected_false_alarms"]
-    # About the error of the chance of any, from those of its factors.
-    error = float(np.sqrt(sum(each.false_alarm_chance_se**2 for each in groups)))
-    error *= 1 - result["false_alarm_chance"]
-    return (
-        f"In control, about {expected:.{2 if expected >= 0.01 else 4}f} of"
-        f" {counted(len(groups), 'group')} would have a false alarm in some row, and at least one"
-        f" with a chance of {_percent(result['false_alarm_chance'], error)}. Groups with an alarm"
-        f" here: {seen:,}.{guaranteed}"
-    )
