@@ -247,6 +247,10 @@ class MonitoredGroups(TypedDict):
     expected_false_alarms: float  # in control, the groups that would have an alarm in some row
     false_alarm_chance: float  # that any would
     warnings: list[str]
+    # A result that was kept from release 0.2.0 lacks these.
+    ranking: NotRequired[list[str]]  # the names, those that matter most first
+    evidence: NotRequired[dict[str, float]]  # at the latest row; 1 is on a limit
+    alarm_budget: NotRequired[float | None]
 
 
 class CellCounts(TypedDict):

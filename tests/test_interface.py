@@ -85,7 +85,7 @@ def test_the_types_of_fits_and_monitors():
     assert_typed(one, steinsim.fit(table["count"].tolist(), hold_back=1), *by_ward["groups"])
     assert_typed(several, by_ward)
     watched = steinsim.monitor(table, "poi(mu=2)", chart="shewhart", by="ward")
-    assert set(watched) == results.MonitoredGroups.__required_keys__
+    assert set(watched) == set(results.MonitoredGroups.__annotations__)
     given = steinsim.Monitor("poi(mu=2)", "ewma", 0.3)
     by_row = steinsim.Monitor("poi(mu=2)", "shewhart").update(5, exposure=3)
     calibrated = steinsim.Monitor("poi(mu=2)", "shewhart")

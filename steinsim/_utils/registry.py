@@ -5,7 +5,9 @@ are sure to be built in. Any other means the plug-in wherever one is defined, an
 monitor records which of the two it meant.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from steinsim.errors import InputError, unknown
@@ -64,6 +66,7 @@ def not_at_hand(name: str) -> Code:
 
 # A record is made anew for each use, as the values that its function refers to may have changed.
 _plugins: dict[str, tuple[str, Callable[[], Any]]] = {}
+_lent: ContextVar[Mapping[tuple[str, str], Any]] = ContextVar("lent")
 
 
 def register(role: str, name: str, make_record: Callable[[], Any]) -> None:
@@ -86,7 +89,24 @@ def is_defined(role: str, name: str) -> bool:
 
 def record(role: str, name: str) -> Any:
     """Return a plug-in's record, made anew, or None if no plug-in has this role and name."""
+    if (role, name) in _lent.get({}):
+        return _lent.get()[role, name]
     return _plugins[name][1]() if is_defined(role, name) else None
+
+
+def records(role: str) -> dict[str, Any]:
+    """Return the records of all plug-ins with this role, by name."""
+    return {name: record(role, name) for name in _plugins if is_defined(role, name)}
+
+
+@contextmanager
+def lent(role: str, by_name: Mapping[str, Any]) -> Iterator[None]:
+    """Let one task on a worker find the coordinator's records, and leave none behind."""
+    token = _lent.set({(role, name): own for name, own in by_name.items()})
+    try:
+        yield
+    finally:
+        _lent.reset(token)
 
 
 def snapshot() -> dict[str, object]:

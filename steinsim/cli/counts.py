@@ -25,6 +25,7 @@ from steinsim.cli.options import (
     tell,
 )
 from steinsim.cli.progress import progress_if_long
+from steinsim.cli.sweeps import Cluster, Workers
 from steinsim.data.options import About, ReadOptions, declared, with_keywords
 from steinsim.display.figures.formats import figure_format
 from steinsim.display.tables.model import printable
@@ -143,6 +144,10 @@ def monitor(
     mrl0: Mrl0 = None,
     false_alarm: FalseAlarm = None,
     within: Within = None,
+    alarm_budget: Annotated[
+        str | None,
+        Option(metavar="K", help="Instead of --arl0: K false alarms in each row, over all groups."),
+    ] = None,
     joint: Joint = False,
     restart: Annotated[
         bool, Option("--restart", help="Begin a chart again from its start value after an alarm.")
@@ -161,6 +166,8 @@ def monitor(
         bool,
         Option("--fail-on-alarm", help=f"Exit with {IN_ALARM} if the latest row is in alarm."),
     ] = False,
+    workers: Workers = None,
+    cluster: Cluster = None,
     plugin: Plugins = None,
     as_json: Json = False,
     **reading: Any,

@@ -32,6 +32,8 @@ from steinsim.errors import InputError
 from steinsim.notation import whole_number
 from steinsim.results import HeldBack
 
+MAX_GROUPS = 100_000
+
 
 class Group(NamedTuple):
     """One group of a table, with its series or the reason why it has none."""
@@ -89,6 +91,11 @@ class _Exclusions:
 def _group_positions(names: np.ndarray) -> dict[str, np.ndarray]:
     """Return the positions of each group's rows, with the groups in the order of their names."""
     codes, distinct = pd.factorize(names)
+    if len(distinct) > MAX_GROUPS:
+        raise InputError(
+            f"there are {len(distinct):,} groups, and the most is {MAX_GROUPS:,}; pick some with"
+            " --where"
+        )
     parts = np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
     return dict(sorted(zip(distinct, parts, strict=True), key=lambda pair: natural_key(pair[0])))
 

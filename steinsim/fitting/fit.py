@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar, Unpack, overload
 
 import numpy as np
 
-from steinsim._utils.progress import Advance, ignore_progress
+from steinsim._utils.progress import Advance, MapItems, ignore_progress, in_turn
 from steinsim.data.options import ReadOptions, takes
 from steinsim.data.phases import split_phases
 from steinsim.data.read import Group, read_groups
@@ -37,7 +37,6 @@ from steinsim.processes.process import MAX_MEAN, MAX_N
 from steinsim.results import Fit, FittedGroups
 from steinsim.runlength.scenario import MIN_PHASE1
 
-MAX_GROUPS = 1000
 _ALMOST_ALL = 0.99
 _Result = TypeVar("_Result")
 
@@ -143,30 +142,33 @@ def fit_baseline(baseline: Series, options: FitOptions, whole: Series) -> Fitted
     return FittedBaseline(fields, charted, candidates)
 
 
+def _result_or_error(
+    work: Callable[[Series, Advance], _Result], group: Group, advance: Advance
+) -> _Result | InputError:
+    if group.series is None:
+        return InputError(group.problem)
+    try:
+        return work(group.series, advance)
+    except PluginError:
+        raise
+    except InputError as error:
+        return InputError(str(error))  # without its traceback, which holds on to the group's work
+
+
 def for_each_group(
-    groups: list[Group], work: Callable[[Series, Advance], _Result], advance: Advance
+    groups: list[Group],
+    work: Callable[[Series, Advance], _Result],
+    advance: Advance,
+    map_groups: MapItems = in_turn,
 ) -> tuple[dict[str, _Result], dict[str, str]]:
     """Call `work` on each group. Return the results and the reasons for failures, by name."""
-    if len(groups) > MAX_GROUPS:
-        raise InputError(
-            f"there are {len(groups):,} groups, and the most is {MAX_GROUPS:,}; pick some with"
-            " --where"
-        )
+    outcomes = map_groups(partial(_result_or_error, work), groups, advance)
     results, failed = {}, {}
-    for at, group in enumerate(groups):
-
-        def advance_within(share: float, done: int = at) -> None:
-            advance((done + share) / len(groups))
-
-        try:
-            if group.series is None:
-                raise InputError(group.problem)
-            results[group.name] = work(group.series, advance_within)
-        except PluginError:
-            raise
-        except InputError as error:
-            failed[group.name] = str(error)
-        advance_within(1)
+    for group, outcome in zip(groups, outcomes, strict=True):
+        if isinstance(outcome, InputError):
+            failed[group.name] = str(outcome)
+        else:
+            results[group.name] = outcome
     if not results:
         name, problem = next(iter(failed.items()))
         raise InputError(f"no group can be used; for {name}: {problem}")

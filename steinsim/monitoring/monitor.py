@@ -27,6 +27,7 @@ from steinsim.monitoring.base import (
     Settings,
     UnconditionalFalseAlarms,
 )
+from steinsim.monitoring.budget import checked_budget, simulated_reach, within_budget
 from steinsim.monitoring.episodes import episodes_of
 from steinsim.monitoring.groups import monitor_groups
 from steinsim.monitoring.models import MovingModel, model_of
@@ -39,6 +40,8 @@ from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.results import Fit, Guarantee, MonitoredGroups
 from steinsim.runlength.scenario import DEFAULT_SEED, checked_guarantee
 from steinsim.runlength.target import checked_target
+from steinsim.sweep.cluster.connect import ClusterLike
+from steinsim.sweep.spread import spread_over
 
 
 class Plan(NamedTuple):
@@ -285,6 +288,9 @@ def monitor(
     plugin: PluginFiles | None = None,
     season: Any = None,
     trend: bool = False,
+    alarm_budget: Number | None = None,
+    workers: int | None = None,
+    cluster: ClusterLike | None = None,
     on_progress: Callable[[float], None] | None = None,
     **reading: Unpack[ReadOptions],
 ) -> xr.Dataset | MonitoredGroups:
@@ -310,6 +316,11 @@ def monitor(
         As for `fit`.
     plugin
         A Python file with plug-ins, or several.
+    alarm_budget
+        Instead of `arl0`: the false alarms to expect in each row, over all groups together. It
+        implies `joint` and `restart`.
+    workers, cluster
+        Where the groups are monitored, as for `run`. By default a long job uses every core.
     on_progress
         Called with the share of the work that is done.
 
@@ -323,7 +334,8 @@ def monitor(
     `real_arl0`, `guarantee`, `baseline` and `warnings`.
 
     With `by`, a dict: `groups` has such a Dataset for each name, those in alarm first, and
-    `failed` the reason for each that could not be monitored.
+    `failed` the reason for each that could not be monitored. `ranking` lists the names with the
+    latest and strongest alarms first, and `evidence` says how near each is to its limits.
 
     Raises
     ------
@@ -348,11 +360,17 @@ def monitor(
     wanted = wanted._replace(is_guaranteed=share > 0)
     advance = on_progress or ignore_progress
     _check_choice(model, phase1, wanted, bool(several(reading.get("covariate"))))
+    budget = checked_budget(
+        alarm_budget, limit=limit, arl0=arl0, mrl0=mrl0, false_alarm=false_alarm
+    )
+    map_groups = spread_over(cluster, workers)
     groups, notes = read_groups(counts, reading)
     readable = [group.series for group in groups if group.series is not None]
-    moving_rows = sum(len(series.rows) for series in readable if wanted.moves(series))
-    _check_rows(moving_rows, MovingModel.max_rows)
+    moving_rows = [len(series.rows) for series in readable if wanted.moves(series)]
+    _check_rows(max(moving_rows, default=0), MovingModel.max_rows)
+    if budget and readable:
+        settings = within_budget(settings, budget, len(readable), simulated_reach(any(moving_rows)))
     work = partial(_monitor_series, model, phase1, wanted, settings, share)
     if groups[0].name:
-        return monitor_groups(groups, notes, work, advance)
+        return monitor_groups(groups, notes, work, advance, map_groups, budget)
     return work(readable[0], advance)

@@ -182,7 +182,7 @@ class Pool:
     def _check_scheduler(self) -> None:
         if self.client.status != "running":
             raise ClusterError(
-                "the Dask scheduler is gone; what was computed is stored, so run again"
+                "the Dask scheduler is gone; a study keeps what was computed, so run again"
             )
 
     def _count_cores(self) -> None:
@@ -210,7 +210,7 @@ class Pool:
             self._last_unpaused = now
         elif now - max(self._last_unpaused, self._last_result) > _PAUSED_PATIENCES * self._patience:
             raise ClusterError(
-                f"no worker can go on: {self._health.report()}. What was computed is stored"
+                f"no worker can go on: {self._health.report()}. A study keeps what was computed"
             )
 
     def _copy_stranded(self, now: float) -> None:
