@@ -5,6 +5,7 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import steinsim
@@ -12,6 +13,7 @@ from steinsim.analysis.tables.build import build_table
 from steinsim.analysis.tables.entries import TableStyle
 from steinsim.analysis.tables.slices import slice_table
 from steinsim.display.tables.latex import as_floats
+from steinsim.display.tables.model import Best, Strong
 from steinsim.display.tables.rounding import rounded
 from steinsim.sweep.study.load import load_study
 from tests.support import hand_made
@@ -131,3 +133,13 @@ def test_terminal_tables_fit(rich_store, options):
 def test_bad_options(rich_store, options, cause):
     with pytest.raises(steinsim.InputError, match=cause):
         steinsim.tables(rich_store, **options)
+
+
+@pytest.mark.system
+def test_entries_keep_their_marks_where_pyarrow_holds_the_strings_of_pandas():
+    assert pd.Series(["text"]).dtype.storage == "pyarrow"
+    grid = hand_made([[370, 10], [370, 20]], shift=[0, 1])
+    in_control, shifted = slice_table(grid, "shift", "chart").blocks[0].rows
+    assert [*map(type, in_control[1:] + shifted[1:])] == [Strong, Strong, Best, str]
+    (row,) = build_table(grid.assign(limit=0.5)).blocks[0].rows
+    assert [*map(type, row[1:])] == [Strong, str, Strong, str]

@@ -1,7 +1,7 @@
 """What a table says of each cell: a quantity as text, and the marks on it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -168,12 +168,17 @@ def _ranks(measures: xr.Dataset, too_low: xr.DataArray) -> xr.DataArray:
 
 
 def entries(
-    measures: xr.Dataset, quantity: str, style: TableStyle, designs: xr.Dataset | None = None
-) -> xr.DataArray:
-    """Return the text of each entry from `measured`.
+    measures: xr.Dataset,
+    quantity: str,
+    style: TableStyle,
+    sizes: Mapping[Any, int],
+    designs: xr.Dataset | None = None,
+) -> np.ndarray:
+    """Return the text of each entry from `measured`, along the axes in `sizes`.
 
     With `designs` from `attained`, it marks the best of the entries that differ only in their
-    chart.
+    chart. A mark is the class of a text, so keep marked texts out of xarray and pandas, which turn
+    them into plain strings if pyarrow is installed.
     """
     digits = TableStyle(
         style.errors and quantity in WITH_ERRORS,
@@ -196,16 +201,13 @@ def entries(
         return text
 
     measures = measures.assign(rank=0 if designs is None else _ranks(measures, designs.too_low))
-    sizes = measures.value.sizes
     names = "value", "se", "is_bound", "in_control", "text", "rank"
     arrays = [measures[name].variable.set_dims(sizes).values.ravel() for name in names]
-    texts = np.empty(measures.value.size, object)
-    texts[:] = [*map(entry, *arrays)]
-    return measures.value.copy(data=texts.reshape(measures.value.shape))
+    return np.fromiter(map(entry, *arrays), object).reshape([*sizes.values()])
 
 
-def in_one_entry(texts: xr.DataArray) -> xr.DataArray:
-    """Join the entries along the dimension `quantity`, as in "35.3 (31.0)"."""
+def in_one_entry(texts: np.ndarray) -> np.ndarray:
+    """Join the entries along the first axis, as in "35.3 (31.0)". That axis then has length 1."""
 
     def entry(first: str, *others: str) -> str:
         if first in (MISSING, IMPOSSIBLE) and set(others) == {first}:
@@ -213,7 +215,5 @@ def in_one_entry(texts: xr.DataArray) -> xr.DataArray:
         # It is enough that the first part is set off as in control.
         return combined([first, *(str(t) if isinstance(t, Strong) else t for t in others)])
 
-    parts = texts.transpose("quantity", ...)
-    joined = np.empty(parts[0].size, object)
-    joined[:] = [*map(entry, *parts.values.reshape(len(parts), -1))]
-    return parts.isel(quantity=0, drop=True).copy(data=joined.reshape(parts.shape[1:]))
+    joined = np.fromiter(map(entry, *texts.reshape(len(texts), -1)), object)
+    return joined.reshape(1, *texts.shape[1:])

@@ -63,7 +63,7 @@ def paper_table(grid: xr.Dataset, style: TableStyle) -> ResultTable:
     """Return the ARLs in the paper's layout, each followed by its `mark` if the grid has any."""
     outer = [axis for axis in _OUTER if axis in axes_of(grid)]
     measures, designs = measured(grid, "arl", None), against_target(grid)
-    texts = entries(measures, "arl", style).transpose(*outer, *_INNER).values
+    texts = entries(measures, "arl", style, {axis: grid.sizes[axis] for axis in (*outer, *_INNER)})
     if "mark" in grid:
         marks = grid["mark"].transpose(*outer, *_INNER).values
         for at in zip(*np.nonzero(marks), strict=True):

@@ -32,7 +32,7 @@ def _columns(grid: xr.Dataset, style: TableStyle) -> dict[str, xr.DataArray]:
     for quantity, name in _COLUMNS.items():
         values = measured(grid, quantity, None)
         values["in_control"] = xr.zeros_like(values.in_control)  # the title names the process
-        texts = entries(values, quantity, style)
+        texts = values.value.copy(data=entries(values, quantity, style, values.value.sizes))
         columns[name] = texts if quantity in ("limit", "arl") else texts.where(has_law, "")
     columns["below"] = columns["below"].where(
         grid.in_control & (grid.tau == 1) & grid.below_target.notnull(), ""

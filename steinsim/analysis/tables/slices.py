@@ -265,22 +265,26 @@ def slice_table(
     is_ranked = bool(set(quantities) & set(RANKED)) and has_rivals and not style.is_data
     designs = attained(cells) if is_ranked else against_target(cells)
     parts = [
-        entries(own, name, style, designs if is_ranked and name in RANKED else None)
+        entries(own, name, style, sizes, designs if is_ranked and name in RANKED else None)
         for name, own in measures.items()
     ]
-    texts = xr.DataArray(
-        xr.Variable.concat([part.variable.set_dims(sizes) for part in parts], "quantity")
-    )
-    shown = texts.values.ravel().tolist()
+    texts = np.stack(parts)
+    shown = texts.ravel().tolist()
     is_combined = len(quantities) > 1 and "quantity" not in (*rows, *columns)
+    if is_combined:
+        texts = in_one_entry(texts)
+    places = xr.DataArray(np.arange(texts.size).reshape(texts.shape), dims=["quantity", *sizes])
     if "quantity" in (*rows, *columns):
         cells = cells.assign_coords(quantity=quantities)
     else:
-        texts = in_one_entry(texts) if is_combined else texts[0]
+        places = places[0]
     what, is_math = _subject(cells, quantities, is_combined), style.is_float
     shows_limits = "chart" in columns[:-1] and "limit" not in quantities
     limits = limit_texts(cells) if shows_limits else xr.DataArray("")
-    by_block = [by_cases(values, cells, outer, rows, columns) for values in (texts, limits)]
+    by_block = (
+        texts.take(by_cases(places, cells, outer, rows, columns)),
+        by_cases(limits, cells, outer, rows, columns),
+    )
     keys = [
         "" if axis == "quantity" else axis_name(in_unit(cells, axis), is_math) for axis in rows
     ] or [""]
