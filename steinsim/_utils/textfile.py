@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -44,12 +44,20 @@ def at(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
+def read_stream(stream: BinaryIO, most: int) -> bytes:
+    """Return a stream's bytes, or a few more than `most`. One read would reserve that many."""
+    data = bytearray()
+    while len(data) <= most and (block := stream.read(2**20)):
+        data += block
+    return bytes(data)
+
+
 def read_bytes(path: Path, most: int) -> bytes:
     """Return a file's bytes. Raise `InputError` if it cannot be read or has more than `most`."""
     try:
         with path.expanduser().open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
-            data = b"" if size > most else file.read(-1 if size else most + 1)
+            data = b"" if size > most else file.read() if size else read_stream(file, most)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if max(size, len(data)) > most:

@@ -8,6 +8,9 @@ from functools import lru_cache
 from types import MappingProxyType
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "–", "—", ".", "?"}
 )
@@ -31,12 +34,13 @@ class SheetRow(NamedTuple):
 class Sheet(NamedTuple):
     """A file's rows of text, with what a workbook knows about them and a text file does not."""
 
-    rows: list[SheetRow]
+    rows: Iterable[SheetRow]  # which can be gone through once
     typed_columns: frozenset[int] = frozenset()  # in which 1.200 cannot mean thousands
     merged_lines: Mapping[int, list[int]] = MappingProxyType({})  # by column: repeats from above
     day_zero: datetime.datetime = DAY_ZERO
 
 
+@lru_cache(maxsize=2**16)
 def normalised(text: str) -> str:
     """Return a text without letter case, padding, invisible characters or special digits."""
     if not text.isascii():
@@ -72,6 +76,13 @@ def cell_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     return "" if value is None else str(value).strip()
+
+
+def joined(left: np.ndarray, between: str, right: np.ndarray) -> np.ndarray:
+    """Join two columns of text. Each distinct pair is joined once, which saves much memory."""
+    (left_codes, lefts), (right_codes, rights) = pd.factorize(left), pd.factorize(right)
+    codes, pairs = pd.factorize(left_codes * len(rights) + right_codes)
+    return np.asarray(lefts[pairs // len(rights)] + between + rights[pairs % len(rights)])[codes]
 
 
 def natural_key(text: str) -> tuple[list[str | float], str]:

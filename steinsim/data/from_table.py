@@ -12,6 +12,7 @@ from steinsim.data.cells import (
     TOTAL,
     UNSAVED_FORMULA,
     cell_text,
+    joined,
     listed,
     natural_key,
     normalised,
@@ -27,7 +28,7 @@ from steinsim.data.observations import (
     faultless,
 )
 from steinsim.data.options import ReadOptions, several, varying_n, where_conditions
-from steinsim.data.series import MAX_ROWS
+from steinsim.data.series import MAX_TABLE_ROWS
 from steinsim.data.tabular.columns import Columns, exposure_notes, grouping_notes, is_line_list
 from steinsim.data.tabular.table import InputTable, lacks_a_date
 from steinsim.data.tabular.time_columns import Timeline, find_timeline, in_time_order
@@ -136,7 +137,7 @@ def _group_names(table: InputTable, by: list[int], notes: list[str]) -> np.ndarr
     """Return the name of each row's group."""
     names = _with_one_spelling(table, by[0], notes)
     for col in by[1:]:
-        names = names + " / " + _with_one_spelling(table, col, notes)
+        names = joined(names, " / ", _with_one_spelling(table, col, notes))
     return names
 
 
@@ -307,8 +308,8 @@ def _measurements(table: InputTable, roles: _Roles, marks: Marks, notes: list[st
 def _stacked(observed: Observations, table: InputTable, counts: list[int]) -> Observations:
     """Return the rows once for each column of counts, one column after another."""
     rows = len(table.positions)
-    if rows * len(counts) > MAX_ROWS:
-        raise InputError(f"it has more than {MAX_ROWS:,} counts; pick rows with --where")
+    if rows * len(counts) > MAX_TABLE_ROWS:
+        raise InputError(f"it has more than {MAX_TABLE_ROWS:,} counts; pick rows with --where")
     parsed = counts_in("the count", np.concatenate([*map(table.unmerged_cells, counts)]))
     observed = observed.part(np.tile(np.arange(rows), len(counts)))
     return observed._replace(counts=parsed, column="", are_events=False)
@@ -342,7 +343,7 @@ def _column_groups(table: InputTable, counts: list[int], by: np.ndarray | None) 
     if twins := [name for name, number in Counter(headings).items() if number > 1]:
         raise InputError(f"several columns are named {twins[0]!r}; give each a name of its own")
     names = np.array(headings, object).repeat(len(table.positions))
-    return names if by is None else np.tile(by, len(counts)) + " / " + names
+    return names if by is None else joined(np.tile(by, len(counts)), " / ", names)
 
 
 def _is_a_flag(table: InputTable, col: int) -> bool:

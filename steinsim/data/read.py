@@ -27,7 +27,13 @@ from steinsim.data.phases import RowIndex, ends_of
 from steinsim.data.resample import Periods, periods_of, summed
 from steinsim.data.running_totals import differences, running_total_notes, without_first_row
 from steinsim.data.series import MAX_ROWS, Series
-from steinsim.data.tabular.table import InputTable, file_bytes, table_of_file, table_of_frame
+from steinsim.data.tabular.table import (
+    InputTable,
+    capacity_for,
+    file_bytes,
+    table_of_file,
+    table_of_frame,
+)
 from steinsim.errors import InputError
 from steinsim.notation import whole_number
 from steinsim.results import HeldBack
@@ -171,6 +177,8 @@ def _split_into_groups(
                 orders.add(order_note(part, options.get("keep_order", False)))
             part = _numbered_counts(part, periods, options, own)
             assert part.rows is not None
+            if len(part.rows) > MAX_ROWS:
+                raise InputError(f"a series may have {MAX_ROWS:,} rows, not {len(part.rows):,}")
             own_last_row = len(periods.labels) if periods else int(part.rows.max())
             part = exclusions.applied(part, own)
             if names is None:
@@ -218,8 +226,9 @@ def read_groups(data: Any, options: ReadOptions) -> tuple[list[Group], list[str]
     `InputError`. With them, a fault in the rows of one group becomes that group's `problem`.
     """
     notes: list[str] = []
+    capacity = capacity_for(options)
     if isinstance(data, str | os.PathLike):
-        content = file_bytes(data)
+        content = file_bytes(data, capacity.bytes)
         place = "standard input" if data == "-" else str(data)
         with at(place):
             table = table_of_file(content, options, notes)
@@ -228,7 +237,7 @@ def read_groups(data: Any, options: ReadOptions) -> tuple[list[Group], list[str]
         return _split_into_groups(array_observations(data, options), None, options)
     if options.get("sheet") is not None or options.get("encoding") is not None:
         raise InputError("sheet and encoding are for a file, not for a DataFrame")
-    return _table_groups(table_of_frame(data), "", options, notes)
+    return _table_groups(table_of_frame(data, capacity.rows), "", options, notes)
 
 
 @takes(SeriesOptions)

@@ -13,7 +13,7 @@ from steinsim.data.observations import (
     exposure_fault,
     faultless,
 )
-from steinsim.data.series import MAX_ROWS, count_fault
+from steinsim.data.series import MAX_ROWS, MAX_TABLE_ROWS, count_fault
 from steinsim.data.time.date_column import Times, times_at
 from steinsim.data.time.frequency import DAY, SECONDS, gaps_in, spacing_of, strays_in
 from steinsim.errors import InputError
@@ -131,10 +131,12 @@ def periods_of(observed: Observations, unit: str, groups: int, notes: list[str])
         _check_clock(times, notes)
     first, last = times.starts.argmin(), times.starts.argmax()
     edges = _edges(times.starts[first], times.starts[last], unit)
-    if (len(edges) - 1) * groups > MAX_ROWS:
+    # Many groups may fill a large table, but a mistyped year should not.
+    most = MAX_TABLE_ROWS if len(edges) <= 10_000 else MAX_ROWS
+    if (len(edges) - 1) * groups > most:
         raise InputError(
             f"the {unit}s from {times.dates[first]} to {times.dates[last]} in {groups:,} group(s)"
-            f" are more than {MAX_ROWS:,} rows; check those dates, or pick rows with --where"
+            f" are more than {most:,} rows; check those dates, or pick rows with --where"
         )
     periods = Periods(unit, edges.astype("datetime64[s]"), _labels(edges[:-1], unit))
     notes += _coverage_notes(periods, times, observed.are_events)

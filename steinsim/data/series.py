@@ -16,7 +16,8 @@ if TYPE_CHECKING:  # a sweep's workers use `Series`, but neither xarray nor pand
     import xarray as xr
 
 MAX_COUNT = 10**9
-MAX_ROWS = 5 * 10**6
+MAX_ROWS = 5 * 10**6  # of one series
+MAX_TABLE_ROWS = 5 * 10**7  # of all the series in a table
 COVARIATE_PREFIX = "covariate_"
 
 

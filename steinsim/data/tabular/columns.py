@@ -147,10 +147,11 @@ class Columns:
             distinct = len(set(self.cells[col])) > 0.9 * len(self.cells[counts[0]])
             return distinct, bool(TIME_NAMES.search(name)), not self.is_numeric(col), len(name) > 2
 
+        used = {*counts, *self.taken}
         others = [
             col
             for col, cells in enumerate(self.cells)
-            if col not in (*counts, *self.taken)
+            if col not in used
             and cells
             and (not self.is_numeric(col) or self.runs_with_time(col) or col in self.dated)
         ]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from steinsim._utils.textfile import read_bytes
+from steinsim._utils.textfile import read_bytes, read_stream
 from steinsim.data.cells import (
     COUNT_NAMES,
     MISSING,
@@ -30,14 +30,15 @@ from steinsim.data.cells import (
     words_of,
 )
 from steinsim.data.options import ReadOptions, several
-from steinsim.data.series import MAX_ROWS
+from steinsim.data.series import MAX_ROWS, MAX_TABLE_ROWS
+from steinsim.data.tabular.rows import PackedRows
 from steinsim.data.tabular.text import text_sheet
 from steinsim.data.tabular.workbooks import is_workbook, workbook_sheet
 from steinsim.data.time.date_column import date_headings
 from steinsim.data.time.dates import DateStyle, read_date
 from steinsim.errors import InputError
 
-MAX_BYTES = 200 * 2**20
+MAX_BYTES, MAX_TABLE_BYTES = 200 * 2**20, 3000 * 2**20  # for one series, and for several
 _SAMPLE_ROWS = 2000
 _PARQUET = b"PAR1"  # at both ends of such a file
 
@@ -98,41 +99,54 @@ class InputTable(NamedTuple):
         return matches[0] if matches else int(name) - 1
 
 
-def _check_length(rows: int) -> None:
+class Capacity(NamedTuple):
+    """The most that is read."""
+
+    rows: int
+    bytes: int
+
+
+def capacity_for(options: ReadOptions) -> Capacity:
+    """Return the limits on an input, which are higher if the options speak of several series."""
+    picks = several(options.get("by")) or several(options.get("where")) or options.get("wide")
+    if picks or len(several(options.get("column"))) > 1:
+        return Capacity(MAX_TABLE_ROWS, MAX_TABLE_BYTES)
+    return Capacity(MAX_ROWS, MAX_BYTES)
+
+
+def _check_length(rows: int, most: int) -> None:
     if not rows:
         raise InputError("it has no rows of counts")
-    if rows > MAX_ROWS:
-        raise InputError(f"it has more than {MAX_ROWS:,} rows")
+    if rows > most:
+        raise InputError(f"it has more than {most:,} rows")
 
 
-def _check_shape(header: SheetRow | None, body: Sequence[SheetRow]) -> None:
-    width = len((header or body[0]).cells)
-    if header and all(len(row.cells) == width + 1 for row in body):
+def _check_shape(header: SheetRow, body: PackedRows) -> None:
+    width = len(header.cells)
+    if (body.widths == width + 1).all():
         if all(row.cells[0] == str(number) for number, row in enumerate(body, 1)):
             header.cells.insert(0, "")  # R writes row names without a heading
             return
         if width <= 2 and all(re.fullmatch("0+", row.cells[-1]) for row in body):
             return  # 3,0 without quotes
-    for number, row in enumerate(body, 1):
-        if header and len(row.cells) > width and any(row.cells[width:]):
+    for at in np.flatnonzero(body.widths > width):
+        if any((row := body[at]).cells[width:]):
             raise InputError(
-                f"row {number} (line {row.line}) has {len(row.cells)} cells but the header has"
+                f"row {at + 1} (line {row.line}) has {len(row.cells)} cells but the header has"
                 f" {width}; look for a decimal comma or a comma in a label that lacks quotes"
             )
 
 
-def file_bytes(file: str | os.PathLike[str]) -> bytes:
+def file_bytes(file: str | os.PathLike[str], most: int) -> bytes:
     if file != "-":
-        return read_bytes(Path(file), MAX_BYTES)
-    data = sys.stdin.buffer.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise InputError(
-            f"standard input is larger than {MAX_BYTES // 2**20} MB, the most that is read"
-        )
+        return read_bytes(Path(file), most)
+    data = read_stream(sys.stdin.buffer, most)
+    if len(data) > most:
+        raise InputError(f"standard input is larger than {most // 2**20} MB, the most that is read")
     return data
 
 
-def _parquet_frame(data: bytes) -> pd.DataFrame:
+def _parquet_frame(data: bytes, most_rows: int) -> pd.DataFrame:
     try:
         from pyarrow import ArrowException, parquet
     except ImportError:
@@ -141,46 +155,49 @@ def _parquet_frame(data: bytes) -> pd.DataFrame:
         ) from None
     try:
         rows = parquet.read_metadata(io.BytesIO(data)).num_rows
-        if rows <= MAX_ROWS:  # a small file can unpack to any size
+        if rows <= most_rows:  # a small file can unpack to any size
             return pd.read_parquet(io.BytesIO(data), engine="pyarrow")
     except (ArrowException, OSError, ValueError) as error:
         raise InputError(f"it is not a readable Parquet file: {error}") from None
-    raise InputError(f"it has more than {MAX_ROWS:,} rows")
+    raise InputError(f"it has more than {most_rows:,} rows")
 
 
 def table_of_file(data: bytes, options: ReadOptions, notes: list[str]) -> InputTable:
     """Return the table in a file's bytes, without its title, comments and row of units."""
+    most_rows = capacity_for(options).rows
     if is_workbook(data):
         sheet = workbook_sheet(data, options.get("sheet"), notes)
     elif options.get("sheet") is not None:
         raise InputError("it is not a workbook, so it has no sheets")
     elif data.startswith(_PARQUET) and data.endswith(_PARQUET):
-        return table_of_frame(_parquet_frame(data))
+        return table_of_frame(_parquet_frame(data, most_rows), most_rows)
     else:
-        sheet = text_sheet(data, options.get("encoding"), notes)
-    filled = [row for row in sheet.rows if any(row.cells)]
+        sheet = text_sheet(data, options.get("encoding"), most_rows, notes)
+    filled = PackedRows.of_filled(sheet.rows)
     position = _header_position(filled, next(iter(several(options.get("column"))), None))
     if options.get("wide"):
         position = _wide_header_position(filled, position)
     header = None if position is None else filled[position]
     below = filled if position is None else filled[position + 1 :]
-    body = [row for row in below if not row.cells[0].startswith("# ")]
+    codes, firsts = pd.factorize(below.column(0))
+    body = below[np.array([not cell.startswith("# ") for cell in firsts], bool)[codes]]
     if header and _is_units_row(body):
-        words = body.pop(0)
+        words, body = body[0], body[1:]
         if _is_the_true_header(header, words):
             header = words
         else:
             notes.append(f"line {words.line} was taken as a row of units, not as a count")
-    if header and header is not filled[0]:
+    if header and header.line != filled.lines[0]:
         notes.append(f"the header is line {header.line}; what is above it was taken as a title")
-    _check_length(len(body))
-    _check_shape(header, body)
-    width = max(len(row.cells) for row in ([header] if header else []) + body)
+    _check_length(len(body), most_rows)
+    if header:
+        _check_shape(header, body)
+    width = max(int(body.widths.max()), len(header.cells) if header else 0)
     return InputTable(
         [cell_at(header, col) if header else "" for col in range(width)],
-        cache(lambda col: np.array([cell_at(row, col) for row in body], object)),
+        cache(body.column),
         np.arange(len(body)),
-        np.array([row.line for row in body]),
+        body.lines,
         header.line if header else None,
         lambda col: col in sheet.typed_columns,
         sheet,
@@ -204,9 +221,9 @@ def _is_typed(values: pd.Series | pd.Index) -> bool:
     return values.dtype.kind != "O" or not any(map(is_marked_number, _distinct(values)[1]))
 
 
-def table_of_frame(frame: pd.DataFrame) -> InputTable:
+def table_of_frame(frame: pd.DataFrame, most_rows: int) -> InputTable:
     """Return a DataFrame as a table. Its index comes last, unless it merely numbers the rows."""
-    _check_length(len(frame))
+    _check_length(len(frame), most_rows)
     columns = [frame.iloc[:, col] for col in range(frame.shape[1])]
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
     columns += [level for level in levels if level.name is not None or level.dtype.kind not in "iu"]
@@ -317,7 +334,7 @@ def _first_guess(top: Sequence[SheetRow], column: str | int | None, width: int) 
 
 def _header_position(rows: Sequence[SheetRow], column: str | int | None) -> int | None:
     """Return the header's position among rows that are not empty. What is above it is a title."""
-    top = rows[:_MAX_TITLE_ROWS]
+    top = list(rows[:_MAX_TITLE_ROWS])
     width = max((len(_filled(row)) for row in rows[-5:]), default=0)
     index = _first_guess(top, column, width)
     return None if index is None else _past_a_title(top, index, width)
@@ -328,7 +345,7 @@ def _wide_header_position(rows: Sequence[SheetRow], usual: int | None) -> int | 
     for index, (row, below) in enumerate(pairwise(rows[:_MAX_TITLE_ROWS])):
         if dates := date_headings(row.cells):
             return usual if date_headings([cell_at(below, col) for col in dates]) else index
-    return 0 if usual is None and rows and _is_header_of(rows[0], rows[1:6]) else usual
+    return 0 if usual is None and rows and _is_header_of(rows[0], list(rows[1:6])) else usual
 
 
 def _is_the_true_header(taken: SheetRow, row: SheetRow) -> bool:
@@ -347,7 +364,7 @@ def _is_units_row(body: Sequence[SheetRow]) -> bool:
     """Whether the first row has words or dashes where those below it have numbers or dates."""
     if len(body) < 3:
         return False
-    first, below = body[0], body[1:20]
+    first, below = body[0], list(body[1:20])
     cells = [
         normalised(cell_at(first, col))
         for col in range(max(len(row.cells) for row in below))

@@ -9,7 +9,6 @@ from itertools import islice, pairwise
 
 from steinsim._utils.textfile import decode_unicode
 from steinsim.data.cells import Sheet, SheetRow, has_number
-from steinsim.data.series import MAX_ROWS
 from steinsim.errors import InputError
 
 _FENCE = re.compile(r"^ *(?:```|~~~).*$", re.MULTILINE)
@@ -162,23 +161,26 @@ def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
             )
 
 
-def _text_rows(text: str, notes: list[str]) -> Iterator[SheetRow]:
+def _text_rows(text: str, most_rows: int, notes: list[str]) -> Iterator[SheetRow]:
     if "\0" in text[:10_000]:
         raise InputError("this is not a text file or a workbook")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if max(text.count("\n"), text.count("\r")) > MAX_ROWS + 1000:
-        raise InputError(f"it has more than {MAX_ROWS:,} rows, the most that is read")
+    if max(text.count("\n"), text.count("\r")) > most_rows + 1000:
+        raise InputError(f"it has more than {most_rows:,} rows, the most that is read")
     text = _without_markdown(text, notes)
-    stream, skipped = io.StringIO(text, newline=None), 0
+    # A StringIO would take four bytes for each character.
+    content = io.BytesIO(text.encode(errors="surrogatepass"))
+    stream, skipped = io.TextIOWrapper(content, "utf-8", "surrogatepass"), 0
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE):
         skipped = bool(stream.readline())
-    top = (line.rstrip("\n") for line in io.StringIO(text[:200_000], newline=None) if line.strip())
+    sample = text[: max(200_000, len(text) // 20)]  # A wide table has very long lines.
+    top = (line.rstrip("\n") for line in io.StringIO(sample, newline=None) if line.strip())
     lines = [line for line in islice(top, _SAMPLE_LINES) if not line.startswith("#")]
     try:
-        delimiter = declared[1] if declared else _delimiter(lines)
+        delimiter = declared[1] if declared else _delimiter([line[:_TOP] for line in lines])
         if delimiter == " " and (split := _aligned_splitter(lines)):
-            for line, content in enumerate(stream, 1 + skipped):
-                yield SheetRow(line, split(content))
+            for number, line in enumerate(stream, 1 + skipped):
+                yield SheetRow(number, split(line))
             return
         source: Iterable[str] = stream
         if delimiter == " ":
@@ -193,11 +195,11 @@ def _text_rows(text: str, notes: list[str]) -> Iterator[SheetRow]:
             ended = reader.line_num
             if delimiter is None and cells == [""] and text.count('""'):
                 cells = ["NA"]  # how pandas writes a missing value that has no neighbours
-            yield SheetRow(reader.line_num + skipped, [cell.strip() for cell in cells])
+            yield SheetRow(reader.line_num + skipped, [*map(str.strip, cells)])
     except csv.Error as error:
         raise InputError(f"it is not a readable table: {error}; look for a stray quote") from None
 
 
-def text_sheet(data: bytes, encoding: str | None, notes: list[str]) -> Sheet:
+def text_sheet(data: bytes, encoding: str | None, most_rows: int, notes: list[str]) -> Sheet:
     """Return the rows of a text file, given its bytes. Guesses are added to `notes`."""
-    return Sheet(list(_text_rows(_decode(data, encoding, notes), notes)))
+    return Sheet(_text_rows(_decode(data, encoding, notes), most_rows, notes))

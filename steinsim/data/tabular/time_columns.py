@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from steinsim.data.cells import TIME_NAMES, natural_key, normalised, suggests, unit_in, unit_named
+from steinsim.data.cells import (
+    TIME_NAMES,
+    joined,
+    natural_key,
+    normalised,
+    suggests,
+    unit_in,
+    unit_named,
+)
 from steinsim.data.tabular.table import InputTable, numbers_of
 from steinsim.data.time.date_column import Times, look_like_dates, read_times, undated
 from steinsim.data.time.dates import GROUPED_DAY_NUMBER
@@ -34,10 +42,12 @@ def _part_text(cell: str, unit: str) -> str:
 
 
 def _joined(table: InputTable, year: int, parts: dict[str, int]) -> np.ndarray:
-    dates = np.array([cell.removesuffix(".0") for cell in table.whole_column(year)], object)
+    codes, cells = pd.factorize(table.whole_column(year))
+    dates = np.array([cell.removesuffix(".0") for cell in cells], object)[codes]
     for unit, col in parts.items():
         codes, cells = pd.factorize(table.whole_column(col))
-        dates = dates + np.array([f"-{_part_text(cell, unit)}" for cell in cells], object)[codes]
+        texts = np.array([_part_text(cell, unit) for cell in cells], object)
+        dates = joined(dates, "-", texts[codes])
     return dates
 
 
@@ -68,7 +78,7 @@ def _with_clock(table: InputTable, timeline: Timeline, free: list[int]) -> Timel
     sample = table.sample()
     clocks = [col for col in free if all(map(_CLOCK.fullmatch, sample.cells(col)))]
     if timeline.times.unit == "day" and len(clocks) == 1:
-        times = read_times(timeline.times.dates + " " + table.whole_column(clocks[0]), "")
+        times = read_times(joined(timeline.times.dates, " ", table.whole_column(clocks[0])), "")
         if times and not times.unread.any():
             return Timeline((*timeline.columns, clocks[0]), times)
     return timeline

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -147,12 +148,16 @@ def _distinct_times(dates: np.ndarray, style: DateStyle) -> Times | None:
     return None if _are_split_years(dates.tolist()) or _lack_a_year(times) else times
 
 
-def look_like_dates(cells: np.ndarray, unit: str) -> bool:
-    sample = [cell for cell in cells[:: max(1, len(cells) // _SAMPLE)] if cell]
+@lru_cache(maxsize=2**16)  # The columns of a wide table hold the same few counts.
+def _may_be_a_date(cell: str, unit: str) -> bool:
     styles = [DateStyle(order, unit) for order in _ORDERS]
     styles.append(DateStyle(unit=unit, sunday_weeks=True))
-    read = sum(any(read_date(cell, style) for style in styles) for cell in sample)
-    return 2 * read > len(sample)
+    return any(read_date(cell, style) for style in styles)
+
+
+def look_like_dates(cells: np.ndarray, unit: str) -> bool:
+    sample = [cell for cell in cells[:: max(1, len(cells) // _SAMPLE)] if cell]
+    return 2 * sum(_may_be_a_date(cell, unit) for cell in sample) > len(sample)
 
 
 def date_headings(headings: Sequence[str]) -> list[int]:
@@ -160,7 +165,7 @@ def date_headings(headings: Sequence[str]) -> list[int]:
 
     Plain numbers are years only if they are consecutive, and no other heading speaks of time.
     """
-    dates = [col for col, text in enumerate(headings) if look_like_dates(np.array([text]), "")]
+    dates = [col for col, text in enumerate(headings) if text and _may_be_a_date(text, "")]
     if len(dates) >= 3:
         return dates
     numbers = {col: n for col, text in enumerate(headings) if (n := number_in(text)) is not None}
