@@ -1,14 +1,16 @@
 """The page of many series."""
 
-import xarray as xr
-
 from steinsim.display.figures.html import Section
-from steinsim.display.tables.model import Strong, TableBlock, printable
-from steinsim.display.text.document import failures, group_warnings
+from steinsim.display.tables.model import printable
+from steinsim.display.text.document import group_warnings
+from steinsim.monitoring.groups import ranked
 from steinsim.monitoring.report import findings
 from steinsim.monitoring.report.groups import (
     MOST_EPISODES_OF_A_GROUP,
+    failure_lines,
+    first,
     groups_false_alarms,
+    groups_table,
     groups_verdict,
     is_notable,
     state,
@@ -18,28 +20,16 @@ from steinsim.notation import counted
 from steinsim.results import MonitoredGroups
 
 MOST_LARGE, MOST_GROUPS = 12, 60  # so many groups get a large panel, and so many any panel
-
-
-def _groups_table(groups: dict[str, xr.Dataset]) -> TableBlock:
-    rows = [
-        [
-            printable(name),
-            Strong(state(each)) if each.in_alarm else state(each),
-            f"{each.alarm.values.any(axis=0).sum():,} of {each.sizes['row']:,}",
-            each.diagnosis[0] if each.diagnosis else "",
-            str(each.change["label"] or f"row {each.change['row']}") if each.change else "",
-        ]
-        for name, each in groups.items()
-    ]
-    return TableBlock("", ["group", "state", "rows in alarm", "change", "from about"], rows)
+MOST_LISTED = 200
 
 
 def groups_sections(result: MonitoredGroups) -> list[Section]:
-    groups = result["groups"]
+    """Return the sections of the page, with the groups in the order of their ranking."""
+    groups = ranked(result["groups"])
     notable = [name for name, each in groups.items() if is_notable(each)]
     large = (list(groups) if len(groups) <= 2 else notable)[:MOST_LARGE]
     small = [name for name in groups if name not in large][: MOST_GROUPS - len(large)]
-    sections = [Section("Verdict", [groups_verdict(result)])]
+    sections = [Section("Verdict", [groups_verdict(groups, result["failed"])])]
     for name in large:
         each = groups[name]
         panel = counts_panel(each, f"{name}: {findings.subject(each)}")
@@ -59,10 +49,17 @@ def groups_sections(result: MonitoredGroups) -> list[Section]:
         if hidden := len(groups) - len(large) - len(small):
             notes.append(f"Not drawn: {counted(hidden, 'group')}. Pick them with --where.")
         sections.append(Section("Other groups" if large else "Groups", figures=panels, notes=notes))
-    by_group = group_warnings({name: each.warnings for name, each in groups.items()})
+    by_group = group_warnings({name: each.attrs["warnings"] for name, each in groups.items()})
     notes = [
-        *(f"Not monitored: {cause}." for cause in failures(result["failed"])),
+        *(f"Not monitored: {cause}." for cause in failure_lines(result)),
         *(f"Warning: {text}." for text in [*result["warnings"], *by_group]),
     ]
-    paragraphs = [groups_false_alarms(result)]
-    return [*sections, Section("All groups", paragraphs, (), (), [_groups_table(groups)], notes)]
+    if (unlisted := len(groups) - MOST_LISTED) > 0:
+        notable_left = counted(max(len(notable) - MOST_LISTED, 0), "group")
+        notes.insert(
+            0,
+            f"Not listed: {counted(unlisted, 'group')}, among them {notable_left} with an alarm or"
+            " a change. --episodes FILE writes every episode.",
+        )
+    paragraphs, table = [groups_false_alarms(result)], groups_table(first(groups, MOST_LISTED))
+    return [*sections, Section("All groups", paragraphs, (), (), [table], notes)]

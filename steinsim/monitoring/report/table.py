@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from steinsim._utils.textfile import write_text
+from steinsim.monitoring.groups import ranked
 from steinsim.monitoring.result import Result, checked_result
 from steinsim.results import Episode
 
@@ -22,7 +23,7 @@ def _inert(entry: Any) -> Any:
 def monitor_episodes(result: Result, out: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     """The episodes of a `monitor` result as a DataFrame, with a row for each.
 
-    The groups keep their order, and each has its latest episode first.
+    The groups are in the order of their ranking, and each has its latest episode first.
 
     Parameters
     ----------
@@ -40,11 +41,13 @@ def monitor_episodes(result: Result, out: str | os.PathLike[str] | None = None) 
     0          5        6        up     9.0
     """
     result = checked_result(result)
-    groups = {None: result} if isinstance(result, xr.Dataset) else result["groups"]
+    groups: dict[Any, xr.Dataset] = (
+        {None: result} if isinstance(result, xr.Dataset) else ranked(result["groups"])
+    )
     rows = [
         {"group": name, **episode, "charts": "; ".join(episode["charts"])}
         for name, group in groups.items()
-        for episode in group.episodes
+        for episode in group.attrs["episodes"]
     ]
     table = pd.DataFrame(rows, columns=["group", *Episode.__annotations__])
     if out is not None:
