@@ -31,8 +31,13 @@ def evidence_of(result: xr.Dataset) -> float:
     return float(np.nan_to_num(distances).max(initial=0))
 
 
+def rows_in_alarm(result: xr.Dataset) -> np.ndarray:
+    """Return for each row whether any chart is in alarm."""
+    return np.asarray(result.variables["alarm"].values.any(axis=0))
+
+
 def _rows_since_alarm(result: xr.Dataset) -> float:
-    in_alarm = result.variables["alarm"].values.any(axis=0)
+    in_alarm = rows_in_alarm(result)
     return int(in_alarm[::-1].argmax()) if in_alarm.any() else math.inf
 
 

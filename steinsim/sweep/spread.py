@@ -11,7 +11,7 @@ from typing import Any
 
 from steinsim._utils import registry
 from steinsim._utils.progress import Advance, MapItems, ignore_progress, in_turn
-from steinsim.errors import ClusterError
+from steinsim.errors import SteinsimError
 from steinsim.runlength.threads import thread_count
 from steinsim.sweep.cluster.connect import ClusterLike, Connect, connector
 from steinsim.sweep.cluster.pool import Load, Pool, Task, TaskSizer
@@ -102,8 +102,8 @@ def _here_or_on_every_core(work: Work, items: Sequence[Any], advance: Advance) -
     for at, item in enumerate(items):
         if not has_tried and (count := _workers_worth_starting(seconds, len(items) - at)):
             has_tried = True
-            # Nobody asked for workers, so what they cannot do is done here.
-            with suppress(ClusterError, OSError):
+            # Nobody asked for workers, so what they cannot do is done here. A true fault recurs.
+            with suppress(SteinsimError, OSError):
                 _on_cluster(connector(None, count, True, _log), work, items, advance, results)
         if at not in results:
             began = time.perf_counter()

@@ -177,10 +177,11 @@ def test_workers_start_only_if_they_pay(monkeypatch, seconds, left, workers):
     assert spread._workers_worth_starting(seconds, left) == workers
 
 
-def test_what_unasked_workers_leave_undone_is_done_here(monkeypatch):
+@pytest.mark.parametrize("error", [steinsim.ClusterError, steinsim.InputError, OSError])
+def test_what_unasked_workers_leave_undone_is_done_here(monkeypatch, error):
     def fail_halfway(connect, work, items, advance, results):
         results[7] = "from a worker"
-        raise steinsim.ClusterError("the local workers keep failing")
+        raise error
 
     monkeypatch.setattr(spread, "_workers_worth_starting", lambda seconds, _: len(seconds) // 2)
     monkeypatch.setattr(spread, "_on_cluster", fail_halfway)

@@ -11,7 +11,7 @@ from steinsim.display.tables.model import Strong, TableBlock, printable
 from steinsim.display.tables.terminal import as_terminal
 from steinsim.display.text.designs import promise
 from steinsim.display.text.document import aligned, failures, group_warnings, indented, wrapped
-from steinsim.monitoring.groups import evidence_of, ranked
+from steinsim.monitoring.groups import evidence_of, ranked, rows_in_alarm
 from steinsim.monitoring.report import findings
 from steinsim.notation import counted
 from steinsim.results import MonitoredGroups
@@ -39,6 +39,12 @@ def is_notable(result: xr.Dataset) -> bool:
     return bool(result.attrs["diagnosis"] or result.attrs["episodes"])
 
 
+def _evidence_text(result: xr.Dataset) -> str:
+    """A likelihood ratio can be astronomical."""
+    evidence = evidence_of(result)
+    return "over 10⁶" if evidence > 1e6 else f"{evidence:,.{2 if evidence < 100 else 0}f}"
+
+
 def _in_brackets(names: list[str]) -> str:
     return f" ({'; '.join(names)})" if 0 < len(names) <= _MOST_NAMED else ""
 
@@ -63,11 +69,11 @@ def groups_table(groups: Groups, title: str = "") -> TableBlock:
 
     def line(name: str, group: xr.Dataset) -> list[str]:
         episodes, diagnosis, change = (group.attrs[x] for x in ("episodes", "diagnosis", "change"))
-        alarms = group.alarm.values.any(axis=0)
+        alarms = rows_in_alarm(group)
         return [
             printable(name),
             Strong(state(group)) if group.in_alarm else state(group),
-            f"{evidence_of(group):.3g}",
+            _evidence_text(group),
             f"{alarms.sum():,} of {len(alarms):,}",
             printable(episodes[0]["end_label"] or f"row {episodes[0]['end_row']}")
             if episodes
@@ -102,7 +108,7 @@ def _seen_and_expected(seen: int, expected: float) -> str:
 def _alarms_against_chance(groups: Groups) -> str:
     """Charts that all begin again after an alarm have one in every ARL₀ rows."""
     rates = [1 / group.attrs["joint_arl0"] for group in groups.values()]
-    alarms = [group.variables["alarm"].values.any(axis=0) for group in groups.values()]
+    alarms = [rows_in_alarm(group) for group in groups.values()]
     now = _seen_and_expected(sum(int(own[-1]) for own in alarms), sum(rates))
     if all(len(own) == 1 for own in alarms):
         return f"Alarms at the latest row: {now}."
@@ -141,7 +147,7 @@ def groups_false_alarms(result: MonitoredGroups) -> str:
 
 
 def _described(name: str, result: xr.Dataset) -> list[str]:
-    evidence = f", evidence {evidence_of(result):.3g}" if result.in_alarm else ""
+    evidence = f", evidence {_evidence_text(result)}" if result.in_alarm else ""
     return [
         f"{printable(name)}: {state(result)}{evidence}",
         wrapped(result.verdict, "  ", "  "),
