@@ -368,6 +368,23 @@ class Episode(TypedDict):
     charts: list[str]  # those that signal in any of its rows
 
 
+class NewLevel(TypedDict):
+    """A lasting change that a rolling baseline has taken in: its first `row`, and its `factor`."""
+
+    row: int
+    factor: float  # of the mean or, for bounded counts, of the odds
+
+
+class LatestFit(TypedDict):
+    """The fit of a rolling baseline by which the latest row was judged."""
+
+    window: int  # the most rows that a fit takes
+    first_row: int
+    last_row: int
+    left_out: list[int]  # the rows of past outbreaks
+    new_level: NewLevel | None
+
+
 class Update(TypedDict):
     """From `Monitor.update`. `expected`, `lcl` and `ucl` come with limits that are set by row."""
 

@@ -124,6 +124,14 @@ def monitor(
             "Instead of --model: fit the model to these rows, and monitor the later ones."
         ),
     ] = None,
+    outbreaks: Annotated[
+        bool,
+        Option(
+            "--outbreaks",
+            help="Watch a running series for rises. It needs no other option, and stands for"
+            " --chart 'mixture(side=upper)', --restart, --rolling and --clean-baseline.",
+        ),
+    ] = False,
     season: Season = None,
     trend: Trend = False,
     family: Family = None,
@@ -151,6 +159,13 @@ def monitor(
     joint: Joint = False,
     restart: Annotated[
         bool, Option("--restart", help="Begin a chart again from its start value after an alarm.")
+    ] = False,
+    rolling: Annotated[
+        int | None,
+        Option(metavar="ROWS", help="Fit the baseline again and again, to so many recent rows."),
+    ] = None,
+    clean_baseline: Annotated[
+        bool, Option("--clean-baseline", help="Leave past outbreaks out of the baseline.")
     ] = False,
     guarantee: Guarantee = None,
     lam: Lam = "0.1",

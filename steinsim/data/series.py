@@ -19,6 +19,7 @@ MAX_COUNT = 10**9
 MAX_ROWS = 5 * 10**6  # of one series
 MAX_TABLE_ROWS = 5 * 10**7  # of all the series in a table
 COVARIATE_PREFIX = "covariate_"
+_NUMERIC_FIELDS = {"rows": "i8", "counts": "i8", "times": "M8[s]", "exposure": "f8", "n": "i8"}
 
 
 class Series(NamedTuple):
@@ -36,14 +37,63 @@ class Series(NamedTuple):
     source: str = ""  # the file's name
     held_back: HeldBack | None = None  # the incomplete rows after these
 
-    def part(self, keep: np.ndarray) -> "Series":
-        """Return the rows that a mask or an array of positions picks. They keep their numbers."""
+    def part(self, keep: np.ndarray | slice) -> "Series":
+        """Return the rows that a mask, positions or a slice picks. They keep their numbers."""
         arrays = {
             name: value for name, value in self._asdict().items() if isinstance(value, np.ndarray)
         }
         covariates = {name: values[keep] for name, values in self.covariates.items()}
         kept: dict[str, Any] = {name: values[keep] for name, values in arrays.items()}
         return self._replace(**kept, covariates=covariates)
+
+    def _described(self) -> dict[str, np.ndarray]:
+        """Return what a model may know of each row, by its name in a message."""
+        arrays = {"a date": self.times, "an exposure": self.exposure, "n": self.n}
+        for name, values in self.covariates.items():
+            arrays[f"{'a number' if values.dtype.kind in 'fiub' else 'a text'} as {name!r}"] = (
+                values
+            )
+        return {name: values for name, values in arrays.items() if values is not None}
+
+    def followed_by(self, later: "Series") -> "Series":
+        """Return these rows and the later ones, without labels. Both must have the same columns."""
+        own, others = self._described(), later._described()
+        if lacking := [name for name in own if name not in others]:
+            raise InputError(f"{later.place(0)} needs {lacking[0]}, as the earlier rows have one")
+        if extra := [name for name in others if name not in own]:
+            raise InputError(f"{later.place(0)} has {extra[0]}, and the earlier rows have none")
+        arrays: dict[str, Any] = {
+            name: np.concatenate([values, getattr(later, name)])
+            for name in _NUMERIC_FIELDS
+            if (values := getattr(self, name)) is not None
+        }
+        covariates = {
+            name: np.concatenate([values, later.covariates[name]])
+            for name, values in self.covariates.items()
+        }
+        return self._replace(**arrays, labels=None, covariates=covariates)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the rows without their labels, as a saved monitor keeps them."""
+        fields = {name: getattr(self, name) for name in _NUMERIC_FIELDS}
+        fields["times"] = None if self.times is None else self.times.astype(str)
+        covariates = {name: values.tolist() for name, values in self.covariates.items()}
+        plain = {name: values.tolist() for name, values in fields.items() if values is not None}
+        return plain | {"covariates": covariates}
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Series":
+        """Return the rows that `to_json` gave, or raise ValueError if they are damaged."""
+        arrays: dict[str, Any] = {
+            name: np.array(fields[name], kind)
+            for name, kind in _NUMERIC_FIELDS.items()
+            if name in fields
+        }
+        covariates = {name: np.array(values) for name, values in fields["covariates"].items()}
+        shapes = {values.shape for values in (*arrays.values(), *covariates.values())}
+        if shapes != {(len(fields["rows"]),)} or (arrays["counts"] < 0).any():
+            raise ValueError("rows")
+        return cls(**arrays, labels=None, notes=[], covariates=covariates)
 
     def previous(self) -> np.ndarray:
         """Return each count's predecessor, which is -1 at the start and after a gap."""

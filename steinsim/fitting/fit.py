@@ -103,14 +103,20 @@ def _season_hints(baseline: Series, options: FitOptions, whole: Series) -> list[
     return season_hints(whole, options.seasons, check)
 
 
+def check_baseline(baseline: Series, options: FitOptions) -> None:
+    """Refuse a baseline that is too short for any fit, or whose counts exceed their n."""
+    if (length := len(baseline.counts)) < MIN_PHASE1:
+        raise InputError(f"a fit needs at least {MIN_PHASE1} counts, and there are {length}")
+    baseline.check_bound(options.n if baseline.n is None else baseline.n)
+
+
 def fit_baseline(baseline: Series, options: FitOptions, whole: Series) -> FittedBaseline:
     """Fit a baseline, and return the fields of `fit`, its own chart and the candidates.
 
     `whole` is the series that the baseline is part of, in which a season may show better.
     """
-    if (length := len(baseline.counts)) < MIN_PHASE1:
-        raise InputError(f"a fit needs at least {MIN_PHASE1} counts, and there are {length}")
-    baseline.check_bound(options.n if baseline.n is None else baseline.n)
+    check_baseline(baseline, options)
+    length = len(baseline.counts)
     candidates: list[FittedCandidate[Any]]
     if options.moves(baseline) or _is_beyond_tables(baseline.counts, options):
         terms = Terms.of(baseline, options.seasons, options.trend)

@@ -33,6 +33,12 @@ class BaselineChart(NamedTuple):
     ucl: np.ndarray
     is_special: np.ndarray
 
+    def spread_over(self, is_charted: np.ndarray) -> "BaselineChart":
+        """Return the chart for more rows, of which it has those that the mask picks."""
+        lines, is_special = np.full((3, len(is_charted)), np.nan), np.zeros(len(is_charted), bool)
+        lines[:, is_charted], is_special[is_charted] = self[:3], self.is_special
+        return BaselineChart(lines[0], lines[1], lines[2], is_special)
+
 
 def _distances(law: RowLaw, counts: np.ndarray) -> np.ndarray:
     """Deviance residuals, in units of their own spread if that is above 1."""

@@ -70,10 +70,15 @@ def _shows_in(series: Series, season: str) -> bool:
     return bool(step < 0.3 and cycles[-1] - cycles[0] >= _LEAST_CYCLES)
 
 
+def usual_seasons(series: Series) -> tuple[str, ...]:
+    """Return the seasons that are looked for where nobody names one."""
+    return _USUAL_PERIODS if series.times is None else ("year", "week")
+
+
 def likely_seasons(series: Series, known: tuple[str, ...]) -> list[str]:
     series = series.part(np.arange(len(series.rows)) < _MOST_ROWS)
     by_date = series.times is not None
-    usual = ("year", "week") if by_date else _USUAL_PERIODS
+    usual = usual_seasons(series)
     tried = [season for season in usual if season not in known and _shows_in(series, season)]
     # A season in rows may be this very one.
     if not tried or not set(known) <= {"year", "week"} or not series.counts.any():

@@ -19,12 +19,14 @@ from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.processes.base import NO_COUNT, Family
 from steinsim.processes.process import Process
 from steinsim.processes.time_varying import Row
-from steinsim.results import Attained, DelayCost, EarlyAlarms, Fit, JointArl0, RealArl0
+from steinsim.results import Attained, DelayCost, EarlyAlarms, Fit, JointArl0, LatestFit, RealArl0
 from steinsim.runlength.scenario import checked_seed
 from steinsim.runlength.target import Target
 
 if TYPE_CHECKING:
     from steinsim.monitoring.verdict.alternatives import Expectation
+
+OUTBREAK_CHART = "mixture(side=upper)"
 
 
 class Settings(NamedTuple):
@@ -37,6 +39,7 @@ class Settings(NamedTuple):
     lam: float
     seed: int
     restart: bool = False  # whether a chart begins again after an alarm
+    outbreaks: bool = False  # whether the series is left running, and watched for rises
 
     @property
     def lams(self) -> Set[float]:
@@ -53,7 +56,10 @@ class Settings(NamedTuple):
         lam: object,
         seed: object,
         restart: bool = False,
+        outbreaks: bool = False,
     ) -> "Settings":
+        if outbreaks and chart is None:
+            chart = OUTBREAK_CHART
         if limit is not None and (chart is None or joint):
             raise InputError(
                 "limits go with their charts, one for each, and leave nothing to calibrate jointly"
@@ -65,9 +71,8 @@ class Settings(NamedTuple):
             raise InputError("a chart is named twice; keep one")
         limits = None if limit is None else checked_limits(limit, scheme)
         joint = is_joint(PAPER_CHARTS if chart is None else chart, joint)
-        return cls(
-            scheme, limits, target, joint, checked_lam(lam), checked_seed(seed), bool(restart)
-        )
+        switches = bool(restart or outbreaks), bool(outbreaks)
+        return cls(scheme, limits, target, joint, checked_lam(lam), checked_seed(seed), *switches)
 
 
 class Observations(NamedTuple):
@@ -77,6 +82,7 @@ class Observations(NamedTuple):
     previous: np.ndarray  # the count before each, or NO_COUNT
     means: np.ndarray
     rows: Sequence[Row] = ()  # their laws; empty where all rows have the same
+    series: Series | None = None  # for a model that learns from the rows
 
     def part(self, rows: slice) -> "Observations":
         return Observations(
@@ -140,6 +146,10 @@ class InControlModel(ABC):
     ) -> PosteriorSample[Any]:
         """Return up to `count` true models that may lie behind a fitted candidate."""
 
+    def latest_fit(self) -> LatestFit | None:
+        """Describe the fit by which the latest row was judged, if the model is ever refitted."""
+        return None
+
     def is_cheap(self, fitted: FittedCandidate[Any]) -> bool:
         """Return whether a posterior sample of a candidate that was not chosen is affordable."""
         return True
@@ -151,6 +161,10 @@ class InControlModel(ABC):
     def with_sizes(self, has_exposure: bool, has_n: bool) -> "InControlModel":
         """Return the model for rows that come with an exposure or their own n."""
         return self
+
+    def takes_as_history(self, row: Series) -> bool:
+        """Keep a row that comes too early to be judged, and return whether this is one."""
+        return False
 
     def update(self, batch: Observations) -> None:
         self.previous = int(batch.counts[-1])

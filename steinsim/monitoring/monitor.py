@@ -1,8 +1,9 @@
 """`monitor`: the charts over a series, or over each group of a table, as a Dataset."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Unpack, cast, overload
+from typing import Any, Unpack, overload
 
 import numpy as np
 import xarray as xr
@@ -12,14 +13,12 @@ from steinsim.api.arl import Number
 from steinsim.calibration.early_alarms import early_warning
 from steinsim.charts.chart import DEFAULT_LAM, ChartLike
 from steinsim.data.options import ReadOptions, several, takes
-from steinsim.data.phases import split_phases
 from steinsim.data.read import read_groups
 from steinsim.data.series import Series
 from steinsim.errors import InputError
-from steinsim.fitting.candidates import FittedCandidate, widest
-from steinsim.fitting.fit import FitOptions, fit_baseline
+from steinsim.fitting.candidates import widest
+from steinsim.fitting.fit import FitOptions
 from steinsim.fitting.posterior import model_average
-from steinsim.fitting.seasonality import season_hints
 from steinsim.monitoring import likeliest
 from steinsim.monitoring.base import (
     ControlLimits,
@@ -30,11 +29,14 @@ from steinsim.monitoring.base import (
 from steinsim.monitoring.budget import checked_budget, simulated_reach, within_budget
 from steinsim.monitoring.episodes import episodes_of
 from steinsim.monitoring.groups import monitor_groups
-from steinsim.monitoring.models import MovingModel, model_of
-from steinsim.monitoring.result import baseline_fields
+from steinsim.monitoring.models import MovingModel
+from steinsim.monitoring.plan import Plan, check_choice, plan
+from steinsim.monitoring.rise_limits import has_formula
+from steinsim.monitoring.rolling import Upkeep
 from steinsim.monitoring.stepping import RunningCharts, Watched
-from steinsim.monitoring.verdict import verdict
+from steinsim.monitoring.verdict import Verdict, verdict
 from steinsim.monitoring.verdict.alternatives import meaning
+from steinsim.monitoring.verdict.from_episodes import verdict_from_episodes
 from steinsim.phase1.conditional_arl import DRAWS
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.results import Fit, Guarantee, MonitoredGroups
@@ -42,61 +44,6 @@ from steinsim.runlength.scenario import DEFAULT_SEED, checked_guarantee
 from steinsim.runlength.target import checked_target
 from steinsim.sweep.cluster.connect import ClusterLike
 from steinsim.sweep.spread import spread_over
-
-
-class Plan(NamedTuple):
-    """A series with its model."""
-
-    model: InControlModel
-    monitored: Series
-    warnings: list[str]
-    candidates: Sequence[FittedCandidate[Any]] = ()  # the models that were fitted, if that is known
-    fitted_to: Series | int = 0  # their counts, or only how many those were
-    baseline: dict[str, Any] | None = None  # the field of the result
-
-
-def _check_choice(model: object, phase1: object, options: FitOptions, has_covariates: bool) -> None:
-    if (model is None) == (phase1 is None):
-        raise InputError(
-            "give either the in-control model, or phase1: the number of rows to fit it to"
-        )
-    if isinstance(model, str) and options.family is not None:
-        raise InputError(f"family is for fitting, and does not go with the model {model}")
-    if isinstance(model, str) and (options.seasons or options.trend or has_covariates):
-        raise InputError("a season, a trend and covariates are fitted; give phase1, and no model")
-
-
-def _plan(series: Series, source: object, phase1: object, options: FitOptions) -> Plan:
-    """Split off and fit the baseline of a series, or take the model that the user gives."""
-    if phase1 is None:
-        model = model_of(source, series.exposure is not None, options.n, series.n is not None)
-        warnings = series.notes + season_hints(series, model.terms.seasons)
-        if model.terms.go_by_row and series.rows[0] == 1:
-            warnings.append(
-                "the model's season or trend goes by row number, and these rows are numbered from"
-                " 1; if they follow the fitted ones, give all rows and phase1, or use Monitor"
-            )
-        if isinstance(source, Mapping) and "candidates" in source:
-            fit = cast(Fit, source)
-            if candidates := model.candidates_in(fit):
-                return Plan(model, series, warnings, candidates, fit["summary"]["counts"])
-        return Plan(model, series, warnings)
-    in_baseline, is_later = split_phases(series, phase1)
-    if not is_later.any():
-        raise InputError(
-            f"phase1 takes all {series.rows[-1]} rows and leaves none to monitor; lower it"
-        )
-    baseline = series.part(in_baseline)
-    if not baseline.counts.any() and (total := int(series.counts[is_later].sum())):
-        raise InputError(
-            f"no model can be fitted to the baseline, whose counts all are 0, but the later ones"
-            f" add up to {total:,}; look at those, and lengthen the baseline or give a model"
-        )
-    fitted = fit_baseline(baseline, options, series)
-    warnings = series.notes + fitted.fields["warnings"]
-    model, later = model_of(fitted.fields), series.part(is_later)
-    fields = baseline_fields(baseline, fitted.charted)
-    return Plan(model, later, warnings, fitted.candidates, baseline, fields)
 
 
 def _by_chart(
@@ -168,6 +115,15 @@ def _unconditional(planned: Plan, limits: ControlLimits) -> UnconditionalFalseAl
         return None
 
 
+def _verdict(planned: Plan, watched: Watched) -> Verdict:
+    """Return the verdict by likelihood, followed by what any mixture charts name."""
+    series = planned.monitored
+    baseline = planned.fitted_to if isinstance(planned.fitted_to, Series) else None
+    judged = verdict(series, planned.model, baseline, series.rows[watched.alarms.any(axis=0)])
+    named = likeliest.sentences(watched.likeliest_changes, series, judged.diagnosis)
+    return judged._replace(sentence=" ".join([judged.sentence, *named]))
+
+
 def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) -> xr.Dataset:
     """Run the charts, and return the result of `monitor`. `share` is the guarantee's, or 0."""
     series, limits, guarantee = planned.monitored, planned.model.limits(settings), None
@@ -194,10 +150,6 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
     if any(chart.display_name != chart.label for chart in limits.scheme):
         names = np.array([chart.display_name for chart in limits.scheme], object)
         coords["display_name"] = "chart", names
-    baseline = planned.fitted_to if isinstance(planned.fitted_to, Series) else None
-    in_alarm = np.asarray(watched.alarms.any(axis=0))
-    judgement = verdict(series, planned.model, baseline, series.rows[in_alarm])
-    named = likeliest.sentences(watched.likeliest_changes, series, judgement.diagnosis)
     joint, as_fitted = limits.joint_arl0(), limits.false_alarm_chance(len(series.rows))
     early, unconditional = limits.early_alarms(), _unconditional(planned, limits)
     attributes = {
@@ -206,6 +158,7 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         "model": planned.model.label,
         "lam": settings.lam,
         "restart": settings.restart,
+        "outbreaks": settings.outbreaks,
         "joint_arl0": joint["arl0"],
         "joint_arl0_se": joint["se"],
         "joint_arl0_is_lower_bound": joint["lower_bound"],
@@ -216,10 +169,7 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         "false_alarm_chance_as_fitted": as_fitted[0] if unconditional else None,
         "real_arl0": unconditional.real_arl0 if unconditional else None,
         "guarantee": guarantee,
-        "diagnosis": judgement.diagnosis,
-        "change": judgement.change,
-        "verdict": " ".join([judgement.sentence, *named]),
-        "in_alarm": bool(in_alarm[-1]),
+        "in_alarm": bool(watched.alarms[:, -1].any()),
         "warnings": [*planned.warnings, *limits.warnings, *map(early_warning, early)],
         "baseline": planned.baseline,
     }
@@ -229,8 +179,16 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         attributes["attained"] = limits.attained
     if any(chart.alternatives for chart in limits.scheme):
         attributes["likeliest_changes"] = watched.likeliest_changes
+    if latest_fit := planned.model.latest_fit():
+        attributes["latest_fit"] = latest_fit
     result = xr.Dataset(variables, coords, attributes)
     result.attrs["episodes"] = episodes_of(result, planned.model.variances(len(series.rows)))
+    is_left_running = settings.outbreaks or latest_fit
+    judged = (
+        verdict_from_episodes(series, result) if is_left_running else _verdict(planned, watched)
+    )
+    result.attrs |= {"diagnosis": judged.diagnosis, "change": judged.change}
+    result.attrs["verdict"] = judged.sentence
     return result
 
 
@@ -245,6 +203,7 @@ def _check_rows(count: int, most: float) -> None:
 def _monitor_series(
     model: object,
     phase1: object,
+    upkeep: Upkeep,
     options: FitOptions,
     settings: Settings,
     share: float,
@@ -252,7 +211,7 @@ def _monitor_series(
     advance: Advance,
 ) -> xr.Dataset:
     """Monitor one series. Other processes call it too, so its arguments must pickle."""
-    planned = _plan(series, model, phase1, options)
+    planned = plan(series, model, phase1, upkeep, options)
     _check_rows(len(planned.monitored.rows), planned.model.max_rows)
     return _dataset(planned, settings, share, advance)
 
@@ -280,7 +239,10 @@ def monitor(
     false_alarm: Number | None = None,
     within: Number | None = None,
     joint: bool = False,
+    outbreaks: bool = False,
     restart: bool = False,
+    rolling: int | None = None,
+    clean_baseline: bool = False,
     guarantee: Number | None = None,
     lam: Number = DEFAULT_LAM,
     family: str | None = None,
@@ -297,7 +259,7 @@ def monitor(
     """Run charts over counts, and say whether, when and how they have changed.
 
     Give the in-control `model`, or `phase1`: those rows are then passed to `fit`, and the later
-    ones are monitored.
+    ones are monitored. With `outbreaks` or `rolling`, neither is needed.
 
     Parameters
     ----------
@@ -308,8 +270,10 @@ def monitor(
         exposure, `mu` is the mean for one unit of it.
     phase1
         Instead of a model: a number of rows, a last date, or ``"FROM..TO"``.
-    chart, limit, arl0, mrl0, false_alarm, within, joint, restart, lam, seed
+    chart, limit, arl0, mrl0, false_alarm, within, joint, lam, seed
         As for `Monitor`.
+    outbreaks, restart, rolling, clean_baseline
+        As for `Monitor`. Here `clean_baseline` also serves a baseline that does not roll.
     guarantee
         Widen the limits, so that this share of baselines, such as 0.9, gives at least `arl0`.
     family, season, trend
@@ -350,16 +314,19 @@ def monitor(
     """
     load_plugins(plugin)
     target = checked_target(arl0, mrl0, false_alarm, within)
-    settings = Settings.checked(chart, limit, target, joint, lam, seed, restart)
+    settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
+    upkeep = Upkeep.checked(model, outbreaks, rolling, clean_baseline)
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
     if share and limit is not None:
         raise InputError("a guarantee sets the limits; leave out limit")
     if share:
         target.check_is_arl0("a guarantee")
+    if share and upkeep.is_rolling:
+        raise InputError("a rolling baseline allows for its own error; leave out guarantee")
     wanted = FitOptions.checked(reading.get("n"), family, season, trend)
     wanted = wanted._replace(is_guaranteed=share > 0)
     advance = on_progress or ignore_progress
-    _check_choice(model, phase1, wanted, bool(several(reading.get("covariate"))))
+    check_choice(model, phase1, upkeep, wanted, bool(several(reading.get("covariate"))))
     budget = checked_budget(
         alarm_budget, limit=limit, arl0=arl0, mrl0=mrl0, false_alarm=false_alarm
     )
@@ -369,8 +336,12 @@ def monitor(
     moving_rows = [len(series.rows) for series in readable if wanted.moves(series)]
     _check_rows(max(moving_rows, default=0), MovingModel.max_rows)
     if budget and readable:
-        settings = within_budget(settings, budget, len(readable), simulated_reach(any(moving_rows)))
-    work = partial(_monitor_series, model, phase1, wanted, settings, share)
+        is_bounded = reading.get("n") is not None
+        reach = simulated_reach(upkeep.is_rolling or any(moving_rows))
+        if upkeep.is_rolling and has_formula(settings, is_bounded):
+            reach = math.inf
+        settings = within_budget(settings, budget, len(readable), reach)
+    work = partial(_monitor_series, model, phase1, upkeep, wanted, settings, share)
     if groups[0].name:
         return monitor_groups(groups, notes, work, advance, map_groups, budget)
     return work(readable[0], advance)

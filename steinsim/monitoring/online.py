@@ -16,23 +16,25 @@ from steinsim.api.arl import Number
 from steinsim.calibration.early_alarms import early_warning
 from steinsim.charts.chart import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_fingerprints
 from steinsim.charts.labels import parse_scheme, unreserved_names
-from steinsim.data.series import MAX_COUNT, Series, as_number, count_fault
+from steinsim.data.series import MAX_COUNT, MAX_ROWS, Series, as_number, count_fault
 from steinsim.data.time.dates import parse_time
 from steinsim.errors import InputError
-from steinsim.monitoring.base import Settings
+from steinsim.fitting.fit import FitOptions
+from steinsim.monitoring.base import InControlModel, Settings
 from steinsim.monitoring.models import model_of
 from steinsim.monitoring.result import plain_numbers
+from steinsim.monitoring.rolling import RollingModel, Upkeep
 from steinsim.monitoring.stepping import RunningCharts
 from steinsim.notation import as_list, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.base import NO_COUNT
 from steinsim.results import Fit, JointArl0, Update
-from steinsim.runlength.scenario import DEFAULT_SEED
+from steinsim.runlength.scenario import DEFAULT_SEED, MIN_PHASE1
 from steinsim.runlength.target import checked_target
 
 # A saved monitor has the lowest format that can hold it: 1, or 2 if its mean moves. Format 3 adds
-# the object "settings", for those that an earlier release would pass over in silence. A new one
-# joins this list without a new format, because a name that is not listed here is refused.
+# a rolling baseline, and the object "settings" for those that an earlier release would pass over in
+# silence. A new one joins this list without a new format, as a name that is not listed is refused.
 FORMAT_VERSION = 3
 _LATER_SETTINGS = ("restart",)
 
@@ -117,7 +119,8 @@ class Monitor:
     Parameters
     ----------
     model
-        The in-control process, or a result of `fit`, whose rows it then goes on from.
+        The in-control process, or a result of `fit`, whose rows it then goes on from. A rolling
+        baseline needs none.
     chart
         By default the paper's six, without those that do not suit the model.
     limit
@@ -129,6 +132,18 @@ class Monitor:
         Another target, as for `design`.
     joint
         Aim at the first signal of any chart, and not at each chart's own.
+    outbreaks
+        Watch a running series for rises. This stands for the chart ``"mixture(side=upper)"`` and
+        `restart` and, unless there is a model, for a `rolling` baseline with `clean_baseline`.
+    rolling
+        Fit the baseline again and again, to so many recent rows. It finds its own season, trend
+        and dependence. With `outbreaks` the default is about five years.
+    clean_baseline
+        Leave past outbreaks out of a rolling baseline.
+    phase1
+        How many rows are only the first history of a rolling baseline. By default it has 12 counts.
+    season, trend
+        Terms that a rolling baseline must have, as for `fit`.
     restart
         After an alarm, begin the chart again from its start value; joint charts all begin again.
         Without it they go on from where they are.
@@ -161,9 +176,11 @@ class Monitor:
     [[], [], ['ewma']]
     """
 
+    row: int
+
     def __init__(
         self,
-        model: str | Fit,
+        model: str | Fit | None = None,
         chart: ChartLike | None = None,
         limit: Number | Sequence[Number] | None = None,
         *,
@@ -172,7 +189,13 @@ class Monitor:
         false_alarm: Number | None = None,
         within: Number | None = None,
         joint: bool = False,
+        outbreaks: bool = False,
         restart: bool = False,
+        rolling: int | None = None,
+        clean_baseline: bool = False,
+        phase1: int | None = None,
+        season: Any = None,
+        trend: bool = False,
         lam: Number = DEFAULT_LAM,
         seed: int = DEFAULT_SEED,
         plugin: PluginFiles | None = None,
@@ -180,13 +203,26 @@ class Monitor:
     ) -> None:
         load_plugins(plugin)
         target = checked_target(arl0, mrl0, false_alarm, within)
-        settings = Settings.checked(chart, limit, target, joint, lam, seed, restart)
-        in_control = model_of(model, exposure)
+        settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
+        upkeep = Upkeep.checked(model, outbreaks, rolling, clean_baseline)
+        options = FitOptions.checked(None, None, season, trend)
+        if (model is None) != upkeep.is_rolling:
+            raise InputError("give the in-control model, or else outbreaks or rolling to fit it")
+        if model is not None and (phase1 is not None or options.seasons or trend):
+            raise InputError("phase1, season and trend are for a rolling baseline, not for a model")
+        if model is None:
+            last = 0 if phase1 is None else whole_number(phase1, "phase1", MIN_PHASE1, MAX_ROWS)
+            self._begin(RollingModel(upkeep, options, False, last), settings)
+        else:
+            self._begin(model_of(model, exposure), settings)
+        if isinstance(model, Mapping):
+            self.row = model.get("regression", {}).get("last_row", 0)
+
+    def _begin(self, in_control: InControlModel, settings: Settings) -> None:
         limits = in_control.limits(settings)
         limits.warnings += map(early_warning, limits.early_alarms())
         self._charts = RunningCharts(in_control, limits)
-        regression = {} if isinstance(model, str) else model.get("regression", {})
-        self.row: int = regression.get("last_row", 0)
+        self.row = 0
         self._first_alarms: dict[str, int | None] = {}
         self._has_counts = False
         self._last_date: np.datetime64 | None = None
@@ -244,12 +280,14 @@ class Monitor:
             The row's value of each covariate, by its name.
         date
             Needed where a season or a trend was fitted to dates. It must be later than the last.
+            A rolling baseline takes a date with every row, or with none.
 
         Returns
         -------
         Its `row`, the `statistics` by chart, and which charts have `alarms`. Where limits change
         from row to row, also the `expected` count, and `lcl` and `ucl` by chart. Where a `mixture`
-        goes into alarm, also its `likeliest_changes`.
+        goes into alarm, also its `likeliest_changes`. The first history of a rolling baseline has
+        no statistics.
         """
         series = _one_row(self.row + 1, count, exposure, n, covariate or {}, date)
         last_date = self._last_date if series.times is None else self._later(series.times[0])
@@ -258,9 +296,11 @@ class Monitor:
             model = charts.model.with_sizes(exposure is not None, n is not None)
             if model is not charts.model:
                 charts = RunningCharts(model, model.limits(charts.limits.settings))
-        watched = charts.take(series)
+        watched = None if charts.model.takes_as_history(series) else charts.take(series)
         self._charts, self._has_counts, self._last_date = charts, True, last_date
         self.row += 1
+        if watched is None:
+            return {"row": self.row, "statistics": {}, "alarms": []}
         alarms = [label for label, on in zip(self.charts, watched.alarms[:, 0], strict=True) if on]
         self._first_alarms = dict.fromkeys(alarms, self.row) | self._first_alarms
         update: Update = {
@@ -311,7 +351,7 @@ class Monitor:
             "plugins": {code.name: code.kept() for code in self._plugins()},
             **self._charts.saved(),
         }
-        if settings := _saved_settings(self._charts.limits.settings):
+        if (settings := _saved_settings(self._charts.limits.settings)) or "rolling" in fields:
             fields |= {"format_version": FORMAT_VERSION, "settings": settings}
         if self._last_date is not None:
             fields["last_date"] = str(self._last_date)
@@ -353,23 +393,25 @@ class Monitor:
             raise KeyError("creator")
         if (version := fields["format_version"]) not in range(1, FORMAT_VERSION + 1):
             raise InputError(f"it has format version {version!r}; upgrade steinsim")
-        self = cls(
-            fields,  # type: ignore[arg-type]  # it has the model as a result of fit has
+        settings = Settings.checked(
             _saved_scheme(fields, charts),
-            (fields["limits"] or None) if "regression" in fields else fields["limits"],
-            arl0=fields.get("arl0"),
-            joint=bool(fields.get("joint")) and not fields["limits"],
-            lam=fields["lam"],
-            seed=fields["seed"],
+            (fields["limits"] or None) if "means" in fields else fields["limits"],
+            checked_target(fields.get("arl0"), None, None, None),
+            bool(fields.get("joint")) and not fields["limits"],
+            fields["lam"],
+            fields["seed"],
         )
         if version == FORMAT_VERSION:
-            limits = self._charts.limits
-            limits.settings = _restored_settings(limits.settings, fields["settings"])
+            settings = _restored_settings(settings, fields["settings"])
+        # Any other model is saved as a result of `fit` has it.
+        model = RollingModel.blank(fields["rolling"]) if "rolling" in fields else model_of(fields)
+        self = cls.__new__(cls)
+        self._begin(model, settings)
         _check_plugins(fields.get("plugins", {}), self._plugins())
         self._charts.restore(fields)
         self._charts.limits.warnings = list(fields["warnings"])
         self.row = int(fields["row"])
-        self._has_counts = self.row > 0
+        self._has_counts = self.row > 0 and fields.get("rolling", {}).get("recent", ()) is not None
         if "last_date" in fields:
             self._last_date = np.datetime64(fields["last_date"], "s")
         first_alarms = {label: fields["first_alarms"][label] for label in self.charts}

@@ -19,9 +19,13 @@ def plain_numbers(values: np.ndarray) -> list[float | None]:
     return [finite_or_none(value) for value in values.tolist()]
 
 
-def baseline_fields(series: Series, charted: BaselineChart) -> dict[str, Any]:
+def baseline_fields(
+    series: Series, charted: BaselineChart, is_left_out: np.ndarray | None
+) -> dict[str, Any]:
+    """`is_left_out` marks the past outbreaks of a baseline that was cleaned."""
     times = None if series.times is None else series.times.astype(str)
     known = {"times": times, "exposure": series.exposure, "n": series.n}
+    known["left_out"] = None if is_left_out is None else series.rows[is_left_out]
     return {
         "rows": series.rows.tolist(),
         "labels": [None] * len(series.rows) if series.labels is None else series.labels.tolist(),
@@ -42,6 +46,7 @@ def baseline_of(result: xr.Dataset) -> xr.Dataset | None:
     by_row = {
         "count": np.array(fields["counts"]),
         "is_special": np.isin(fields["rows"], fields["special_causes"]),
+        "is_left_out": np.isin(fields["rows"], fields.get("left_out", ())),
         **{name: np.array(fields[name], float) for name in lines},
         **{name: np.array(fields[name]) for name in ("exposure", "n") if name in fields},
     }

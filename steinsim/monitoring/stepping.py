@@ -21,6 +21,7 @@ from steinsim.runlength.rng import stream_key
 _STATE_FIELDS = {
     1: ("previous", "joint_arl0", "states", "lattice_states"),
     2: ("previous", "regression", "arl0", "joint", "means", "items", "follows", "states"),
+    3: ("previous", "rolling", "arl0", "joint", "means", "items", "follows", "states"),
 }
 _MOST_UNCOMPILED = 20_000  # rows; Python takes them in less time than compiling does
 

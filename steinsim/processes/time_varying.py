@@ -20,11 +20,11 @@ MOST_POINTS = 4096  # of a sum over a law
 
 @dataclass(frozen=True)
 class RowLaw(ABC):
-    """The law of one row, or of many: `mean` and `n` are numbers, or arrays of one shape."""
+    """The law of one row, or of many: its parameters are numbers, or arrays of one shape."""
 
     mean: Any
     n: Any = None
-    dispersion: float = 0.0
+    dispersion: Any = 0.0
 
     @abstractmethod
     def scipy(self) -> tuple[Any, tuple[Any, ...]]:

@@ -1,11 +1,12 @@
 """What the text and the figures both say about a result of `monitor`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
+from steinsim.charts.labels import stored_scheme
 from steinsim.data.cells import listed
 from steinsim.display.tables.model import TableBlock, printable
 from steinsim.display.tables.rounding import rounded_down, with_error
@@ -99,12 +100,39 @@ def special_causes(result: xr.Dataset) -> str:
     return _stretches(baseline, baseline.is_special.values)
 
 
-def facts(result: xr.Dataset) -> list[tuple[str, str]]:
-    known = [("Charted", subject(result))]
-    if (baseline := baseline_of(result)) is not None:
+def _outbreaks_left_out(result: xr.Dataset, rows: Sequence[int]) -> str:
+    """Name rows of the baseline or later ones that a fit has left out."""
+    if not rows:
+        return "no outbreak left out"
+    parts = [part for part in (baseline_of(result), result) if part is not None]
+    numbers = np.union1d(rows, np.concatenate([part.row.values for part in parts]))
+    known = {row: label for part in parts for row, label in _labelled_rows(part)}
+    labels = np.array([known.get(row) for row in numbers.tolist()], object)
+    axis = xr.Dataset(coords={"row": numbers, "label": ("row", labels)})
+    return f"left out as outbreaks: {_stretches(axis, np.isin(numbers, rows))}"
+
+
+def _labelled_rows(part: xr.Dataset) -> Iterator[tuple[int, object]]:
+    return zip(part.row.values.tolist(), part.get("label", part.row).values.tolist(), strict=True)
+
+
+def _baseline_facts(result: xr.Dataset) -> Iterator[tuple[str, str]]:
+    if (baseline := baseline_of(result)) is None:
+        return
+    latest, left_out = result.attrs.get("latest_fit"), result.baseline.get("left_out")
+    remarks = [] if left_out is None else [_outbreaks_left_out(result, left_out)]
+    if not latest:
         causes = special_causes(result)
-        remark = f"special causes at {causes}" if causes else "no special cause"
-        known.append(("Baseline", f"{stretch(baseline, 0, -1)}; {remark}"))
+        remarks.append(f"special causes at {causes}" if causes else "no special cause")
+    yield "Baseline", "; ".join([stretch(baseline, 0, -1), *remarks])
+    if latest and latest["last_row"] > baseline.row[-1]:
+        remarks = [] if left_out is None else [_outbreaks_left_out(result, latest["left_out"])]
+        rows = _span(latest["first_row"], latest["last_row"], ())
+        yield "Latest fit", "; ".join([rows, *remarks])
+
+
+def facts(result: xr.Dataset) -> list[tuple[str, str]]:
+    known = [("Charted", subject(result)), *_baseline_facts(result)]
     model = f"{result.model}, for each unit of exposure" if "exposure" in result else result.model
     known.append(("Monitored", stretch(result, 0, -1)))
     if (held_back := held_back_of(result)) is not None:
@@ -147,6 +175,9 @@ def alarm_table(result: xr.Dataset) -> TableBlock:
     columns = ["chart", *limit, "LCL", "UCL", "alarms", "now"]
     lam = f"{lam_prefix(result.chart.values.tolist())}λ = {number_label(result.lam)}"
     restarts = ", restarted after each alarm" if result.attrs.get("restart") else ""
+    charts = (stored_scheme(label)[0] for label in result.chart.values.tolist())
+    if result.attrs.get("outbreaks") and not any(chart.uses_lam for chart in charts):
+        return TableBlock(f"Charts{restarts}", columns, rows)
     return TableBlock(f"Charts, with {lam}{restarts}", columns, rows)
 
 
@@ -160,7 +191,32 @@ def percent(chance: float, se: float) -> str:
     return f"roughly {chance:.1%}"
 
 
+def _by_chance(result: xr.Dataset) -> str:
+    """Compare the alarms on a rolling baseline with those that its limits allow for."""
+    rows, alarms = result.sizes["row"], int(result.alarm.values.any(axis=0).sum())
+    if not result.restart or result.joint_arl0_is_lower_bound:
+        return ""
+    expected = rows / result.joint_arl0
+    return (
+        f"The limits are set for one false alarm in {result.joint_arl0:,.0f} rows, which makes"
+        f" about {expected:,.{max(-math.floor(math.log10(expected)), 1)}f} in"
+        f" {counted(rows, 'row')}. Rows in alarm here: {alarms:,}."
+    )
+
+
+def lead_to_outbreaks(result: xr.Dataset) -> list[str]:
+    """Point out `--outbreaks` where charts that never restart have gone into alarm."""
+    if result.attrs.get("restart") or not result.episodes:
+        return []
+    return [
+        "These charts do not restart, so an alarm can outlast its cause. To watch a running series"
+        " for rises, use --outbreaks."
+    ]
+
+
 def false_alarms(result: xr.Dataset) -> str:
+    if "latest_fit" in result.attrs and (by_chance := _by_chance(result)):
+        return by_chance
     arl0 = result.joint_arl0
     stated = (
         f"above {rounded_down(arl0, result.joint_arl0_se)}"

@@ -162,7 +162,7 @@ def _is_shewhart(chart: xr.Dataset) -> bool:
 
 def _baseline_marks(charted: xr.Dataset, baseline: _Rows) -> tuple[list[Line], list[Points]]:
     lcl, ucl = charted.lcl_by_row.values, charted.ucl_by_row.values
-    is_special = charted.is_special.values
+    is_special, is_left_out = charted.is_special.values, charted.is_left_out.values
     lines = [
         baseline.line("count", baseline.counts),
         *baseline.level("expected", baseline.expected, _BLUE, "solid"),
@@ -170,7 +170,8 @@ def _baseline_marks(charted: xr.Dataset, baseline: _Rows) -> tuple[list[Line], l
         *baseline.level("baseline limits", ucl, GREY, "dotted"),
     ]
     kinds: list[_Kind] = [
-        ("", ~is_special, _INK, "circle", 4),
+        ("", ~is_special & ~is_left_out, _INK, "circle", 4),
+        ("left out", is_left_out, _PURPLE, "x", 9),
         ("special cause", is_special, _PURPLE, "square", 9),
     ]
     return lines, baseline.points(baseline.counts, kinds, expected=baseline.expected)

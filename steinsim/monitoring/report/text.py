@@ -21,6 +21,7 @@ def _of_series(result: xr.Dataset) -> list[list[str]]:
         [as_terminal(findings.alarm_table(result)).rstrip("\n")],
         [wrapped(findings.false_alarms(result))],
         [as_terminal(table).rstrip("\n") for table in findings.price_tables(result)],
+        [*map(wrapped, findings.lead_to_outbreaks(result))],
     ]
 
 

@@ -1,0 +1,64 @@
+"""The verdict on a series that is left running. It retells the alarms, and so agrees with them."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from steinsim.data.series import Series
+from steinsim.monitoring.verdict import Verdict
+from steinsim.notation import counted
+from steinsim.results import Change, Episode, LikeliestChange, NewLevel
+
+
+def _change(series: Series, episode: Episode, changes: Sequence[LikeliestChange]) -> Change:
+    """An episode's change begins where a mixture chart puts it, or else with its first alarm."""
+    alarm = episode["start_row"]
+    start = min(
+        (change["row"] for change in changes if change["alarm_row"] == alarm), default=alarm
+    )
+    at = int(series.rows.searchsorted(start))
+    return {
+        "row": start,
+        "label": None if series.labels is None else str(series.labels[at]),
+        "interval": [start, alarm],
+        "last_row": None if episode["ongoing"] else episode["end_row"],
+        "last_label": None if episode["ongoing"] else episode["end_label"],
+    }
+
+
+def _place(series: Series, row: int) -> str:
+    """Name a row, by its number alone if it came before the series."""
+    return (
+        series.place(int(series.rows.searchsorted(row))) if row >= series.rows[0] else f"row {row}"
+    )
+
+
+def _new_level(series: Series, level: NewLevel) -> str:
+    factor = f"{level['factor']:,.0f}" if level["factor"] >= 10 else f"{level['factor']:.2g}"
+    return (
+        f"Since about {_place(series, level['row'])} the counts have stayed at {factor} times their"
+        " earlier level, and that is now the baseline."
+    )
+
+
+def verdict_from_episodes(series: Series, result: xr.Dataset) -> Verdict:
+    """Return the verdict on the monitored rows, from a result that has its episodes."""
+    episodes, latest_row = result.attrs["episodes"], series.place(-1)
+    change, sentences = (
+        None,
+        [f"No alarm in {counted(len(series.rows), 'row')}, up to {latest_row}."],
+    )
+    if episodes:
+        latest = episodes[0]
+        change = _change(series, latest, result.attrs.get("likeliest_changes", ()))
+        start, end = (_place(series, latest[name]) for name in ("start_row", "end_row"))
+        if latest["ongoing"]:
+            sentences = [f"In alarm at {latest_row}{'' if start == end else f', since {start}'}."]
+        else:
+            sentences = [f"Not in alarm at {latest_row}; the last alarm was at {end}."]
+        if change["row"] < latest["start_row"]:
+            sentences.append(f"That episode probably began at {_place(series, change['row'])}.")
+    if level := result.attrs.get("latest_fit", {}).get("new_level"):
+        sentences.append(_new_level(series, level))
+    kinds = filter(None, result.variables["suggests"].values.tolist())
+    return Verdict(list(dict.fromkeys(kinds)), change, " ".join(sentences))
