@@ -305,14 +305,18 @@ def _scalar_loop(
         except Exception:  # the run is followed again in Python, which says why
             return np.nan
 
+    # LLVM unrolls the inner loop. That speeds up a short step, but one that draws is long, and
+    # eight copies of it take seconds to compile.
+    unrolled = LANES
     if isinstance(step, UserFunction) and draws(compiled):
-        statistic = _with_stream(statistic)
+        statistic, unrolled = _with_stream(statistic), 1
 
     def loop(counts: Any, rows: int, parts: Any, stride: int, out: Any, numbers: Any) -> int:
         state, values = carray(parts, (size, stride)), unpack(numbers, 0)
-        for row in range(0, rows, LANES):
-            for lane in range(LANES):
-                out[row + lane] = statistic(state[:, lane], int64(counts[row + lane]), values)
+        for first in range(0, rows, unrolled):
+            for offset in range(unrolled):
+                at = first + offset
+                out[at] = statistic(state[:, at % LANES], int64(counts[at]), values)
         return 0
 
     return numba.cfunc(_SCALAR_SIGNATURE)(loop)

@@ -156,7 +156,8 @@ def _compiled_loops(update: UserFunction, pmf: UserFunction) -> _Loops:
                         return step
                 counts[run, step] = last = x
                 if len(visited):
-                    visited[step] = state
+                    for part in range(len(state)):  # assigning a whole row is slow to compile
+                        visited[step, part] = state[part]
         return -1
 
     def add_laws(states: Any, shares: Any, arguments: Any, marginal: Any) -> int:
