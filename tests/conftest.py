@@ -1,4 +1,5 @@
 import logging
+import os
 
 import pytest
 
@@ -14,7 +15,18 @@ def pytest_addoption(parser):
     parser.addoption("--all", action="store_true", help="also run the slow and the system tests")
 
 
+def pytest_configure(config):
+    # xdist's workers inherit this. They fill the cores, so further threads of BLAS would only spin.
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(trylast=True)  # after -m has chosen the tests
 def pytest_collection_modifyitems(config, items):
+    # xdist gives each process two tests to begin with, so the early ones take every second place.
+    for place, item in enumerate([item for item in items if item.get_closest_marker("early")]):
+        items.remove(item)
+        items.insert(2 * place, item)
     reasons = {
         "system": "needs the programs of .ci/run or the [dev] extra; run with --all",
         "slow": "slow; run with --all",

@@ -76,20 +76,24 @@ def unwrapped(text):
 
 
 def threaded_client():
+    import dask
     from distributed import Client
 
-    return Client(
-        processes=False,
-        n_workers=1,
-        threads_per_worker=2,
-        host="127.0.0.1",
-        protocol="tcp://",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        worker_dashboard_address="127.0.0.1:0",
-        memory_limit=0,
-        set_as_default=False,
-    )
+    from steinsim.sweep.cluster.scheduler import DASK_SETTINGS
+
+    with dask.config.set(DASK_SETTINGS):  # or it takes a twentieth of a core while it is idle
+        return Client(
+            processes=False,
+            n_workers=1,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            worker_dashboard_address="127.0.0.1:0",
+            memory_limit=0,
+            set_as_default=False,
+        )
 
 
 def files_in(folder):

@@ -22,6 +22,7 @@ def engine(start, tmp_path, monkeypatch):
     started.stop()
 
 
+@pytest.mark.early
 def test_a_deleted_job_and_a_suspended_one_are_replaced(engine, run):
     (engine.home / ".sge_qstat").write_text("-ext -urg -s r\n")  # more columns, and fewer jobs
     sweep = GatedRun(engine, engine.cluster_file(PROLOGUE), held=4)

@@ -38,6 +38,7 @@ def slurm(start, tmp_path, monkeypatch):
     started.stop()
 
 
+@pytest.mark.early
 def test_an_array_with_a_shard_that_is_killed_and_run_again(slurm, run):
     scripts = shutil.copytree(ROOT / "cluster", slurm.work / "my scripts")
     shard = scripts / "shard.sbatch"

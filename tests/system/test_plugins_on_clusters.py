@@ -41,7 +41,7 @@ def test_a_worker_that_was_started_apart(assert_runs_on, start):
 def test_slurm(assert_runs_on, start, tmp_path, monkeypatch):
     slurm = Slurm(start, tmp_path, monkeypatch)
     try:
-        assert_runs_on(cluster=slurm.cluster_file())
+        assert_runs_on(cluster=slurm.cluster_file(("maximum_jobs = 16", "maximum_jobs = 1")))
         slurm.assert_nothing_is_left()
     finally:
         slurm.stop()

@@ -1,7 +1,4 @@
-"""Sweeps on a real Slurm, with jobs of two cores. These tests mostly wait.
-
-pytest-xdist deals tests out in pairs, so a short one follows each long one.
-"""
+"""Sweeps on a real Slurm, with jobs of two cores. These tests mostly wait."""
 
 import os
 import signal
@@ -58,6 +55,7 @@ def test_without_tls(slurm, run):
     sweep.assert_finishes_like_a_local_run(run)
 
 
+@pytest.mark.early
 def test_workers_retire_at_the_walltime_and_are_replaced(slurm, run):
     sweep = GatedRun(slurm, slurm.cluster_file(("01:00:00", "00:02:00")))
     sweep.wait_until(lambda: len(sweep.holders()) == 2)
@@ -84,6 +82,7 @@ def test_certificates_an_interface_and_folders_of_ones_own(slurm, run):
     assert "tls://127.0.0.1:" in (slurm.work / f"logs/steinsim-{job}.err").read_text()
 
 
+@pytest.mark.early
 def test_one_job_for_one_task_outlasts_the_queue_an_idle_worker_and_a_mute_slurm(slurm, run):
     sweep = GatedRun(slurm, slurm.cluster_file(directive("--begin=now+65")))
     sweep.wait_for_notice("jobs: 1 queued, 0 running (waiting: BeginTime)")
@@ -108,8 +107,9 @@ def test_jobs_do_not_outlive_a_killed_coordinator(slurm):
     eventually(lambda: not slurm.jobs())
 
 
+@pytest.mark.early
 def test_cancelled_jobs_are_replaced_under_a_coordinator_that_is_a_job(slurm, run):
-    sweep = SWEEP | {"replications": 2_000_000}
+    sweep = SWEEP | {"replications": 1_000_000}
     file = write_study(slurm.work / "my study.toml", sweep)
     store = slurm.work / "on slurm.zarr"
     script = ROOT / "cluster/coordinator.sbatch"
