@@ -1,11 +1,11 @@
-"""From a wheel and from git, in environments made from nothing, the README's commands work."""
+"""Installed copies, in environments made from nothing."""
 
+import email
 import os
 import re
 import subprocess
 import sys
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -14,6 +14,7 @@ from steinsim._utils import bundled
 from tests.support import ROOT, files_in, study, unwrapped, write_study
 
 pytestmark = pytest.mark.system
+PIP = sys.executable, "-m", "pip"
 OURS_ONLY = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
 
 
@@ -36,8 +37,10 @@ def readme_commands():
     return [each for each in commands if not re.match(r"python3 -m venv|pip install|pytest", each)]
 
 
-def built_wheel(folder):
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
     """By way of the source archive, so that it is whole too."""
+    folder = tmp_path_factory.mktemp("dist")
     output_of(sys.executable, "-m", "build", "--outdir", folder, ROOT)
     (wheel,) = folder.glob("*.whl")
     names = zipfile.ZipFile(wheel).namelist()
@@ -47,19 +50,12 @@ def built_wheel(folder):
     return wheel
 
 
-def install(source, folder):
-    target = built_wheel(folder / "dist") if source == "wheel" else f"git+{ROOT.as_uri()}"
-    output_of(sys.executable, "-m", "venv", "--without-pip", folder / "env")
-    pip = sys.executable, "-m", "pip", "--python", folder / "env/bin/python"
-    output_of(*pip, "install", "--no-compile", target)
-    return folder / "env"
-
-
-def move(environment, place):
-    """numba's cache goes by a file's path, so only copies that take turns in one place share it."""
-    environment.rename(place)
-    script = place / "bin/steinsim"
-    script.write_text(script.read_text().replace(str(environment), str(place)))
+def what_it_installs(wheel):
+    """Its files by name only, as a checkout may have edits that git has not yet been given."""
+    with zipfile.ZipFile(wheel) as files:
+        about = f"steinsim-{steinsim.__version__}.dist-info"
+        headers = email.message_from_bytes(files.read(f"{about}/METADATA")).items()
+        return sorted(files.namelist()), headers, files.read(f"{about}/entry_points.txt")
 
 
 def follow_the_readme(environment, folder, cache):
@@ -79,15 +75,17 @@ def follow_the_readme(environment, folder, cache):
         assert copies[folder / name] == (ROOT / name).read_bytes(), name
 
 
-def test_installed_copies(tmp_path):
+def test_an_installed_wheel_follows_the_readme(wheel, tmp_path):
     assert {"steinsim reproduce", "steinsim examples ."} < set(readme_commands())
-    with ThreadPoolExecutor() as pool:
-        installs = {name: pool.submit(install, name, tmp_path / name) for name in ("wheel", "git")}
-    for name, installed in installs.items():
-        move(installed.result(), tmp_path / "env")
-        (empty := tmp_path / name / "empty").mkdir()
-        follow_the_readme(tmp_path / "env", empty, tmp_path / "numba")
-        move(tmp_path / "env", installed.result())
+    output_of(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
+    output_of(*PIP, "--python", tmp_path / "env/bin/python", "install", "--no-compile", wheel)
+    (empty := tmp_path / "empty").mkdir()
+    follow_the_readme(tmp_path / "env", empty, tmp_path / "numba")
+
+
+def test_git_gives_the_same_wheel(wheel, tmp_path):
+    output_of(*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, f"git+{ROOT.as_uri()}")
+    assert what_it_installs(tmp_path / wheel.name) == what_it_installs(wheel)
 
 
 def test_a_study_runs_with_every_library_at_its_lower_bound(run, tmp_path):
