@@ -7,6 +7,8 @@ import pytest
 from tests.imports import DRAWING, STATISTICS, TABLES, imported
 from tests.support import PLUGINS, STEINSIM, study, write_study
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_run_with_nothing_to_compute_loads_no_cluster(run, tmp_path):
     file = write_study(tmp_path / "study.toml", study())

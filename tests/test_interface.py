@@ -104,9 +104,8 @@ def test_the_types_of_runs_and_stores(client, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_types_of_tune_and_reproduce(client, tmp_path):
+def test_the_types_of_tune():
     assert_typed(steinsim.tune, steinsim.tune("poi(mu=2)", "nb(index=3)", mrl0=14))
-    assert_typed(steinsim.reproduce, steinsim.reproduce(tmp_path, replications=20, cluster=client))
 
 
 def test_the_types_load_no_heavy_library():

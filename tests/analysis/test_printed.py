@@ -196,6 +196,7 @@ def test_files_have_their_width_and_keep_text_as_text(grid, tmp_path):
     assert "Bands are ±2 standard errors." in page
 
 
+@pytest.mark.slow
 def test_the_command_of_a_view_redraws_it(grid, rich_store, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     view = resolve(grid, "profile", "index", "chart", "median", {"shift": "0.5"}, "mu0")

@@ -89,6 +89,7 @@ def test_rows_are_put_in_time_order(number, start):
         ("05", ["--exposure", "bed_days"]),
     ],
 )
+@pytest.mark.slow
 def test_any_order_of_dated_rows_gives_one_result(number, options, tmp_path):
     header, *rows = case(number).read_text().splitlines()
     results = []
@@ -181,6 +182,7 @@ def test_an_outbreak_in_the_low_season():
     assert not warns(found, "--season")
 
 
+@pytest.mark.slow
 def test_a_season_is_pointed_out():
     assert warns(monitored("12", 104), "--season year")
 
@@ -190,6 +192,7 @@ def test_a_year_and_a_week_column():
     assert (chart["first_alarm"], chart["first_alarm_label"]) == (74, "2024-W22")
 
 
+@pytest.mark.slow
 def test_a_running_total():
     assert warns(monitored("14", 20, *ONE_CHART, "--limit", 30), "only rises")
 

@@ -44,6 +44,7 @@ def test_the_likelihood_of_steps_too_rare_for_the_matrix(label):
 @pytest.mark.parametrize(
     "label", [*MODELS, "poi(mu=40)", "nb(mu=5, index=3, rho=0.6)", "bin(mu=7, n=10)"]
 )
+@pytest.mark.slow
 def test_fit_recovers_the_model_within_its_errors(label):
     true, errors, right = process(label), [], 0
     names = {"mu", *["index"] * (true.family.name == "nb"), *["rho"] * (true.rho > 0)}

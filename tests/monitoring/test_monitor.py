@@ -40,6 +40,7 @@ def test_statistics_follow_the_papers_equations(label):
 
 
 @pytest.mark.parametrize("label", MODELS)
+@pytest.mark.slow
 def test_a_replayed_path_signals_where_the_kernel_did(label):
     model, charts = process(label), charts_for(label)
     cells = [

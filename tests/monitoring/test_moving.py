@@ -82,18 +82,9 @@ def monitored(name, rows=ROWS, **options):
     return steinsim.monitor(np.ones(rows, int), model, **sizes, **options)
 
 
-@pytest.mark.parametrize(
-    ("name", "joint"),
-    [
-        ("season", True),
-        *(
-            pytest.param(name, joint, marks=pytest.mark.slow)
-            for name in SETTINGS
-            for joint in (False, True)
-            if (name, joint) != ("season", True)
-        ),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.parametrize("name", SETTINGS)
 def test_false_alarms_are_as_stated(name, joint):
     found = monitored(name, joint=joint)
     first = first_false_alarms(found, SETTINGS[name][2], 0.6 * (name == "dependent"), 60_000)

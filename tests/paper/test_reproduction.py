@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 import steinsim
+from tests.test_interface import assert_typed
 
 
 def test_a_refused_reproduction_leaves_no_process(tmp_path):
@@ -20,6 +21,7 @@ def test_a_refused_reproduction_leaves_no_process(tmp_path):
 def test_the_files_follow_the_store(client, tmp_path):
     def reproduce(folder, replications):
         found = steinsim.reproduce(tmp_path / folder, replications=replications, cluster=client)
+        assert_typed(steinsim.reproduce, found)
         report = (tmp_path / folder / "report.html").read_text(encoding="utf-8")
         roots = re.findall(r'data-root-id="(.+?)"', report)
         assert len(set(roots)) == len(roots) == 15

@@ -142,6 +142,7 @@ def test_a_sample_gets_the_model_that_fit_gives_it(model):
             assert quick.loglik == pytest.approx(expected.loglik, abs=0.002)
 
 
+@pytest.mark.slow
 def test_topping_up_merging_and_other_tasks_give_the_same_bits(run, tmp_path, monkeypatch):
     keys = {"chart": ["ewma", "ewma + stein(linear)"], "family": "chosen", "shift": [0, 1]}
     whole = steinsim.export(run(sampled(5, phase1=[30, "inf"], **keys), "whole"))

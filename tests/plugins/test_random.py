@@ -43,10 +43,8 @@ def test_the_in_control_arl_is_that_of_spc(tewma):
     assert abs(found["arl"] - 501.97) < 4 * found["se"]
 
 
-@pytest.mark.parametrize(
-    "scenario",
-    [{}, {"tau": 20}, {"drift": 0.05}, pytest.param({"tau": "inf"}, marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", [{}, {"tau": 20}, {"drift": 0.05}, {"tau": "inf"}])
 def test_a_run_depends_on_its_seed_and_number_alone(tewma, scenario):
     options = {"shift": 2, **scenario}
     many, chosen = lengths(*CELL, replications=500, **options), [499, 3, 77]
@@ -55,17 +53,20 @@ def test_a_run_depends_on_its_seed_and_number_alone(tewma, scenario):
     assert steinsim.arl(*CELL, replications=500, **options)["arl"] == np.mean(many)
 
 
+@pytest.mark.slow
 def test_a_chart_draws_the_same_in_a_scheme(tewma):
     options = {"shift": 2, "replications": 200}
     both = lengths("poi(mu=5)", "ewma + tewma", [99, 23.5], **options)
     assert both == lengths(*CELL, **options)
 
 
+@pytest.mark.slow
 def test_a_design_repeats_itself(tewma):
     first, second = (steinsim.design(*CELL[:2], 30, replications=1000) for _ in range(2))
     assert (first["limits"], first["arl0"]) == (second["limits"], second["arl0"])
 
 
+@pytest.mark.slow
 def test_a_study_that_is_topped_up_has_the_runs_of_arl(tewma, run):
     grid = {"mu0": 5, "chart": "tewma", "limit": [15.5, 23.5], "shift": 2}
     run(study({"replications": 70}, **grid))
@@ -100,6 +101,7 @@ def test_a_monitor_goes_on_after_a_load(tewma, tmp_path, row):
     assert statistics(other, COUNTS, **row) != early + late
 
 
+@pytest.mark.slow
 def test_a_monitor_that_was_saved_without_its_stream_opens(tewma, tmp_path):
     steinsim.Monitor(*CELL).save(file := tmp_path / "watch.json")
     file.write_text(json.dumps(json.loads(file.read_text()) | {"states": [[5000.0]]}))

@@ -54,6 +54,7 @@ def assert_near(found, truth):
         ("poi(mu=2)", 0.99999, 1.99998),
     ],
 )
+@pytest.mark.slow
 def test_runs_and_alarms_against_rational_arithmetic(model, lam, limit):
     each, cap, runs = cell(model, "ewma", limit, lam), 400, 60
     assert differs_from_first_release(each)

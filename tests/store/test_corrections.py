@@ -28,11 +28,13 @@ def test_a_wrong_result_reads_as_missing_and_the_others_stay(old):
     assert files_in(old) == before
 
 
+@pytest.mark.slow
 def test_status_says_why_it_is_missing(old):
     assert "earlier release are wrong, and count as missing" in unwrapped(cli("status", old).stdout)
 
 
 @pytest.mark.parametrize("target", ["new", "old", "third"])
+@pytest.mark.slow
 def test_a_merge_keeps_the_right_result_over_a_longer_wrong_one(run, old, tmp_path, target):
     stores = {"new": run(STUDY, "new.zarr", replications=1000), "old": old}
     right = exported(stores["new"]).arl[0]

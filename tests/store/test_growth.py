@@ -240,6 +240,7 @@ def test_a_dry_run_writes_nothing(run, tmp_path):
 
 
 @pytest.mark.usefixtures("small_chunks")
+@pytest.mark.slow
 def test_merging_counts_nothing_twice(run, tmp_path):
     shared = AXES | {"model": "poi", "limit": None, "arl0": 20, "design_replications": 1000}
     parts = [

@@ -125,9 +125,8 @@ def overlay(source, target, chance):
             shutil.copy(file, target / file.relative_to(source))
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
 def test_every_cell_of_a_mixture_is_right_recomputed_or_refused(moments, run, tmp_path, seed):
     chance, outcomes = random.Random(seed), []
     for trial in range(200):

@@ -9,6 +9,7 @@ from steinsim.analysis.explorer.answers import Explorer
 from tests.support import ROOT, assert_plain_arrays_match, exported, study
 
 
+@pytest.mark.slow
 def test_a_released_store_grows_into_a_drift(run, tmp_path):
     store = tmp_path / "old.zarr"
     shutil.unpack_archive(ROOT / "tests/fixtures/store-format-1.zip", store)

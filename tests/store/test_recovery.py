@@ -8,6 +8,7 @@ import random
 import shutil
 import signal
 import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -22,7 +23,6 @@ from steinsim.sweep import entry, runner
 from steinsim.sweep.cluster import pool
 from steinsim.sweep.progress import Progress
 from tests.support import (
-    STEINSIM,
     assert_plain_arrays_match,
     cli,
     files_in,
@@ -44,7 +44,17 @@ AFTER = study(
     chart=["stein(root)", "ewma"],
 )
 LONG = study({"replications": 400_000}, limit=0.877, shift=[-0.1, 0, 0.1], rho=[0, 0.1], tau=[1, 3])
-LONGER = LONG | {"replications": 3_000_000}
+SHORTER, LONGER = (LONG | {"replications": count} for count in (150_000, 1_200_000))
+LOADED_BY_A_RUN = ["dask.array", "distributed", "steinsim.sweep.cluster.tls"]
+# With short tasks and early saves, a short run has something stored long before it ends.
+EAGER_COMMAND = """
+from steinsim.cli.main import main
+from steinsim.sweep import runner
+from steinsim.sweep.cluster import pool
+
+runner.SAVE_SECONDS, pool._LEAST_BUDGET = 0.1, 0.1
+main()
+"""
 
 
 def failing_at(count, failure):
@@ -77,7 +87,7 @@ def die_after(store, share, seconds, address):
         if isinstance(event, Progress) and event.done >= share * event.total and not timer.ident:
             timer.start()
 
-    steinsim.run(LONG, store, cluster=address, on_event=watch)
+    steinsim.run(SHORTER, store, cluster=address, on_event=watch)
     timer.join()
 
 
@@ -89,17 +99,24 @@ def die_once_saved(fields, store, address):
 
 def exit_code_of(function, *arguments):
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__])
+    context.set_forkserver_preload([__name__, *LOADED_BY_A_RUN])
     process = context.Process(target=function, args=arguments)
     process.start()
     process.join()
     return process.exitcode
 
 
+@pytest.fixture(scope="module")
+def fresh(client, tmp_path_factory):
+    """The export of a store that ran only AFTER."""
+    store = tmp_path_factory.mktemp("fresh")
+    steinsim.run(AFTER, store, cluster=client)
+    return steinsim.export(store)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("is_recut", [False, True])
-def test_killed_at_each_write_of_a_growth_step(run, client, tmp_path, monkeypatch, is_recut):
-    expected = steinsim.export(run(AFTER, "fresh"))
+def test_killed_at_each_write_of_a_growth_step(fresh, run, client, tmp_path, monkeypatch, is_recut):
     with monkeypatch.context() as patch:
         if is_recut:
             patch.setattr(axes, "_ROOMY_CHUNK_CELLS", 1)
@@ -111,7 +128,7 @@ def test_killed_at_each_write_of_a_growth_step(run, client, tmp_path, monkeypatc
         code = exit_code_of(die_at_write, store, count, client.scheduler.address)
         kept = steinsim.select(steinsim.open_store(store), chart="ewma", shift=0)
         assert kept.replications.item() == 300 or kept.arl.item() == old_cell
-        assert steinsim.export(run(AFTER)) == expected
+        assert steinsim.export(run(AFTER)) == fresh
         assert_plain_arrays_match(store)
         assert not [*store.glob(".lock*")]
         shutil.rmtree(store)
@@ -123,13 +140,13 @@ def test_killed_at_each_write_of_a_growth_step(run, client, tmp_path, monkeypatc
 
 @pytest.mark.slow
 def test_killed_at_twenty_moments(run, client, tmp_path):
-    expected, chance, progress = steinsim.export(run(LONG, "fresh")), random.Random(0), set()
+    expected, chance, progress = steinsim.export(run(SHORTER, "fresh")), random.Random(0), set()
     for _ in range(20):
         store = tmp_path / "store.zarr"
-        moment = chance.random(), chance.uniform(0, 0.2)
+        moment = chance.random(), chance.uniform(0, 0.1)
         assert exit_code_of(die_after, store, *moment, client.scheduler.address) == -signal.SIGKILL
         progress.add(stored_replications(store))
-        assert steinsim.export(run(LONG)) == expected
+        assert steinsim.export(run(SHORTER)) == expected
         shutil.rmtree(store)
     assert len(progress) > 8, "the kills should have met the run at different stages"
 
@@ -152,13 +169,13 @@ def undisturbed(client, tmp_path_factory):
 
 @pytest.fixture
 def running(tmp_path):
-    """A real `steinsim run` that has stored some of a sweep of many seconds."""
+    """A real `steinsim run` that has stored some of a sweep of several seconds."""
     file, store = (
         write_study(tmp_path / "s.toml", LONGER),
         tmp_path / "killed.zarr",
     )
     process = subprocess.Popen(
-        [*STEINSIM, "run", file, "--store", store, "--workers", "2"],
+        [sys.executable, "-c", EAGER_COMMAND, "run", file, "--store", store, "--workers", "2"],
         stderr=subprocess.PIPE,
         text=True,
     )
@@ -202,8 +219,10 @@ def test_workers_killed_in_the_middle_of_tasks(undisturbed, running):
     assert steinsim.export(store) == undisturbed
 
 
-@pytest.mark.parametrize("count", [1, 2, 9, 20, 30, 40, 50])
-def test_a_full_disk(run, monkeypatch, count):
+@pytest.mark.parametrize(
+    "count", [1, 30, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 9, 20, 40, 50))]
+)
+def test_a_full_disk(fresh, run, monkeypatch, count):
     def no_space():
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
@@ -215,7 +234,7 @@ def test_a_full_disk(run, monkeypatch, count):
         ):
             run(AFTER)
     store = run(AFTER)
-    assert steinsim.export(store) == steinsim.export(run(AFTER, "fresh"))
+    assert steinsim.export(store) == fresh
     assert_plain_arrays_match(store)
 
 
@@ -227,6 +246,7 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+@pytest.mark.slow
 def test_a_damaged_chunk_is_reported_and_repaired(run, damage):
     store = run(AFTER)
     expected = steinsim.export(store)
@@ -335,7 +355,7 @@ def test_one_and_two_workers_and_a_script_without_a_guard(run, tmp_path):
         "import steinsim\nsteinsim.run('s.toml', 'two', workers=2)\n"
     )
     finished = subprocess.run(
-        [STEINSIM[0], "script.py"], cwd=tmp_path, capture_output=True, check=True
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, check=True
     )
     assert finished.stderr == b""
     assert (

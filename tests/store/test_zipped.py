@@ -7,8 +7,9 @@ import zipfile
 import pytest
 
 import steinsim
+from tests.cli.test_commands import invoke
 from tests.store.test_formats import FIXTURES, VERSIONS, assert_is_whole
-from tests.support import cli, study
+from tests.support import study
 
 
 @pytest.fixture(params=["without its top folder", "with its top folder"])
@@ -17,6 +18,7 @@ def archive(request, rich_store, tmp_path):
     return shutil.make_archive(tmp_path / "rich.zarr", "zip", *inside)
 
 
+@pytest.mark.slow
 def test_it_reads_as_its_folder_does(archive, rich_store, tmp_path):
     assert steinsim.export(archive) == steinsim.export(rich_store)
     assert steinsim.tables(archive, where="tau=1") == steinsim.tables(rich_store, where="tau=1")
@@ -29,8 +31,8 @@ def test_it_reads_as_its_folder_does(archive, rich_store, tmp_path):
 
 @pytest.mark.slow
 def test_the_commands_that_draw_take_it(archive, tmp_path):
-    assert cli("plot", archive, "profile", "--out", tmp_path / "a.svg").returncode == 0
-    assert cli("report", archive, "--out", tmp_path / "a.html").returncode == 0
+    invoke("plot", archive, "profile", "--out", tmp_path / "a.svg")
+    invoke("report", archive, "--out", tmp_path / "a.html")
     assert "stein(linear)" in (tmp_path / "a.html").read_text("utf-8")
 
 

@@ -88,12 +88,14 @@ def steps(count, step):
     return {"start": step, "stop": count * step, "step": step}
 
 
+@pytest.mark.slow
 def test_cores_stay_busy_on_few_tasks_though_the_first_guess_is_wrong(feed):
     paper = feed(0.3, mu0=steps(100, 0.5), limit=steps(50, 0.1), shift=steps(60, 0.1))
     assert paper.busy / (CORES * paper.now) > 0.9
     assert paper.submitted / paper.now < 2 * pool.TASKS_PER_SECOND
 
 
+@pytest.mark.slow
 def test_designs_go_many_to_a_task_and_cells_do_not_wait_for_the_last(feed):
     keys = {"mu0": steps(100, 0.5), "rho": steps(10, 0.05), "shift": steps(4, 0.5)}
     paper = feed(0.1, 4, limit=None, arl0=steps(20, 20), **keys)

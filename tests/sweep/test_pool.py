@@ -17,6 +17,7 @@ def works_only_once():
         raise MemoryError("the second time")
 
 
+@pytest.mark.slow
 def test_a_task_that_fails_after_its_result_was_lost_does_not_hang_the_run():
     with threaded_client() as client:
         client.cluster.scale(2)
