@@ -97,6 +97,16 @@ def test_shared_fits_give_the_alarms_of_surveillance(continued, method, threshol
     np.testing.assert_array_equal(ours, theirs)
 
 
+def test_one_run_of_monitor_gives_its_first_alarm_at_every_arl0(continued):
+    scores = hard.scores_of("steinsim", continued).reshape(-1, SPAN)
+    series = continued.series.reshape(-1, BASELINE + SPAN)
+    arl0s = (20, 370, 5000)
+    alarms = [[hard.monitored(counts, arl0=arl0).alarm for counts in series] for arl0 in arl0s]
+    firsts = first_weeks(np.array(alarms))
+    assert len(np.unique(firsts, axis=0)) == len(arl0s)
+    np.testing.assert_array_equal([first_weeks(scores >= arl0) for arl0 in arl0s], firsts)
+
+
 def test_misses_count_in_full_and_earlier_alarms_not_at_all():
     sizes = np.array([0] * 10 + [4, 4, 4, 4, 8])
     sample = hard.Sample(None, sizes, np.full((1, 15), 5), np.full((1, 15), 3))
