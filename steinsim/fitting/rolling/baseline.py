@@ -23,6 +23,7 @@ from steinsim.results import NewLevel
 _SUSPECT_SHARE = 0.15
 _RISE = 2.0  # standard deviations, that the search for outbreaks looks for
 _EVIDENCE = 12.0  # the log likelihood ratio that makes a run of rows an outbreak
+_HUGE = 3.0  # times the expected counts
 _MOST_ROUNDS = 4
 _MOST_LEFT_OUT, _ROWS_FOR_AN_OUTBREAK = 0.25, 26
 
@@ -92,17 +93,26 @@ def _runs(log_ratios: np.ndarray) -> list[slice]:
 
 
 def _outbreaks(data: Counts, law: RowLaw, is_fitted: np.ndarray, longest: int) -> np.ndarray:
-    """Return which rows belong to the largest outbreaks. A run that is too long is a level."""
+    """Return which rows belong to the largest outbreaks.
+
+    A run that is too long is a level and no outbreak, unless it was huge and has passed.
+    """
     residuals = data.residuals(law)
     risen = with_mean(law, law.mean + _RISE * np.sqrt(law.variance)).mean
     runs = _runs(law.log_ratio(data.counts, risen) / long_run_factor(residuals[is_fitted]))
-    runs = [run for run in runs if run.stop - run.start <= longest]
+
+    def is_level(run: slice) -> bool:
+        has_passed = run.stop < len(residuals) - RUN
+        is_huge = data.counts[run].sum() > _HUGE * law.mean[run].sum()
+        return run.stop - run.start > longest and not (has_passed and is_huge)
+
+    runs = [run for run in runs if not is_level(run)]
     runs.sort(key=lambda run: -residuals[run].sum())
     is_outbreak = np.zeros(len(residuals), bool)
     # Where bursts are frequent they are the normal state, and all but the largest stay in.
     for run in runs[: 2 + len(residuals) // _ROWS_FOR_AN_OUTBREAK]:
-        if is_outbreak.sum() + run.stop - run.start <= _MOST_LEFT_OUT * len(residuals):
-            is_outbreak[run] = True
+        room = int(_MOST_LEFT_OUT * len(residuals) - is_outbreak.sum())
+        is_outbreak[run.start + np.argsort(-residuals[run], kind="stable")[:room]] = True
     return is_outbreak
 
 

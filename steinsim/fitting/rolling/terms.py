@@ -20,7 +20,7 @@ from steinsim.fitting.seasonality import usual_seasons
 
 _MOST_HARMONICS = 3
 _LEAST_CYCLES = 1.5  # of a season that nobody asked for; one cycle could as well be an outbreak
-_ROWS_FOR_A_COLUMN = 2
+_ROWS_FOR_A_COLUMN, _ROWS_FOR_A_TREND = 2, 52
 
 
 class Term(NamedTuple):
@@ -107,7 +107,7 @@ def candidates(window: Series, seasons: tuple[str, ...], trend: bool) -> dict[Te
     terms = [
         *(term for season in seasons for term in _season_terms(window, season, True)),
         *(term for season in others for term in _season_terms(window, season, False)),
-        _trend(window, trend),
+        *([_trend(window, trend)] if trend or len(window.rows) >= _ROWS_FOR_A_TREND else []),
         *(_covariate(name, values) for name, values in window.covariates.items()),
     ]
     columns = {term: term.columns(window) for term in terms}
