@@ -45,6 +45,6 @@ def within_budget(settings: Settings, budget: float, groups: int, reach: float) 
     if arl0 > reach:
         raise InputError(
             f"{need} {arl0:,.0f} in each, and these limits reach {reach:,}; raise it to"
-            f" {groups / reach:g} or more, or use --outbreaks"
+            f" {groups / reach:g} or more. Those of --outbreaks reach any, unless n is given"
         )
     return settings._replace(target=Target(arl0), joint=True, restart=True)

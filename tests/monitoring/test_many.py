@@ -123,6 +123,23 @@ def test_the_budget_is_kept():
     assert "chance is unlikely" not in text
 
 
+@pytest.mark.slow
+def test_the_budget_is_kept_under_outbreaks():
+    groups, judged, budget = 60, 260, 1
+    counts = poisson_table(groups, 260 + judged)
+    options = {"outbreaks": True, "phase1": 260, "wide": True, "workers": 1}
+    result = steinsim.monitor(counts, alarm_budget=budget, **options)
+    alarms = sum(int(group.alarm.sum()) for group in result["groups"].values())
+    assert alarms == pytest.approx(judged * budget, abs=4 * (judged * budget) ** 0.5)
+    text = " ".join(steinsim.monitor_summary(result).split())
+    assert f"In all monitored rows: {alarms}, against about 260 by chance" in text
+
+
+def test_outbreaks_reach_a_budget_that_simulation_cannot():
+    result = steinsim.monitor(poisson_table(2, 60), outbreaks=True, alarm_budget=1e-7, wide=True)
+    assert [group.joint_arl0 for group in result["groups"].values()] == [2e7, 2e7]
+
+
 def test_alarms_are_compared_with_chance():
     counts = table(a=[4, 4, 30], b=[4, 30, 30])
     result = steinsim.monitor(counts, **GIVEN, restart=True)
