@@ -23,6 +23,7 @@ from steinsim.results import NewLevel
 _SUSPECT_SHARE = 0.15
 _RISE = 2.0  # standard deviations, that the search for outbreaks looks for
 _EVIDENCE = 12.0  # the log likelihood ratio that makes a run of rows an outbreak
+_LEAST_MEAN = 0.5
 _HUGE = 3.0  # times the expected counts
 _MOST_ROUNDS = 4
 _MOST_LEFT_OUT, _ROWS_FOR_AN_OUTBREAK = 0.25, 26
@@ -97,9 +98,12 @@ def _outbreaks(data: Counts, law: RowLaw, is_fitted: np.ndarray, longest: int) -
 
     A run that is too long is a level and no outbreak, unless it was huge and has passed.
     """
+    dependence = long_run_factor(data.residuals(law)[is_fitted])
+    # Next to rows of zeros, any two or three cases would pass for an outbreak.
+    law = data.law(with_mean(law, np.maximum(law.mean, _LEAST_MEAN)).mean, data.indices(law))
     residuals = data.residuals(law)
     risen = with_mean(law, law.mean + _RISE * np.sqrt(law.variance)).mean
-    runs = _runs(law.log_ratio(data.counts, risen) / long_run_factor(residuals[is_fitted]))
+    runs = _runs(law.log_ratio(data.counts, risen) / dependence)
 
     def is_level(run: slice) -> bool:
         has_passed = run.stop < len(residuals) - RUN

@@ -64,6 +64,9 @@ class Counts(NamedTuple):
             return BetaBinomial(means, self.sizes, np.minimum(dispersions, _MOST_CORRELATION))
         return NegativeBinomial(means, None, dispersions)
 
+    def indices(self, law: RowLaw) -> np.ndarray:
+        return np.asarray(law.variance / self.least_variances(law.mean))
+
     def residuals(self, law: RowLaw) -> np.ndarray:
         return np.asarray((self.counts - law.mean) / np.sqrt(law.variance))
 
@@ -238,4 +241,8 @@ def chosen_regression(
         if max(gains.values(), default=0) <= 0:
             return fitted
         best = max(gains, key=gains.__getitem__)
-        chosen[best], start, dispersion = others[best], fitted.coefficients, fitted.dispersion
+        start, dispersion = fitted.coefficients, fitted.dispersion
+        if any(term.first_row for term in chosen):  # With a season, its first row may be another.
+            chosen = {term: columns for term, columns in chosen.items() if not term.first_row}
+            start = np.empty(0)
+        chosen[best] = others[best]
