@@ -12,10 +12,8 @@ from steinsim.data.tabular import table
 FRAME = pd.DataFrame({"site": [*"aaabbbccc"], "count": range(9)})
 
 
-@pytest.mark.parametrize("writer", ["to_csv", "to_parquet"])
+@pytest.mark.parametrize("writer", ["to_csv", pytest.param("to_parquet", marks=pytest.mark.system)])
 def test_a_table_of_groups_may_be_longer_than_one_series(monkeypatch, tmp_path, writer):
-    if writer == "to_parquet":
-        pytest.importorskip("pyarrow")
     getattr(FRAME, writer)(file := tmp_path / "counts", index=False)
     monkeypatch.setattr(table, "MAX_ROWS", 8)
     with pytest.raises(InputError, match="more than 8 rows"):
