@@ -1,7 +1,7 @@
 """Outbreaks on hard baselines: `monitor --outbreaks` beside farringtonFlexible, earsC and glrnb.
 
-The series follow Noufaily et al. (2013), Statistics in Medicine 32, 1206-1222. docs/outbreaks.md
-has the method. `--methods steinsim --scale 0.2` runs one method on a fifth of the series.
+The series follow Noufaily et al. (2013), Statistics in Medicine 32, 1206-1222. The method is in
+docs/outbreak-benchmarks.md. `--methods steinsim --scale 0.2` runs one method on a fifth of them.
 """
 
 import argparse
@@ -17,10 +17,17 @@ import xarray as xr
 from scipy import signal, stats
 
 import steinsim
-from benchmarks.outbreaks import BASELINE, FALSE_ALARMS, SPAN, YEAR, Estimate, first_weeks
+from benchmarks.outbreaks import (
+    BASELINE,
+    FALSE_ALARMS,
+    LARGEST_ARL0,
+    SPAN,
+    YEAR,
+    Estimate,
+    first_weeks,
+)
 
 WEEKS = BASELINE + YEAR
-LARGEST_ARL0 = 10**6
 RESAMPLES = 500
 
 PAST_OUTBREAKS = (2, 3, 5, 10)  # their expected sizes, in standard deviations of a week's count

@@ -1,33 +1,34 @@
-"""Seasonal outbreaks: steinsim beside R's glrnb and farringtonFlexible, at equal false alarms.
+"""Seasonal outbreaks: `--outbreaks` beside glrnb and farringtonFlexible, at equal false alarms.
 
-docs/outbreaks.md has the method.
+docs/outbreak-benchmarks.md has the method.
 """
 
 import math
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 import steinsim
+from steinsim.charts.alternatives import row_log_ratios
+from steinsim.charts.kinds.mixture import RISES
+from steinsim.data.series import Series
+from steinsim.fitting.fit import FitOptions
+from steinsim.fitting.rolling.baseline import fitted_baseline
 
 YEAR = 52
 BASELINE = 5 * YEAR + 3  # the least for Farrington's b = 5 and w = 3
 SPAN = 26
 FALSE_ALARMS = 0.1  # within the span
-LAM = 0.1
-ARL0S = (120, 370, 1200)  # the calibrated one is interpolated between these
-DEFAULT_ARL0 = 370
+LARGEST_ARL0 = 10**6
 
-CHARTS = {
-    "EWMA": "ewma(side=upper)",
-    "Shewhart": "shewhart(side=upper)",
-    "both": "ewma(side=upper) + shewhart(side=upper)",
-}
 # In the order of outbreaks.R, with the scores that stand for c.ARL = 5 and alpha = 0.05.
 RIVALS = {"glrnb": 5.0} | dict.fromkeys(("F delta", "F plug-in", "F no trend"), -math.log(0.05))
+METHODS = {"steinsim": 370.0} | RIVALS
 # The rise of the mean in each week, in standard deviations of that week's count.
 OUTBREAKS = {
     "small": np.full(13, 0.75),
@@ -56,9 +57,9 @@ COUNTS = (Counts(2), Counts(20), Counts(2, nu=2), Counts(20, nu=10))
 
 
 class Size(NamedTuple):
-    baselines: int = 36
-    in_control: int = 400  # after each baseline, to set the thresholds; as many again check them
-    outbreaks: int = 50  # of each kind, after each baseline
+    baselines: int = 144
+    in_control: int = 100  # after each baseline, to set the thresholds; as many again check them
+    outbreaks: int = 25  # of each kind, after each baseline
 
 
 class Sample(NamedTuple):
@@ -97,38 +98,35 @@ def first_weeks(alarms: np.ndarray) -> np.ndarray:
     return np.where(alarms.any(axis=-1), alarms.argmax(axis=-1), SPAN)
 
 
-def smoothed(series: np.ndarray, start: float, lam: float) -> np.ndarray:
-    statistics, last = np.empty(series.shape), start
+def own_scores(baseline: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """The largest arl0 at which `outbreaks` alarms, up to its first alarm: [series, week].
+
+    One fit serves all the weeks. Unless it follows the recent counts, the weeks' laws and limits
+    are the same for every series, and only the chart is taken through each.
+    """
+
+    def monitored(later: np.ndarray) -> xr.Dataset:
+        counts = np.append(baseline, later)
+        return steinsim.monitor(counts, outbreaks=True, phase1=BASELINE, arl0=LARGEST_ARL0)
+
+    def scores(result: xr.Dataset) -> np.ndarray:
+        return (LARGEST_ARL0 * result.statistic / result.ucl_by_row).values[0]
+
+    first = monitored(series[0])
+    if "recent counts" in first.model:
+        return np.array([scores(monitored(later)) for later in series])
+    weeks = np.arange(1, BASELINE + SPAN + 1)
+    whole = Series(weeks, np.append(baseline, series[0]), None, [])
+    options = FitOptions(None, None, (), False)
+    fitted = fitted_baseline(whole.part(slice(BASELINE)), options, True, BASELINE // 10)
+    law = fitted.laws(whole.part(slice(BASELINE, None)))
+    weights, parts = np.array([rise.weight for rise in RISES]), np.zeros((len(series), len(RISES)))
+    statistics = np.empty(series.shape)
     for week in range(SPAN):
-        last = statistics[:, week] = lam * series[:, week] + (1 - lam) * last
-    return statistics
-
-
-def chart_alarms(fit: dict, series: np.ndarray, chart: str, arl0: float) -> np.ndarray:
-    """Limits do not depend on the monitored counts, so those of one series serve them all."""
-    watch = steinsim.Monitor(fit, chart, arl0=arl0, lam=LAM)
-    updates = [watch.update(count) for count in series[0]]
-    alarms = np.zeros(series.shape, bool)
-    for label in watch.charts:
-        lam = LAM if label.startswith("ewma") else 1.0
-        statistics = smoothed(series, updates[0]["expected"], lam)
-        np.testing.assert_allclose(statistics[0], [each["statistics"][label] for each in updates])
-        alarms |= statistics > [each["ucl"][label] for each in updates]
-    return first_weeks(alarms)
-
-
-def own_alarms(fits: list[dict], sample: Sample, chart: str) -> Alarms:
-    def at(arl0: float) -> np.ndarray:
-        pairs = zip(fits, sample.series, strict=True)
-        return np.array([chart_alarms(fit, series, chart, arl0) for fit, series in pairs])
-
-    def log_hazard(chance: float) -> float:
-        return math.log(-math.log1p(-chance))
-
-    tried = {arl0: at(arl0) for arl0 in ARL0S}
-    hazards = [log_hazard(np.mean(tried[arl0][:, sample.kinds == "set"] < SPAN)) for arl0 in ARL0S]
-    arl0 = math.exp(np.interp(log_hazard(FALSE_ALARMS), hazards[::-1], np.log(ARL0S)[::-1]))
-    return Alarms(arl0, at(arl0), tried[DEFAULT_ARL0])
+        own = replace(law, mean=law.mean[week], dispersion=law.dispersion[week])
+        parts = (parts + weights) * np.exp(row_log_ratios(RISES, own, series[:, week]))
+        statistics[:, week] = parts.sum(axis=1)
+    return LARGEST_ARL0 * statistics / first.ucl_by_row.values[0]
 
 
 def rival_scores(sample: Sample, family: str) -> dict[str, np.ndarray]:
@@ -144,17 +142,16 @@ def rival_scores(sample: Sample, family: str) -> dict[str, np.ndarray]:
     return dict(zip(RIVALS, by_rival, strict=True))
 
 
-def rival_alarms(name: str, scores: np.ndarray, sample: Sample) -> Alarms:
+def alarms_of(name: str, scores: np.ndarray, sample: Sample) -> Alarms:
     threshold = np.quantile(scores[:, sample.kinds == "set"].max(axis=-1), 1 - FALSE_ALARMS)
-    setting = threshold if name == "glrnb" else math.exp(-threshold)
-    return Alarms(setting, first_weeks(scores >= threshold), first_weeks(scores >= RIVALS[name]))
+    setting = math.exp(-threshold) if name.startswith("F ") else threshold
+    return Alarms(setting, first_weeks(scores >= threshold), first_weeks(scores >= METHODS[name]))
 
 
 def compare(counts: Counts, sample: Sample) -> dict[str, Alarms]:
-    fits = [steinsim.fit(baseline, season=YEAR) for baseline in sample.baselines]
-    own = {name: own_alarms(fits, sample, chart) for name, chart in CHARTS.items()}
-    scores = rival_scores(sample, counts.family)
-    return own | {name: rival_alarms(name, scores[name], sample) for name in RIVALS}
+    own = [own_scores(*pair) for pair in zip(sample.baselines, sample.series, strict=True)]
+    scores = {"steinsim": np.array(own)} | rival_scores(sample, counts.family)
+    return {name: alarms_of(name, scores[name], sample) for name in METHODS}
 
 
 class Estimate(NamedTuple):
@@ -202,7 +199,7 @@ def row(title: str, cells: list[str]) -> None:
 
 
 def report(counts: Counts, sample: Sample, found: dict[str, Alarms]) -> None:
-    row(str(counts), [*found, "both - glrnb"])
+    row(str(counts), [*found, "ours - glrnb"])
     row("arl0, c.ARL or alpha", [f"{each.setting:.4g}" for each in found.values()])
     for setting in ("calibrated", "default"):
         firsts = {name: getattr(each, setting) for name, each in found.items()}
@@ -211,7 +208,7 @@ def report(counts: Counts, sample: Sample, found: dict[str, Alarms]) -> None:
         for measure, title, digits in ((detected, "detected, %", 1), (delay, "delay", 2)):
             for kind in OUTBREAKS:
                 by_name = {name: measure(first, sample, kind) for name, first in firsts.items()}
-                cells = [*by_name.values(), by_name["both"].minus(by_name["glrnb"])]
+                cells = [*by_name.values(), by_name["steinsim"].minus(by_name["glrnb"])]
                 row(f"  {kind}: {title}", [cell.text(digits) for cell in cells])
     checked = [false_alarms(each.calibrated, sample).value for each in found.values()]
     print(f"{counts}: false alarms from {min(checked):.1f}% to {max(checked):.1f}%")

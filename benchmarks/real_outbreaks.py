@@ -1,6 +1,6 @@
 """Real weekly series with marked outbreaks: `monitor` beside farringtonFlexible, earsC and glrnb.
 
-The series come with R's surveillance package. docs/outbreaks.md has the method.
+The series come with R's surveillance package. docs/outbreak-benchmarks.md has the method.
 """
 
 import io

@@ -7,7 +7,7 @@ import pytest
 
 import steinsim
 from benchmarks import outbreaks
-from benchmarks.outbreaks import BASELINE, CHARTS, COUNTS, RIVALS, SPAN, YEAR, Size
+from benchmarks.outbreaks import BASELINE, COUNTS, METHODS, RIVALS, SPAN, Size
 
 pytestmark = pytest.mark.system
 
@@ -33,7 +33,7 @@ def compared():
     return sample, outbreaks.compare(counts, sample)
 
 
-@pytest.mark.parametrize("name", [*CHARTS, *RIVALS])
+@pytest.mark.parametrize("name", METHODS)
 def test_a_method_keeps_its_false_alarms_and_finds_a_large_rise(compared, name):
     sample, found = compared
     first = found[name].calibrated
@@ -45,16 +45,13 @@ def test_a_method_keeps_its_false_alarms_and_finds_a_large_rise(compared, name):
     )
 
 
-@pytest.mark.parametrize("name", CHARTS)
-def test_shared_limits_give_the_alarms_of_monitor(compared, name):
+def test_a_shared_fit_gives_the_alarms_of_monitor(compared):
     sample, found = compared
-    for series in (np.flatnonzero(sample.kinds == kind)[0] for kind in ("large", "gradual")):
+    for series in range(0, len(sample.kinds), 9):
         counts = np.append(sample.baselines[0], sample.series[0, series])
-        watched = steinsim.monitor(
-            counts, phase1=BASELINE, season=YEAR, chart=CHARTS[name], arl0=found[name].setting
-        )
-        first = outbreaks.first_weeks(watched.alarm.any("chart").values)
-        assert first == found[name].calibrated[0, series]
+        watched = steinsim.monitor(counts, outbreaks=True, phase1=BASELINE)
+        first = outbreaks.first_weeks(watched.alarm.values[0])
+        assert first == found["steinsim"].default[0, series]
 
 
 @pytest.mark.parametrize(("counts", "alpha"), [(COUNTS[0], "0"), (COUNTS[-1], "NULL")], ids=str)

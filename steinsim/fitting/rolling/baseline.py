@@ -152,7 +152,7 @@ def fitted_baseline(window: Series, options: FitOptions, clean: bool, longest: i
     kept = data.part(~is_left_out)
     kept_law = regression.law(kept, design[:, ~is_left_out])
     carry_over = fitted_carry_over(kept, kept_law)
-    if carry_over is None and any(term.moves_level for term in regression.terms):
+    if carry_over is None and regression.has_clearly_moved:
         carry_over = SLOW_FOLLOWING
     weight = long_run_factor(kept.residuals(kept_law), max(longest, RUN))
     return Baseline(regression, carry_over, weight, options.n, window.rows, law.mean, is_left_out)

@@ -13,7 +13,7 @@ _SMOOTHINGS = np.array([[1], [0.6], [0.35], [0.2], [0.1]])
 _WEIGHTS = _SMOOTHINGS * (1 - _SMOOTHINGS) ** np.arange(MEMORY)
 _LEAST_Z = 2.0
 _MOST_SHARE = 0.95
-_FAR = 3.0  # standard deviations; no more of a count's excess carries over
+_FAR = 5.0  # standard deviations; a higher count is an outbreak, which must not hide its next rows
 
 
 class CarryOver(NamedTuple):
@@ -30,10 +30,9 @@ class CarryOver(NamedTuple):
         means, counted, expected = [], law.mean[0], law.mean[0]
         for count, plain, index in np.array([counts, law.mean, law.variance / law.mean]).T.tolist():
             means.append(mean := plain * (1 + self.share * (counted / expected - 1)))
-            counted += self.smoothing * (
-                min(count, mean + _FAR * math.sqrt(mean * index)) - counted
-            )
-            expected += self.smoothing * (plain - expected)
+            if count <= mean + _FAR * math.sqrt(mean * index):
+                counted += self.smoothing * (count - counted)
+                expected += self.smoothing * (plain - expected)
         return np.array(means)
 
 

@@ -28,6 +28,8 @@ _LONGEST_STEP, _ROUGH, _SETTLED = 2.0, 0.1, 1e-3  # in the log of any row's mean
 _LEAST_EXCESS, _MOST_CORRELATION = 1e-4, 0.9  # of an index over 1, and within a row's items
 RUN = 8  # rows, over which the residuals' autocorrelation is allowed for
 _LEAST_BIC_ROWS = 100  # a short window would let terms in too easily
+_CLEAR = 3.0  # standard errors
+_RISE_PENALTY = 3.84
 _LEVEL_PENALTY = 3.5  # in coefficients, as its first row is searched for too
 
 
@@ -113,6 +115,14 @@ class Regression(NamedTuple):
     covariance: np.ndarray
     dispersion: Dispersion
 
+    @property
+    def has_clearly_moved(self) -> bool:
+        """Whether a trend or a new level is beyond doubt."""
+        return any(
+            term.moves_level and self.coefficients[at] ** 2 > _CLEAR**2 * self.covariance[at, at]
+            for term, at in self.terms.items()
+        )
+
     def law(self, data: Counts, design: np.ndarray) -> RowLaw:
         """Return the rows' laws as they were fitted. `design` is [column, row]."""
         # Column by column, so that a row's mean has the same bits in a series of any length.
@@ -195,6 +205,17 @@ class _Tests:
             noise * max(long_run_factor(rest), long_run_factor(rest, rows))
         )
 
+    def penalty(self, term: Term, columns: np.ndarray) -> float:
+        """Return the χ² that a term must reach, which is as a rule the BIC's.
+
+        A rising trend that is missed gives false alarms, so for that a test at 2.5% will do.
+        """
+        bic = math.log(max(len(self.residuals), _LEAST_BIC_ROWS))
+        if term.first_row is not None:
+            return _LEVEL_PENALTY * bic
+        is_rising = term.moves_level and (columns[0] * self.weights) @ self.residuals > 0
+        return _RISE_PENALTY if is_rising else len(columns) * bic
+
     def likeliest_step(self, least: int) -> int:
         """Return the position from which a new level of at least so many rows explains the most."""
 
@@ -209,13 +230,12 @@ class _Tests:
 def chosen_regression(
     data: Counts, candidates: Mapping[Term, np.ndarray], least_level: int
 ) -> Regression:
-    """Fit the forced terms, and add the best of the others for as long as that lowers the BIC.
+    """Fit the forced terms, and add the best of the others for as long as one earns its penalty.
 
     A new level of at least `least_level` rows is a candidate too. It and a trend exclude each
     other, since together they would pass off a level that wanders as one that is known.
     """
     count = len(data.counts)
-    penalty = math.log(max(count, _LEAST_BIC_ROWS))
     chosen = {term: columns for term, columns in candidates.items() if term.is_forced}
     start, dispersion = np.empty(0), Dispersion()
     while True:
@@ -235,7 +255,7 @@ def chosen_regression(
             others[new_level(int(data.rows[first]))] = 1.0 * (np.arange(count)[None] >= first)
         gains = {
             term: tests.chi_squared(columns, least_level if term.moves_level else RUN)
-            - penalty * (len(columns) if term.first_row is None else _LEVEL_PENALTY)
+            - tests.penalty(term, columns)
             for term, columns in others.items()
         }
         if max(gains.values(), default=0) <= 0:
