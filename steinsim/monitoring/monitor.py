@@ -36,7 +36,7 @@ from steinsim.monitoring.rolling import Upkeep
 from steinsim.monitoring.stepping import RunningCharts, Watched
 from steinsim.monitoring.verdict import Verdict, verdict
 from steinsim.monitoring.verdict.alternatives import meaning
-from steinsim.monitoring.verdict.from_episodes import verdict_from_episodes
+from steinsim.monitoring.verdict.from_episodes import is_left_running, verdict_from_episodes
 from steinsim.phase1.conditional_arl import DRAWS
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.results import Fit, Guarantee, MonitoredGroups
@@ -183,10 +183,10 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         attributes["latest_fit"] = latest_fit
     result = xr.Dataset(variables, coords, attributes)
     result.attrs["episodes"] = episodes_of(result, planned.model.variances(len(series.rows)))
-    is_left_running = settings.outbreaks or latest_fit
-    judged = (
-        verdict_from_episodes(series, result) if is_left_running else _verdict(planned, watched)
-    )
+    if is_left_running(result):
+        judged = verdict_from_episodes(series, result)
+    else:
+        judged = _verdict(planned, watched)
     result.attrs |= {"diagnosis": judged.diagnosis, "change": judged.change}
     result.attrs["verdict"] = judged.sentence
     return result

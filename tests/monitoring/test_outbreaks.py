@@ -143,6 +143,13 @@ def test_the_weekday_is_found_even_where_sundays_have_no_case():
     )
 
 
+def test_two_peaks_in_a_year_are_a_season_too():
+    means = 10 * np.exp(np.cos(4 * np.pi * np.arange(300) / 52.18))
+    table = pd.DataFrame({"week": WEEKS[:300], "cases": np.random.default_rng(0).poisson(means)})
+    result = steinsim.monitor(table, outbreaks=True, phase1=280)
+    assert result.expected.values == pytest.approx(means[280:], rel=0.15)
+
+
 def test_hours_get_their_daily_cycle():
     hours = pd.date_range("2024-01-01", periods=240, freq="h")
     counts = np.random.default_rng(0).poisson(10 * np.exp(np.sin(2 * np.pi * hours.hour / 24)))

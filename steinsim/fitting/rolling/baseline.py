@@ -8,14 +8,8 @@ import numpy as np
 from steinsim.data.series import Series
 from steinsim.fitting.fit import FitOptions
 from steinsim.fitting.rolling.carry_over import SLOW_FOLLOWING, CarryOver, fitted_carry_over
-from steinsim.fitting.rolling.regression import (
-    RUN,
-    Counts,
-    Regression,
-    chosen_regression,
-    design_of,
-    long_run_factor,
-)
+from steinsim.fitting.rolling.choice import RUN, chosen_regression, long_run_factor
+from steinsim.fitting.rolling.regression import Counts, Regression, design_of
 from steinsim.fitting.rolling.terms import candidates
 from steinsim.processes.time_varying import RowLaw, with_mean
 from steinsim.results import NewLevel

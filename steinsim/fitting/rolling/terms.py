@@ -18,7 +18,6 @@ from steinsim.fitting.regression.design_matrix import (
 )
 from steinsim.fitting.seasonality import usual_seasons
 
-_MOST_HARMONICS = 3
 _LEAST_CYCLES = 1.5  # of a season that nobody asked for; one cycle could as well be an outbreak
 _ROWS_FOR_A_COLUMN, _ROWS_FOR_A_TREND = 2, 52
 
@@ -49,11 +48,11 @@ def _season_terms(window: Series, season: str, is_forced: bool) -> Iterator[Term
         return
     if step >= 0.3 and not is_forced:
         return
-    term = Term(f"season {season}", partial(_cycle, season, 1), is_forced)
-    yield term
-    for harmonic in range(2, _MOST_HARMONICS + 1):
-        if has_harmonics(season) and 2 * harmonic * step < 0.95:
-            yield (term := Term(term.name, partial(_cycle, season, harmonic), follows=term))
+    yield (first := Term(f"season {season}", partial(_cycle, season, 1), is_forced))
+    if has_harmonics(season) and 4 * step < 0.95:  # Two peaks in a cycle need no first harmonic.
+        yield Term(first.name, partial(_cycle, season, 2))
+    if has_harmonics(season) and 6 * step < 0.95:
+        yield Term(first.name, partial(_cycle, season, 3), follows=first)
 
 
 def _trend(window: Series, is_forced: bool) -> Term:

@@ -13,6 +13,7 @@ from steinsim.display.text.designs import promise
 from steinsim.display.text.document import aligned, failures, group_warnings, indented, wrapped
 from steinsim.monitoring.groups import evidence_of, ranked, rows_in_alarm
 from steinsim.monitoring.report import findings
+from steinsim.monitoring.verdict.from_episodes import is_left_running
 from steinsim.notation import counted
 from steinsim.results import MonitoredGroups
 
@@ -52,9 +53,15 @@ def _in_brackets(names: list[str]) -> str:
 def groups_verdict(groups: Groups, failed: Mapping[str, str]) -> str:
     in_alarm = [name for name, group in groups.items() if group.attrs["in_alarm"]]
     changed = [name for name, group in groups.items() if group.attrs["diagnosis"]]
+    remark = "A change is named in"
+    if all(is_left_running(group) for group in groups.values()):  # The verdict retells the alarms.
+        changed, remark = (
+            [name for name in changed if not groups[name].in_alarm],
+            "Earlier alarms in",
+        )
     text = (
         f"In alarm at the latest row: {len(in_alarm):,} of {counted(len(groups), 'group')}"
-        f"{_in_brackets(in_alarm)}. A change is named in"
+        f"{_in_brackets(in_alarm)}. {remark}"
         f" {f'{len(changed):,}' if changed else 'none'}{_in_brackets(changed)}."
     )
     if any("held_back" in group.attrs for group in groups.values()):

@@ -10,6 +10,11 @@ from steinsim.notation import counted
 from steinsim.results import Change, Episode, LikeliestChange, NewLevel
 
 
+def is_left_running(result: xr.Dataset) -> bool:
+    """Return whether a result takes its verdict from its episodes."""
+    return bool(result.attrs.get("outbreaks") or "latest_fit" in result.attrs)
+
+
 def _change(series: Series, episode: Episode, changes: Sequence[LikeliestChange]) -> Change:
     """An episode's change begins where a mixture chart puts it, or else with its first alarm."""
     alarm = episode["start_row"]
