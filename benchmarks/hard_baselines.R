@@ -19,10 +19,14 @@ usual_call <- list(
   earsC = function(counts) {
     earsC(sts(counts, frequency = 52), list(range = judged, method = "C2", minSigma = 1))
   },
+  # It is Poisson where glm.nb fails, as that does on a few series of rare counts.
   glrnb = function(counts) {
-    glrnb(sts(counts, frequency = 52), list(
-      range = judged, alpha = NULL, mu0 = list(S = 2, trend = TRUE)
-    ))
+    counts <- sts(counts, frequency = 52)
+    control <- list(range = judged, mu0 = list(S = 2, trend = TRUE))
+    tryCatch(
+      glrnb(counts, c(control, list(alpha = NULL))),
+      error = function(error) glrnb(counts, c(control, alpha = 0))
+    )
   }
 )
 
