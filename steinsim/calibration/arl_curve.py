@@ -67,7 +67,7 @@ class InControlPaths(NamedTuple):
         """Whether it is one chart of the count alone, whose ARLs are exact."""
         (chart, *others), model = self.scheme, self.model
         is_plain = not others and recursion(chart, model, self.lam).smoothing is not None
-        is_known = model.has_table and self.process is None and not self.horizon
+        is_known = model.has_table and not (model.is_continuous or self.process or self.horizon)
         return is_plain and not chart.uses_lam and is_known
 
     def records_between(self, lowest: float, highest: float, runs: int, cap: int) -> Records:

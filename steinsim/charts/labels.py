@@ -75,6 +75,13 @@ def _not_negative(options: Mapping[str, object], key: str) -> float | None:
     return value
 
 
+def _reference_value(options: Mapping[str, object], kind: ChartKind) -> float | None:
+    """Return k. Without a weight it is on the scale of the observations, which may be signed."""
+    if "k" in options and not kind.argument:
+        return Parameter("k").checked(number(options["k"], "k"), kind.name)
+    return _not_negative(options, "k")
+
+
 def _head_start(options: Mapping[str, object], kind: ChartKind, side: str) -> float:
     """Return the head start. With two limits around one statistic, its sign says toward which."""
     if kind.uses_lam and side in ("both", *DESIGNED_SIDES):
@@ -105,7 +112,7 @@ def _with_options(
         weight,
         side,
         ratio,
-        _not_negative(options, "k"),
+        _reference_value(options, kind),
         change,
         number(options.get("shift", 0), "shift"),
         _head_start(options, kind, side),

@@ -9,9 +9,9 @@ import numpy as np
 from steinsim.charts.base import Recursion, RowTerms
 from steinsim.charts.chart import Chart, Scheme
 from steinsim.errors import InputError
-from steinsim.processes.base import MAX_INDEX
+from steinsim.processes.base import MAX_INDEX, MAX_MEAN, MIN_MEAN
 from steinsim.processes.families import usual_family
-from steinsim.processes.process import MAX_MEAN, MAX_N, MIN_MEAN, Process
+from steinsim.processes.process import MAX_N, Process, check_counts
 from steinsim.processes.time_varying import Row, RowLaw
 
 
@@ -29,6 +29,8 @@ def recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     """Return the chart's recursion for a model and the common λ, or raise InputError."""
     if chart.kind.recursion is None:
         raise InputError(f"the chart {chart.kind.name} is a plug-in that is not at hand; load it")
+    if chart.given:
+        check_counts(model, f"given=past in {chart}")
     if chart.given and not model.has_table:
         raise InputError(
             f"{chart} needs the law of a count given the last one alone, and {model.label} has a"

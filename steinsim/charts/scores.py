@@ -15,6 +15,7 @@ import scipy
 
 from steinsim.charts.chart import Chart
 from steinsim.charts.stein_identity import MAX_LAST, is_conditional
+from steinsim.errors import InputError
 from steinsim.notation import number
 from steinsim.processes.base import NO_COUNT
 from steinsim.processes.markov import stationary_pmf, whole_rows
@@ -74,11 +75,18 @@ SCORES = {
 }
 
 
+def score_of(chart: Chart) -> Score:
+    """Return the score of counts that the chart smooths."""
+    if chart.of not in SCORES:
+        raise InputError(f"{chart} is only for measurements", f"counts take {', '.join(SCORES)}")
+    return SCORES[chart.of]
+
+
 @lru_cache(maxsize=4096)
 def mean_score(chart: Chart, model: Process) -> float:
     """Return the in-control mean of the chart's score."""
     pmf = stationary_pmf(model)
-    values = SCORES[chart.of].at(np.arange(len(pmf)), model.mu, variance(model), model.n)
+    values = score_of(chart).at(np.arange(len(pmf)), model.mu, variance(model), model.n)
     return number(math.fsum(values * pmf))
 
 
@@ -98,7 +106,7 @@ def _centred_given_last(
 
 def scores(chart: Chart, model: Process, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
     """Return the chart's score for each count, after its `previous` or NO_COUNT."""
-    score = SCORES[chart.of]
+    score = score_of(chart)
     values = score.at(counts, model.mu, variance(model), model.n)
     if is_conditional(chart, model) and (follows := previous > NO_COUNT).any():
         centred = _centred_given_last(score, model, counts[follows], previous[follows])
@@ -108,5 +116,5 @@ def scores(chart: Chart, model: Process, counts: np.ndarray, previous: np.ndarra
 
 def centred_row_scores(chart: Chart, law: RowLaw, counts: np.ndarray) -> np.ndarray:
     """Return each count's score less its mean, under a row's law."""
-    score = SCORES[chart.of]
+    score = score_of(chart)
     return np.asarray(score.at(counts, law.mean, law.variance, law.n) - score.mean_under(law))

@@ -83,7 +83,7 @@ def exact_bounds(
 def lattice_of(chart: Chart, model: Process, lam: float, limit: float) -> Lattice | None:
     """Return an ordinary EWMA's lattice; None for other charts, or if it needs too many digits."""
     smoothing = recursion(chart, model, lam).smoothing
-    if smoothing is None or smoothing.lam == 1:
+    if smoothing is None or smoothing.lam == 1 or model.is_continuous:
         return None
     lower, upper = exact_bounds(chart, model, limit)
     decay, start = 1 - fraction(smoothing.lam), fraction(smoothing.start)
@@ -165,7 +165,7 @@ def stretch_chances(
     length = max(math.log(forgotten) / math.log1p(-lam) - 1, 0)
     chances: dict[int, float] = {}
     for process in processes:
-        if process.has_table:
+        if process.has_table and not process.is_continuous:
             by_count = _stretches(chart, process, length)
             for count in np.flatnonzero(by_count > _NEGLIGIBLE_CHANCE).tolist():
                 chances[count] = max(chances.get(count, 0.0), by_count[count])

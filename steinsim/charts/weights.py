@@ -1,4 +1,4 @@
-"""Weight functions f of the Stein charts. The charts use f(1), f(2), … and never f(0)."""
+"""Weight functions f of the Stein charts. On counts they use f(1), f(2), … and never f(0)."""
 
 import hashlib
 import math
@@ -15,7 +15,9 @@ from steinsim.notation import Term, number, whole_number
 from steinsim.processes.distributions import Law
 from steinsim.processes.time_varying import RowLaw
 
-NAMES = ("linear", "root", "inverse", "pmf_shift", "power", "knots")
+NAMES = ("linear", "root", "inverse", "pmf_shift", "power", "knots", "log", "cube")
+_POWERS = {"linear": 1.0, "root": 0.5, "cube": 3.0}  # on measurements
+_STEP = 1e-5  # of a difference quotient, relative to its place
 MAX_POWER = 8
 _RESERVED = registry.RESERVED["weight"]
 _PAPER_SHIFT = 2
@@ -48,7 +50,33 @@ class NamedWeight:
                 knots = [int(key[1:]) for key, _ in self.term.keywords]
                 logs = [math.log(number(value)) for _, value in self.term.keywords]
                 return np.exp(np.interp(counts, knots, logs))
-        raise InputError(
+            case "log" | "cube":
+                raise InputError(
+                    f"the weight {self.term} is only for measurements",
+                    "for counts, write it as a plug-in",
+                )
+        raise self._not_at_hand()
+
+    def with_slope(self, values: np.ndarray, is_signed: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return f and f′ at some measurements, which may be below 0 if they are signed."""
+        name = self.term.name
+        if name not in NAMES:
+            raise self._not_at_hand()
+        if name not in (*_POWERS, "power", "log"):
+            raise InputError(
+                f"the weight {self.term} is only for counts", "use linear, root, log or cube"
+            )
+        power = number(self.term.positional[0]) if self.term.positional else _POWERS.get(name, 0.5)
+        if is_signed and power % 1:
+            raise InputError(
+                f"the weight {self.term} is only for measurements above 0", "use linear or cube"
+            )
+        if name == "log":
+            return np.log(values), 1 / values
+        return values**power, power * values ** (power - 1)
+
+    def _not_at_hand(self) -> InputError:
+        return InputError(
             f"the weight {self.term} is a Python function that is not at hand; "
             "pass it again with steinsim.stein(), or load its plug-in"
         )
@@ -63,7 +91,12 @@ class FunctionWeight:
     function: Callable[[int], float] = field(compare=False)
     code: Code | None = None  # of a plug-in
 
-    def __call__(self, counts: np.ndarray, law: Law | RowLaw) -> np.ndarray:
+    def with_slope(self, values: np.ndarray, is_signed: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return f and f′ at some measurements, the latter as a central difference quotient."""
+        steps = _STEP * (np.maximum(np.abs(values), 1) if is_signed else values)
+        return self(values), (self(values + steps) - self(values - steps)) / (2 * steps)
+
+    def __call__(self, counts: np.ndarray, law: Law | RowLaw | None = None) -> np.ndarray:
         distinct, where = np.unique(counts, return_inverse=True)
         values = []
         for count in distinct.tolist():

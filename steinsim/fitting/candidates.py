@@ -10,10 +10,10 @@ import numpy as np
 from steinsim.errors import InputError
 from steinsim.fitting.regression.model import RowModel
 from steinsim.notation import Term, number, parse_terms, whole_number
-from steinsim.processes.base import Parameter
+from steinsim.processes.base import MAX_MEAN, MIN_MEAN, Parameter
 from steinsim.processes.distributions import from_logs
 from steinsim.processes.labels import family_named, parse_process
-from steinsim.processes.process import MAX_MEAN, MAX_N, MAX_RHO, MIN_MEAN, Process, Template
+from steinsim.processes.process import MAX_N, MAX_RHO, Process, Template
 from steinsim.results import Fit
 
 DEFAULT_FAMILIES = ("poi", "nb")

@@ -41,6 +41,7 @@ def _advice(model: Process, suits: Callable[[Family], bool]) -> str:
     names = [
         name
         for name, family in FAMILIES.items()
+        if family.is_for_counts
         if family != model.family and family.is_bounded == model.family.is_bounded and suits(family)
     ]
     if not names:

@@ -29,11 +29,11 @@ from steinsim.fitting.seasonality import season_hints
 from steinsim.fitting.selection import fit_series
 from steinsim.notation import number, parse_terms, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
-from steinsim.processes.base import MAX_INDEX
+from steinsim.processes.base import MAX_INDEX, MAX_MEAN
 from steinsim.processes.families import usual_family
 from steinsim.processes.labels import usual_term
 from steinsim.processes.moments import autocorrelation
-from steinsim.processes.process import MAX_MEAN, MAX_N
+from steinsim.processes.process import MAX_N
 from steinsim.results import Fit, FittedGroups
 from steinsim.runlength.scenario import MIN_PHASE1
 

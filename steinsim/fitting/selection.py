@@ -11,8 +11,7 @@ from steinsim.fitting.diagnostics import diagnostics
 from steinsim.fitting.likelihood import MAX_AR_COUNT, marginal_logpmf
 from steinsim.fitting.mle import Estimate, estimate
 from steinsim.notation import finite_or_none
-from steinsim.processes.base import NO_COUNT
-from steinsim.processes.process import MAX_MEAN, MIN_MEAN
+from steinsim.processes.base import MAX_MEAN, MIN_MEAN, NO_COUNT
 from steinsim.results import CountsSummary, Fit, FittedModel
 
 

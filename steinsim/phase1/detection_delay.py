@@ -12,10 +12,10 @@ from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.regression.model import RowModel
 from steinsim.phase1.dynamic import alarms_by_row, true_rows
-from steinsim.processes.base import MAX_INDEX
+from steinsim.processes.base import MAX_INDEX, MAX_MEAN
 from steinsim.processes.families import usual_family
 from steinsim.processes.moments import autocorrelation, dispersion_index, variance
-from steinsim.processes.process import MAX_MEAN, Process
+from steinsim.processes.process import Process
 from steinsim.results import DelayCost
 from steinsim.runlength.scenario import Cell
 from steinsim.runlength.simulate import rough_arl

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from steinsim.processes.process import Process
 
 MAX_INDEX = 100.0
+MIN_MEAN, MAX_MEAN = 0.001, 2000.0  # of counts
+MAX_MEASUREMENT = 1e12  # in size, for a mean or a standard deviation
 NO_COUNT = -1  # stands for the previous count where there is none; it is below every count
 Range = tuple[float, float]
 
@@ -137,7 +139,22 @@ class Family:
     row_law: type[RowLaw] | None = detail()
     # A label states an index, which stays as the mean moves. Needed if `row_law` does not keep it.
     fixed_index_row_law: type[RowLaw] | None = detail()
+    mean_range: Range = detail((MIN_MEAN, MAX_MEAN))
+    # For measurements, in place of `law` and `serial`: the frozen SciPy distribution.
+    continuous: Callable[["Process"], Any] | None = detail()
+    # Its Stein kernel at some values, if that has a closed form. Otherwise it is integrated.
+    stein_kernel: Callable[["Process", np.ndarray], np.ndarray] | None = detail()
     code: Code | None = field(default=None, repr=False)  # of a plug-in
+
+    @property
+    def is_for_counts(self) -> bool:
+        """A record that was read from a stored label is neither this nor `continuous`."""
+        return self.law is not None or self.serial is not None
+
+    @property
+    def takes_sd(self) -> bool:
+        """Whether it has the parameter `sd`, which a process may take from the model."""
+        return self.continuous is not None and any(p.name == "sd" for p in self.parameters)
 
     @property
     def states_index(self) -> bool:

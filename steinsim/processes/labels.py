@@ -107,15 +107,19 @@ def _template(term: Term, family: Family) -> Template:
         **dict.fromkeys((parameter.name for parameter in family.parameters), True),
         "rho": family.takes_rho,
         "n": family.is_bounded,
-        "serial": family.law is not None or family.serial is None,
+        "serial": (family.law is not None or family.serial is None) and not family.continuous,
     }
+    if family.continuous and {"rho", "serial"} & dict(term.keywords).keys():
+        raise InputError(f"measurements are independent, so {family.name} takes no rho or serial")
     given = numbers_of(term, [key for key in has if has[key]])
-    mu = checked_mean(given["mu"]) if "mu" in given else None
+    mu = checked_mean(given["mu"], "mu", family.mean_range) if "mu" in given else None
     if family.for_another_index and given.get("index", 1) != 1:
         raise InputError(
             f"{family.name} always has index 1; for another index use {family.for_another_index}"
         )
-    own = own_values(family.name, family.parameters, given)
+    is_sd_open = family.takes_sd and "sd" not in given
+    needed = tuple(own for own in family.parameters if own.name != "sd" or not is_sd_open)
+    own = own_values(family.name, needed, given)
     return Template(
         family,
         mu,

@@ -10,6 +10,7 @@ import numpy as np
 from steinsim.errors import InputError
 from steinsim.processes import distributions
 from steinsim.processes.base import MAX_INDEX
+from steinsim.processes.continuous import grid_values
 from steinsim.processes.process import MAX_AR_STATES, Process, family_pmf
 from steinsim.processes.serial.stationary import closed, open_matrix
 
@@ -49,7 +50,7 @@ def check_parameters(process: Process) -> None:
 @lru_cache(maxsize=4096)
 def check_process(process: Process) -> None:
     """Refuse a process that is impossible or too large."""
-    stationary_pmf(process)
+    (grid_values if process.is_continuous else stationary_pmf)(process)
 
 
 @lru_cache(maxsize=256)

@@ -6,7 +6,7 @@ import numpy as np
 
 from steinsim.processes import distributions
 from steinsim.processes.markov import stationary_pmf, whole_rows
-from steinsim.processes.process import THINNING, Process
+from steinsim.processes.process import THINNING, Process, standard_deviation
 
 
 def dispersion_index(process: Process) -> float:
@@ -20,6 +20,8 @@ def dispersion_index(process: Process) -> float:
 
 def variance(process: Process) -> float:
     """Return the variance of the stationary law."""
+    if process.is_continuous:
+        return standard_deviation(process) ** 2
     return dispersion_index(process) * process.mu * process.binomial_share()
 
 
@@ -34,7 +36,7 @@ def next_means(process: Process, lasts: np.ndarray) -> np.ndarray:
 
 def autocorrelation(process: Process) -> float:
     """Return the autocorrelation at lag 1, or a high guess for a process with a longer memory."""
-    if process.family.law is not None:
+    if process.family.law is not None or process.is_continuous:
         return process.rho
     if not process.has_table:
         return 0.9

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from steinsim.errors import InputError
 from steinsim.notation import Term, Value, number
-from steinsim.processes.base import Family, SerialLaw, defaults
+from steinsim.processes.base import MAX_MEAN, MIN_MEAN, Family, Range, SerialLaw, defaults
 from steinsim.processes.distributions import Law
 
-MIN_MEAN, MAX_MEAN = 0.001, 2000.0
 MAX_RHO = 0.99
 MAX_N = 10**7
 MAX_AR_STATES = 6000
@@ -21,11 +21,11 @@ THINNING = SerialLaw("thinning")
 Further = tuple[tuple[str, float], ...]  # by name, without those that have their default
 
 
-def checked_mean(value: object, name: str = "mu") -> float:
-    """Return a user's value as a mean, or refuse it under this name."""
+def checked_mean(value: object, name: str = "mu", ends: Range = (MIN_MEAN, MAX_MEAN)) -> float:
+    """Return a user's value as a mean between two ends, or refuse it under this name."""
     mean = number(value, name)
-    if not MIN_MEAN <= mean <= MAX_MEAN:
-        raise InputError(f"{name} must be from {MIN_MEAN} to {MAX_MEAN:g}, not {mean:g}")
+    if not ends[0] <= mean <= ends[1]:
+        raise InputError(f"{name} must be from {ends[0]:g} to {ends[1]:g}, not {mean:g}")
     return mean
 
 
@@ -61,8 +61,13 @@ class Process:
         return self if self.is_dependent else replace(self, serial=THINNING)
 
     @property
+    def is_continuous(self) -> bool:
+        """Whether it gives measurements, and not counts. Those are always independent."""
+        return self.family.continuous is not None
+
+    @property
     def is_dependent(self) -> bool:
-        return self.rho > 0 or self.family.law is None
+        return self.rho > 0 or (self.family.law is None and not self.is_continuous)
 
     @property
     def serial_law(self) -> SerialLaw:
@@ -145,6 +150,7 @@ class Template:
         n: int | None = None,
         shift: float = 0.0,
         serial: SerialLaw = THINNING,
+        sd: float | None = None,
     ) -> Process:
         """Fill in what the label leaves open, and add `shift` to the mean."""
         family = self.family
@@ -157,15 +163,34 @@ class Template:
             raise InputError(f"{self.label} needs its number of items: add n=10, say")
         if rho and not family.takes_rho:
             raise InputError(f"{family.name} has no parameter rho, so it cannot have rho={rho:g}")
-        mu = checked_mean(mu + shift, f"the mean of {self.label}")
+        mu = checked_mean(mu + shift, f"the mean of {self.label}", family.mean_range)
         if n is not None and mu >= n:
             raise InputError(f"the mean of {self.label} must be between 0 and n={n}, not {mu:g}")
         serial = THINNING if family.law is None else self.serial or serial
-        return Process(family, mu, self.index, rho, n, self.further, serial)
+        further = self.further
+        if family.takes_sd and "sd" not in dict(further):
+            if sd is None:
+                raise InputError(f"{self.label} needs its standard deviation: add sd=1, say")
+            further = tuple(sorted([*further, ("sd", sd)]))
+        return Process(family, mu, self.index, rho, n, further, serial)
 
     def under(self, model: Process, shift: float = 0.0) -> Process:
+        """Return the process that takes what its label leaves open from the model."""
+        families = self.family, model.family
+        if any(own.continuous for own in families) and any(own.is_for_counts for own in families):
+            raise InputError(
+                f"counts and measurements do not go together, as {self.label} and {model.label}"
+                " would; take both from one kind"
+            )
         rho = model.rho if self.family.takes_rho else 0.0
-        return self.complete(model.mu, rho, model.n, shift, model.serial)
+        sd = number(standard_deviation(model)) if model.is_continuous else None
+        return self.complete(model.mu, rho, model.n, shift, model.serial, sd)
+
+
+def check_counts(process: Process, feature: str) -> None:
+    """Refuse measurements for a feature that is only for counts."""
+    if process.is_continuous:
+        raise InputError(f"{feature} is only for counts, and {process.label} gives measurements")
 
 
 def drifted_means(process: Process, drift: float, first: int, count: int) -> np.ndarray:
@@ -183,8 +208,22 @@ def at_first_observation(process: Process, drift: float) -> Process:
 @lru_cache(maxsize=4096)
 def family_law(process: Process) -> Law:
     """Return the law that the process's family gives to independent counts."""
+    check_counts(process, "this")
     assert process.family.law is not None
     return process.family.law(process)
+
+
+@lru_cache(maxsize=4096)
+def distribution(process: Process) -> Any:
+    """Return the frozen SciPy distribution of a process of measurements."""
+    assert process.family.continuous is not None
+    return process.family.continuous(process)
+
+
+@lru_cache(maxsize=4096)
+def standard_deviation(process: Process) -> float:
+    """Return the standard deviation of a process of measurements."""
+    return process.values["sd"] if process.family.takes_sd else float(distribution(process).std())
 
 
 @lru_cache(maxsize=256)

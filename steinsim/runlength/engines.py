@@ -40,7 +40,7 @@ class Engine:
         self._tables = None
         if source.sampler and not any(0 < rule.pair_states < source.size for rule in rules):
             drawing = Drawing(source.sampler.dependent, keeps_all=len(rules) > 1)
-            self._tables = tables_for_counts(rules, source.size, drawing)
+            self._tables = tables_for_counts(rules, source.size, drawing, source.measured)
         self.is_compiled = self._tables is not None  # only then do threads gain
 
     @property
@@ -97,7 +97,8 @@ class Engine:
             faulty = starts.of(np.array([run]))
             first = sum(len(rule.start) for rule in self.rules[:chart])
             state = faulty.states[0, first : first + len(self.rules[chart].start)]
-            raise chart_fault(self.rules[chart], state, self.sample_paths(faulty).take(time)[0])
+            seen = self.source.values(self.sample_paths(faulty).take(time)[0])
+            raise chart_fault(self.rules[chart], state, seen)
         return out
 
     def _run_in_stretches(

@@ -3,14 +3,18 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from steinsim.charts.base import Smoothing
 from steinsim.charts.chart import Scheme
-from steinsim.charts.recursion import recursion
+from steinsim.charts.recursion import recursion, terms_of
 from steinsim.errors import InputError, unknown
 from steinsim.notation import number, whole_number
+from steinsim.processes.base import NO_COUNT
+from steinsim.processes.continuous import grid_values
 from steinsim.processes.markov import check_process
 from steinsim.processes.moments import variance
-from steinsim.processes.process import Process, at_first_observation
+from steinsim.processes.process import Process, at_first_observation, check_counts
 
 DEFAULT_SEED = 1
 DEFAULT_REPLICATIONS = 10_000
@@ -50,6 +54,7 @@ class Cell:
     @property
     def smoothing(self) -> Smoothing:
         """The λ and start of the cell's one plain EWMA, which the exact methods need."""
+        check_counts(self.model, "an exact result")
         smoothing = recursion(self.scheme[0], self.model, self.lam).smoothing
         if len(self.scheme) > 1 or smoothing is None:
             raise InputError(
@@ -65,7 +70,9 @@ class Cell:
         n = self.model.n
         exceeds_n = n is not None and (self.process.n is None or self.process.n > n)
         for chart in self.scheme:
-            recursion(chart, self.model, self.lam)
+            rule = recursion(chart, self.model, self.lam)
+            if self.process.is_continuous:  # A chart refuses values at which it is undefined.
+                terms_of(rule, grid_values(self.process)[[0, -1]], np.full(2, NO_COUNT))
             if exceeds_n and chart.weight:
                 raise InputError(
                     f"{self.process.label} can exceed n={n}, where {chart} for {self.model.label} "
@@ -86,6 +93,8 @@ def is_held_at_once(process: Process, drift: float) -> bool:
 
 def check_drift(process: Process, drift: float) -> None:
     """Refuse a drift that would give the same run lengths as no drift."""
+    if drift:
+        check_counts(process, "a drift")
     check_process(first := at_first_observation(process, drift))
     moved = abs(first.mu - process.mu)
     if is_held_at_once(process, drift) and moved <= _LEAST_MOVE * math.sqrt(variance(first)):

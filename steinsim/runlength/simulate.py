@@ -10,12 +10,11 @@ from steinsim.runlength.changepoint import change_point
 from steinsim.runlength.engines import engine
 from steinsim.runlength.kernels.accumulate import add_runs, bins
 from steinsim.runlength.kernels.multi_cell import Ladder, run_ladders
-from steinsim.runlength.kernels.sampler import sampler_for
 from steinsim.runlength.kernels.single_cell import BATCH, Outcomes, Starts
 from steinsim.runlength.kernels.tables import rows_of_table, tables_for_counts
 from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import DEFAULT_CAP, Cell
-from steinsim.runlength.sources.select import is_fixed_table
+from steinsim.runlength.sources.select import is_fixed_table, source_for
 from steinsim.runlength.tallies import estimates, tally
 from steinsim.runlength.threads import in_pieces
 from steinsim.runlength.ties import may_tie, ties_of
@@ -105,12 +104,13 @@ class MultiCellSimulation:
         name = cell.model.label, cell.scheme[0].label, cell.lam
         if name not in self._ladders:
             cell.check()
-            rule, size = recursion(cell.scheme[0], cell.model, cell.lam), sampler_for(process).size
+            rule, source = recursion(cell.scheme[0], cell.model, cell.lam), source_for(process)
+            size = source.size
             if rows_of_table(rule, size) > _MOST_TABLE_ROWS or 0 < rule.pair_states < size:
                 return False
             if rule.stream:  # its runs begin in different states
                 return False
-            tables_for_counts([rule], size)  # which may refuse its weight
+            tables_for_counts([rule], size, None, source.measured)  # which may refuse its weight
             self._ladders[name] = rule, may_tie(cell), []
         _, is_in_doubt, rungs = self._ladders[name]
         if is_in_doubt and (any((ties := ties_of(cell)).lattices) or ties.refusal):
@@ -131,7 +131,9 @@ class MultiCellSimulation:
                 charts.append((rule, stops))
         process = self.cells[0].process
         key = stream_key(self.seed, "run", process.canonical.label)
-        tallies = run_ladders(charts, sampler_for(process), key, self.cap, start, stop)
+        source = source_for(process)
+        assert source.sampler is not None
+        tallies = run_ladders(charts, source.sampler, source.measured, key, self.cap, start, stop)
         # Alone, the cell whose plug-in failed says why.
         return self._one_by_one(start, stop) if tallies is None else tallies[np.argsort(order)]
 

@@ -1,14 +1,17 @@
 """The ordinary EWMA: of the counts, of their prediction errors, or of a score of each."""
 
+import re
 from typing import Any
 
 import numpy as np
 
+from steinsim.charts import measured
 from steinsim.charts.base import DESIGNED_SIDES, ByRow, ChartKind, Parts, Recursion, Smoothing
 from steinsim.charts.chart import Chart
 from steinsim.charts.exact_limits import rescaled, rescaled_by_row
-from steinsim.charts.scores import SCORES, centred_row_scores, mean_score, scores
+from steinsim.charts.scores import SCORES, centred_row_scores, mean_score, score_of, scores
 from steinsim.charts.stein_identity import is_conditional
+from steinsim.charts.weights import MAX_POWER
 from steinsim.errors import InputError, unknown
 from steinsim.notation import number
 from steinsim.processes.base import NO_COUNT
@@ -54,17 +57,19 @@ def _checked_mean_score(chart: Chart, mean: float) -> float:
 
 
 def centre(chart: Chart, model: Process) -> float:
+    if chart.of and model.is_continuous:
+        return measured.mean_score(chart, model)
     if chart.of:
         return _checked_mean_score(chart, mean_score(chart, model))
     return 0.0 if chart.given else model.mu
 
 
-def start_value(chart: Chart, middle: float, n: int | None) -> float:
+def start_value(chart: Chart, middle: float, n: int | None, of_counts: bool = True) -> float:
     """Return the first statistic. A head start is toward the limit, and upward if there are two."""
     if not chart.head_start:
         return middle
     start = number(middle + (-1 if chart.side == "lower" else 1) * chart.head_start)
-    if chart.is_on_counts and not 0 <= start <= (n or np.inf):
+    if chart.is_on_counts and of_counts and not 0 <= start <= (n or np.inf):
         raise InputError(
             f"{chart} would start at {start:g}, outside the model's counts; shorten its head_start"
         )
@@ -72,7 +77,7 @@ def start_value(chart: Chart, middle: float, n: int | None) -> float:
 
 
 def _scores_by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
-    middle = _checked_mean_score(chart, float(SCORES[chart.of].mean_under(first)))
+    middle = _checked_mean_score(chart, float(score_of(chart).mean_under(first)))
 
     def terms(row: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
         return lam * (middle + centred_row_scores(chart, row.given(previous), counts))[:, None]
@@ -96,12 +101,16 @@ def by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
 
 
 def _with_fixed_limits(chart: Chart, model: Process, lam: float) -> Recursion:
-    rule = smoothed_counts(lam, start_value(chart, centre(chart, model), model.n))
+    rule = smoothed_counts(
+        lam, start_value(chart, centre(chart, model), model.n, not model.is_continuous)
+    )
     if chart.is_on_counts:
         return rule
     smoothed = scores if chart.of else _residuals
 
     def terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+        if model.is_continuous:
+            return lam * measured.scores(chart, model, counts)[:, None]
         return lam * smoothed(chart, model, counts, previous)[:, None]
 
     pair_states = _PAIR_STATES if is_conditional(chart, model) else 0
@@ -114,8 +123,12 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
 
 
 def _completed(chart: Chart) -> Chart:
-    if chart.of and chart.of not in SCORES:
-        raise unknown("score for ewma(of=…)", chart.of, SCORES)
+    if not chart.of or chart.of in SCORES or chart.of == "log":
+        return chart
+    if not (power := re.fullmatch(r"power\(([^(),=]+)\)", chart.of)):
+        raise unknown("score for ewma(of=…)", chart.of, [*SCORES, "log", "power(P)"])
+    if not 0 < abs(number(power[1], "the power")) <= MAX_POWER:
+        raise InputError(f"{chart}: the power must be from -{MAX_POWER} to {MAX_POWER}, and not 0")
     return chart
 
 

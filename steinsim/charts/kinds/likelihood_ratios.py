@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steinsim.charts import measured
+from steinsim.charts.base import Terms
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.sums import anticipated, independent_law, moving_change
 from steinsim.errors import InputError
 from steinsim.processes import distributions
-from steinsim.processes.base import NO_COUNT
+from steinsim.processes.base import MAX_MEAN, MIN_MEAN, NO_COUNT
 from steinsim.processes.markov import check_parameters, stationary_pmf
-from steinsim.processes.process import MAX_MEAN, MIN_MEAN, Process, family_pmf
+from steinsim.processes.process import Process, family_pmf
 from steinsim.processes.serial.stationary import open_matrix
 from steinsim.processes.time_varying import Row, RowLaw, with_mean
 
@@ -72,6 +74,19 @@ def ratio_table(chart: Chart, model: Process) -> RatioTable:
     is_known = np.maximum(*logs) > np.log(LEAST_PROBABILITY) / 2
     highest = size - 1 - is_known[:, ::-1].argmax(axis=1)
     return RatioTable(logs[0] - logs[1], is_known.argmax(axis=1), highest)
+
+
+def ratio_terms(chart: Chart, model: Process, is_extended: bool) -> tuple[Terms, int]:
+    """Return the function that gives the log ratios, and the `pair_states` of its recursion."""
+    if model.is_continuous:
+        change = anticipated(chart, model)
+        return lambda values, _: measured.log_ratios(chart, model, change, values), 0
+
+    def logs(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+        table = ratio_table(chart, model)  # Only the latest tables are kept, as they can be large.
+        return (table.extended if is_extended else table.at)(counts, previous)
+
+    return logs, ratio_table(chart, model).pair_states
 
 
 def row_logpmfs(

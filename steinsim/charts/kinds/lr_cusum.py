@@ -4,18 +4,20 @@ import numpy as np
 
 from steinsim.charts.base import ByRow, Recursion
 from steinsim.charts.chart import Chart
-from steinsim.charts.kinds.likelihood_ratios import LEAST_PROBABILITY, ratio_table, row_logpmfs
+from steinsim.charts.kinds.likelihood_ratios import LEAST_PROBABILITY, ratio_terms, row_logpmfs
 from steinsim.charts.kinds.sums import sum_kind, sums, sums_by_row
 from steinsim.processes.process import Process
 from steinsim.processes.time_varying import Row, RowLaw
 
 
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
+    logs, pair_states = ratio_terms(chart, model, is_extended=False)
+
     def increments(counts: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        ratios = ratio_table(chart, model).at(counts, previous)
+        ratios = logs(counts, previous)
         return ratios, ratios
 
-    return sums(chart, increments, ratio_table(chart, model).pair_states)
+    return sums(chart, increments, pair_states)
 
 
 def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:

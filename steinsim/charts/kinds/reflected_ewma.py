@@ -28,16 +28,18 @@ def _terms(chart: Chart, lam: float, mean: float, counts: np.ndarray) -> np.ndar
     return np.column_stack([lam * counts, np.full(len(counts), barrier)])
 
 
-def _rule(chart: Chart, lam: float, mean: float, n: int | None) -> Recursion:
+def _rule(
+    chart: Chart, lam: float, mean: float, n: int | None, of_counts: bool = True
+) -> Recursion:
     step = _upper_step if chart.side == "upper" else _lower_step
-    start = start_value(chart, mean, n), 1, 1, 1
+    start = start_value(chart, mean, n, of_counts), 1, 1, 1
     return Recursion(
         step, start, (1 - lam,), lambda x, _: _terms(chart, lam, mean, x), forgets=True
     )
 
 
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
-    return _rule(chart, lam, model.mu, model.n)
+    return _rule(chart, lam, model.mu, model.n, not model.is_continuous)
 
 
 def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:

@@ -7,7 +7,7 @@ import numpy as np
 
 from steinsim.charts.base import ByRow, Parts, Recursion, Terms, minimum, no_terms
 from steinsim.charts.chart import Chart
-from steinsim.charts.kinds.likelihood_ratios import ratio_table, row_logpmfs
+from steinsim.charts.kinds.likelihood_ratios import ratio_terms, row_logpmfs
 from steinsim.charts.kinds.sums import sum_kind
 from steinsim.processes.process import Process
 from steinsim.processes.time_varying import Row, RowLaw
@@ -37,10 +37,12 @@ def _starting(chart: Chart, terms: Terms, pair_states: int = 0) -> Recursion:
 
 
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
-    def terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
-        return ratios_from(ratio_table(chart, model).extended(counts, previous))[:, None]
+    logs, pair_states = ratio_terms(chart, model, is_extended=True)
 
-    return _starting(chart, terms, ratio_table(chart, model).pair_states)
+    def terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
+        return ratios_from(logs(counts, previous))[:, None]
+
+    return _starting(chart, terms, pair_states)
 
 
 def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:

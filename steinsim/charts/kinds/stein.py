@@ -1,4 +1,7 @@
-"""The Stein EWMA: D·A / (B·C), from the EWMAs of x·f(x), d(x)·f(x+1), x and d(x)."""
+"""The Stein EWMA: D·A / (B·C), from the EWMAs of x·f(x), d(x)·f(x+1), x and d(x).
+
+`stein_measured.py` has its form for measurements.
+"""
 
 from typing import Any
 
@@ -7,6 +10,7 @@ import numpy as np
 from steinsim.charts import stein_identity
 from steinsim.charts.base import DESIGNED_SIDES, ByRow, ChartKind, Parts, Recursion, no_terms
 from steinsim.charts.chart import Chart
+from steinsim.charts.kinds.stein_measured import measured_recursion
 from steinsim.errors import InputError
 from steinsim.processes.process import Process
 from steinsim.processes.time_varying import Row, RowLaw, with_mean
@@ -27,6 +31,9 @@ def _poisson_step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
 
 
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
+    if model.is_continuous:
+        return measured_recursion(chart, model, lam)
+
     def terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
         return stein_identity.stein_terms(chart, model, counts, previous) * lam
 

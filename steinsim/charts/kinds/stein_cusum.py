@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from steinsim.charts import stein_identity
+from steinsim.charts import measured, stein_identity
 from steinsim.charts.base import ByRow, Recursion, Terms
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.sums import anticipated, anticipated_at, sum_kind, sums, sums_by_row
 from steinsim.errors import InputError
 from steinsim.processes.base import NO_COUNT
+from steinsim.processes.continuous import grid_mean, grid_values
 from steinsim.processes.distributions import MAX_SUPPORT
 from steinsim.processes.markov import build_chain, stationary_pmf
 from steinsim.processes.process import Process
@@ -20,10 +21,20 @@ DEFAULT_K = 0.25
 _SPACING = 0.1  # of the logs of the conditional means at which a deviation is worked out
 
 
+def _residuals(
+    chart: Chart, model: Process, values: np.ndarray, previous: np.ndarray | None = None
+) -> np.ndarray:
+    if model.is_continuous:
+        return measured.stein_terms(chart, model, values).residual
+    return stein_identity.stein_residual(chart, model, values, previous)
+
+
 def _moment(chart: Chart, model: Process, process: Process, power: int) -> float:
+    if process.is_continuous:
+        residuals = _residuals(chart, model, grid_values(process))
+        return grid_mean(residuals**power, f"the residual of {chart} under {process.label}")
     pmf = stationary_pmf(process)
-    residuals = stein_identity.stein_residual(chart, model, np.arange(len(pmf)))
-    return math.fsum(residuals**power * pmf)
+    return math.fsum(_residuals(chart, model, np.arange(len(pmf))) ** power * pmf)
 
 
 def _standardiser(chart: Chart, model: Process, factor: float) -> Terms:
@@ -34,7 +45,7 @@ def _standardiser(chart: Chart, model: Process, factor: float) -> Terms:
         if stein_identity.is_conditional(chart, model) and (follows := previous > NO_COUNT).any():
             deviations = stein_identity.conditional_deviations(chart, model, previous[follows])
             factors[follows] = 1 / deviations
-        return factors * stein_identity.stein_residual(chart, model, counts, previous)
+        return factors * _residuals(chart, model, counts, previous)
 
     return standardised
 

@@ -12,10 +12,10 @@ from steinsim.data.series import MAX_COUNT, Series
 from steinsim.errors import InputError
 from steinsim.fitting.regression.design_matrix import Terms
 from steinsim.notation import Term, Value, parse_terms, whole_number
-from steinsim.processes.base import MAX_INDEX, NO_COUNT, Family
+from steinsim.processes.base import MAX_INDEX, MAX_MEAN, NO_COUNT, Family
 from steinsim.processes.families import ROW_FAMILIES, usual_family
 from steinsim.processes.labels import family_named, numbers_of, usual_term
-from steinsim.processes.process import MAX_MEAN, MAX_N, checked_rho
+from steinsim.processes.process import MAX_N, checked_rho
 from steinsim.processes.time_varying import MAX_ROW_MEAN, Row, RowLaw, RowLaws, with_mean
 
 

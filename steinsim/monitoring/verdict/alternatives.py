@@ -9,9 +9,10 @@ import numpy as np
 from steinsim.charts.chart import Chart
 from steinsim.charts.stein_identity import stein_means, stein_residual
 from steinsim.notation import number
+from steinsim.processes.base import MAX_MEAN, MIN_MEAN
 from steinsim.processes.markov import stationary_pmf
 from steinsim.processes.moments import dispersion_index, variance
-from steinsim.processes.process import MAX_MEAN, MIN_MEAN, Process
+from steinsim.processes.process import Process
 
 MEAN_UP, MEAN_DOWN = "mean shift (up)", "mean shift (down)"
 OVER, UNDER, ZEROS = "overdispersion", "underdispersion", "zero inflation"

@@ -3,9 +3,11 @@
 from importlib import import_module
 
 from steinsim.processes.base import Family
+from steinsim.processes.families import measurements
 
 _NAMES = ("poi", "nb", "bin", "zip", "good", "bb", "zib", "zinb", "cmp")
 FAMILIES: dict[str, Family] = {name: import_module(f"{__name__}.{name}").FAMILY for name in _NAMES}
+FAMILIES |= {family.name: family for family in measurements.FAMILIES}
 ROW_FAMILIES = {name: family for name, family in FAMILIES.items() if family.row_law}
 
 

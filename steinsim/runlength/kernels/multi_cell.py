@@ -17,6 +17,7 @@ from numba import int64
 
 from steinsim.charts.base import Recursion
 from steinsim.charts.kinds.ewma import smoothed_counts
+from steinsim.processes.process import Process
 from steinsim.runlength.jit.config import Kernel
 from steinsim.runlength.jit.simd import LANES
 from steinsim.runlength.kernels.accumulate import add_run, bins
@@ -217,7 +218,13 @@ def _workspace(ladders: int, height: int, thread: int) -> tuple[Lanes, _Workspac
 
 
 def run_ladders(
-    charts: list[Ladder], sampler: Sampler, key: np.ndarray, cap: int, start: int, stop: int
+    charts: list[Ladder],
+    sampler: Sampler,
+    measured: Process | None,
+    key: np.ndarray,
+    cap: int,
+    start: int,
+    stop: int,
 ) -> np.ndarray | None:
     """Return the tally of each rung, chart after chart, or None if a chart had no statistic."""
     rules, stops = zip(*charts, (_STAND_IN, []), strict=True)
@@ -226,7 +233,7 @@ def run_ladders(
         DRAWS_FOR_ALL: Drawing(sampler.dependent, keeps_all=True),
         DRAWS_ALONE: Drawing(sampler.dependent, keeps_all=False),
     }
-    tables = tables_for_counts(rules, sampler.size)
+    tables = tables_for_counts(rules, sampler.size, None, measured)
     layouts = np.array([tables.layout] * len(roles))
     for role, drawing in roles.items():
         layouts[role, :, BLOCK] = [block_address(r, r.pair_states > 0, drawing) for r in rules]

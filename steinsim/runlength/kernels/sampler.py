@@ -2,10 +2,12 @@
 
 import threading
 from collections import OrderedDict
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from steinsim.processes.continuous import grid_chances
 from steinsim.processes.markov import Chain, build_chain
 from steinsim.processes.process import Process
 from steinsim.runlength.rng import LEADING_BITS, PRECISION_BITS
@@ -83,6 +85,12 @@ def build_sampler(chain: Chain) -> Sampler:
     addresses = guide.ctypes.data, rows.edges.ctypes.data, open_slots.ctypes.data, bits
     shape = chain.transition is not None, len(starts) - 1, len(chain.marginal)
     return Sampler(guide, rows.edges, open_slots, bits, *shape, addresses)
+
+
+@cache
+def grid_sampler() -> Sampler:
+    """Return the sampler of the bins that all laws of measurements share."""
+    return build_sampler(Chain(grid_chances(), None))
 
 
 _recent: OrderedDict[tuple[Process, int], Sampler] = OrderedDict()

@@ -10,6 +10,8 @@ import numpy as np
 from steinsim.charts.base import Recursion
 from steinsim.charts.recursion import terms_of
 from steinsim.processes.base import NO_COUNT
+from steinsim.processes.continuous import grid_values
+from steinsim.processes.process import Process
 from steinsim.runlength.kernels.codegen import Drawing, block_address
 from steinsim.runlength.kernels.lanes import aligned
 
@@ -66,8 +68,8 @@ def tables_for_rows(
     return _tables(rules, terms, [0] * len(rules), None)
 
 
-def _terms_below(rule: Recursion, size: int) -> np.ndarray:
-    counts = np.arange(size)
+def _terms_below(rule: Recursion, size: int, measured: Process | None) -> np.ndarray:
+    counts = grid_values(measured) if measured else np.arange(size)
     if rule.pair_states:
         return _terms(rule, np.tile(counts, size + 1), np.append(counts, NO_COUNT).repeat(size))
     return _terms(rule, counts, np.full(size, NO_COUNT))
@@ -82,15 +84,20 @@ def rows_of_table(rule: Recursion, size: int) -> int:
 
 
 def tables_for_counts(
-    rules: Sequence[Recursion], size: int, drawing: Drawing | None = None
+    rules: Sequence[Recursion],
+    size: int,
+    drawing: Drawing | None = None,
+    measured: Process | None = None,
 ) -> ChartTables:
     """Return tables with a row for each count below `size`, or for each pair of counts.
 
     Pairs are ordered by the previous count, with NO_COUNT last. With `drawing`, the first chart's
-    block draws the counts.
+    block draws the counts. With a `measured` process, the rows are for the values of its grid.
     """
     terms = [
-        (_large_terms if rows_of_table(rule, size) > _MANY_ROWS else _small_terms)(rule, size)
+        (_large_terms if rows_of_table(rule, size) > _MANY_ROWS else _small_terms)(
+            rule, size, measured
+        )
         for rule in rules
     ]
     return _tables(rules, terms, [size if rule.pair_states else 0 for rule in rules], drawing)

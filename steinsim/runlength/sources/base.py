@@ -8,6 +8,8 @@ from numba import int64, uint64
 
 from steinsim.errors import PluginError
 from steinsim.processes.base import NO_COUNT
+from steinsim.processes.continuous import grid_values
+from steinsim.processes.process import Process
 from steinsim.runlength.jit.config import Kernel, allow_calls_to
 from steinsim.runlength.kernels.lanes import seed_lane
 from steinsim.runlength.kernels.sampler import OFFSET_BITS, Sampler
@@ -35,6 +37,8 @@ class Source:
     start = np.zeros(0)  # what a run remembers besides its last count, before any observation
     size = 0  # a source that takes over at a change must be ready for last counts below this
     sampler: Sampler | None = None  # if there is one, the kernel can draw the counts itself
+    # For measurements, the process. A count is then the number of a bin on that process's grid.
+    measured: Process | None = None
 
     def draw(
         self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray
@@ -46,6 +50,10 @@ class Source:
         and is updated in place.
         """
         raise NotImplementedError
+
+    def values(self, counts: np.ndarray) -> np.ndarray:
+        """Return the observations that the numbers from `draw` stand for."""
+        return grid_values(self.measured)[counts] if self.measured else counts
 
 
 allow_calls_to(sfc64)
@@ -150,10 +158,10 @@ def _invert(sampler: Any, uniforms: Any, last: Any, counts: Any) -> None:
 
 
 class TableSource(Source):
-    """Independent counts or a Markov chain, drawn from a fixed table."""
+    """Independent observations or a Markov chain, drawn from a fixed table."""
 
-    def __init__(self, sampler: Sampler) -> None:
-        self.sampler, self.size = sampler, sampler.size
+    def __init__(self, sampler: Sampler, measured: Process | None = None) -> None:
+        self.sampler, self.size, self.measured = sampler, sampler.size, measured
 
     def draw(
         self, uniforms: np.ndarray, time: int, last: np.ndarray, memory: np.ndarray

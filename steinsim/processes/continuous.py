@@ -1,0 +1,106 @@
+"""A law of measurements as a table, and its Stein kernel.
+
+The probabilities from 0 to 1 are cut into bins, and each bin stands for the quantile at its middle.
+All laws share the bins, so they share one sampler, and a "count" is the number of a bin. A bin
+holds at most 0.18% of the tail beyond it, so any tail probability from 10⁻⁷ on is off by at most
+0.09% of itself, near 0 as well as far out.
+"""
+
+from functools import cache, lru_cache
+
+import numpy as np
+import scipy
+
+from steinsim.errors import InputError
+from steinsim.processes.process import Process, distribution, standard_deviation
+
+_WHOLE = 2**40  # the sampler's uniform numbers are whole ones below this
+_SLOT = 2**24  # bins that begin and end on multiples of this are drawn without a search
+_SHARE, _FAR_SHARE, _FAR_TAIL = 0.0018, 0.1, 1e-7  # bins grow wider beyond the far tail
+_REMOTE_TAIL, _MOST_FROM_REMOTE = 1e-9, 0.01
+_FINEST_SD = 1e-9  # of the mean; doubles could not tell the values of a narrower law apart
+
+
+@cache
+def _edges() -> np.ndarray:
+    """Return the edges of the bins from 0 to one half. The upper half mirrors them."""
+    edges = [0]
+    while (edge := edges[-1]) < _WHOLE // 2:
+        width = max(_SHARE * edge, min(_FAR_SHARE * edge, _SHARE * _FAR_TAIL * _WHOLE), 1)
+        end = edge + int(width)
+        edges.append(min(end // _SLOT * _SLOT if width >= _SLOT else end, _WHOLE // 2))
+    return np.array(edges) / _WHOLE
+
+
+def _mirrored(half: np.ndarray) -> np.ndarray:
+    return np.concatenate([half, half[::-1]])
+
+
+@cache
+def grid_chances() -> np.ndarray:
+    """Return the probability of each bin."""
+    return _mirrored(np.diff(_edges()))
+
+
+@lru_cache(maxsize=256)
+def grid_values(process: Process) -> np.ndarray:
+    """Return the value that each bin stands for, in rising order, or refuse the process."""
+    law, tails = distribution(process), (_edges()[:-1] + _edges()[1:]) / 2
+    with np.errstate(all="ignore"):
+        values = np.concatenate([law.ppf(tails), law.isf(tails)[::-1]])
+    if not np.isfinite(values).all():
+        raise InputError(f"{process.label} is impossible, or its quantiles cannot be computed")
+    if values[-1] - values[0] < _FINEST_SD * abs(process.mu):
+        raise InputError(f"{process.label} hardly varies beside its mean; subtract a constant")
+    return values
+
+
+def grid_mean(terms: np.ndarray, what: str) -> float:
+    """Return the mean of a function that has these values in the bins, which is called `what`."""
+    parts = terms * grid_chances()
+    remote = np.abs(parts[_mirrored(_edges()[1:] <= _REMOTE_TAIL)]).sum()
+    if not remote <= _MOST_FROM_REMOTE * np.abs(parts).sum():
+        raise InputError(
+            f"{what} has no finite mean, or one that hangs on the farthest tails",
+            "choose a function that grows more slowly",
+        )
+    return float(parts.sum())
+
+
+def is_signed(process: Process) -> bool:
+    """Return whether the process can give values below 0."""
+    return bool(distribution(process).support()[0] < 0)
+
+
+@lru_cache(maxsize=32)
+def _integrated_kernel(model: Process, packed: bytes) -> np.ndarray:
+    """Integrate away from the mean, where the integrand keeps its sign and nothing cancels."""
+    law, values, sd = distribution(model), np.frombuffer(packed), standard_deviation(model)
+    lowest, highest = law.support()
+
+    def below(y: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+        return np.asarray((model.mu - y) * np.exp(law.logpdf(y) - log_density))
+
+    def above(steps: np.ndarray, x: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+        return -sd * below(x + sd * steps, log_density)
+
+    kernel, is_low = np.empty(len(values)), values < model.mu
+    low, high = values[is_low], values[~is_low]
+    with np.errstate(all="ignore"):
+        if np.isfinite(lowest):
+            lower = scipy.integrate.tanhsinh(below, lowest, low, args=(law.logpdf(low),), rtol=1e-8)
+        else:
+            lower = scipy.integrate.tanhsinh(
+                above, 0, lowest, args=(low, law.logpdf(low)), rtol=1e-8
+            )
+        ends = 0, (highest - high) / sd
+        upper = scipy.integrate.tanhsinh(above, *ends, args=(high, law.logpdf(high)), rtol=1e-8)
+    kernel[is_low], kernel[~is_low] = lower.integral, upper.integral
+    return kernel
+
+
+def stein_kernel(model: Process, values: np.ndarray) -> np.ndarray:
+    """Return τ(x) = ∫ₓ^∞ (y − μ) p(y) dy / p(x), for which Cov(X, f(X)) = E[τ(X) f′(X)]."""
+    if model.family.stein_kernel:
+        return model.family.stein_kernel(model, values)
+    return _integrated_kernel(model, np.asarray(values, float).tobytes())
