@@ -65,7 +65,10 @@ def _trend(window: Series, is_forced: bool) -> Term:
 
 
 def _covariate(name: str, known: np.ndarray) -> Term:
-    """A text that the window lacks has a column of its own, of which the fit knows nothing."""
+    """A text that the window lacks has a column of its own, of which the fit knows nothing.
+
+    So has any other number than the window's only one, which gives no scale to measure it by.
+    """
     is_number = known.dtype.kind in "fiub"
     levels = np.unique(known.astype(str)) if not is_number else np.empty(0)
     if len(levels) > MAX_LEVELS:
@@ -77,7 +80,8 @@ def _covariate(name: str, known: np.ndarray) -> Term:
     def columns(series: Series) -> np.ndarray:
         values = series.covariates[name]
         if is_number:
-            return np.asarray((values[None] - known.mean()) / (np.ptp(known.astype(float)) or 1))
+            span = np.ptp(known.astype(float))
+            return np.array([(values - known.mean()) / span if span else values != known[0]], float)
         texts = values.astype(str)
         return np.vstack([texts == levels[1:, None], ~np.isin(texts, levels)]).astype(float)
 
