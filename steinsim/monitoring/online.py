@@ -61,6 +61,8 @@ def _one_row(
     if problem := count_fault(value):
         raise InputError(f"row {row}: the count {count} {problem}")
     with at(f"row {row}"):
+        if missing := [name for name, level in covariate.items() if level is None]:
+            raise InputError(f"the covariate {missing[0]!r} is missing; skip() passes over a row")
         if exposure is not None and not 0 < number(exposure, "the exposure") < math.inf:
             raise InputError(
                 f"the exposure must be above 0, not {exposure}; skip() passes over a row"
@@ -353,6 +355,8 @@ class Monitor:
         }
         if (settings := _saved_settings(self._charts.limits.settings)) or "rolling" in fields:
             fields |= {"format_version": FORMAT_VERSION, "settings": settings}
+        if fields.get("means") == [] and not self._charts.limits.settings.scheme:
+            fields["default_charts"] = True  # The first judged row will tell which of them suit.
         if self._last_date is not None:
             fields["last_date"] = str(self._last_date)
         write_text(file, json.dumps(fields, indent=1, allow_nan=False) + "\n")
@@ -394,7 +398,7 @@ class Monitor:
         if (version := fields["format_version"]) not in range(1, FORMAT_VERSION + 1):
             raise InputError(f"it has format version {version!r}; upgrade steinsim")
         settings = Settings.checked(
-            _saved_scheme(fields, charts),
+            None if fields.get("default_charts") else _saved_scheme(fields, charts),
             (fields["limits"] or None) if "means" in fields else fields["limits"],
             checked_target(fields.get("arl0"), None, None, None),
             bool(fields.get("joint")) and not fields["limits"],

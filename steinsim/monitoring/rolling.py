@@ -11,7 +11,7 @@ from steinsim.data.series import MAX_ROWS, Series
 from steinsim.data.time.frequency import spacing_of
 from steinsim.errors import InputError
 from steinsim.fitting.fit import FitOptions
-from steinsim.fitting.regression.design_matrix import DAYS_IN_YEAR, Terms
+from steinsim.fitting.regression.design_matrix import DAYS_IN_YEAR, Terms, cycles_of
 from steinsim.fitting.regression.model import RowModel
 from steinsim.fitting.rolling.baseline import Baseline, fitted_baseline
 from steinsim.fitting.rolling.carry_over import MEMORY
@@ -106,6 +106,8 @@ class RollingModel(MovingModel):
 
     def remember(self, series: Series) -> None:
         """Take rows of the first history, which are not judged."""
+        for season in self.options.seasons:
+            cycles_of(series, season)  # It refuses undated rows now, and not only at the first fit.
         self._recent = self._with_recent(series)
         self.remembered += len(series.rows)
         self.previous = int(series.counts[-1])
