@@ -184,7 +184,7 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
     result = xr.Dataset(variables, coords, attributes)
     result.attrs["episodes"] = episodes_of(result, planned.model.variances(len(series.rows)))
     if is_left_running(result):
-        judged = verdict_from_episodes(series, result)
+        judged = verdict_from_episodes(series, result, planned.model.family.is_bounded)
     else:
         judged = _verdict(planned, watched)
     result.attrs |= {"diagnosis": judged.diagnosis, "change": judged.change}

@@ -352,3 +352,54 @@ def test_the_formula_gives_the_arl0_that_a_simulation_finds(mean, nu, arl0):
         alarms += is_alarm.sum()
     # The manual promises a tenth, and the simulation's standard error is 1.6%.
     assert counts.size / alarms == pytest.approx(arl0, rel=0.1)
+
+
+def test_a_new_level_is_claimed_only_for_the_rows_that_were_fitted():
+    counts = np.random.default_rng(0).poisson([5] * 200 + [12] * 60 + [5] * 12)
+    result = steinsim.monitor(counts, outbreaks=True, phase1=200)
+    last_row = result.latest_fit["last_row"]
+    assert last_row <= 260
+    assert f"to row {last_row}, where the latest fit ends, the counts averaged" in result.verdict
+
+
+@pytest.mark.parametrize("later", [0.001, 5000])
+def test_the_unit_of_a_covariate_that_was_constant_does_not_matter(later):
+    counts = np.random.default_rng(0).poisson(6, 90)
+    plain, scaled = (
+        steinsim.monitor(counts, outbreaks=True, covariate={"x": np.repeat([0, value], [60, 30])})
+        for value in (1, later)
+    )
+    np.testing.assert_allclose(scaled.statistic, plain.statistic, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_monitor_saved_in_its_first_history_leaves_out_unsuitable_default_charts(tmp_path):
+    counts, file = [0, 1] * 7, tmp_path / "monitor.json"
+    steinsim.Monitor(rolling=30).save(file)
+    for count in counts:
+        watch = steinsim.Monitor.load(file)
+        update = watch.update(count, n=1)
+        watch.save(file)
+    whole = steinsim.monitor(counts, n=np.ones(14, int), rolling=30)
+    assert update["statistics"] == whole.statistic.isel(row=-1).to_series().to_dict()
+    assert watch.charts == ["shewhart", "ewma"]
+
+
+def test_a_monitor_refuses_at_once_a_row_that_it_could_never_fit():
+    watch = steinsim.Monitor(outbreaks=True, season="year")
+    with pytest.raises(steinsim.InputError, match="needs the date of each row"):
+        watch.update(3)
+    with pytest.raises(steinsim.InputError, match="row 1: the covariate 'day' is missing"):
+        watch.update(3, date="2024-01-01", covariate={"day": None})
+    assert watch.update(3, date="2024-01-01")["row"] == 1
+
+
+@pytest.mark.parametrize(
+    ("sizes", "quantity", "factor"),
+    [({"n": 100}, "odds", 9), ({"exposure": np.full(160, 100)}, "rates", 1.8)],
+)
+def test_a_new_level_names_the_quantity_that_its_factor_is_of(sizes, quantity, factor):
+    counts = np.random.default_rng(0).binomial(100, [0.5] * 100 + [0.9] * 60)
+    result = steinsim.monitor(counts, outbreaks=True, phase1=155, **sizes)
+    assert result.latest_fit["new_level"]["factor"] == pytest.approx(factor, rel=0.1)
+    assert f"the {quantity} averaged" in result.verdict

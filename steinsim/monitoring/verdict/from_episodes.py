@@ -38,15 +38,18 @@ def _place(series: Series, row: int) -> str:
     )
 
 
-def _new_level(series: Series, level: NewLevel) -> str:
+def _new_level(series: Series, level: NewLevel, last_row: int, is_bounded: bool) -> str:
+    """The fit ends at `last_row`, and the counts may have changed again since."""
     factor = f"{level['factor']:,.0f}" if level["factor"] >= 10 else f"{level['factor']:.2g}"
+    quantity = "odds" if is_bounded else "counts" if series.exposure is None else "rates"
     return (
-        f"Since about {_place(series, level['row'])} the counts have stayed at {factor} times their"
-        " earlier level, and that is now the baseline."
+        f"From about {_place(series, level['row'])} to {_place(series, last_row)}, where the latest"
+        f" fit ends, the {quantity} averaged {factor} times their earlier level, and that is now"
+        " the baseline."
     )
 
 
-def verdict_from_episodes(series: Series, result: xr.Dataset) -> Verdict:
+def verdict_from_episodes(series: Series, result: xr.Dataset, is_bounded: bool) -> Verdict:
     """Return the verdict on the monitored rows, from a result that has its episodes."""
     episodes, latest_row = result.attrs["episodes"], series.place(-1)
     change, sentences = (
@@ -63,7 +66,7 @@ def verdict_from_episodes(series: Series, result: xr.Dataset) -> Verdict:
             sentences = [f"Not in alarm at {latest_row}; the last alarm was at {end}."]
         if change["row"] < latest["start_row"]:
             sentences.append(f"That episode probably began at {_place(series, change['row'])}.")
-    if level := result.attrs.get("latest_fit", {}).get("new_level"):
-        sentences.append(_new_level(series, level))
+    if (fit := result.attrs.get("latest_fit")) and fit["new_level"]:
+        sentences.append(_new_level(series, fit["new_level"], fit["last_row"], is_bounded))
     kinds = filter(None, result.variables["suggests"].values.tolist())
     return Verdict(list(dict.fromkeys(kinds)), change, " ".join(sentences))
