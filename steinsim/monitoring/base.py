@@ -26,8 +26,6 @@ from steinsim.runlength.target import Target
 if TYPE_CHECKING:
     from steinsim.monitoring.verdict.alternatives import Expectation
 
-OUTBREAK_CHART = "mixture(side=upper)"
-
 
 class Settings(NamedTuple):
     """What the user asks of the charts."""
@@ -58,8 +56,6 @@ class Settings(NamedTuple):
         restart: bool = False,
         outbreaks: bool = False,
     ) -> "Settings":
-        if outbreaks and chart is None:
-            chart = OUTBREAK_CHART
         if limit is not None and (chart is None or joint):
             raise InputError(
                 "limits go with their charts, one for each, and leave nothing to calibrate jointly"

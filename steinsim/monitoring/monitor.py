@@ -32,7 +32,7 @@ from steinsim.monitoring.groups import monitor_groups
 from steinsim.monitoring.models import MovingModel
 from steinsim.monitoring.plan import Plan, check_choice, plan
 from steinsim.monitoring.rise_limits import has_formula
-from steinsim.monitoring.rolling import Upkeep
+from steinsim.monitoring.rolling import Upkeep, default_charts
 from steinsim.monitoring.stepping import RunningCharts, Watched
 from steinsim.monitoring.verdict import Verdict, verdict
 from steinsim.monitoring.verdict.alternatives import meaning
@@ -314,8 +314,9 @@ def monitor(
     """
     load_plugins(plugin)
     target = checked_target(arl0, mrl0, false_alarm, within)
-    settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
     upkeep = Upkeep.checked(model, outbreaks, rolling, clean_baseline)
+    chart = default_charts(outbreaks, upkeep) if chart is None else chart
+    settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
     if share and limit is not None:
         raise InputError("a guarantee sets the limits; leave out limit")

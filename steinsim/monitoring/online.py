@@ -23,7 +23,7 @@ from steinsim.fitting.fit import FitOptions
 from steinsim.monitoring.base import InControlModel, Settings
 from steinsim.monitoring.models import model_of
 from steinsim.monitoring.result import plain_numbers
-from steinsim.monitoring.rolling import RollingModel, Upkeep
+from steinsim.monitoring.rolling import RollingModel, Upkeep, default_charts
 from steinsim.monitoring.stepping import RunningCharts
 from steinsim.notation import as_list, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
@@ -124,7 +124,8 @@ class Monitor:
         The in-control process, or a result of `fit`, whose rows it then goes on from. A rolling
         baseline needs none.
     chart
-        By default the paper's six, without those that do not suit the model.
+        By default the paper's six, without those that do not suit the model. A rolling baseline
+        gets only the Shewhart and the EWMA chart.
     limit
         One for each chart. By default they are calibrated to the target: each chart alone, or
         with `joint` the first signal of any. Charts joined by ``+`` in a label are always joint.
@@ -205,8 +206,9 @@ class Monitor:
     ) -> None:
         load_plugins(plugin)
         target = checked_target(arl0, mrl0, false_alarm, within)
-        settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
         upkeep = Upkeep.checked(model, outbreaks, rolling, clean_baseline)
+        chart = default_charts(outbreaks, upkeep) if chart is None else chart
+        settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
         options = FitOptions.checked(None, None, season, trend)
         if (model is None) != upkeep.is_rolling:
             raise InputError("give the in-control model, or else outbreaks or rolling to fit it")
@@ -355,8 +357,6 @@ class Monitor:
         }
         if (settings := _saved_settings(self._charts.limits.settings)) or "rolling" in fields:
             fields |= {"format_version": FORMAT_VERSION, "settings": settings}
-        if fields.get("means") == [] and not self._charts.limits.settings.scheme:
-            fields["default_charts"] = True  # The first judged row will tell which of them suit.
         if self._last_date is not None:
             fields["last_date"] = str(self._last_date)
         write_text(file, json.dumps(fields, indent=1, allow_nan=False) + "\n")
@@ -398,7 +398,7 @@ class Monitor:
         if (version := fields["format_version"]) not in range(1, FORMAT_VERSION + 1):
             raise InputError(f"it has format version {version!r}; upgrade steinsim")
         settings = Settings.checked(
-            None if fields.get("default_charts") else _saved_scheme(fields, charts),
+            _saved_scheme(fields, charts),
             (fields["limits"] or None) if "means" in fields else fields["limits"],
             checked_target(fields.get("arl0"), None, None, None),
             bool(fields.get("joint")) and not fields["limits"],

@@ -54,6 +54,13 @@ class Upkeep(NamedTuple):
         return cls()
 
 
+def default_charts(outbreaks: bool, upkeep: Upkeep) -> tuple[str, ...] | None:
+    """Return the charts of a series that is left running, or None for the usual ones."""
+    if outbreaks:
+        return ("mixture(side=upper)",)
+    return ("shewhart", "ewma") if upkeep.is_rolling else None
+
+
 def _usual_window(history: Series) -> int:
     """Return five years of rows, within bounds, or else the history's if that is longer."""
     step = 0 if history.times is None else spacing_of(history.times).step
@@ -88,7 +95,14 @@ class RollingModel(MovingModel):
 
     def limits(self, settings: Settings) -> DynamicLimits:
         kind = RiseLimits if has_formula(settings, self.family.is_bounded) else DynamicLimits
-        return kind(self.regression, self.history, settings)
+        limits = kind(self.regression, self.history, settings)
+        limits.warnings += [
+            f"{chart} watches the spread, which a rolling baseline overstates where the level"
+            " wanders; expect more false alarms there, or use a chart of the mean"
+            for chart in settings.scheme
+            if chart.weight or chart.of or any(not other.shift for other in chart.alternatives)
+        ]
+        return limits
 
     def _with_recent(self, series: Series) -> Series:
         if self.family.is_bounded and series.exposure is not None:

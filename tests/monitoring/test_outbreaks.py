@@ -225,6 +225,12 @@ def test_any_chart_can_watch_a_rolling_baseline():
     assert result.diagnosis == ["mean shift (down)"] and "left_out" not in result.baseline
 
 
+def test_a_chart_of_the_spread_on_a_rolling_baseline_gets_a_warning():
+    assert steinsim.Monitor(rolling=50).warnings == []
+    (warning,) = steinsim.Monitor(chart=["ewma", "stein(linear)"], rolling=50).warnings
+    assert warning.startswith("stein(linear) watches the spread")
+
+
 def test_the_default_charts_lead_to_outbreaks():
     options = {"model": "poi(mu=2)", "chart": "ewma", "limit": 0.877}
     assert "use --outbreaks" in text_of(steinsim.monitor([2, 9, 9, 2], **options))
@@ -373,7 +379,7 @@ def test_the_unit_of_a_covariate_that_was_constant_does_not_matter(later):
 
 
 @pytest.mark.slow
-def test_a_monitor_saved_in_its_first_history_leaves_out_unsuitable_default_charts(tmp_path):
+def test_a_monitor_saved_in_its_first_history_keeps_the_default_charts_of_the_mean(tmp_path):
     counts, file = [0, 1] * 7, tmp_path / "monitor.json"
     steinsim.Monitor(rolling=30).save(file)
     for count in counts:
