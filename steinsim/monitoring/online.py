@@ -23,7 +23,7 @@ from steinsim.fitting.fit import FitOptions
 from steinsim.monitoring.base import InControlModel, Settings
 from steinsim.monitoring.models import model_of
 from steinsim.monitoring.result import plain_numbers
-from steinsim.monitoring.rolling import RollingModel, Upkeep
+from steinsim.monitoring.rolling import RollingModel, Upkeep, default_charts
 from steinsim.monitoring.stepping import RunningCharts
 from steinsim.notation import as_list, number, whole_number
 from steinsim.plugins.loading import PluginFiles, load_plugins
@@ -61,6 +61,8 @@ def _one_row(
     if problem := count_fault(value):
         raise InputError(f"row {row}: the count {count} {problem}")
     with at(f"row {row}"):
+        if missing := [name for name, level in covariate.items() if level is None]:
+            raise InputError(f"the covariate {missing[0]!r} is missing; skip() passes over a row")
         if exposure is not None and not 0 < number(exposure, "the exposure") < math.inf:
             raise InputError(
                 f"the exposure must be above 0, not {exposure}; skip() passes over a row"
@@ -122,7 +124,8 @@ class Monitor:
         The in-control process, or a result of `fit`, whose rows it then goes on from. A rolling
         baseline needs none.
     chart
-        By default the paper's six, without those that do not suit the model.
+        By default the paper's six, without those that do not suit the model. A rolling baseline
+        gets only the Shewhart and the EWMA chart.
     limit
         One for each chart. By default they are calibrated to the target: each chart alone, or
         with `joint` the first signal of any. Charts joined by ``+`` in a label are always joint.
@@ -203,8 +206,9 @@ class Monitor:
     ) -> None:
         load_plugins(plugin)
         target = checked_target(arl0, mrl0, false_alarm, within)
-        settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
         upkeep = Upkeep.checked(model, outbreaks, rolling, clean_baseline)
+        chart = default_charts(outbreaks, upkeep) if chart is None else chart
+        settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
         options = FitOptions.checked(None, None, season, trend)
         if (model is None) != upkeep.is_rolling:
             raise InputError("give the in-control model, or else outbreaks or rolling to fit it")
