@@ -75,7 +75,7 @@ def test_any_text_is_parsed_or_refused(parts):
         ("ewma(side=upper, ratio=2)", "two-sided"),
         ("shewhart(side=unbiased)", "unknown side"),
         ("cusum", "reference value"),
-        ("cusum(k=-1)", "not negative"),
+        ("stein_cusum(root, k=-1)", "not negative"),
         ("stein(power(0))", "above 0"),
         ("stein(pmf_shift(1.5))", "whole number"),
         ("stein(knots(f1=1))", "two or more"),

@@ -28,7 +28,8 @@ OWN = {
     "cmp": "index=0.8,",
 }
 SERIAL = ["rho=0", "rho=0.4", "rho=0.4, serial=inarch"]
-MODELS = [f"{name}(mu=2, {OWN[name]} {serial})" for name in FAMILIES for serial in SERIAL]
+COUNT_FAMILIES = [name for name, family in FAMILIES.items() if family.is_for_counts]
+MODELS = [f"{name}(mu=2, {OWN[name]} {serial})" for name in COUNT_FAMILIES for serial in SERIAL]
 
 
 def chart(label):

@@ -130,7 +130,7 @@ def assert_has_its_moments(true):
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=150)
 @given(
-    st.sampled_from(list(FAMILIES.values())),
+    st.sampled_from([family for family in FAMILIES.values() if family.is_for_counts]),
     st.floats(0.05, 25),
     st.floats(0.3, 6),
     st.sampled_from([0, 0.1, 0.5, 0.9]),
