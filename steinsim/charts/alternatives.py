@@ -2,7 +2,7 @@
 
 Each alternative is a proper law for a count given the past. For a model with a table it is a tilt
 of the model's own law. For a row with a law of its own it is a law of the usual families, whose
-ratios have closed forms.
+ratios have closed forms. For measurements it is a law of their normal scores.
 """
 
 from collections.abc import Sequence
@@ -16,13 +16,14 @@ import scipy
 from steinsim.processes.base import NO_COUNT
 from steinsim.processes.distributions import mean_and_variance, resized
 from steinsim.processes.markov import stationary_pmf, whole_rows
-from steinsim.processes.process import Process, family_pmf
+from steinsim.processes.process import Process, distribution, family_pmf
 from steinsim.processes.time_varying import BetaBinomial, Binomial, FixedIndex, RowLaw
 
 _FURTHEST = 0.85  # of its way to the lowest or the highest possible count, a mean moves at most
 _LEAST_PROBABILITY = 1e-100
 _LOG_IMPOSSIBLE = -np.log(_LEAST_PROBABILITY)  # stands for infinity, at a count that is ruled out
 _NEWTON_STEPS = 60
+_LEAST_OF = 25  # among measurements, an extra "zero" is the least of so many from the model
 
 
 class Alternative(NamedTuple):
@@ -133,6 +134,27 @@ def tilts(alternatives: tuple[Alternative, ...], model: Process) -> Tilts:
         solutions.append(_tilted(logs, counts, means))
     slopes, constants = np.array(solutions).swapaxes(0, 1)
     return Tilts(alternatives, pmfs, scores, widenings, slopes, constants)
+
+
+def _measured_log_ratios(
+    alternatives: Sequence[Alternative], model: Process, values: np.ndarray
+) -> np.ndarray:
+    """Shift and spread z = Φ⁻¹(F(x)), which is standard normal whatever the model's tails are."""
+    law, (_, shifts, spreads, zeros) = distribution(model), np.array(alternatives).T
+    with np.errstate(all="ignore"):
+        below, above = np.maximum([law.cdf(values), law.sf(values)], _LEAST_PROBABILITY)[..., None]
+        z = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
+    logs = (z**2 - (z - shifts) ** 2 / spreads - np.log(spreads)) / 2
+    return np.asarray(logs + np.log1p(zeros * (_LEAST_OF * above ** (_LEAST_OF - 1) - 1)))
+
+
+def log_ratios(
+    alternatives: tuple[Alternative, ...], model: Process, values: np.ndarray, previous: np.ndarray
+) -> np.ndarray:
+    """Return the log likelihood ratios of counts or measurements, as [observation, alternative]."""
+    if model.is_continuous:
+        return _measured_log_ratios(alternatives, model, values)
+    return tilts(alternatives, model).log_ratios(values, previous)
 
 
 def _logpmf_at_variance(law: RowLaw, variance: np.ndarray, counts: np.ndarray) -> np.ndarray:

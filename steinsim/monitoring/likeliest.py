@@ -6,13 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.charts.alternatives import Alternative, row_log_ratios, tilts
+from steinsim.charts.alternatives import Alternative, log_ratios, row_log_ratios
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.sr import LOG_CEILING
 from steinsim.data.series import Series
 from steinsim.monitoring.base import InControlModel, Observations
 from steinsim.monitoring.verdict.alternatives import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
 from steinsim.results import LikeliestChange
+
+_FOR_MEASUREMENTS = {
+    OVER: "a wider spread",
+    UNDER: "a narrower spread",
+    ZEROS: "an excess of very low values",
+}
 
 
 def _kind(alternative: Alternative) -> str:
@@ -41,12 +47,12 @@ class Evidence:
 
     def _log_ratios(self, model: InControlModel, batch: Observations) -> np.ndarray:
         if not batch.rows:
-            return tilts(self.alternatives, model.process).log_ratios(batch.counts, batch.previous)
+            return log_ratios(self.alternatives, model.process, batch.counts, batch.previous)
         laws = (row.given(batch.previous[[at]]) for at, row in enumerate(batch.rows))
         pairs = zip(laws, batch.counts[:, None], strict=True)
         return np.vstack([row_log_ratios(self.alternatives, law, count) for law, count in pairs])
 
-    def _likeliest(self, alarm_row: int) -> LikeliestChange:
+    def _likeliest(self, alarm_row: int, is_measured: bool) -> LikeliestChange:
         """Return the kind whose terms add up to the most, with the start of its largest term."""
         weights = np.array([alternative.weight for alternative in self.alternatives])
         terms = weights * np.exp(self.log_statistics - self.log_statistics.max())
@@ -55,6 +61,7 @@ class Evidence:
             by_kind[_kind(alternative)].append(at)
         kind, own = max(by_kind.items(), key=lambda entry: terms[entry[1]].sum())
         start = int(self.starts[own[terms[own].argmax()]])
+        kind = _FOR_MEASUREMENTS.get(kind, kind) if is_measured else kind
         return {"chart": self.chart.label, "alarm_row": alarm_row, "kind": kind, "row": start}
 
     def take(
@@ -76,7 +83,7 @@ class Evidence:
             self.cusums = np.minimum(np.maximum(self.cusums + logs, 0), LOG_CEILING)
             self.log_statistics = np.logaddexp(self.log_statistics, 0) + logs
             if is_alarm and not self.in_alarm:
-                changes.append(self._likeliest(row))
+                changes.append(self._likeliest(row, not batch.rows and model.process.is_continuous))
             self.log_statistics = np.minimum(self.log_statistics, LOG_CEILING)
             self.in_alarm = bool(is_alarm)
             if is_restart:

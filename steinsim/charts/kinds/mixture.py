@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steinsim.charts.alternatives import Alternative, row_log_ratios, tilts
+from steinsim.charts.alternatives import Alternative, log_ratios, row_log_ratios
 from steinsim.charts.base import ByRow, Parts, Recursion, Terms, no_terms
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.sr import ratios_from, updated
@@ -64,7 +64,7 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
         raise InputError(f"{chart} needs a Markov chain, and {model.label} has a longer memory")
 
     def terms(counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
-        return ratios_from(tilts(chart.alternatives, model).log_ratios(counts, previous))
+        return ratios_from(log_ratios(chart.alternatives, model, counts, previous))
 
     return _starting(chart, terms, _PAIR_STATES if model.is_dependent else 0)
 
