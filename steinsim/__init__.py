@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from steinsim.paper.figures import plot_comparison, plot_good_pmf
     from steinsim.paper.reproduce import reproduce
     from steinsim.plugins.charts import chart, weight
+    from steinsim.plugins.continuous import continuous
     from steinsim.plugins.processes import family, markov, process
     from steinsim.store.merge import merge
     from steinsim.store.status import status
@@ -70,6 +71,7 @@ _MODULES = {
     "paper.figures": ("plot_comparison", "plot_good_pmf"),
     "paper.reproduce": ("reproduce",),
     "plugins.charts": ("chart", "weight"),
+    "plugins.continuous": ("continuous",),
     "plugins.processes": ("family", "markov", "process"),
     "store.merge": ("merge",),
     "store.status": ("status",),
@@ -89,6 +91,7 @@ __all__ = [
     "chart",
     "choose_lam",
     "compare_with_paper",
+    "continuous",
     "design",
     "examples",
     "expected_arl",

@@ -84,7 +84,8 @@ class Definition:
         arguments = list(inspect.signature(user.function).parameters.values())
         is_plain = all(argument.kind is argument.POSITIONAL_OR_KEYWORD for argument in arguments)
         if len(arguments) < len(leading) or not is_plain:
-            raise user.fault(f"must take ({', '.join(leading)}) and then its parameters, with no *")
+            first = f"({', '.join(leading)}) and then " if leading else ""
+            raise user.fault(f"must take {first}its parameters, with no *")
         parameters = {}
         for argument in arguments[len(leading) :]:
             name, default = argument.name.lower(), argument.default

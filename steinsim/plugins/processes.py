@@ -21,7 +21,7 @@ from steinsim.processes.serial.stationary import from_rows
 from steinsim.processes.tails import ByTable
 
 SUM_TOLERANCE = 1e-9
-_MOMENT_TOLERANCE = 1e-6
+MOMENT_TOLERANCE = 1e-6
 _EMPTY_TAIL = distributions.LOST_MASS / 100
 _FURTHER = 8  # times its bulk, a pmf is tried for the Stein factor of rare counts
 
@@ -81,10 +81,10 @@ def tabulated(
 def check_moments(user: UserFunction, process: Process, pmf: np.ndarray) -> None:
     """Charts are centred at `mu`, and results are filed under it and under `index`."""
     mean, variance = distributions.mean_and_variance(pmf)
-    if abs(mean - process.mu) > _MOMENT_TOLERANCE * process.mu:
+    if abs(mean - process.mu) > MOMENT_TOLERANCE * process.mu:
         raise user.fault(f"has the mean {mean:.7g} for {process.label}; mu must be the mean")
     index = variance / (process.mu * process.binomial_share())
-    if process.family.has_index and abs(index - process.index) > _MOMENT_TOLERANCE * index:
+    if process.family.has_index and abs(index - process.index) > MOMENT_TOLERANCE * index:
         raise user.fault(
             f"has the dispersion index {index:.7g} for {process.label}; a parameter named index"
             " must be that"
@@ -95,13 +95,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _Parts = Callable[[dict[str, UserFunction]], dict[str, Any]]
 
 
-def _register(definition: Definition, parameters: dict[str, Parameter], parts: _Parts) -> None:
-    """`parts` gives the fields of the record that run the user's functions."""
+def check_model_parameters(
+    definition: Definition, parameters: dict[str, Parameter], from_model: tuple[str, ...]
+) -> None:
+    """Refuse a family without `mu`, or with a default for what a process takes from the model."""
     if "mu" not in parameters:
         raise definition.user().fault("needs a parameter mu, which is its mean")
-    for name in parameters.keys() & {"mu", "n", "rho"}:
+    for name in parameters.keys() & from_model:
         if parameters[name].default is not None:
             raise definition.user().fault(f"cannot have a default for {name}, which a model sets")
+
+
+def _register(definition: Definition, parameters: dict[str, Parameter], parts: _Parts) -> None:
+    """`parts` gives the fields of the record that run the user's functions."""
+    check_model_parameters(definition, parameters, ("mu", "n", "rho"))
     own = tuple(
         index_above(0)._replace(default=parameter.default) if name == "index" else parameter
         for name, parameter in parameters.items()
