@@ -1,13 +1,20 @@
 """How tables and figures name quantities, axes and values, as text or as mathematics."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import xarray as xr
 
 from steinsim._utils.registry import Description
-from steinsim.analysis.parameters import PREFIX, plugins_of, rewritten, with_defaults
+from steinsim.analysis.parameters import (
+    PREFIX,
+    continuous_families,
+    has_only_measurements,
+    plugins_of,
+    rewritten,
+    with_defaults,
+)
 from steinsim.analysis.select import is_in_sd, labels_of
 from steinsim.display.tables.latex import joined
 from steinsim.display.tables.latex_text import Latex, latex_text
@@ -71,6 +78,7 @@ _NAMES = {
     "stein_cusum": "Stein CUSUM",
     "lr_cusum": "LR CUSUM",
     "sr": "SR",
+    "weibull": "Weibull",
     "reflected_ewma": "reflected EWMA",
 }
 # A chart's name says what it smooths, and these options are put in words.
@@ -126,13 +134,16 @@ def _symbol(parameter: str) -> str:
     return f"\\{parameter}" if parameter in _GREEK else rf"\mathrm{{{latex_text(parameter)}}}"
 
 
-def _value(value: Value, plugins: Mapping[str, Description]) -> str:
+def _value(value: Value, plugins: Mapping[str, Description], continuous: Sequence[str] = ()) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(_value(item, plugins) for item in value)}]"
-    return _term(value, plugins) if isinstance(value, Term) else f"${_number(number_label(value))}$"
+    if isinstance(value, Term):
+        return _term(value, plugins, continuous)
+    return f"${_number(number_label(value))}$"
 
 
-def _term(term: Term, plugins: Mapping[str, Description]) -> str:
+def _term(term: Term, plugins: Mapping[str, Description], continuous: Sequence[str]) -> str:
+    """With `continuous` families in the grid, a weight goes by its name, as its formula varies."""
     plugin = plugins.get(term.name, Description())
     own_name = plugin.latex_name or latex_text(plugin.display_name)
     built_in_name = None if term.name in plugins else _NAMES.get(term.name)
@@ -140,6 +151,7 @@ def _term(term: Term, plugins: Mapping[str, Description]) -> str:
     positional, keywords = list(term.positional), dict(term.keywords)
     if (
         term.name.startswith("stein")
+        and not continuous
         and positional
         and isinstance(positional[0], Term)
         and (formula := _weight(positional[0]))
@@ -149,12 +161,14 @@ def _term(term: Term, plugins: Mapping[str, Description]) -> str:
         name = f"{_SCORES[str(keywords.pop('of'))]} {name}"
 
     def keyword(key: str, value: Value) -> str:
-        if isinstance(value, float) and (key in _MATH_SYMBOLS or own_name):
+        if isinstance(value, float) and (
+            key in _MATH_SYMBOLS or own_name or term.name in continuous
+        ):
             return f"${_symbol(key)}={_number(number_label(value))}$"
-        words = _value(value, plugins if key == "change" else {})
+        words = _value(value, plugins if key == "change" else {}, continuous)
         return _OPTIONS.get((key, str(value)), f"{latex_text(key)} {words}")
 
-    details = [_value(value, plugins) for value in positional]
+    details = [_value(value, plugins, continuous) for value in positional]
     details += [keyword(*pair) for pair in keywords.items()]
     return f"{name}({', '.join(details)})" if details else name
 
@@ -203,7 +217,7 @@ def value_name(cells: xr.Dataset, axis: str, label: str, is_math: bool = False) 
 
     if is_math:
         terms = rewritten(label, partial(with_defaults, cells))
-        return Latex(" + ".join(_term(term, plugins) for term in terms))
+        return Latex(" + ".join(_term(term, plugins, continuous_families(cells)) for term in terms))
     return "+".join(map(str, rewritten(label, displayed)))
 
 
@@ -219,8 +233,9 @@ def setting(cells: xr.Dataset, axis: str, label: str, is_math: bool = False) -> 
 
 
 def settings(cells: xr.Dataset, labels: Mapping[str, str], is_math: bool = False) -> str:
-    """Return several settings, without the usual τ = 1 and a guarantee of 0."""
-    unusual = (pair for pair in labels.items() if pair not in _USUAL)
+    """Return several settings, without τ = 1, a guarantee of 0, and the ρ of measurements."""
+    usual = _USUAL | ({("rho", "0")} if has_only_measurements(cells) else set())
+    unusual = (pair for pair in labels.items() if pair not in usual)
     texts = {axis: setting(cells, axis, label, is_math) for axis, label in unusual}
     if "lam" in texts and "chart" in cells and (prefix := lam_prefix(labels_of(cells, "chart"))):
         texts["lam"] = joined("", [prefix, texts["lam"]])

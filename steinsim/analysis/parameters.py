@@ -28,6 +28,17 @@ def plugins_of(grid: Data) -> dict[str, Description]:
     return {name: Description.from_kept(kept) for name, kept in described.items()}
 
 
+def continuous_families(grid: Data) -> list[str]:
+    """Return the names of a grid's families that give measurements."""
+    return str(grid.attrs.get("continuous", "")).split()
+
+
+def has_only_measurements(grid: Data) -> bool:
+    """Return whether all the models of a grid, or of a slice, are laws of measurements."""
+    names = {parse_terms(label)[0].name for label in _labels(grid, "model")}
+    return bool(names) and names <= set(continuous_families(grid))
+
+
 def _declared(plugins: Mapping[str, Description], term: Term) -> dict[str, float | None]:
     return dict(plugins.get(term.name, Description()).parameters)
 

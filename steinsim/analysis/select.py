@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,15 +13,17 @@ import xarray as xr
 from steinsim._utils.registry import Description
 from steinsim.analysis.parameters import (
     PREFIX,
+    continuous_families,
     parameter_values,
     parameters_of,
+    plugins_of,
     without_defaults,
     written_parameters,
 )
 from steinsim.charts.labels import KIND_SPELLINGS
 from steinsim.errors import InputError, unknown
 from steinsim.notation import as_list, number, number_label, renamed, usual_axis
-from steinsim.processes.labels import FAMILY_SPELLINGS, stored_process
+from steinsim.processes.labels import FAMILY_SPELLINGS, built_in_process, stored_process
 from steinsim.processes.moments import variance
 from steinsim.processes.process import THINNING, Template
 from steinsim.store.dataset import lazy_dataset
@@ -52,8 +55,11 @@ _SHORT_NAMES = {name: axis.symbol for name, axis in AXES.items() if axis.symbol}
 }
 
 
-def _is_like(model: Template, process: Template) -> bool:
+def _is_like(model: Template, process: Template, continuous: list[str]) -> bool:
     """Return whether they agree in everything but the axes' values and the serial law."""
+    if model.family.name == process.family.name and model.family.name in continuous:
+        passed_on = {name: value for name, value in model.further if name == "sd"}
+        return dict(model.further) == passed_on | dict(process.further)
     fields = ((law.family, law.index, law.further, law.n or model.n) for law in (model, process))
     return len(set(fields)) == 1
 
@@ -63,12 +69,19 @@ def is_in_sd(cells: xr.Dataset) -> bool:
     return "shift_unit" in cells.coords and cells.shift_unit.item() == "sd"
 
 
-def _model_sd(label: str, mu0: float, rho: float) -> float:
+def stated_sd(cells: xr.Dataset, axis: str) -> xr.DataArray:
+    """Return the `sd` in the label of each model or process of measurements, and else NaN."""
+    laws, continuous = map(stored_process, labels_of(cells, axis)), continuous_families(cells)
+    sds = [dict(law.further).get("sd") if law.family.name in continuous else None for law in laws]
+    return xr.DataArray(np.array(sds, float).reshape(cells[axis].shape), dims=cells[axis].dims)
+
+
+def _model_sd(label: str, mu0: float, rho: float, built_in: set[str]) -> float:
     """It is NaN for an impossible model, and for a plug-in, whose code a reader lacks."""
-    if code_names("model", label):
+    if set(code_names("model", label)) - built_in:
         return math.nan
     try:
-        return math.sqrt(variance(stored_process(label).complete(mu0, rho)))
+        return math.sqrt(variance(built_in_process(label).complete(mu0, rho)))
     except InputError:
         return math.nan
 
@@ -79,7 +92,9 @@ def mean_change(cells: xr.Dataset) -> xr.DataArray:
     own = np.array(means, float).reshape(cells.process.shape)
     offset = (xr.DataArray(own, dims=cells.process.dims) - cells.mu0).fillna(0)
     if is_in_sd(cells) and offset.any():
-        sd = xr.apply_ufunc(_model_sd, cells.model, cells.mu0, cells.rho, vectorize=True)
+        sd_of = partial(_model_sd, built_in={*continuous_families(cells)} - {*plugins_of(cells)})
+        sd = xr.apply_ufunc(sd_of, cells.model, cells.mu0, cells.rho, vectorize=True)
+        sd = sd.fillna(stated_sd(cells, "model"))
         offset = (offset / sd).where(offset != 0, 0).fillna(np.inf)
     change: xr.DataArray = offset + cells["shift"]
     return change
@@ -89,7 +104,8 @@ def _in_control(grid: xr.Dataset) -> xr.DataArray:
     models, processes = (
         [stored_process(label) for label in grid[axis].values] for axis in ("model", "process")
     )
-    same = [[_is_like(model, process) for process in processes] for model in models]
+    continuous = continuous_families(grid)
+    same = [[_is_like(model, process, continuous) for process in processes] for model in models]
     # Without dependence, no serial law matters.
     serial = [
         [(p.serial or m.serial or THINNING) == (m.serial or THINNING) for p in processes]
@@ -123,8 +139,8 @@ def open_grid(store: Store, name: str, distribution: bool = False) -> xr.Dataset
     grid = store.grid(name)
     order = {axis: sorted_positions(axis, labels) for axis, labels in grid.manifest.axes.items()}
     dataset = lazy_dataset(grid, distribution).isel(order)
-    dataset["in_control"] = _in_control(dataset)
-    _shorten_names(dataset)
+    if grid.manifest.continuous:
+        dataset.attrs["continuous"] = " ".join(grid.manifest.continuous)
     if grid.manifest.title:
         dataset.attrs["title"] = grid.manifest.title
     if plugins := store.header.plugins:
@@ -132,6 +148,8 @@ def open_grid(store: Store, name: str, distribution: bool = False) -> xr.Dataset
         described = {plugin: Description.from_kept(kept).kept() for plugin, kept in plugins.items()}
         dataset.attrs["plugins"] = json.dumps(described)
         dataset.attrs["written_parameters"] = written_parameters(dataset)
+    dataset["in_control"] = _in_control(dataset)
+    _shorten_names(dataset)
     return dataset.assign_attrs(grid=name, seed=store.header.seed, cap=store.header.cap)
 
 

@@ -7,7 +7,15 @@ import xarray as xr
 from scipy.special import ndtr
 
 from steinsim.analysis.attained import attained, attained_names
-from steinsim.analysis.select import axes_of, check_grid, dataset_of, labels_of, mean_change
+from steinsim.analysis.parameters import continuous_families
+from steinsim.analysis.select import (
+    axes_of,
+    check_grid,
+    dataset_of,
+    labels_of,
+    mean_change,
+    stated_sd,
+)
 from steinsim.errors import InputError, unknown
 from steinsim.notation import as_list
 from steinsim.processes.labels import stored_process
@@ -59,7 +67,11 @@ def _streams(cells: xr.Dataset) -> list[xr.DataArray]:
     The counts after the change depend on the true process, whatever its label or drift.
     """
     processes = [*map(stored_process, labels_of(cells, "process"))]
-    laws = [(item.family.name, item.index, item.further) for item in processes]
+    laws = [(item.family.name, item.index, dict(item.further)) for item in processes]
+    for name, _, further in laws:
+        if name in continuous_families(cells):  # whose sd may be written, or be the model's
+            further.pop("sd", None)
+    sd = stated_sd(cells, "process").fillna(stated_sd(cells, "model")).fillna(0)
 
     def along_process(values: object) -> xr.DataArray:
         return xr.DataArray(
@@ -68,7 +80,8 @@ def _streams(cells: xr.Dataset) -> list[xr.DataArray]:
 
     law = along_process([laws.index(item) for item in laws])
     rho = along_process([item.rho for item in processes]).fillna(cells.rho)
-    return [item.where(~shares_past(cells), 0) for item in (law, mean_change(cells).round(9), rho)]
+    keys = law, mean_change(cells).round(9), rho, sd
+    return [key.where(~shares_past(cells), 0) for key in keys]
 
 
 def _error_of_sum(errors: xr.DataArray, cells: xr.Dataset, over: list[str]) -> xr.DataArray:

@@ -27,7 +27,7 @@ from steinsim.errors import InputError
 from steinsim.notation import finite_or_none
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
-from steinsim.processes.process import Process, at_first_observation
+from steinsim.processes.process import Process, at_first_observation, check_counts
 from steinsim.results import Arl, Limits, RunLength, Scenario
 from steinsim.runlength.exact.solver import MAX_ARL, exact_run_length
 from steinsim.runlength.scenario import (
@@ -236,6 +236,10 @@ def arl(
         checked_tau(tau)
         check_drift(true, slope)
         aim = parse_scheme(chart), checked_lam(lam), checked_target(*targets)
+        if exact:
+            check_counts(in_control, "an exact result")
+        if in_control.is_continuous:
+            Cell(in_control, aim[0], aim[1], (), true).check()
         problem = DesignProblem(in_control, *aim, True, settings[0], DESIGN_REPLICATIONS)
         designed = calibrate(problem)
         chart, limit = list(designed.scheme), designed.limits

@@ -30,7 +30,7 @@ from steinsim.phase1.detection_delay import delay_costs
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
 from steinsim.processes.moments import autocorrelation
-from steinsim.processes.process import Process
+from steinsim.processes.process import Process, check_counts
 from steinsim.results import Attainable, Design
 from steinsim.runlength.scenario import (
     DEFAULT_SEED,
@@ -178,6 +178,8 @@ def design(
     problem = checked_problem(in_control, scheme, lam, target, joint, seed, replications)
     rows = math.inf if phase1 is None else checked_phase1(phase1)
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
+    if share or math.isfinite(rows):
+        check_counts(in_control, "guarantee" if share else "phase1")
     if share and phase1 is None:
         raise InputError("guarantee needs phase1: the number of rows that the model was fitted to")
     if share:

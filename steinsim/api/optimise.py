@@ -16,7 +16,7 @@ from steinsim.notation import as_list
 from steinsim.plugins.loading import PluginFiles, load_plugins
 from steinsim.processes.labels import model_and_process
 from steinsim.processes.markov import stationary_pmf
-from steinsim.processes.process import Process
+from steinsim.processes.process import Process, check_counts
 from steinsim.processes.tails import marginal_law
 from steinsim.results import Delay, LamCandidate, LamChoice, Tuning
 from steinsim.runlength.scenario import DEFAULT_SEED, Cell, checked_tau
@@ -161,6 +161,7 @@ def tune(
 
     load_plugins(plugin)
     (in_control, true), scheme = _model_and_change(model, process), parse_scheme(PAPER_CHARTS[2])
+    check_counts(in_control, "tune")
     target = checked_target(arl0, mrl0, false_alarm, within)
     problem = checked_problem(in_control, scheme, lam, target, False, seed, DESIGN_REPLICATIONS)
     Cell(in_control, scheme, problem.lam, (), true).check()

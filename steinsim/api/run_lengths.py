@@ -111,7 +111,7 @@ def _counts_after(simulation: Simulation, chosen: np.ndarray, lengths: np.ndarra
     while len(alive):
         time, left = sampled.time, lengths[alive].max() - sampled.time
         steps = min(left, max(DRAWS, time // 4 // DRAWS * DRAWS))
-        counts[alive, time : time + steps] = sampled.take(steps)
+        counts[alive, time : time + steps] = simulation.engine.source.values(sampled.take(steps))
         going_on = np.flatnonzero(lengths[alive] > sampled.time)
         alive = alive[going_on]
         sampled.keep(going_on)
@@ -135,7 +135,7 @@ def paths(
     cap: int = DEFAULT_CAP,
     plugin: PluginFiles | None = None,
 ) -> xr.DataArray:
-    """The counts behind runs of `run_lengths`, from the first observation to the signal.
+    """The observations behind runs of `run_lengths`, from the first observation to the signal.
 
     Parameters
     ----------
@@ -146,7 +146,7 @@ def paths(
 
     Returns
     -------
-    The counts over `time` (from 1), with the coordinates `changed` and `run_length`. For several
+    The values over `time` (from 1), with the coordinates `changed` and `run_length`. For several
     runs they are over `replication` too, and NaN after a run's end. A change point beyond the
     steady state's horizon is simulated at that horizon, which the attribute `change_point` gives.
 
@@ -177,12 +177,13 @@ def paths(
     before = change.observations if change else 0
     if (size := len(chosen) * (before + int(lengths.max()))) > MAX_PATH_COUNTS:
         raise InputError(
-            f"these runs would fill {size:,} counts, and the most is {MAX_PATH_COUNTS:,}; ask for"
+            f"these runs would fill {size:,} values, and the most is {MAX_PATH_COUNTS:,}; ask for"
             " fewer at a time, or lower the cap"
         )
     counts = _counts_after(simulation, chosen, lengths)
     if change:
-        counts = np.hstack([change.counts_before(chosen), counts])
+        earlier = change.in_control.source.values(change.counts_before(chosen))
+        counts = np.hstack([earlier, counts])
     time = np.arange(1, counts.shape[1] + 1)
     coords = {
         "time": time,
@@ -190,5 +191,6 @@ def paths(
         **{name: runs[name] for name in ("replication", "run_length", "censored")},
     }
     attributes = _attributes(cell, seed, cap) | {"change_point": before + 1}
-    array = xr.DataArray(counts, coords, ("replication", "time"), "count", attributes)
-    return array[0].astype(np.int64) if np.ndim(replication) == 0 else array
+    name, dtype = ("measurement", float) if cell.model.is_continuous else ("count", np.int64)
+    array = xr.DataArray(counts, coords, ("replication", "time"), name, attributes)
+    return array[0].astype(dtype) if np.ndim(replication) == 0 else array

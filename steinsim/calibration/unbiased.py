@@ -13,7 +13,7 @@ from steinsim.runlength.engines import engine
 from steinsim.runlength.rng import addresses, stream_key
 
 _LOG_RATIOS = (0.15, 0.5, 1.2, 2.5)
-_PROBE = 0.2  # standard deviations of the smoothed count, to either side of the mean
+_PROBE = 0.2  # standard deviations of the smoothed observation, to either side of the mean
 
 
 def unbiased_chart(paths: InControlPaths, arl0: float, runs: int) -> Chart:
@@ -21,7 +21,8 @@ def unbiased_chart(paths: InControlPaths, arl0: float, runs: int) -> Chart:
     from scipy.optimize import brentq
 
     model, (chart,), lam = paths.model, paths.scheme, paths.lam
-    room = min(model.mu, (model.n or math.inf) - model.mu)
+    may_be_negative = model.family.mean_range[0] < 0
+    room = math.inf if may_be_negative else min(model.mu, (model.n or math.inf) - model.mu)
     probe = min(_PROBE * smoothed_sd(model, chart.lam_or(lam)), room / 4)
     key, runs = stream_key(paths.seed, "unbiased", model.canonical.label), min(runs, 100_000)
 

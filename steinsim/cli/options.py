@@ -33,7 +33,9 @@ def number_option(help: str, *flags: str) -> Any:
 
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-Model = Annotated[str, Option(help="The in-control model, such as 'poi(mu=2, rho=0.5)'.")]
+Model = Annotated[
+    str, Option(help="The in-control model, such as 'poi(mu=2, rho=0.5)' or 'normal(mu=0, sd=1)'.")
+]
 Charts = Annotated[
     list[str],
     Option("--chart", help="A chart, such as ewma or 'stein(linear)'. Repeat it for several."),

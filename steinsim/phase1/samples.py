@@ -19,7 +19,7 @@ from steinsim.fitting.candidates import Candidate, FittedCandidate, candidate_of
 from steinsim.fitting.newton import fit_unchosen_candidates, quick_fit
 from steinsim.fitting.posterior import plausible_processes
 from steinsim.processes.base import NO_COUNT
-from steinsim.processes.process import Process
+from steinsim.processes.process import Process, check_counts
 from steinsim.runlength.kernels.sampler import sampler_for
 from steinsim.runlength.rng import addresses, stream_key
 from steinsim.runlength.scenario import Cell
@@ -105,6 +105,7 @@ class SampledCell:
 
     def check(self) -> None:
         """Refuse a cell in which every sample would fail for one reason."""
+        check_counts(self.cell.model, "phase1")
         self.cell.check()
         candidate_of(self.cell.model)
         if self.target:

@@ -9,6 +9,7 @@ from steinsim.errors import InputError, unknown
 from steinsim.notation import Term, Value, number, parse_terms, whole_number
 from steinsim.processes.base import Family, Parameter, SerialLaw, defaults, own_values
 from steinsim.processes.families import FAMILIES
+from steinsim.processes.families.measurements import ANY_MEAN
 from steinsim.processes.process import MAX_N, Process, Template, checked_mean, checked_rho
 from steinsim.processes.serial import SERIAL_LAWS
 
@@ -76,8 +77,9 @@ def _stored_family(term: Term) -> Family:
         return FAMILIES[term.name]
     given = dict(term.keywords)
     own = tuple(Parameter(name) for name in given if name not in SHARED_PARAMETERS)
+    code = registry.not_at_hand(term.name)
     return Family(
-        term.name, parameters=own, is_bounded="n" in given, code=registry.not_at_hand(term.name)
+        term.name, parameters=own, is_bounded="n" in given, mean_range=ANY_MEAN, code=code
     )
 
 
@@ -161,6 +163,11 @@ def usual_term(text: object) -> Term:
 def stored_process(text: object) -> Template:
     """A label from a store. It is read without any plug-in's code, and cannot be simulated."""
     return _parse(text, _stored_family)
+
+
+def built_in_process(text: object) -> Template:
+    """A label from a store that is known to mean a built-in family, whatever plug-ins there are."""
+    return _parse(text, lambda term: FAMILIES[term.name])
 
 
 def family_order(family: Family) -> tuple[int, str]:

@@ -35,6 +35,7 @@ def needed_format(manifest: Manifest) -> int:
     fits_format_2 = (
         manifest.limit_source in _FORMAT_2_LIMIT_SOURCES
         and manifest.shift_unit == DEFAULT_SHIFT_UNIT
+        and not manifest.continuous
         and BUILT_IN not in manifest.provenance.code.values()  # a name that was built in later
         and all(_is_format_2_chart(chart) for chart in charts)
     )

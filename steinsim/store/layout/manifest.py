@@ -102,6 +102,8 @@ class Manifest:
     unchecked: set[str] = field(default_factory=set)
     title: str | None = None  # for readers only: no result rests on it
     shift_unit: str = DEFAULT_SHIFT_UNIT  # of the axes shift and drift
+    # The families in its labels that give measurements, which a label alone does not tell.
+    continuous: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -226,6 +228,7 @@ class Manifest:
             ],
             "limit_source": self.limit_source,
             "shift_unit": self.shift_unit,
+            "continuous": self.continuous,
             "settings": self.settings,
             "designs": [{"at": key, **design._asdict()} for key, design in self.designs.items()],
         }
@@ -274,6 +277,7 @@ class Manifest:
             unchecked=unchecked,
             title=str(fields.get("title") or ""),
             shift_unit=checked_shift_unit(fields.get("shift_unit", DEFAULT_SHIFT_UNIT)),
+            continuous=tuple(map(str, fields.get("continuous", ()))),
         ).with_provenance(Provenance(**fields["basis"]))
 
 
@@ -352,6 +356,7 @@ def grown(old: Manifest | None, new: Manifest, keep_asked: bool = False) -> Mani
         designs=new.designs | old.designs,
         chunks=chunks,
         unchecked=old.unchecked | new.unchecked,
+        continuous=tuple(sorted({*old.continuous, *new.continuous})),
         title=old.title if keeps_title else new.title,
         provenance=old.provenance.joined(new.provenance, "the store"),
     )

@@ -83,6 +83,12 @@ class LabelResolver(NamedTuple):
         return [*families, *(code for chart in charts for code in chart.plugins)]
 
     @property
+    def continuous(self) -> tuple[str, ...]:
+        """The names of the models' and the processes' families that give measurements."""
+        families = [process.family for process in self.processes.values()]
+        return tuple(sorted({family.name for family in families if family.continuous}))
+
+    @property
     def built_in(self) -> set[str]:
         """The names that a plug-in could have, but that mean the built-in one in some label."""
         families = [process.family for process in self.processes.values()]

@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from steinsim._utils.textfile import Table, at, validated
@@ -17,7 +18,7 @@ from steinsim.charts.recursion import check_lam
 from steinsim.errors import InputError
 from steinsim.notation import as_list, expand, number, number_label, whole_number
 from steinsim.processes.labels import parse_process
-from steinsim.processes.process import Template
+from steinsim.processes.process import Template, checked_mean
 from steinsim.runlength.scenario import (
     DEFAULT_SHIFT_UNIT,
     MAX_REPLICATIONS,
@@ -34,6 +35,7 @@ from steinsim.store.layout.axes import AXES, TARGETS, check_size, code_names
 from steinsim.store.layout.manifest import Manifest, Request, positions_in
 from steinsim.store.layout.resolver import LabelResolver
 from steinsim.sweep.study.fixed_limits import fixed_designs
+from steinsim.sweep.study.measurements import check_kinds
 
 MAX_AXIS_LENGTH = 100_000
 
@@ -216,13 +218,17 @@ def _check_charts(schemes: dict[str, Scheme], source: str, lams: list[str]) -> N
                 chart.check_designed()
 
 
-def _number_axes(table: GridTable) -> dict[str, list[str]]:
-    found = {}
-    for name, axis in AXES.items():
-        if axis.check and (given := getattr(table, name)) is not None:
+def _number_axes(table: GridTable, models: list[Template]) -> dict[str, list[str]]:
+    """A mean is wrong only if the family of no model can have it."""
+    lows, highs = zip(*(model.family.mean_range for model in models), strict=True)
+    checks = {name: axis.check for name, axis in AXES.items()}
+    checks["mu0"] = partial(checked_mean, name="mu0", ends=(min(lows), max(highs)))
+    axes = {}
+    for name, check in checks.items():
+        if check and (values := getattr(table, name)) is not None:
             with at(name):
-                found[name] = number_labels(given, axis.check)
-    return found
+                axes[name] = number_labels(values, check)
+    return axes
 
 
 def _resolver(
@@ -296,7 +302,7 @@ def build_grid(table: GridTable, goals: Goals) -> Grid:
         models = list(dict.fromkeys(map(parse_process, expanded_labels(table.model))))
         if len(models) > MAX_MODELS:
             raise InputError(f"a grid has {MAX_MODELS:,} models at most, not {len(models):,}")
-    shared, processes = _number_axes(table), [model.as_process() for model in models]
+    shared, processes = _number_axes(table, models), [model.as_process() for model in models]
     if table.process is not None:
         with at("process"):
             processes = [parse_process(label) for label in expanded_labels(table.process)]
@@ -319,9 +325,18 @@ def build_grid(table: GridTable, goals: Goals) -> Grid:
     own = [{}] if all(len(each) == 1 for each in own) else own
     requests = tuple(request for each in own for request in _requests(axes, each, goals))
     title, unit = _checked_title(table.title), checked_shift_unit(table.shift_unit)
-    manifest = Manifest(axes, requests, source, settings, title=title, shift_unit=unit)
+    resolver = _resolver([*(model.without_axes() for model in models), *processes], schemes, unit)
+    check_kinds(models, processes, schemes, axes, resolver.built_in)
+    manifest = Manifest(
+        axes,
+        requests,
+        source,
+        settings,
+        title=title,
+        shift_unit=unit,
+        continuous=resolver.continuous,
+    )
     if source == "limits":
         with at("limits"):
             manifest = replace(manifest, designs=fixed_designs(table.limits, manifest, schemes))
-    written = [*(model.without_axes() for model in models), *processes]
-    return Grid(manifest, _resolver(written, schemes, unit))
+    return Grid(manifest, resolver)

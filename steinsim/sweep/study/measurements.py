@@ -1,0 +1,62 @@
+"""What a grid is refused for, as it mixes up counts and measurements in every one of its cells.
+
+Where only some cells are affected, as in a grid with models of both kinds, those are impossible.
+"""
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+from steinsim._utils.textfile import at
+from steinsim.charts.chart import Chart, Scheme
+from steinsim.charts.recursion import recursion
+from steinsim.charts.scores import SCORES
+from steinsim.errors import InputError
+from steinsim.notation import number
+from steinsim.processes.process import Template
+from steinsim.store.layout.axes import IMPLIED, Axes
+
+_ONLY_FOR_COUNTS = IMPLIED | {"rho": "0"}  # these axes, with any other value
+
+
+def _may_suit_counts(chart: Chart, built_in: set[str]) -> bool:
+    has_later_weight = chart.weight and chart.weight.term.name in built_in
+    return chart.of in ("", *SCORES) and not has_later_weight
+
+
+def _check_suits_a_model(chart: Chart, models: Sequence[Template], axes: Axes) -> None:
+    means, errors = [*map(number, axes["mu0"])], []
+    for model, mean in itertools.product(models, (min(means), max(means))):
+        try:
+            recursion(chart, model.complete(mean), max(map(number, axes["lam"])))
+        except InputError as error:
+            errors.append(error)
+        else:
+            return
+    raise errors[0]
+
+
+def check_kinds(
+    models: Sequence[Template],
+    processes: Sequence[Template],
+    schemes: Mapping[str, Scheme],
+    axes: Axes,
+    built_in: set[str],
+) -> None:
+    """Refuse an axis, a process or a chart that applies to none of a grid's models."""
+    kinds = {bool(model.family.continuous) for model in models}
+    for model in models:
+        if model.family.takes_sd and "sd" not in dict(model.further):
+            raise InputError(f"model: {model.label} needs its standard deviation: add sd=1, say")
+    for process in processes:
+        if bool(process.family.continuous) not in kinds:
+            raise InputError(
+                f"process: counts and measurements do not go together, as {process.label} and"
+                f" {models[0].label} would; take both from one kind"
+            )
+    for axis, plain in _ONLY_FOR_COUNTS.items():
+        if kinds == {True} and set(axes.get(axis, ())) - {plain}:
+            raise InputError(f"{axis} is only for counts, and {models[0].label} gives measurements")
+    with at("chart"):
+        for chart in dict.fromkeys(itertools.chain.from_iterable(schemes.values())):
+            if False not in kinds or not _may_suit_counts(chart, built_in):
+                _check_suits_a_model(chart, models, axes)
