@@ -156,7 +156,7 @@ def test_an_old_store_grows_with_its_plugins(old_store, run, later_release):
     [
         {"chart": "mixture"},
         {"chart": "sr(poi, shift=1)"},
-        {"chart": "stein(log)"},
+        {"model": "exponential", "chart": "stein(log)"},
         {"process": "gamma"},
     ],
 )
