@@ -209,25 +209,51 @@ class CountsSummary(TypedDict):
     zeros_expected: float
 
 
+class MeasurementsSummary(TypedDict):
+    """The measurements that a model was fitted to."""
+
+    measurements: int
+    mean: float
+    sd: float
+    autocorrelation: float
+
+
+class Between(TypedDict):
+    """How the days between events were taken, and the open interval since the last event."""
+
+    resolution: str  # of the times, such as "day" or "minute"
+    resolution_days: float
+    ties: int  # intervals of 0
+    tie_days: float  # what each of those counts as
+    last_event: str
+    until: str
+    until_is_today: bool
+    open_days: float
+    # Only from `monitor`:
+    expected_days: NotRequired[float]
+    open_chance: NotRequired[float]  # of an interval at least as long as the open one
+
+
 class HeldBack(TypedDict):
     """The incomplete last rows that `hold_back` kept from being judged or fitted."""
 
     rows: list[int]
     labels: list[str | None]
-    counts: list[int | None]  # None where there is no valid count yet
+    counts: list[float | None]  # None where there is no valid count yet
 
 
 class Fit(FittedModel):
     """From `fit`."""
 
     candidates: list[FittedModel]
-    summary: CountsSummary
+    summary: CountsSummary | MeasurementsSummary
     warnings: list[str]
     column: NotRequired[str]
     special_causes: NotRequired[list[int]]
     regression: NotRequired[dict[str, Any]]  # where rows have laws of their own: all of the model
     group: NotRequired[str]
     held_back: NotRequired[HeldBack]
+    between: NotRequired[Between]
 
 
 class FittedGroups(TypedDict):
@@ -354,7 +380,10 @@ class LikeliestChange(TypedDict):
 
 
 class Episode(TypedDict):
-    """A run of rows in alarm. The counts are summed over its rows, and give it its `direction`."""
+    """A run of rows in alarm. The counts are summed over its rows, and give it its `direction`.
+
+    Measurements are averaged instead.
+    """
 
     start_row: int
     end_row: int
@@ -362,7 +391,7 @@ class Episode(TypedDict):
     end_label: str | None
     ongoing: bool  # whether it includes the latest row
     direction: Literal["up", "down", "level"]
-    observed: int
+    observed: float
     expected: float
     excess: float
     charts: list[str]  # those that signal in any of its rows

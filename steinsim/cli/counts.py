@@ -69,7 +69,10 @@ Season = Annotated[
 Trend = Annotated[bool, Option("--trend", help="Fit a steady growth or decline.")]
 Family = Annotated[
     str | None,
-    Option(help="Fit only this family, such as zip, 'poi(serial=inarch)' or 'zinb(zeros=0.2)'."),
+    Option(
+        help="Fit only this family, such as zip, 'poi(serial=inarch)' or 'zinb(zeros=0.2)'; or a"
+        " law of measurements, such as normal."
+    ),
 ]
 
 
@@ -103,7 +106,7 @@ def fit(
     as_json: Json = False,
     **reading: Any,
 ) -> None:
-    """Estimate the in-control model from counts."""
+    """Estimate the in-control model from counts or measurements."""
     with progress_if_long("fit") as advance:
         result: Any = steinsim.fit(file, **arguments_of(context, "file"), on_progress=advance)
     groups = result.get("groups", ())
@@ -187,7 +190,7 @@ def monitor(
     as_json: Json = False,
     **reading: Any,
 ) -> None:
-    """Say whether a series of counts has changed, when, and how."""
+    """Say whether a series of counts or measurements has changed, when, and how."""
     _check_outputs(file, plot=plot, episodes=episodes)
     if plot is not None:
         figure_format(plot)

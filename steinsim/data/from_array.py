@@ -16,8 +16,15 @@ from steinsim.data.observations import (
     exposure_fault,
     faultless,
 )
-from steinsim.data.options import ReadOptions, several, varying_n
-from steinsim.data.series import COVARIATE_PREFIX, MAX_ROWS, as_number, count_fault
+from steinsim.data.options import InputOptions, several, varying_n
+from steinsim.data.series import (
+    COVARIATE_PREFIX,
+    MAX_ROWS,
+    as_number,
+    count_fault,
+    measurement_fault,
+    observed_count_fault,
+)
 from steinsim.data.tabular.table import texts_of
 from steinsim.data.time.date_column import Times, read_times, times_at
 from steinsim.data.time.frequency import is_in_order
@@ -104,7 +111,7 @@ def _in_time_order(observed: Observations) -> Observations:
     return observed.part(np.lexsort([*ties, observed.times.instants]))
 
 
-def array_observations(data: Any, options: ReadOptions) -> Observations:
+def array_observations(data: Any, options: InputOptions) -> Observations:
     """Return the observations of one series. A result of `read_counts` keeps its row numbers."""
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
@@ -136,8 +143,12 @@ def array_observations(data: Any, options: ReadOptions) -> Observations:
     def amounts(source: Any, what: str, fault_of: Callable[[float], str]) -> ParsedColumn:
         return checked_numbers(what, _numbers(_aligned_values(data, source, what), what), fault_of)
 
+    are_measured = options.get("measured", False)
+    noun, fault_of = (
+        ("value", measurement_fault) if are_measured else ("count", observed_count_fault)
+    )
     observed = Observations(
-        checked_numbers("the count", _numbers(values, "a count"), count_fault),
+        checked_numbers(f"the {noun}", _numbers(values, f"a {noun}"), fault_of),
         np.arange(len(values)),
         list(data.attrs["notes"]) if is_read else [],
         labels,
@@ -148,5 +159,6 @@ def array_observations(data: Any, options: ReadOptions) -> Observations:
         rows=data["row"].values if is_read else None,
         column=data.attrs.get("column", "") if is_read else cell_text(getattr(data, "name", None)),
         source=data.attrs.get("source", "") if is_read else "",
+        are_measured=are_measured,
     )
     return observed if is_read or options.get("keep_order") else _in_time_order(observed)

@@ -17,6 +17,7 @@ from steinsim.data.cells import (
     natural_key,
     normalised,
     number_in,
+    suggests,
 )
 from steinsim.data.observations import (
     THOUSANDS,
@@ -26,10 +27,17 @@ from steinsim.data.observations import (
     covariate_in,
     exposure_fault,
     faultless,
+    measurements_in,
 )
-from steinsim.data.options import ReadOptions, several, varying_n, where_conditions
+from steinsim.data.options import InputOptions, ReadOptions, several, varying_n, where_conditions
 from steinsim.data.series import MAX_TABLE_ROWS
-from steinsim.data.tabular.columns import Columns, exposure_notes, grouping_notes, is_line_list
+from steinsim.data.tabular.columns import (
+    FOR_A_LINE_LIST,
+    Columns,
+    exposure_notes,
+    grouping_notes,
+    is_line_list,
+)
 from steinsim.data.tabular.table import InputTable, lacks_a_date
 from steinsim.data.tabular.time_columns import Timeline, find_timeline, in_time_order
 from steinsim.data.tabular.wide import (
@@ -234,7 +242,7 @@ def _count_column_notes(table: InputTable, columns: Columns, counts: list[int]) 
     if lines is not None and len(table.names) == 1 and (gaps := np.ptp(lines) + 1 - len(lines)):
         yield f"{gaps:,} empty line(s) among the counts are not rows; write NA for a missing count"
     cells = (cell for col in counts for cell in columns.cells[col])
-    if cell := next(filter(THOUSANDS.fullmatch, cells), None):
+    if not columns.are_measured and (cell := next(filter(THOUSANDS.fullmatch, cells), None)):
         yield f"{cell} was read as {cell[:-4]}; if it means thousands, remove the separators"
 
 
@@ -246,6 +254,13 @@ def _counts_column(
     notes: list[str],
 ) -> int | None:
     """Return the column of the counts, or None for a line list, whose rows are counted."""
+    if options.get("between"):
+        notes += [
+            f"each row was taken as one event, whatever column {table.describe(col)} says"
+            for col in columns.candidates()
+            if col not in columns.dated and suggests(table.names[col], "events")
+        ]
+        return None
     if _asks_for_rows(table, options):
         if columns.are_totals:
             raise InputError("cumulative needs a column of totals; name it with --column")
@@ -262,7 +277,10 @@ def _counts_column(
         )
     elif columns.is_a_guess(counts):
         name = table.describe(counts)
-        notes.append(f"the counts were taken from column {name}; --column names another")
+        notes.append(f"the {columns.noun} were taken from column {name}; --column names another")
+    is_a_trait = columns.dated and suggests(table.names[counts], "trait")
+    if is_a_trait and not (options.get("per") or columns.are_measured):
+        notes.append(f"if each row is one event, {FOR_A_LINE_LIST}")
     return counts
 
 
@@ -289,7 +307,9 @@ def _heading(table: InputTable, col: int) -> str:
     return table.names[col] or f"column {col + 1}"
 
 
-def _measurements(table: InputTable, roles: _Roles, marks: Marks, notes: list[str]) -> Observations:
+def _described_rows(
+    table: InputTable, roles: _Roles, marks: Marks, notes: list[str]
+) -> Observations:
     """Return the rows in use with their exposure, n, covariates and marks, each counting as 1."""
     covariates = {}
     for col in roles.covariates:
@@ -305,18 +325,24 @@ def _measurements(table: InputTable, roles: _Roles, marks: Marks, notes: list[st
     return observed
 
 
-def _stacked(observed: Observations, table: InputTable, counts: list[int]) -> Observations:
+def _stacked(
+    observed: Observations, table: InputTable, counts: list[int], are_measured: bool
+) -> Observations:
     """Return the rows once for each column of counts, one column after another."""
     rows = len(table.positions)
     if rows * len(counts) > MAX_TABLE_ROWS:
         raise InputError(f"it has more than {MAX_TABLE_ROWS:,} counts; pick rows with --where")
-    parsed = counts_in("the count", np.concatenate([*map(table.unmerged_cells, counts)]))
+    cells = np.concatenate([*map(table.unmerged_cells, counts)])
+    if are_measured:
+        parsed = measurements_in(cells, all(map(table.is_typed, counts)), observed.notes)
+    else:
+        parsed = counts_in("the count", cells, may_be_measured=True)
     observed = observed.part(np.tile(np.arange(rows), len(counts)))
     return observed._replace(counts=parsed, column="", are_events=False)
 
 
 def _across_observations(
-    table: InputTable, roles: _Roles, marks: Marks, keep_order: bool, notes: list[str]
+    table: InputTable, roles: _Roles, marks: Marks, options: InputOptions, notes: list[str]
 ) -> tuple[Observations, np.ndarray]:
     """Return the observations of a table with dates across, and the name of each one's group."""
     if roles.counts or roles.label is not None:
@@ -328,9 +354,15 @@ def _across_observations(
     naming = roles.by or naming_columns(table, {*dates, *roles.measured(), *marks.columns})
     table = without_total_rows(table, dates, notes)
     _check_formulas(table, [*dates, *naming, *roles.measured()])
-    order = np.arange(len(dates)) if keep_order else times.instants.argsort(kind="stable")
-    observed = _measurements(table, roles, marks, notes)
-    observed = _stacked(observed, table, [dates[index] for index in order])
+    order = (
+        np.arange(len(dates))
+        if options.get("keep_order")
+        else times.instants.argsort(kind="stable")
+    )
+    observed = _described_rows(table, roles, marks, notes)
+    observed = _stacked(
+        observed, table, [dates[index] for index in order], options.get("measured", False)
+    )
     positions = order.repeat(len(table.positions))
     times = times.part(positions)
     observed = observed._replace(positions=positions, times=times, labels=times.dates)
@@ -352,16 +384,16 @@ def _is_a_flag(table: InputTable, col: int) -> bool:
 
 
 def table_observations(
-    table: InputTable, options: ReadOptions, marks: Marks, notes: list[str]
+    table: InputTable, options: InputOptions, marks: Marks, notes: list[str]
 ) -> tuple[Observations, np.ndarray | None]:
     """Return the observations of the picked rows and, if there are groups, each one's group."""
     roles = _roles(table, options)
     _check_formulas(table, roles.where)
     conditions = where_conditions(options.get("where"))
     whole, table = table, _picked_rows(table, conditions)
-    keep_order = options.get("keep_order", False)
+    keep_order, are_measured = options.get("keep_order", False), options.get("measured", False)
     if options.get("wide") and date_headings(table.names):
-        return _across_observations(table, roles, marks, keep_order, notes)
+        return _across_observations(table, roles, marks, options, notes)
     is_wide = options.get("wide") or len(roles.counts) > 1
     not_dates = {col for col in (*roles.counts, roles.exposure, roles.n) if col is not None}
     timeline = find_timeline(table, roles.label, not_dates, notes)
@@ -374,7 +406,7 @@ def table_observations(
         col for col in marks.columns if col not in dated and (is_wide or _is_a_flag(table, col))
     ]
     taken = {*roles.measured(), *roles.by, *roles.where, *flags}
-    columns = Columns(table, taken, dated, options.get("cumulative", False))
+    columns = Columns(table, taken, dated, options.get("cumulative", False), are_measured)
     keys = [key for key in (times.dates if times else None, groups) if key is not None]
 
     counts = roles.counts
@@ -397,16 +429,16 @@ def table_observations(
         if not times and labels is not None:
             keys.append(labels)
         notes += grouping_notes(table, columns, spare, keys)
-        if roles.exposure is None and options.get("n") is None:
+        if roles.exposure is None and options.get("n") is None and not are_measured:
             notes += exposure_notes(table, spare, counts[0])
 
-    observed = _measurements(table, roles, marks, notes)._replace(labels=labels, times=times)
+    observed = _described_rows(table, roles, marks, notes)._replace(labels=labels, times=times)
     if timeline and roles.where and options.get("per"):
         span = whole._replace(positions=_covered_rows(whole, conditions, timeline.times))
         observed = observed._replace(covered=_events(span, timeline.times.part(span.positions), []))
     if not counts:
         return observed, groups
-    observed = _stacked(observed, table, counts)
+    observed = _stacked(observed, table, counts, are_measured)
     if is_wide:
         return observed, _column_groups(table, counts, groups)
     column = _heading(table, counts[0]) if len(table.names) > 1 else table.names[0]

@@ -10,10 +10,18 @@ import numpy as np
 import pandas as pd
 
 from steinsim.data.cells import MISSING, SUPPRESSED, listed, normalised, number_in
-from steinsim.data.series import MAX_COUNT, Series, count_fault
+from steinsim.data.series import (
+    MAX_COUNT,
+    MEASUREMENTS_HINT,
+    Series,
+    count_fault,
+    measurement_fault,
+    observed_count_fault,
+)
 from steinsim.data.time.date_column import Times
 from steinsim.data.time.frequency import is_in_order, spacing_notes
 from steinsim.errors import InputError
+from steinsim.results import Between
 
 THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -94,7 +102,7 @@ def _unclear(cell: str, remedy: str) -> InputError:
     return InputError(f"{cell!r} has either decimals or a thousands separator; write it {remedy}")
 
 
-def counts_in(what: str, cells: np.ndarray) -> ParsedColumn:
+def counts_in(what: str, cells: np.ndarray, may_be_measured: bool = False) -> ParsedColumn:
     """Parse cells of text that hold counts. `what` names them in messages."""
     three_decimals_are_usual = all(
         re.search(r"[.,]\d{3}$", cell) or normalised(cell) in MISSING for cell in set(cells)
@@ -104,8 +112,10 @@ def counts_in(what: str, cells: np.ndarray) -> ParsedColumn:
         if SUPPRESSED.fullmatch(normalised(cell)):
             raise _SuppressedError(f"{cell!r} is suppressed")
         if THOUSANDS.fullmatch(cell) and not (three_decimals_are_usual and cell.endswith("000")):
-            raise _unclear(cell, "as a plain whole number")
-        return _valid(cell, number_in(cell), count_fault)
+            raise _unclear(cell, "as a plain whole number" + MEASUREMENTS_HINT * may_be_measured)
+        return _valid(
+            cell, number_in(cell), observed_count_fault if may_be_measured else count_fault
+        )
 
     return _parse_cells(what, cells, read)
 
@@ -163,6 +173,34 @@ def amounts_in(
     return _parse_cells(what, cells, read)
 
 
+def measurements_in(cells: np.ndarray, are_typed: bool, notes: list[str]) -> ParsedColumn:
+    """Parse cells of text that hold measurements. The other cells must say what 1,200 means.
+
+    Only a column in which every value is written like 74.030 needs no such proof.
+    """
+    unsigned = {cell: re.sub(r"^'?[+-]?", "", normalised(cell)) for cell in set(cells)}
+    unclear = sorted(filter(THOUSANDS.fullmatch, unsigned.values()))
+    others = list({*unsigned.values()}.difference(unclear, MISSING))
+    readings = {mark: _means_thousands(mark, others) for mark in {text[-4] for text in unclear}}
+    thousands = {mark: meaning for mark, (meaning, is_sure) in readings.items() if is_sure}
+    if are_typed:
+        thousands["."] = False
+    elif readings.keys() == {"."} and not any(map(_amount_in, others)):
+        thousands["."] = False
+        notes.append(f"the point in values such as {unclear[0]} was read as a decimal point")
+
+    def read(cell: str) -> float:
+        if THOUSANDS.fullmatch(text := unsigned[cell]):
+            if text[-4] not in thousands:
+                raise _unclear(cell, "without the separator, or with a fourth decimal")
+            text = text.replace(text[-4], "") if thousands[text[-4]] else text
+        size = None if text.startswith(("+", "-")) else _amount_in(text)
+        is_negative = normalised(cell).removeprefix("'").startswith("-")
+        return _valid(cell, -size if size and is_negative else size, measurement_fault)
+
+    return _parse_cells("the value", cells, read)
+
+
 def covariate_in(name: str, cells: np.ndarray, are_typed: bool, notes: list[str]) -> ParsedColumn:
     """Parse a covariate's cells as numbers if most are numbers, and else as categories."""
     what = f"the covariate {name!r}"
@@ -193,6 +231,8 @@ class Observations(NamedTuple):
     are_differences: bool = False  # of running totals
     marked: np.ndarray | None = None  # whether `exclude` names the row by COLUMN=VALUE
     covered: "Observations | None" = None  # where rows were picked: all rows in the same span
+    are_measured: bool = False
+    between: Between | None = None  # if the values are the days between events
 
     def part(self, keep: np.ndarray) -> "Observations":
         kept: dict[str, Any] = {}
@@ -235,7 +275,7 @@ def numbered(observed: Observations, notes: list[str]) -> Observations:
                 " their order; the oldest must come first"
             )
         observed = observed.part(observed.positions.argsort())._replace(times=None)
-    elif times is not None:
+    elif times is not None and not observed.are_measured:
         notes += spacing_notes(times.starts, times.dates)
     return observed._replace(rows=np.arange(1, len(observed.positions) + 1))
 
@@ -289,7 +329,9 @@ def checked_series(observed: Observations, skip_missing: bool, notes: list[str])
         {name: column.values for name, column in observed.covariates.items()},
         observed.column,
         observed.source,
+        between=observed.between,
     )
+    noun = "value" if observed.are_measured else "count"
 
     def place(index: int) -> str:
         if observed.lines is None:
@@ -313,7 +355,7 @@ def checked_series(observed: Observations, skip_missing: bool, notes: list[str])
         missing = keep & column.missing & (column.faults == "")
         keep &= ~missing
         if missing.any() and skip_missing:
-            what = "count(s)" if column is observed.counts else f"value(s) of {column.what}"
+            what = f"{noun}(s)" if column is observed.counts else f"value(s) of {column.what}"
             rows = rows_text(series.rows[missing])
             notes.append(f"{missing.sum():,} missing {what} skipped, in row(s) {rows}")
         elif missing.any():
@@ -322,7 +364,7 @@ def checked_series(observed: Observations, skip_missing: bool, notes: list[str])
         index, problem = min(problems, key=lambda problem: problem[0])
         raise InputError(f"{place(index)}: {problem}")
     if not keep.any():
-        raise InputError("every count is missing")
+        raise InputError(f"every {noun} is missing")
     for size in (observed.exposure, observed.n):
         if size is not None and (empty := keep & (size.values == 0)).any():
             notes.append(
@@ -333,5 +375,7 @@ def checked_series(observed: Observations, skip_missing: bool, notes: list[str])
             if not keep.any():
                 raise InputError(f"{size.what} is 0 in every row")
     series = series.part(keep)
+    if observed.are_measured:
+        return series
     n = None if series.n is None else series.n.astype(np.int64)
     return series._replace(counts=series.counts.astype(np.int64), n=n)

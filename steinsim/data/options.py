@@ -136,6 +136,25 @@ class ReadOptions(SeriesOptions, total=False):
             parser=number_or_text,
         ),
     ]
+    between: Annotated[
+        bool,
+        About(
+            "Each row is one event: take the days between them, as exponential unless the family"
+            " or the model says otherwise."
+        ),
+    ]
+    until: Annotated[
+        Any,
+        About(
+            "With between: when the interval since the last event ends; by default today.", "DATE"
+        ),
+    ]
+
+
+class InputOptions(ReadOptions, total=False):
+    """The reading options, with what the model says of the values."""
+
+    measured: bool  # whether they may be any numbers, and not only counts
 
 
 def declared(options: type) -> list[tuple[inspect.Parameter, About]]:

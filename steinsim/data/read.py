@@ -14,6 +14,7 @@ from steinsim._utils.textfile import at
 from steinsim.data.cells import cell_text, listed, natural_key
 from steinsim.data.from_array import array_observations
 from steinsim.data.from_table import split_exclusions, table_observations
+from steinsim.data.intervals import check_event_times, intervals
 from steinsim.data.observations import (
     SUPPRESSION_BIAS,
     Observations,
@@ -22,7 +23,14 @@ from steinsim.data.observations import (
     order_note,
     rows_text,
 )
-from steinsim.data.options import ReadOptions, SeriesOptions, period_unit, several, takes
+from steinsim.data.options import (
+    InputOptions,
+    ReadOptions,
+    SeriesOptions,
+    period_unit,
+    several,
+    takes,
+)
 from steinsim.data.phases import RowIndex, ends_of
 from steinsim.data.resample import Periods, periods_of, summed
 from steinsim.data.running_totals import differences, running_total_notes, without_first_row
@@ -110,7 +118,7 @@ def _early_end_notes(groups: list[Group]) -> Iterator[str]:
     ends = {
         group.name: group.series.times.max()
         for group in groups
-        if group.series is not None and group.series.times is not None
+        if group.series is not None and group.series.times is not None and not group.series.between
     }
     latest = max(ends.values(), default=None)
     if early := [name for name, end in ends.items() if end < latest]:
@@ -125,7 +133,9 @@ def _numbered_counts(
 ) -> Observations:
     """Return a group's numbered rows or periods, with running totals turned into counts."""
     skip_missing, are_totals = options.get("skip_missing", False), options.get("cumulative")
-    if observed.rows is None and not (observed.are_events or are_totals):
+    if options.get("between"):
+        return intervals(observed, options.get("until"), skip_missing, notes)
+    if observed.rows is None and not (observed.are_events or observed.are_measured or are_totals):
         notes += running_total_notes(observed.counts.values)
     if are_totals:
         observed = differences(observed, periods, skip_missing, notes)
@@ -144,11 +154,11 @@ def _hold_back(observed: Observations, last_complete: int) -> tuple[Observations
         return observed, None
     if is_held.all():
         raise InputError("hold_back leaves no row; lower it")
-    held = observed.part(is_held)
+    held, plain = observed.part(is_held), float if observed.are_measured else int
     return observed.part(~is_held), {
         "rows": observed.rows[is_held].tolist(),
         "labels": [None] * is_held.sum() if held.labels is None else held.labels.tolist(),
-        "counts": [None if np.isnan(count) else int(count) for count in held.counts.values],
+        "counts": [None if np.isnan(count) else plain(count) for count in held.counts.values],
     }
 
 
@@ -160,6 +170,8 @@ def _split_into_groups(
     is_new = observed.rows is None  # or else it was read before, and has its notes
     parts = {"": np.arange(len(observed.positions))} if names is None else _group_positions(names)
     periods = None
+    if options.get("between"):
+        check_event_times(observed.times)
     if unit := period_unit(options.get("per")):
         periods = periods_of(observed, unit, len(parts), notes)
     if observed.times and observed.times.note:
@@ -208,17 +220,25 @@ def _has_columns(data: Any, options: ReadOptions) -> bool:
     )
 
 
+def _event_frame(events: Any) -> pd.DataFrame:
+    """Return a DataFrame, or one series of dates, as a table with a row for each event."""
+    if isinstance(events, pd.DataFrame | pd.Series):
+        return pd.DataFrame(events)
+    if np.ndim(events) != 1:
+        raise InputError("between takes a file, a DataFrame or one list of dates")
+    return pd.DataFrame({"date": events})
+
+
 def _table_groups(
-    table: InputTable, source: str, options: ReadOptions, notes: list[str]
+    table: InputTable, source: str, options: InputOptions, notes: list[str]
 ) -> tuple[list[Group], list[str]]:
     marks, points = split_exclusions(table, options.get("exclude"))
     observed, names = table_observations(table, options, marks, notes)
-    return _split_into_groups(
-        observed._replace(source=source), names, options | {"exclude": points}
-    )
+    observed = observed._replace(source=source, are_measured=options.get("measured", False))
+    return _split_into_groups(observed, names, options | {"exclude": points})
 
 
-def read_groups(data: Any, options: ReadOptions) -> tuple[list[Group], list[str]]:
+def read_groups(data: Any, options: InputOptions) -> tuple[list[Group], list[str]]:
     """Read `data`, and return its groups by name and the notes that concern them all.
 
     `data` is a path, "-", a DataFrame or one series of counts. Without `by`, `wide` or several
@@ -233,7 +253,9 @@ def read_groups(data: Any, options: ReadOptions) -> tuple[list[Group], list[str]
         with at(place):
             table = table_of_file(content, options, notes)
             return _table_groups(table, Path(place).name, options, notes)
-    if not _has_columns(data, options):
+    if options.get("between"):
+        data = _event_frame(data)
+    elif not _has_columns(data, options):
         return _split_into_groups(array_observations(data, options), None, options)
     if options.get("sheet") is not None or options.get("encoding") is not None:
         raise InputError("sheet and encoding are for a file, not for a DataFrame")

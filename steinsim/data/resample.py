@@ -143,9 +143,10 @@ def periods_of(observed: Observations, unit: str, groups: int, notes: list[str])
     return periods
 
 
-def _dated(
+def dated_rows(
     observed: Observations, times: Times, skip_missing: bool, notes: list[str]
 ) -> np.ndarray:
+    """Return which rows have a date. Any other is refused, unless its date may be missing."""
     for index in np.flatnonzero(times.unread).tolist():
         place, cell = observed.place(index), times.dates[index]
         if normalised(cell) not in MISSING:
@@ -192,7 +193,7 @@ def summed(
 ) -> Observations:
     """Return a row for each period. It has the faults of its rows, and is missing if one is."""
     assert observed.times is not None
-    dated = _dated(observed, observed.times, skip_missing, notes)
+    dated = dated_rows(observed, observed.times, skip_missing, notes)
     into = periods.containing(observed.times.starts[dated])
     observed, size = observed.part(dated), len(periods.labels)
     notes += _gap_notes(observed, periods.unit)

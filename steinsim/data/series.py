@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from steinsim.errors import InputError
-from steinsim.results import HeldBack
+from steinsim.results import Between, HeldBack
 
 if TYPE_CHECKING:  # a sweep's workers use `Series`, but neither xarray nor pandas
     import xarray as xr
 
 MAX_COUNT = 10**9
+MAX_VALUE = 1e15  # in size, of a measurement
 MAX_ROWS = 5 * 10**6  # of one series
 MAX_TABLE_ROWS = 5 * 10**7  # of all the series in a table
+MEASUREMENTS_HINT = " (for measurements, name their law, as in --family normal)"
 COVARIATE_PREFIX = "covariate_"
 _NUMERIC_FIELDS = {"rows": "i8", "counts": "i8", "times": "M8[s]", "exposure": "f8", "n": "i8"}
 
@@ -26,7 +28,7 @@ class Series(NamedTuple):
     """Checked counts, as `fit` and `monitor` use them. Each array has a value for each row."""
 
     rows: np.ndarray  # from 1; a skipped count leaves a gap
-    counts: np.ndarray
+    counts: np.ndarray  # floats if they are measurements
     labels: np.ndarray | None
     notes: list[str]
     times: np.ndarray | None = None  # datetime64[s]: when each row's period begins
@@ -36,6 +38,11 @@ class Series(NamedTuple):
     column: str = ""  # what is counted
     source: str = ""  # the file's name
     held_back: HeldBack | None = None  # the incomplete rows after these
+    between: Between | None = None  # if the values are the days between events
+
+    @property
+    def is_measured(self) -> bool:
+        return self.counts.dtype.kind == "f"
 
     def part(self, keep: np.ndarray | slice) -> "Series":
         """Return the rows that a mask, positions or a slice picks. They keep their numbers."""
@@ -98,7 +105,8 @@ class Series(NamedTuple):
     def previous(self) -> np.ndarray:
         """Return each count's predecessor, which is -1 at the start and after a gap."""
         previous = np.full(len(self.counts), -1)
-        np.copyto(previous[1:], self.counts[:-1], where=self.rows[1:] - self.rows[:-1] == 1)
+        if not self.is_measured:  # Measurements are independent.
+            np.copyto(previous[1:], self.counts[:-1], where=self.rows[1:] - self.rows[:-1] == 1)
         return previous
 
     def place(self, index: int) -> str:
@@ -135,6 +143,16 @@ def count_fault(value: float) -> str:
     if value > MAX_COUNT:
         return f"is too large; the most is {MAX_COUNT:,}"
     return "is not a whole number" if value != int(value) else ""
+
+
+def observed_count_fault(value: float) -> str:
+    """As `count_fault`, for the monitored values themselves, which may be measurements."""
+    return count_fault(value) + (MEASUREMENTS_HINT if abs(value) < MAX_COUNT and value % 1 else "")
+
+
+def measurement_fault(value: float) -> str:
+    """Return why a number is no measurement, or "" if it is one."""
+    return "" if abs(value) <= MAX_VALUE else f"is too large; the most is {MAX_VALUE:g}"
 
 
 def as_number(value: object, place: str, what: str = "a count") -> float:

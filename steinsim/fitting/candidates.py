@@ -71,7 +71,7 @@ def candidate_of(model: Process, names: Collection[str] | None = None) -> Candid
     return Candidate(model, {name: ends for name, ends in ranges.items() if name in names})
 
 
-def _template(label: object) -> tuple[Template, dict[str, tuple[float, float]]]:
+def open_template(label: object) -> tuple[Template, dict[str, tuple[float, float]]]:
     """Parse a label, and give the ranges of the parameters that have no value and no default."""
     if not isinstance(label, str):
         raise InputError(f"a family is written like 'zip' or 'poi(serial=inarch)', not {label!r}")
@@ -104,7 +104,7 @@ def _items(template: Template, n: int | None) -> int | None:
 
 
 def _of_family(label: object, n: int | None) -> list[Candidate]:
-    template, own = _template(label)
+    template, own = open_template(label)
     family = template.family
     n = _items(template, n)
     base = template.complete(mu=MIN_MEAN, n=n)

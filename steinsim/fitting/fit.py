@@ -1,6 +1,6 @@
 """`fit`: the in-control model of a series, or of each group of a table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar, Unpack, overload
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar, Unpack, overload
 import numpy as np
 
 from steinsim._utils.progress import Advance, MapItems, ignore_progress, in_turn
-from steinsim.data.options import ReadOptions, takes
+from steinsim.data.options import InputOptions, ReadOptions, several, takes
 from steinsim.data.phases import split_phases
 from steinsim.data.read import Group, read_groups
 from steinsim.data.series import MAX_COUNT, Series
@@ -21,6 +21,7 @@ from steinsim.fitting.diagnostics import (
     too_short_to_guarantee,
     wider_models,
 )
+from steinsim.fitting.measurements import fit_measurements, names_measurements
 from steinsim.fitting.newton import fit_unchosen_candidates
 from steinsim.fitting.outliers import BaselineChart, chart_baseline, special_cause_note
 from steinsim.fitting.regression.design_matrix import Terms, checked_seasons
@@ -38,6 +39,7 @@ from steinsim.results import Fit, FittedGroups
 from steinsim.runlength.scenario import MIN_PHASE1
 
 _ALMOST_ALL = 0.99
+ONLY_FOR_COUNTS = "is only for counts, and these are measurements"
 _Result = TypeVar("_Result")
 
 
@@ -73,6 +75,42 @@ class FitOptions(NamedTuple):
         return bool(has_columns or self.seasons or self.trend)
 
 
+def refuse_options(options: Mapping[str, object], cause: str) -> None:
+    """Raise `InputError` for the first of these options that is set, by its name and this cause."""
+    for name, value in options.items():
+        if value is not False and several(value):
+            raise InputError(f"{name} {cause}; leave it out")
+
+
+def with_kind_of_values(
+    reading: ReadOptions, model: object, family: str | None, **for_counts: object
+) -> tuple[InputOptions, str | None]:
+    """Return the reading options with whether the values are measurements, and the family to fit.
+
+    For measurements it refuses the options that need counts, among them those in `for_counts`.
+    """
+    options: dict[str, Any] = {**reading}
+    if not reading.get("between"):
+        refuse_options({"until": reading.get("until")}, "goes only with between")
+    elif model is None and family is None:
+        family = "exponential"
+    are_measured = names_measurements(family if model is None else model)
+    if reading.get("between"):
+        if not are_measured:
+            raise InputError("between needs a law of measurements, such as exponential or weibull")
+        of_values = {name: options.get(name) for name in ("per", "wide", "keep_order")}
+        refuse_options(of_values, "does not go with between")
+        refuse_options(
+            {"column": options.get("column")}, "does not go with between, whose dates label names"
+        )
+    if are_measured:
+        of_counts = {
+            name: options.get(name) for name in ("exposure", "n", "covariate", "per", "cumulative")
+        }
+        refuse_options(of_counts | for_counts, ONLY_FOR_COUNTS)
+    return {**reading, "measured": are_measured}, family
+
+
 class FittedBaseline(NamedTuple):
     fields: Fit
     charted: BaselineChart
@@ -106,7 +144,8 @@ def _season_hints(baseline: Series, options: FitOptions, whole: Series) -> list[
 def check_baseline(baseline: Series, options: FitOptions) -> None:
     """Refuse a baseline that is too short for any fit, or whose counts exceed their n."""
     if (length := len(baseline.counts)) < MIN_PHASE1:
-        raise InputError(f"a fit needs at least {MIN_PHASE1} counts, and there are {length}")
+        noun = "intervals" if baseline.between else "values" if baseline.is_measured else "counts"
+        raise InputError(f"a fit needs at least {MIN_PHASE1} {noun}, and there are {length}")
     baseline.check_bound(options.n if baseline.n is None else baseline.n)
 
 
@@ -116,6 +155,9 @@ def fit_baseline(baseline: Series, options: FitOptions, whole: Series) -> Fitted
     `whole` is the series that the baseline is part of, in which a season may show better.
     """
     check_baseline(baseline, options)
+    if baseline.is_measured:
+        assert options.family is not None
+        return FittedBaseline(*fit_measurements(baseline, options.family), [])
     length = len(baseline.counts)
     candidates: list[FittedCandidate[Any]]
     if options.moves(baseline) or _is_beyond_tables(baseline.counts, options):
@@ -211,7 +253,8 @@ def fit(
         Try only this one: any built-in family, or a plug-in family or Markov law. What its label
         states is held fixed, as in ``"zinb(zeros=0.2)"`` or ``"poi(serial=inarch)"``, and so is a
         plug-in's parameter that has a default. A regression is poi, nb, bin or bb. By default the
-        family is bin if `n` is set, and else poi or nb.
+        family is bin if `n` is set, and else poi or nb. With a law of measurements, such as
+        ``"normal"``, the values may be any numbers.
     phase1
         Use only these rows: so many from the start, those up to a date, or ``"FROM..TO"``.
     season
@@ -240,8 +283,9 @@ def fit(
     'poi(mu=2)'
     """
     load_plugins(plugin)
+    to_read, family = with_kind_of_values(reading, None, family, season=season, trend=trend)
     options = FitOptions.checked(reading.get("n"), family, season, trend)
-    groups, notes = read_groups(counts, reading)
+    groups, notes = read_groups(counts, to_read)
 
     def work(series: Series, _: object = None) -> Fit:
         baseline = series if phase1 is None else series.part(split_phases(series, phase1)[0])

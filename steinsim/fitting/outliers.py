@@ -60,6 +60,11 @@ def _may_leave_out(series: Series, n: int | None, rows: np.ndarray) -> bool:
     return bool(rows.mean() <= _MOST_LEFT_OUT and rest.counts.any() and not is_full)
 
 
+def tail_chance(rows: int) -> float:
+    """Return the chance beyond each limit of a baseline that has so many rows."""
+    return min(_MOST_TAIL, _ANY_BY_CHANCE / 2 / rows)
+
+
 def chart_baseline(series: Series, terms: Terms, n: int | None) -> BaselineChart:
     """Return the limits of the baseline's rows, and which rows lie outside them."""
     models, left_out = blank_models(series, terms, n, None), np.zeros(len(series.rows), bool)
@@ -69,7 +74,7 @@ def chart_baseline(series: Series, terms: Terms, n: int | None) -> BaselineChart
             if (far == left_out).all() or not _may_leave_out(series, n, far):
                 break
             left_out = far
-    tail = min(_MOST_TAIL, _ANY_BY_CHANCE / 2 / len(left_out))
+    tail = tail_chance(len(left_out))
     for _ in range(5):
         try:
             law = _law_without(models, series, left_out)
@@ -88,7 +93,7 @@ def special_cause_note(series: Series, charted: BaselineChart) -> list[str]:
     rows = np.flatnonzero(charted.is_special)
     if not len(rows):
         return []
-    named = [f"{series.place(at)} with {series.counts[at]}" for at in rows[:_MOST_NAMED]]
+    named = [f"{series.place(at)} with {series.counts[at]:.10g}" for at in rows[:_MOST_NAMED]]
     more = f" and {len(rows) - _MOST_NAMED:,} more" if len(rows) > _MOST_NAMED else ""
     return [
         f"special causes in the baseline widen the limits: {', '.join(named)}{more}. Expect"

@@ -34,7 +34,9 @@ def episodes_of(result: xr.Dataset, variances: np.ndarray) -> list[Episode]:
     labels = result.label.values if "label" in result.coords else None
 
     def episode(span: slice) -> Episode:
-        observed, expected = int(counts[span].sum()), math.fsum(means[span])
+        observed, expected = counts[span].sum().item(), math.fsum(means[span])
+        if "measurements" in result.attrs:
+            observed, expected = observed / len(rows[span]), float(means[0])
         excess = 0.0 if math.isclose(observed, expected, rel_tol=1e-12) else observed - expected
         return {
             "start_row": int(rows[span][0]),

@@ -34,6 +34,7 @@ from steinsim.monitoring.base import (
 )
 from steinsim.phase1 import conditional_arl
 from steinsim.phase1.detection_delay import delay_costs
+from steinsim.processes.continuous import is_signed
 from steinsim.processes.process import Process
 from steinsim.results import EarlyAlarms, JointArl0
 from steinsim.runlength.scenario import Cell
@@ -46,17 +47,27 @@ from steinsim.runlength.ties import ties_of
 
 _OBSERVATIONS = 5 * 10**7  # about as many are simulated
 _LEAST_RUNS, _MOST_RUNS = 500, 1_000_000
+_FOR_SIGNED = ("shewhart", "ewma", "ewma(of=pearson, side=upper)", "stein(cube, side=upper)")
+# The laws of positive values are skewed, so that symmetric limits would never signal a fall.
+_FOR_POSITIVE = ("shewhart(side=upper)", "ewma(side=equal)", "stein(log, side=equal)")
+FOR_EVENTS = "ewma(side=equal) + stein(log, side=upper)"  # for the rate, and for clustering
 
 
 def _default_charts(model: Process, lam: float) -> tuple[Scheme, list[str]]:
-    """Those of the paper's six that suit the model, and warnings about the others."""
+    """Return those of the usual charts that suit the model, and warnings about the others."""
     usable, warnings = [], []
-    for chart in parse_scheme(PAPER_CHARTS):
+    usual: tuple[str, ...] = PAPER_CHARTS
+    if model.is_continuous:
+        usual = _FOR_SIGNED if is_signed(model) else _FOR_POSITIVE
+    for chart in parse_scheme(usual):
         with suppress(InputError):
             recursion(chart, model, lam)
             usable.append(chart)
-    if len(usable) < len(PAPER_CHARTS):
-        warnings.append(f"the Stein charts that are undefined for {model.label} are left out")
+    if len(usable) < len(usual):
+        charts = "charts" if model.is_continuous else "Stein charts"
+        warnings.append(f"the {charts} that are undefined for {model.label} are left out")
+    if model.is_continuous:
+        return tuple(usable), warnings
     if unfit := [chart for chart in usable if alarms_on_ordinary_zeros(chart, model)]:
         warnings.append(
             f"{' and '.join(chart.label for chart in unfit)} are left out, as on counts this rare"

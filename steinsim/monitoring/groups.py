@@ -24,7 +24,8 @@ def evidence_of(result: xr.Dataset) -> float:
         for name in ("statistic", "lcl_by_row", "ucl_by_row", "centre_by_row")
     )
     # No count falls below a limit of 0.
-    lcl = np.where(variables["is_on_counts"].values & (lcl <= 0), -np.inf, lcl)
+    if not result.attrs.get("measurements", {}).get("signed"):
+        lcl = np.where(variables["is_on_counts"].values & (lcl <= 0), -np.inf, lcl)
     with np.errstate(invalid="ignore"):  # A side without a limit gives NaN.
         beyond, unit = np.array([statistic - ucl, lcl - statistic]), np.abs([ucl, lcl] - centre)
         distances = 1 + beyond / np.where(unit > 0, unit, 1)

@@ -12,13 +12,10 @@ from steinsim.charts.kinds.sr import LOG_CEILING
 from steinsim.data.series import Series
 from steinsim.monitoring.base import InControlModel, Observations
 from steinsim.monitoring.verdict.alternatives import MEAN_DOWN, MEAN_UP, OVER, UNDER, ZEROS
+from steinsim.monitoring.verdict.measured import NARROWER, VERY_LOW, WIDER
 from steinsim.results import LikeliestChange
 
-_FOR_MEASUREMENTS = {
-    OVER: "a wider spread",
-    UNDER: "a narrower spread",
-    ZEROS: "an excess of very low values",
-}
+_FOR_MEASUREMENTS = {OVER: WIDER, UNDER: NARROWER, ZEROS: VERY_LOW}
 
 
 def _kind(alternative: Alternative) -> str:

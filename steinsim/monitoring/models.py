@@ -13,6 +13,8 @@ from steinsim.charts.recursion import RowRule, nearest_process
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import FittedCandidate, candidates_of
+from steinsim.fitting.fit import ONLY_FOR_COUNTS, refuse_options
+from steinsim.fitting.measurements import check_support, names_measurements
 from steinsim.fitting.posterior import is_cheap, plausible_processes, plausible_regressions
 from steinsim.fitting.regression.model import RowModel, is_beyond_tables, row_model_of
 from steinsim.monitoring.base import InControlModel, Observations, Settings
@@ -80,6 +82,22 @@ class StationaryModel(InControlModel):
 
     def with_sizes(self, has_exposure: bool, has_n: bool) -> InControlModel:
         return model_of(self.label, has_exposure, n_by_row=has_n)
+
+
+class MeasuredModel(StationaryModel):
+    """Independent measurements of one law. The limits take it as true, even if it was fitted."""
+
+    def observations(self, series: Series, previous: np.ndarray, lams: Set[float]) -> Observations:
+        of_counts = {"exposure": series.exposure, "n": series.n, "covariate": series.covariates}
+        refuse_options(of_counts, ONLY_FOR_COUNTS)
+        check_support(series, self.process, self.label)
+        return Observations(series.counts, previous, np.full(len(series.rows), self.process.mu))
+
+    def candidates_in(self, fit: Fit) -> list[FittedCandidate[Process]]:
+        return []
+
+    def update(self, batch: Observations) -> None:
+        """No measurement depends on the one before."""
 
 
 class MovingModel(InControlModel):
@@ -164,6 +182,9 @@ def model_of(
         raise InputError(f"a model is written like 'poi(mu=2)', or comes from fit, not {source!r}")
     if " regression on " in source:
         raise InputError(f"{source!r} is only a name; give the whole result of fit, or phase1")
+    if names_measurements(source):
+        refuse_options({"exposure": has_exposure, "n": n or n_by_row}, ONLY_FOR_COUNTS)
+        return MeasuredModel(parse_process(source).complete())
     model: InControlModel
     if has_exposure or n_by_row or is_beyond_tables(source) or (n or 0) > MAX_N:
         model = MovingModel(row_model_of(source, has_exposure, n))

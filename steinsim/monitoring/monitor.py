@@ -12,12 +12,12 @@ from steinsim._utils.progress import Advance, ignore_progress
 from steinsim.api.arl import Number
 from steinsim.calibration.early_alarms import early_warning
 from steinsim.charts.chart import DEFAULT_LAM, ChartLike
-from steinsim.data.options import ReadOptions, several, takes
+from steinsim.data.options import ReadOptions, takes
 from steinsim.data.read import read_groups
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import widest
-from steinsim.fitting.fit import FitOptions
+from steinsim.fitting.fit import FitOptions, with_kind_of_values
 from steinsim.fitting.posterior import model_average
 from steinsim.monitoring import likeliest
 from steinsim.monitoring.base import (
@@ -28,6 +28,7 @@ from steinsim.monitoring.base import (
 )
 from steinsim.monitoring.budget import checked_budget, simulated_reach, within_budget
 from steinsim.monitoring.episodes import episodes_of
+from steinsim.monitoring.fixed import FOR_EVENTS
 from steinsim.monitoring.groups import monitor_groups
 from steinsim.monitoring.models import MovingModel
 from steinsim.monitoring.plan import Plan, check_choice, plan
@@ -37,8 +38,11 @@ from steinsim.monitoring.stepping import RunningCharts, Watched
 from steinsim.monitoring.verdict import Verdict, verdict
 from steinsim.monitoring.verdict.alternatives import meaning
 from steinsim.monitoring.verdict.from_episodes import is_left_running, verdict_from_episodes
+from steinsim.monitoring.verdict.measured import in_terms_of, measured_meaning, measured_verdict
 from steinsim.phase1.conditional_arl import DRAWS
 from steinsim.plugins.loading import PluginFiles, load_plugins
+from steinsim.processes.continuous import is_signed
+from steinsim.processes.process import Process, distribution, standard_deviation
 from steinsim.results import Fit, Guarantee, MonitoredGroups
 from steinsim.runlength.scenario import DEFAULT_SEED, checked_guarantee
 from steinsim.runlength.target import checked_target
@@ -56,11 +60,15 @@ def _by_chart(
     # Limits by row may both lie on one side of the centre line.
     is_high = watched.statistics > watched.centre.clip(watched.lcl, watched.ucl)
     first_named = {change["chart"]: change["kind"] for change in watched.likeliest_changes[::-1]}
+
+    def suggested(at: int) -> str:
+        signal = limits.scheme[at], model.process, is_high[at, first[at]]
+        if series.is_measured:
+            return measured_meaning(*signal)
+        return meaning(*signal, series.counts[: first[at] + 1])
+
     suggests = [
-        first_named.get(chart.label)
-        or meaning(chart, model.process, is_high[at, first[at]], series.counts[: first[at] + 1])
-        if has_alarm[at]
-        else ""
+        in_terms_of(series, first_named.get(chart.label) or suggested(at)) if has_alarm[at] else ""
         for at, chart in enumerate(limits.scheme)
     ]
     by_chart = {
@@ -124,6 +132,16 @@ def _verdict(planned: Plan, watched: Watched) -> Verdict:
     return judged._replace(sentence=" ".join([judged.sentence, *named]))
 
 
+def _measured_attributes(series: Series, model: Process) -> dict[str, Any]:
+    """Return the attributes that only a result for measurements has."""
+    measurements = {"sd": standard_deviation(model), "signed": is_signed(model)}
+    if not series.between:
+        return {"measurements": measurements}
+    chance = float(distribution(model).sf(series.between["open_days"]))
+    between = {**series.between, "expected_days": model.mu, "open_chance": chance}
+    return {"measurements": measurements, "between": between}
+
+
 def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) -> xr.Dataset:
     """Run the charts, and return the result of `monitor`. `share` is the guarantee's, or 0."""
     series, limits, guarantee = planned.monitored, planned.model.limits(settings), None
@@ -132,6 +150,7 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
     watched = RunningCharts(planned.model, limits).take(series, advance)
     is_on_counts = np.array([chart.is_on_counts for chart in limits.scheme])[:, None]
     is_below_counts = is_on_counts & (watched.lcl < 0) & np.isfinite(watched.lcl)
+    is_below_counts &= not (series.is_measured and is_signed(planned.model.process))
     by_chart_and_row = {
         "statistic": watched.statistics,
         "alarm": watched.alarms,
@@ -173,6 +192,8 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         "warnings": [*planned.warnings, *limits.warnings, *map(early_warning, early)],
         "baseline": planned.baseline,
     }
+    if series.is_measured:
+        attributes |= _measured_attributes(series, planned.model.process)
     if series.held_back:
         attributes["held_back"] = series.held_back
     if limits.attained:
@@ -183,7 +204,9 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         attributes["latest_fit"] = latest_fit
     result = xr.Dataset(variables, coords, attributes)
     result.attrs["episodes"] = episodes_of(result, planned.model.variances(len(series.rows)))
-    if is_left_running(result):
+    if series.is_measured:
+        judged = measured_verdict(series, result, limits.scheme, planned.model.process)
+    elif is_left_running(result):
         judged = verdict_from_episodes(series, result, planned.model.family.is_bounded)
     else:
         judged = _verdict(planned, watched)
@@ -259,7 +282,8 @@ def monitor(
     """Run charts over counts, and say whether, when and how they have changed.
 
     Give the in-control `model`, or `phase1`: those rows are then passed to `fit`, and the later
-    ones are monitored. With `outbreaks` or `rolling`, neither is needed.
+    ones are monitored. With `outbreaks`, `rolling` or `between`, neither is needed. The values
+    may be measurements if `model` or `family` names a law of those, such as ``"normal"``.
 
     Parameters
     ----------
@@ -314,7 +338,13 @@ def monitor(
     """
     load_plugins(plugin)
     target = checked_target(arl0, mrl0, false_alarm, within)
+    for_counts = {"season": season, "trend": trend, "guarantee": guarantee, "rolling": rolling}
+    for_counts["clean_baseline"] = clean_baseline
+    for_counts["outbreaks without a model"] = outbreaks and model is None
+    to_read, family = with_kind_of_values(reading, model, family, **for_counts)
     upkeep = Upkeep.checked(model, outbreaks, rolling, clean_baseline)
+    if chart is None and limit is None and reading.get("between"):
+        chart = FOR_EVENTS
     chart = default_charts(outbreaks, upkeep) if chart is None else chart
     settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
@@ -327,12 +357,12 @@ def monitor(
     wanted = FitOptions.checked(reading.get("n"), family, season, trend)
     wanted = wanted._replace(is_guaranteed=share > 0)
     advance = on_progress or ignore_progress
-    check_choice(model, phase1, upkeep, wanted, bool(several(reading.get("covariate"))))
+    check_choice(model, phase1, upkeep, wanted, to_read)
     budget = checked_budget(
         alarm_budget, limit=limit, arl0=arl0, mrl0=mrl0, false_alarm=false_alarm
     )
     map_groups = spread_over(cluster, workers)
-    groups, notes = read_groups(counts, reading)
+    groups, notes = read_groups(counts, to_read)
     readable = [group.series for group in groups if group.series is not None]
     moving_rows = [len(series.rows) for series in readable if wanted.moves(series)]
     _check_rows(max(moving_rows, default=0), MovingModel.max_rows)

@@ -16,10 +16,18 @@ from steinsim.api.arl import Number
 from steinsim.calibration.early_alarms import early_warning
 from steinsim.charts.chart import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_fingerprints
 from steinsim.charts.labels import parse_scheme, unreserved_names
-from steinsim.data.series import MAX_COUNT, MAX_ROWS, Series, as_number, count_fault
+from steinsim.data.series import (
+    MAX_COUNT,
+    MAX_ROWS,
+    Series,
+    as_number,
+    count_fault,
+    measurement_fault,
+)
 from steinsim.data.time.dates import parse_time
 from steinsim.errors import InputError
-from steinsim.fitting.fit import FitOptions
+from steinsim.fitting.fit import ONLY_FOR_COUNTS, FitOptions, refuse_options
+from steinsim.fitting.measurements import names_measurements
 from steinsim.monitoring.base import InControlModel, Settings
 from steinsim.monitoring.models import model_of
 from steinsim.monitoring.result import plain_numbers
@@ -33,8 +41,9 @@ from steinsim.runlength.scenario import DEFAULT_SEED, MIN_PHASE1
 from steinsim.runlength.target import checked_target
 
 # A saved monitor has the lowest format that can hold it: 1, or 2 if its mean moves. Format 3 adds
-# a rolling baseline, and the object "settings" for those that an earlier release would pass over in
-# silence. A new one joins this list without a new format, as a name that is not listed is refused.
+# a rolling baseline, measurements, and the object "settings" for those that an earlier release
+# would pass over in silence. A new one joins this list without a new format, as a name that is not
+# listed is refused.
 FORMAT_VERSION = 3
 _LATER_SETTINGS = ("restart",)
 
@@ -54,12 +63,19 @@ def _restored_settings(settings: Settings, saved: dict[str, Any]) -> Settings:
 
 
 def _one_row(
-    row: int, count: object, exposure: object, n: object, covariate: Mapping[str, Any], date: object
+    row: int,
+    count: object,
+    exposure: object,
+    n: object,
+    covariate: Mapping[str, Any],
+    date: object,
+    is_measured: bool,
 ) -> Series:
-    if math.isnan(value := as_number(count, f"row {row}")):
-        raise InputError(f"row {row}: the count is missing; call skip() to pass over it")
-    if problem := count_fault(value):
-        raise InputError(f"row {row}: the count {count} {problem}")
+    noun, fault_of = ("value", measurement_fault) if is_measured else ("count", count_fault)
+    if math.isnan(value := as_number(count, f"row {row}", f"a {noun}")):
+        raise InputError(f"row {row}: the {noun} is missing; call skip() to pass over it")
+    if problem := fault_of(value):
+        raise InputError(f"row {row}: the {noun} {count} {problem}")
     with at(f"row {row}"):
         if missing := [name for name, level in covariate.items() if level is None]:
             raise InputError(f"the covariate {missing[0]!r} is missing; skip() passes over a row")
@@ -69,7 +85,7 @@ def _one_row(
             )
         return Series(
             np.array([row]),
-            np.array([int(value)]),
+            np.array([value if is_measured else int(value)]),
             None,
             [],
             None if date is None else np.array([parse_time(date)]),
@@ -212,6 +228,8 @@ class Monitor:
         options = FitOptions.checked(None, None, season, trend)
         if (model is None) != upkeep.is_rolling:
             raise InputError("give the in-control model, or else outbreaks or rolling to fit it")
+        if names_measurements(model):
+            refuse_options({"season": season, "trend": trend}, ONLY_FOR_COUNTS)
         if model is not None and (phase1 is not None or options.seasons or trend):
             raise InputError("phase1, season and trend are for a rolling baseline, not for a model")
         if model is None:
@@ -234,6 +252,10 @@ class Monitor:
     @property
     def model(self) -> str:
         return self._charts.model.label
+
+    @property
+    def _is_measured(self) -> bool:
+        return self._charts.model.family.continuous is not None
 
     @property
     def charts(self) -> list[str]:
@@ -277,7 +299,8 @@ class Monitor:
         Parameters
         ----------
         count
-            A whole number from 0. For a missing one, call `skip`.
+            A whole number from 0, or a measurement if the model is a law of those. For a missing
+            one, call `skip`.
         exposure, n
             The row's own, where the model has an exposure or a varying number of items.
         covariate
@@ -293,7 +316,9 @@ class Monitor:
         goes into alarm, also its `likeliest_changes`. The first history of a rolling baseline has
         no statistics.
         """
-        series = _one_row(self.row + 1, count, exposure, n, covariate or {}, date)
+        series = _one_row(
+            self.row + 1, count, exposure, n, covariate or {}, date, self._is_measured
+        )
         last_date = self._last_date if series.times is None else self._later(series.times[0])
         charts = self._charts
         if (exposure is not None or n is not None) and not self._has_counts:
@@ -355,7 +380,8 @@ class Monitor:
             "plugins": {code.name: code.kept() for code in self._plugins()},
             **self._charts.saved(),
         }
-        if (settings := _saved_settings(self._charts.limits.settings)) or "rolling" in fields:
+        settings = _saved_settings(self._charts.limits.settings)
+        if settings or "rolling" in fields or self._is_measured:
             fields |= {"format_version": FORMAT_VERSION, "settings": settings}
         if self._last_date is not None:
             fields["last_date"] = str(self._last_date)

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from steinsim.data.options import InputOptions, several
 from steinsim.data.phases import split_phases
 from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import FittedCandidate
 from steinsim.fitting.fit import FitOptions, check_baseline, fit_baseline
+from steinsim.fitting.measurements import coarse_time_warnings
 from steinsim.fitting.outliers import BaselineChart
 from steinsim.fitting.rolling.baseline import fitted_baseline
 from steinsim.fitting.seasonality import season_hints
@@ -17,7 +19,7 @@ from steinsim.monitoring.base import InControlModel
 from steinsim.monitoring.models import model_of
 from steinsim.monitoring.result import baseline_fields
 from steinsim.monitoring.rolling import SHORT_HISTORY, RollingModel, Upkeep
-from steinsim.results import Fit
+from steinsim.results import CountsSummary, Fit
 
 
 class Plan(NamedTuple):
@@ -32,13 +34,15 @@ class Plan(NamedTuple):
 
 
 def check_choice(
-    model: object, phase1: object, upkeep: Upkeep, options: FitOptions, has_covariates: bool
+    model: object, phase1: object, upkeep: Upkeep, options: FitOptions, reading: InputOptions
 ) -> None:
     """Refuse options that give no model, or two."""
-    if (model is None) == (phase1 is None) and not upkeep.is_rolling:
+    has_covariates = bool(several(reading.get("covariate")))
+    needs_neither = upkeep.is_rolling or (reading.get("between") and model is None)
+    if (model is None) == (phase1 is None) and not needs_neither:
         raise InputError(
-            "give either the in-control model, or phase1: the number of rows to fit it to."
-            " To watch for rises, --outbreaks needs neither"
+            "give either the in-control model, or phase1: the number of rows to fit it to"
+            + ("" if reading.get("measured") else ". To watch for rises, --outbreaks needs neither")
         )
     if isinstance(model, str) and options.family is not None:
         raise InputError(f"family is for fitting, and does not go with the model {model}")
@@ -50,6 +54,8 @@ def check_choice(
 
 def _with_given_model(series: Series, source: object, options: FitOptions) -> Plan:
     model = model_of(source, series.exposure is not None, options.n, series.n is not None)
+    if series.is_measured:
+        return Plan(model, series, [*series.notes, *coarse_time_warnings(series, model.process)])
     warnings = series.notes + season_hints(series, model.terms.seasons)
     if model.terms.go_by_row and series.rows[0] == 1:
         warnings.append(
@@ -59,7 +65,9 @@ def _with_given_model(series: Series, source: object, options: FitOptions) -> Pl
     if isinstance(source, Mapping) and "candidates" in source:
         fit = cast(Fit, source)
         if candidates := model.candidates_in(fit):
-            return Plan(model, series, warnings, candidates, fit["summary"]["counts"])
+            return Plan(
+                model, series, warnings, candidates, cast(CountsSummary, fit["summary"])["counts"]
+            )
     return Plan(model, series, warnings)
 
 
@@ -101,7 +109,7 @@ def _with_fitted_model(
         check_baseline(baseline, options)
         is_left_out = fitted_baseline(baseline, options, True, len(baseline.rows) // 4).is_left_out
     kept = baseline.part(~is_left_out)
-    if not kept.counts.any() and (total := int(later.counts.sum())):
+    if not (kept.is_measured or kept.counts.any()) and (total := int(later.counts.sum())):
         raise InputError(
             f"no model can be fitted to the baseline, whose counts all are 0, but the later ones"
             f" add up to {total:,}; look at those, and lengthen the baseline, give a model or use"
@@ -120,6 +128,11 @@ def plan(
     """Take the model that the user gives, or else split off the baseline of a series and fit it."""
     if model is not None:
         return _with_given_model(series, model, options)
+    if series.between and phase1 is None:
+        phase1 = int(series.rows[(len(series.rows) - 1) // 2])
+        note = "the first half of the intervals is the baseline; --phase1 sets another"
+        series = series._replace(notes=[*series.notes, note])
+        check_baseline(series.part(series.rows <= phase1), options)
     baseline, later = _phases(series, phase1)
     if upkeep.is_rolling:
         return _with_rolling_model(baseline, later, upkeep, options)

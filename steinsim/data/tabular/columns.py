@@ -21,6 +21,9 @@ from steinsim.data.time.date_column import date_headings
 from steinsim.errors import InputError
 
 _SURELY_RISING = 12  # distinct values in order; no series of counts does that by chance
+FOR_A_LINE_LIST = (
+    "count the rows with --per day, week or month, or take the days between them with --between"
+)
 
 
 def _filled_cells(table: InputTable) -> list[list[str]]:
@@ -43,12 +46,15 @@ class Columns:
         taken: Collection[int],
         dated: Collection[int],
         are_totals: bool = False,
+        are_measured: bool = False,
     ) -> None:
         """`taken` are the columns that have another job, and `dated` those that tell the time.
 
         If the counts `are_totals`, a column that rises may well hold them.
         """
         self.are_totals = are_totals
+        self.are_measured = are_measured
+        self.noun = "measurements" if are_measured else "counts"
         self.names = table.names
         self.describe = table.describe
         self.taken = taken
@@ -104,7 +110,8 @@ class Columns:
         for could_be_counts in (
             lambda col: not self.runs_with_time(col),
             lambda col: (
-                2 * sum(value % 1 == 0 for value in self.numbers[col]) >= len(self.numbers[col])
+                self.are_measured
+                or 2 * sum(value % 1 == 0 for value in self.numbers[col]) >= len(self.numbers[col])
             ),
             lambda col: col not in self.dated and not self.numbers_rows(col),
             lambda col: set(self.cells[col]) != {UNSAVED_FORMULA},
@@ -118,17 +125,21 @@ class Columns:
         if len(candidates) > 1 and date_headings(self.names):
             raise InputError("the dates run across the table; --wide takes each row as a group")
         if len(candidates) > 4 and max(map(len, self.cells)) == 1:
-            raise InputError("the counts stand side by side; put each on a line of its own")
+            raise InputError(f"the {self.noun} stand side by side; put each on a line of its own")
         if len(candidates) > 1:
             exposures = [col for col in candidates if suggests(self.names[col], "exposure")]
-            remedy = ", and name an exposure with --exposure" if exposures else ""
+            remedy = (
+                ", and name an exposure with --exposure"
+                if exposures and not self.are_measured
+                else ""
+            )
             raise InputError(
-                f"the counts could be in column {' or '.join(map(self.describe, candidates))};"
+                f"the {self.noun} could be in column {' or '.join(map(self.describe, candidates))};"
                 f" choose with --column{remedy}, or take each as a group with --wide"
             )
         if not candidates or (len(self.names) > 1 and self._is_time(candidates[0])):
-            remedy = ", or count the rows with --per day, week or month" if self.dated else ""
-            raise InputError(f"no column holds counts; name one with --column{remedy}")
+            remedy = f", or {FOR_A_LINE_LIST}" if self.dated else ""
+            raise InputError(f"no column holds {self.noun}; name one with --column{remedy}")
         values = self._saved_numbers[candidates[0]]
         only_rises = len(set(values)) >= _SURELY_RISING and values == sorted(values)
         if only_rises and not (self._named() or self.are_totals):

@@ -88,11 +88,15 @@ def spacing_notes(times: np.ndarray, dates: np.ndarray) -> Iterator[str]:
         yield (
             f"the dates repeat: {len(repeated):,} of {len(distinct):,} have several rows"
             f" ({listed(repeated, 3)}), and each row was taken as a count of its own; --per day,"
-            " week or month makes one count of each period"
+            " week or month makes one count of each period, and --between takes each row as an"
+            " event"
         )
     spacing = spacing_of(distinct)
     if not spacing.step and len(distinct) > 2 and not repeated:
-        yield "the times are unevenly spaced; --per day, week or month counts by period"
+        yield (
+            "the times are unevenly spaced; --per day, week or month counts by period, and"
+            " --between takes each row as an event"
+        )
     if spacing.name == "day" and _lacks_only_weekends(distinct):
         yield "no row falls on a weekend; each Monday was taken to follow its Friday"
     name, gaps = gaps_in(times, dates)

@@ -17,9 +17,10 @@ from steinsim.display.text.designs import (
     promise,
     real_range,
 )
+from steinsim.display.text.fits import days_text, ties_text, to_scale
 from steinsim.monitoring.result import baseline_of, each_chart, held_back_of, name_of
 from steinsim.notation import counted, lam_prefix, limit_text, number_label
-from steinsim.results import Episode
+from steinsim.results import Between, Episode
 
 MOST_STRETCHES = 200  # a longer list gives only the latest
 MOST_EPISODES = 10
@@ -58,22 +59,35 @@ def _stretches(result: xr.Dataset, flags: np.ndarray) -> str:
 
 def subject(result: xr.Dataset) -> str:
     """What was counted, and where."""
-    column = result.column or "counts"
+    column = result.column or ("measurements" if "measurements" in result.attrs else "counts")
     return printable(f"{column} in {result.source}" if result.source else column)
 
 
-def _episode_text(episode: Episode, names: dict[str, str]) -> str:
-    labels = episode["start_label"], episode["end_label"]
-    rows = _span(episode["start_row"], episode["end_row"], labels)
+def _against_expected(episode: Episode, result: xr.Dataset) -> str:
     observed, expected, excess = episode["observed"], episode["expected"], episode["excess"]
+    if measurements := result.attrs.get("measurements"):
+        mean, usual = (to_scale(value, measurements["sd"]) for value in (observed, expected))
+        several = "a mean of " * (episode["end_row"] > episode["start_row"])
+        return f"{several}{mean}{' days' * ('between' in result.attrs)} against {usual} expected"
     # With two digits of the smaller number, rounding cannot hide the direction.
     decimals = max(1 - math.floor(math.log10(min(abs(excess), expected))), 0) if excess else 0
     expected = round(expected, decimals)  # so that the printed numbers add up
-    text = (
-        f"{episode['direction'].capitalize()} in {rows}{', ongoing' * episode['ongoing']}:"
-        f" {observed:,} counted against {expected:,.{decimals}f} expected"
-        f" ({observed - expected:+,.{decimals}f})."
+    return (
+        f"{observed:,} counted against {expected:,.{decimals}f} expected"
+        f" ({observed - expected:+,.{decimals}f})"
     )
+
+
+def _episode_text(episode: Episode, result: xr.Dataset, names: dict[str, str]) -> str:
+    labels = episode["start_label"], episode["end_label"]
+    rows = _span(episode["start_row"], episode["end_row"], labels)
+    direction = episode["direction"].capitalize()
+    if "between" in result.attrs:  # "Down" could be taken for fewer events.
+        direction = {"Up": "Longer intervals", "Down": "Shorter intervals"}.get(
+            direction, direction
+        )
+    ongoing = ", ongoing" * episode["ongoing"]
+    text = f"{direction} in {rows}{ongoing}: {_against_expected(episode, result)}."
     if len(names) == 1:
         return text
     charts = ", ".join(names.get(chart, chart) for chart in episode["charts"])
@@ -83,7 +97,7 @@ def _episode_text(episode: Episode, names: dict[str, str]) -> str:
 def episodes(result: xr.Dataset, most: int = MOST_EPISODES) -> list[str]:
     """A sentence or two for each of the `most` latest episodes, and one for all the others."""
     names = {chart.chart.item(): name_of(chart) for chart in each_chart(result)}
-    texts = [_episode_text(episode, names) for episode in result.episodes[:most]]
+    texts = [_episode_text(episode, result, names) for episode in result.episodes[:most]]
     if earlier := result.episodes[most:]:
         row = earlier[-1]["start_row"]
         first = _span(row, row, [earlier[-1]["start_label"]])
@@ -131,14 +145,26 @@ def _baseline_facts(result: xr.Dataset) -> Iterator[tuple[str, str]]:
         yield "Latest fit", "; ".join([rows, *remarks])
 
 
+def _open_interval(between: Between) -> str:
+    today = " (today; --until sets another date)" * between["until_is_today"]
+    share = "under 0.1%" if between["open_chance"] < 0.001 else f"{between['open_chance']:.1%}"
+    return printable(
+        f"{days_text(between['open_days'])} from the last event, {between['last_event']}, to"
+        f" {between['until']}{today}, not charted. The model expects"
+        f" {days_text(between['expected_days'])}, and {share} of intervals to last this long"
+    )
+
+
 def facts(result: xr.Dataset) -> list[tuple[str, str]]:
     known = [("Charted", subject(result)), *_baseline_facts(result)]
     model = f"{result.model}, for each unit of exposure" if "exposure" in result else result.model
     known.append(("Monitored", stretch(result, 0, -1)))
     if (held_back := held_back_of(result)) is not None:
-        counts = ["missing" if np.isnan(x) else f"{x:.0f}" for x in held_back["count"].values]
+        counts = ["missing" if np.isnan(x) else f"{x:.10g}" for x in held_back["count"].values]
         so_far = f"not judged; so far {listed(counts)}"
         known.append(("Incomplete", f"{stretch(held_back, 0, -1)}, {so_far}"))
+    if between := result.attrs.get("between"):
+        known += [("Timed", ties_text(between)), ("Open interval", _open_interval(between))]
     return [*known, ("Model", printable(model))]
 
 
@@ -150,12 +176,17 @@ def _rounded(limit: float) -> str:
     return f"{limit:.{max(4, zeros + 2)}g}"
 
 
-def limit_words(values: np.ndarray) -> str:
-    """A limit, or the range in which it moves."""
+def limit_words(values: np.ndarray, scale: float = 0) -> str:
+    """A limit, or the range in which it moves. For measurements, `scale` sets the decimals."""
     finite = values[np.isfinite(values)]
     if not len(finite):
         return "none"
-    return " to ".join(dict.fromkeys(map(_rounded, (finite.min(), finite.max()))))
+    ends = finite.min(), finite.max()
+    return " to ".join(dict.fromkeys(to_scale(x, scale) if scale else _rounded(x) for x in ends))
+
+
+def _limits_scale(chart: xr.Dataset) -> float:
+    return float(chart.limit) if "measurements" in chart.attrs else 0
 
 
 def alarm_table(result: xr.Dataset) -> TableBlock:
@@ -164,8 +195,8 @@ def alarm_table(result: xr.Dataset) -> TableBlock:
         [
             name_of(chart),
             *([limit_text(chart.limit.item())] if has_limits else []),
-            limit_words(chart.lcl_by_row.values),
-            limit_words(chart.ucl_by_row.values),
+            limit_words(chart.lcl_by_row.values, _limits_scale(chart)),
+            limit_words(chart.ucl_by_row.values, _limits_scale(chart)),
             f"{chart.alarm.values.sum():,}",
             "in alarm" if chart.alarm.values[-1] else "",
         ]
@@ -208,10 +239,10 @@ def lead_to_outbreaks(result: xr.Dataset) -> list[str]:
     """Point out `--outbreaks` where charts that never restart have gone into alarm."""
     if result.attrs.get("restart") or not result.episodes:
         return []
-    return [
-        "These charts do not restart, so an alarm can outlast its cause. To watch a running series"
-        " for rises, use --outbreaks."
-    ]
+    remedy = "To watch a running series for rises, use --outbreaks."
+    if "measurements" in result.attrs:
+        remedy = "With --restart they begin again after each alarm."
+    return [f"These charts do not restart, so an alarm can outlast its cause. {remedy}"]
 
 
 def false_alarms(result: xr.Dataset) -> str:
@@ -234,6 +265,8 @@ def false_alarms(result: xr.Dataset) -> str:
         stated += ", if the fitted model is exactly true"
         alarm += f", the estimates' error included ({as_fitted:.1%} without it)"
         real = result.attrs["real_arl0"]
+    elif "measurements" in result.attrs:
+        alarm += f". The limits take the {'fitted ' * bool(result.baseline)}model as true"
     elif result.attrs.get("baseline"):
         alarm += ", if the fitted model is true"
     sentences = [

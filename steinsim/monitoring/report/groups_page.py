@@ -42,9 +42,11 @@ def groups_sections(result: MonitoredGroups) -> list[Section]:
             counts_panel(groups[name], f"{name}: {state(groups[name])}", is_large=False)
             for name in small
         ]
+        noun = "value" if "measurements" in groups[small[0]].attrs else "count"
         notes = [
-            "Expected counts are blue, and limits dashed or dotted. A red diamond is a count beyond"
-            " a limit, an orange triangle another chart's alarm, and a square a special cause."
+            f"Expected {noun}s are blue, and limits dashed or dotted. A red diamond is a {noun}"
+            " beyond a limit, an orange triangle another chart's alarm, and a square a special"
+            " cause."
         ]
         if hidden := len(groups) - len(large) - len(small):
             notes.append(f"Not drawn: {counted(hidden, 'group')}. Pick them with --where.")

@@ -12,6 +12,7 @@ from steinsim.display.figures.style import GREY, Dash, Shape
 from steinsim.display.tables.model import printable
 from steinsim.monitoring.report.findings import limit_words
 from steinsim.monitoring.result import baseline_of, each_chart, held_back_of, name_of
+from steinsim.results import Between
 
 MAX_POINTS = 4000  # of one line
 _MOST_DOTS = 400
@@ -44,7 +45,8 @@ def _extremes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 class _Rows:
     """The baseline's rows or the monitored ones, and marks on them."""
 
-    def __init__(self, result: xr.Dataset) -> None:
+    def __init__(self, result: xr.Dataset, is_measured: bool) -> None:
+        self.is_measured, self.noun = is_measured, "value" if is_measured else "count"
         self.rows = result.row.values
         self.counts = result["count"].values
         self.expected = result.expected.values
@@ -75,7 +77,7 @@ class _Rows:
     ) -> list[Points]:
         """Return markers for the rows of each kind. The pointer shows the row, and `more`."""
         known = {key: x for key, x in self.known.items() if key != "time"}
-        details = {"row": self.rows, **known, "count": self.counts, **more}
+        details = {"row": self.rows, **known, self.noun: self.counts, **more}
         points = []
         for name, which, colour, shape, size in (kind for kind in kinds if kind[1].any()):
             at = np.flatnonzero(which)[_extremes(self.rows[which], values[which])]
@@ -120,12 +122,13 @@ def _framed(panel: Panel, parts: Sequence[_Rows], ends: Sequence[tuple[str, Line
     low, high = float(np.nanmin(heights)), float(np.nanmax(heights))
     first, last = float(parts[0].rows[0]) - 0.5, float(parts[-1].rows[-1]) + 0.5
     height, width = (high - low) or 1.0, last - first
+    scale = height if parts[0].is_measured and not panel.is_log_y else 0
     tags: list[TextLabel] = []
     gap = height * (0.06 if panel.is_large else 0.13)
     ends = [(name, line) for name, line in ends if np.isfinite(line.y[-1])]
     for name, line in sorted(ends, key=lambda end: end[1].y[-1]):
         y = max(line.y[-1], tags[-1].y + gap) if tags else line.y[-1]  # clear of the one below
-        text = f"{name} {limit_words(line.y[-1:])}"
+        text = f"{name} {limit_words(line.y[-1:], scale)}"
         tags.append(TextLabel(last + 0.01 * width, y, text, line.colour))
     high = max([high, *(tag.y for tag in tags)])
     letters = max((len(tag.text) for tag in tags), default=0)
@@ -145,7 +148,9 @@ def _log_framed(panel: Panel, part: _Rows, ends: Sequence[tuple[str, Line]]) -> 
     low, high = float(np.nanmin(heights)) / 2, float(np.nanmax(heights)) * 3
     powers = range(math.ceil(math.log10(low)), math.floor(math.log10(high)) + 1)
     ticks = [(10.0**power, f"{10.0**power:,.10g}") for power in powers]
-    return _framed(panel, [part], ends)._replace(is_log_y=True, y_range=(low, high), y_ticks=ticks)
+    return _framed(panel._replace(is_log_y=True), [part], ends)._replace(
+        y_range=(low, high), y_ticks=ticks
+    )
 
 
 def _blank(title: str, y_label: str, is_large: bool) -> Panel:
@@ -164,7 +169,7 @@ def _baseline_marks(charted: xr.Dataset, baseline: _Rows) -> tuple[list[Line], l
     lcl, ucl = charted.lcl_by_row.values, charted.ucl_by_row.values
     is_special, is_left_out = charted.is_special.values, charted.is_left_out.values
     lines = [
-        baseline.line("count", baseline.counts),
+        baseline.line(baseline.noun, baseline.counts),
         *baseline.level("expected", baseline.expected, _BLUE, "solid"),
         *baseline.level("baseline limits", lcl, GREY, "dotted"),
         *baseline.level("baseline limits", ucl, GREY, "dotted"),
@@ -177,12 +182,19 @@ def _baseline_marks(charted: xr.Dataset, baseline: _Rows) -> tuple[list[Line], l
     return lines, baseline.points(baseline.counts, kinds, expected=baseline.expected)
 
 
+def _open_row(between: Between, row: int) -> xr.Dataset:
+    """Return the open interval as one more row."""
+    by_row = {"count": between["open_days"], "expected": np.nan, "label": between["until"]}
+    return xr.Dataset({name: ("row", [value]) for name, value in by_row.items()}, {"row": [row]})
+
+
 def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel:
     """Its limits after the baseline are those of the Shewhart chart, if there is one."""
-    watched = _Rows(result)
+    is_measured = "measurements" in result.attrs
+    watched = _Rows(result, is_measured)
     parts, lines, points, bands = [watched], list[Line](), list[Points](), list[Band]()
     if (baseline := baseline_of(result)) is not None:
-        parts.insert(0, _Rows(baseline))
+        parts.insert(0, _Rows(baseline, is_measured))
         lines, points = _baseline_marks(baseline, parts[0])
         bands.append(Band(parts[0].rows[0] - 0.5, parts[0].rows[-1] + 0.5, _BASELINE_SHADE))
     ends = [("expected", x) for x in watched.level("expected", watched.expected, _BLUE, "solid")]
@@ -192,7 +204,7 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
             is_beyond |= chart.alarm.values
             for name, limits in (("LCL", chart.lcl_by_row), ("UCL", chart.ucl_by_row)):
                 ends += [(name, x) for x in watched.level("limits", limits.values, _RED, "dashed")]
-    lines += [watched.line("count", watched.counts), *(line for _, line in ends)]
+    lines += [watched.line(watched.noun, watched.counts), *(line for _, line in ends)]
     in_alarm = np.asarray(result.alarm.values.any(axis=0))
     kinds: list[_Kind] = [
         ("", ~in_alarm, _INK, "circle", 4),
@@ -201,9 +213,18 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
     ]
     points += watched.points(watched.counts, kinds, expected=watched.expected)
     if (held_back := held_back_of(result)) is not None:
-        parts.append(late := _Rows(held_back))
+        parts.append(late := _Rows(held_back, is_measured))
         points += late.points(late.counts, [("incomplete", ~np.isnan(late.counts), GREY, "x", 8)])
-    panel = _blank(title, result.column or "count", is_large)._replace(lines=lines, points=points)
+    is_open = (between := result.attrs.get("between")) and between["open_days"] > 0
+    # The facts state an open interval that would dwarf the others, as that of an old list does.
+    if is_open and between["open_days"] <= 3 * max(part.counts.max() for part in parts):
+        parts.append(still_open := _Rows(_open_row(between, parts[-1].rows[-1] + 1), is_measured))
+        points += still_open.points(
+            still_open.counts, [("open interval", np.ones(1, bool), _BLUE, "triangle", 9)]
+        )
+    panel = _blank(title, result.column or watched.noun, is_large)._replace(
+        lines=lines, points=points
+    )
     panel = _framed(panel, parts, ends)
     low, high = panel.y_range
     captions = [TextLabel(band.left, high - 0.04 * (high - low), " baseline") for band in bands]
@@ -211,13 +232,12 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
         bands.append(Band(change["interval"][0] - 0.5, change["interval"][1] + 0.5, _CHANGE_SHADE))
         x = np.full(2, change["row"] - 0.5)
         lines.append(Line("start of change", x, np.array([low, high]), _ORANGE, width=2))
-    return panel._replace(
-        lines=lines, bands=bands, tags=[*panel.tags, *captions], y_ticks=_whole_ticks(low, high)
-    )
+    panel = panel._replace(lines=lines, bands=bands, tags=[*panel.tags, *captions])
+    return panel if is_measured else panel._replace(y_ticks=_whole_ticks(low, high))
 
 
 def chart_panel(chart: xr.Dataset) -> Panel:
-    watched = _Rows(chart)
+    watched = _Rows(chart, "measurements" in chart.attrs)
     statistic, alarms = chart.statistic.values, chart.alarm.values
     centre = chart.centre_by_row.values
     limits = {"LCL": chart.lcl_by_row.values, "UCL": chart.ucl_by_row.values}
@@ -242,8 +262,8 @@ def chart_panel(chart: xr.Dataset) -> Panel:
     first = int(alarms.argmax())
     place = watched.known["label"][first] if "label" in chart else f"row {watched.rows[first]}"
     state = f"first alarm {place}" if alarms.any() else "no alarm"
-    is_count = _is_shewhart(chart)
-    y_label = "count" if is_count else "statistic"
+    is_count = _is_shewhart(chart) and not watched.is_measured
+    y_label = watched.noun if _is_shewhart(chart) else "statistic"
     panel = _blank(f"{name_of(chart)}: {state}", y_label, is_large=False)._replace(
         lines=[
             watched.line("statistic", drawn),
