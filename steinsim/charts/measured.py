@@ -19,7 +19,7 @@ from steinsim.processes.continuous import (
     is_signed,
     stein_kernel,
 )
-from steinsim.processes.process import Process, distribution, standard_deviation
+from steinsim.processes.process import Process, distribution, standard_deviation, support
 
 _LARGEST = 1e100
 LOG_IMPOSSIBLE = math.log(_LARGEST)  # stands for infinity in a log likelihood ratio
@@ -52,7 +52,7 @@ class SteinTerms(NamedTuple):
 
 def _raw_terms(chart: Chart, model: Process, values: np.ndarray) -> SteinTerms:
     assert chart.weight is not None
-    sd, (lowest, highest) = standard_deviation(model), distribution(model).support()
+    sd, (lowest, highest) = standard_deviation(model), support(model)
     deviation = (values - model.mu) / sd
     arguments, unit = (deviation, 1.0) if is_signed(model) else (values, sd)
     is_possible = (lowest <= values) & (values <= highest)
@@ -97,7 +97,10 @@ def scores(chart: Chart, model: Process, values: np.ndarray) -> np.ndarray:
             case "log":
                 terms = np.log(values)
             case "power":
-                terms = np.power(values, number(score.positional[0]))
+                power = number(score.positional[0])
+                if power < 0 and is_signed(model):
+                    raise InputError(f"{chart} is only for measurements above 0")
+                terms = np.power(values, power)
             case _:
                 raise InputError(
                     f"{chart} is only for counts, and {model.label} gives measurements"

@@ -8,6 +8,7 @@ import numpy as np
 
 from steinsim.charts.base import Recursion, RowTerms
 from steinsim.charts.chart import Chart, Scheme
+from steinsim.charts.scores import score_of
 from steinsim.errors import InputError
 from steinsim.processes.base import MAX_INDEX, MAX_MEAN, MIN_MEAN
 from steinsim.processes.families import usual_family
@@ -24,11 +25,26 @@ def check_lam(chart: Chart, lam: float) -> None:
         )
 
 
+def check_suits_counts(chart: Chart) -> None:
+    """Refuse a chart that only a model of measurements can have."""
+    if chart.k and chart.k < 0:
+        raise InputError(f"for counts, k must be finite and not negative, not {chart.k:g}")
+    if chart.of:
+        score_of(chart)
+    if chart.weight and not chart.weight.suits_counts:
+        raise InputError(
+            f"the weight {chart.weight.term} is only for measurements",
+            "for counts, write it as a plug-in",
+        )
+
+
 @lru_cache(maxsize=4096)
 def recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     """Return the chart's recursion for a model and the common λ, or raise InputError."""
     if chart.kind.recursion is None:
         raise InputError(f"the chart {chart.kind.name} is a plug-in that is not at hand; load it")
+    if not model.is_continuous:
+        check_suits_counts(chart)
     if chart.given:
         check_counts(model, f"given=past in {chart}")
     if chart.given and not model.has_table:
@@ -48,7 +64,7 @@ def padded(rule: Recursion, terms: np.ndarray) -> np.ndarray:
 
 
 def terms_of(rule: Recursion, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
-    """Return the terms as [observation, part]. A recursion without terms is given the count."""
+    """Return the terms as [observation, part]. A recursion without terms is given the value."""
     return padded(rule, counts[:, None] if rule.terms is None else rule.terms(counts, previous))
 
 
@@ -107,6 +123,7 @@ def row_rule(chart: Chart, first: RowLaw, lam: float) -> RowRule:
     A kind of chart that has no rule by row is made for that law, and keeps to it.
     """
     chart.check_designed()
+    check_suits_counts(chart)
     check_lam(chart, lam)
     signs, lam = _SIGNS[chart.limited_side], chart.lam_or(lam)
     if chart.kind.by_row is not None:

@@ -76,7 +76,7 @@ SCORES = {
 
 
 def score_of(chart: Chart) -> Score:
-    """Return the score of counts that the chart smooths."""
+    """Return the score of counts that the chart smooths, or refuse one of measurements."""
     if chart.of not in SCORES:
         raise InputError(f"{chart} is only for measurements", f"counts take {', '.join(SCORES)}")
     return SCORES[chart.of]

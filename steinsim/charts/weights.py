@@ -31,6 +31,10 @@ class NamedWeight:
     term: Term
     code = None
 
+    @property
+    def suits_counts(self) -> bool:
+        return self.term.name not in ("log", "cube")
+
     def __call__(self, counts: np.ndarray, law: Law | RowLaw) -> np.ndarray:
         """Return f at these counts. `law` is the in-control one, which only pmf_shift uses."""
         given = [number(value) for value in self.term.positional]
@@ -50,11 +54,6 @@ class NamedWeight:
                 knots = [int(key[1:]) for key, _ in self.term.keywords]
                 logs = [math.log(number(value)) for _, value in self.term.keywords]
                 return np.exp(np.interp(counts, knots, logs))
-            case "log" | "cube":
-                raise InputError(
-                    f"the weight {self.term} is only for measurements",
-                    "for counts, write it as a plug-in",
-                )
         raise self._not_at_hand()
 
     def with_slope(self, values: np.ndarray, is_signed: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -66,8 +65,8 @@ class NamedWeight:
             raise InputError(
                 f"the weight {self.term} is only for counts", "use linear, root, log or cube"
             )
-        power = number(self.term.positional[0]) if self.term.positional else _POWERS.get(name, 0.5)
-        if is_signed and power % 1:
+        power = number(self.term.positional[0]) if name == "power" else _POWERS.get(name, 0)
+        if is_signed and (name == "log" or power % 1):
             raise InputError(
                 f"the weight {self.term} is only for measurements above 0", "use linear or cube"
             )
@@ -90,6 +89,10 @@ class FunctionWeight:
     fingerprint: str
     function: Callable[[int], float] = field(compare=False)
     code: Code | None = None  # of a plug-in
+    # The fingerprint sees only counts. This keeps caches from mixing up two functions that differ
+    # elsewhere, such as max(x, 0.1) and max(x, 0.2).
+    identity: int = 0
+    suits_counts = True
 
     def with_slope(self, values: np.ndarray, is_signed: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return f and f′ at some measurements, the latter as a central difference quotient."""
@@ -190,4 +193,5 @@ def function_weight(function: Callable[[int], float], name: str | None) -> Funct
             " does not; only the step of a plug-in chart may draw random numbers"
         )
     fingerprint = hashlib.blake2b(values.encode(), digest_size=8).hexdigest()
-    return FunctionWeight(Term(name or f"f_{fingerprint[:8]}"), fingerprint, function)
+    term = Term(name or f"f_{fingerprint[:8]}")
+    return FunctionWeight(term, fingerprint, function, identity=id(function))

@@ -6,19 +6,21 @@ holds at most 0.18% of the tail beyond it, so any tail probability from 10⁻⁷
 0.09% of itself, near 0 as well as far out.
 """
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 import scipy
 
 from steinsim.errors import InputError
-from steinsim.processes.process import Process, distribution, standard_deviation
+from steinsim.processes.process import Process, distribution, standard_deviation, support
 
 _WHOLE = 2**40  # the sampler's uniform numbers are whole ones below this
 _SLOT = 2**24  # bins that begin and end on multiples of this are drawn without a search
 _SHARE, _FAR_SHARE, _FAR_TAIL = 0.0018, 0.1, 1e-7  # bins grow wider beyond the far tail
-_REMOTE_TAIL, _MOST_FROM_REMOTE = 1e-9, 0.01
-_FINEST_SD = 1e-9  # of the mean; doubles could not tell the values of a narrower law apart
+# A mean errs by about as much as the two outermost bins add to it, so their share is bounded.
+_MOST_FROM_ENDS = 2e-4
+# Of the mean. Control limits have 12 digits, which is too few for a law with a narrower range.
+_LEAST_RANGE = 1e-5
 
 
 @cache
@@ -32,14 +34,11 @@ def _edges() -> np.ndarray:
     return np.array(edges) / _WHOLE
 
 
-def _mirrored(half: np.ndarray) -> np.ndarray:
-    return np.concatenate([half, half[::-1]])
-
-
 @cache
 def grid_chances() -> np.ndarray:
     """Return the probability of each bin."""
-    return _mirrored(np.diff(_edges()))
+    half = np.diff(_edges())
+    return np.concatenate([half, half[::-1]])
 
 
 @lru_cache(maxsize=256)
@@ -50,7 +49,7 @@ def grid_values(process: Process) -> np.ndarray:
         values = np.concatenate([law.ppf(tails), law.isf(tails)[::-1]])
     if not np.isfinite(values).all():
         raise InputError(f"{process.label} is impossible, or its quantiles cannot be computed")
-    if values[-1] - values[0] < _FINEST_SD * abs(process.mu):
+    if values[-1] - values[0] < _LEAST_RANGE * abs(process.mu):
         raise InputError(f"{process.label} hardly varies beside its mean; subtract a constant")
     return values
 
@@ -58,8 +57,7 @@ def grid_values(process: Process) -> np.ndarray:
 def grid_mean(terms: np.ndarray, what: str) -> float:
     """Return the mean of a function that has these values in the bins, which is called `what`."""
     parts = terms * grid_chances()
-    remote = np.abs(parts[_mirrored(_edges()[1:] <= _REMOTE_TAIL)]).sum()
-    if not remote <= _MOST_FROM_REMOTE * np.abs(parts).sum():
+    if not abs(parts[0]) + abs(parts[-1]) <= _MOST_FROM_ENDS * np.abs(parts).sum():
         raise InputError(
             f"{what} has no finite mean, or one that hangs on the farthest tails",
             "choose a function that grows more slowly",
@@ -69,7 +67,7 @@ def grid_mean(terms: np.ndarray, what: str) -> float:
 
 def is_signed(process: Process) -> bool:
     """Return whether the process can give values below 0."""
-    return bool(distribution(process).support()[0] < 0)
+    return bool(support(process)[0] < 0)
 
 
 @lru_cache(maxsize=32)
@@ -86,15 +84,20 @@ def _integrated_kernel(model: Process, packed: bytes) -> np.ndarray:
 
     kernel, is_low = np.empty(len(values)), values < model.mu
     low, high = values[is_low], values[~is_low]
+    # At its default first level, the rule sometimes stops early with an error of 0.5%.
+    integral = partial(scipy.integrate.tanhsinh, rtol=1e-8, minlevel=4, maxlevel=7)
     with np.errstate(all="ignore"):
         if np.isfinite(lowest):
-            lower = scipy.integrate.tanhsinh(below, lowest, low, args=(law.logpdf(low),), rtol=1e-8)
-        else:
-            lower = scipy.integrate.tanhsinh(
-                above, 0, lowest, args=(low, law.logpdf(low)), rtol=1e-8
+            lower = integral(
+                below,
+                lowest,
+                low,
+                args=(law.logpdf(low),),
             )
+        else:
+            lower = integral(above, 0, lowest, args=(low, law.logpdf(low)))
         ends = 0, (highest - high) / sd
-        upper = scipy.integrate.tanhsinh(above, *ends, args=(high, law.logpdf(high)), rtol=1e-8)
+        upper = integral(above, *ends, args=(high, law.logpdf(high)))
     kernel[is_low], kernel[~is_low] = lower.integral, upper.integral
     return kernel
 

@@ -220,6 +220,11 @@ def distribution(process: Process) -> Any:
     return process.family.continuous(process)
 
 
+def support(process: Process) -> Range:
+    """Return the ends between which the process's observations lie."""
+    return distribution(process).support() if process.is_continuous else (0, process.n or math.inf)
+
+
 @lru_cache(maxsize=4096)
 def standard_deviation(process: Process) -> float:
     """Return the standard deviation of a process of measurements."""

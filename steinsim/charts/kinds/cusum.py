@@ -10,15 +10,7 @@ from steinsim.processes.process import Process
 from steinsim.processes.time_varying import Row, RowLaw
 
 
-def _check_for_counts(chart: Chart) -> None:
-    if chart.k and chart.k < 0:
-        raise InputError(f"for counts, k must be finite and not negative, not {chart.k:g}")
-
-
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
-    if not model.is_continuous:
-        _check_for_counts(chart)
-
     def increments(counts: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         excess = counts - np.float64(chart.k)
         return excess, excess
@@ -28,7 +20,6 @@ def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
 
 def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
     """Take k as that of the first row, and scale it with the mean in the others."""
-    _check_for_counts(chart)
 
     def increments(row: Row, counts: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         excess = counts - np.float64(chart.k) * (row.law.mean / first.mean)

@@ -1,4 +1,4 @@
-"""The ordinary EWMA: of the counts, of their prediction errors, or of a score of each."""
+"""The ordinary EWMA: of the observations, of their prediction errors, or of a score of each."""
 
 import re
 from typing import Any
@@ -14,9 +14,9 @@ from steinsim.charts.stein_identity import is_conditional
 from steinsim.charts.weights import MAX_POWER
 from steinsim.errors import InputError, unknown
 from steinsim.notation import number
-from steinsim.processes.base import NO_COUNT
+from steinsim.processes.base import NO_COUNT, Range
 from steinsim.processes.moments import next_means
-from steinsim.processes.process import Process
+from steinsim.processes.process import Process, support
 from steinsim.processes.time_varying import Row, RowLaw
 
 _PAIR_STATES = 1000
@@ -29,7 +29,7 @@ def _step(state: Parts, terms: Parts, decay: Any) -> tuple[Parts, Any]:
 
 
 def smoothed_counts(lam: float, start: float) -> Recursion:
-    """Return the recursion of a plain EWMA of the counts, which begins at `start`."""
+    """Return the recursion of a plain EWMA of the observations, which begins at `start`."""
 
     def terms(counts: np.ndarray, _: np.ndarray) -> np.ndarray:
         return lam * counts[:, None]
@@ -64,14 +64,17 @@ def centre(chart: Chart, model: Process) -> float:
     return 0.0 if chart.given else model.mu
 
 
-def start_value(chart: Chart, middle: float, n: int | None, of_counts: bool = True) -> float:
-    """Return the first statistic. A head start is toward the limit, and upward if there are two."""
+def start_value(chart: Chart, middle: float, ends: Range) -> float:
+    """Return the first statistic, for observations that lie between two ends.
+
+    A head start is toward the limit, and upward if there are two.
+    """
     if not chart.head_start:
         return middle
     start = number(middle + (-1 if chart.side == "lower" else 1) * chart.head_start)
-    if chart.is_on_counts and of_counts and not 0 <= start <= (n or np.inf):
+    if chart.is_on_counts and not ends[0] <= start <= ends[1]:
         raise InputError(
-            f"{chart} would start at {start:g}, outside the model's counts; shorten its head_start"
+            f"{chart} would start at {start:g}, outside the model's range; shorten its head_start"
         )
     return start
 
@@ -82,16 +85,15 @@ def _scores_by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
     def terms(row: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
         return lam * (middle + centred_row_scores(chart, row.given(previous), counts))[:, None]
 
-    return ByRow(smoothed_counts(lam, start_value(chart, middle, None)), terms, middle)
+    return ByRow(smoothed_counts(lam, start_value(chart, middle, (0, np.inf))), terms, middle)
 
 
 def _counts_by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
     def terms(row: Row, counts: np.ndarray, previous: np.ndarray) -> np.ndarray:
         return lam * (counts - row.given(previous).mean if chart.given else counts)[:, None]
 
-    rule = smoothed_counts(
-        lam, start_value(chart, 0.0 if chart.given else float(first.mean), first.n)
-    )
+    middle = 0.0 if chart.given else float(first.mean)
+    rule = smoothed_counts(lam, start_value(chart, middle, (0, first.n or np.inf)))
     return ByRow(rule, terms, 0.0 if chart.given else None)
 
 
@@ -101,9 +103,7 @@ def by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
 
 
 def _with_fixed_limits(chart: Chart, model: Process, lam: float) -> Recursion:
-    rule = smoothed_counts(
-        lam, start_value(chart, centre(chart, model), model.n, not model.is_continuous)
-    )
+    rule = smoothed_counts(lam, start_value(chart, centre(chart, model), support(model)))
     if chart.is_on_counts:
         return rule
     smoothed = scores if chart.of else _residuals

@@ -8,8 +8,8 @@ from steinsim.charts.base import ByRow, ChartKind, Parts, Recursion, maximum, mi
 from steinsim.charts.chart import Chart
 from steinsim.charts.kinds.ewma import centre, start_value
 from steinsim.errors import InputError
-from steinsim.processes.base import Parameter
-from steinsim.processes.process import Process
+from steinsim.processes.base import Parameter, Range
+from steinsim.processes.process import Process, support
 from steinsim.processes.time_varying import RowLaw
 
 
@@ -28,22 +28,20 @@ def _terms(chart: Chart, lam: float, mean: float, counts: np.ndarray) -> np.ndar
     return np.column_stack([lam * counts, np.full(len(counts), barrier)])
 
 
-def _rule(
-    chart: Chart, lam: float, mean: float, n: int | None, of_counts: bool = True
-) -> Recursion:
+def _rule(chart: Chart, lam: float, mean: float, ends: Range) -> Recursion:
     step = _upper_step if chart.side == "upper" else _lower_step
-    start = start_value(chart, mean, n, of_counts), 1, 1, 1
+    start = start_value(chart, mean, ends), 1, 1, 1
     return Recursion(
         step, start, (1 - lam,), lambda x, _: _terms(chart, lam, mean, x), forgets=True
     )
 
 
 def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
-    return _rule(chart, lam, model.mu, model.n, not model.is_continuous)
+    return _rule(chart, lam, model.mu, support(model))
 
 
 def _by_row(chart: Chart, first: RowLaw, lam: float) -> ByRow:
-    rule = _rule(chart, lam, float(first.mean), first.n)
+    rule = _rule(chart, lam, float(first.mean), (0, first.n or np.inf))
     return ByRow(rule, lambda row, x, _: _terms(chart, lam, row.smoothed_means[lam], x), None)
 
 

@@ -14,6 +14,8 @@ from steinsim.charts.measured import stein_terms
 from steinsim.processes.continuous import grid_values
 from steinsim.processes.process import Process
 
+_LEAST_RISE = 1e-4  # of a linear kernel; dividing by a smaller one would magnify rounding errors
+
 
 def _smoothed(state: Parts, terms: Parts, decay: Any, count: int) -> Parts:
     return tuple(terms[part] + decay * state[part] for part in range(count))
@@ -39,6 +41,8 @@ def measured_recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     """Return the chart's recursion, which starts with each EWMA at its in-control mean."""
     x, _, kernel, _ = stein_terms(chart, model, grid_values(model))
     rise = (kernel[-1] - kernel[0]) / (x[-1] - x[0])
+    if abs(rise) < _LEAST_RISE:
+        rise = 0.0
     is_line = np.allclose(kernel, 1 + rise * x, 1e-12, 1e-12)
 
     def terms(values: np.ndarray, _: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ SD = Parameter("sd", 1 / MAX_MEASUREMENT, MAX_MEASUREMENT, meaning="standard dev
 _DF = Parameter("df", 2, 1e6, example="5", meaning="degrees of freedom")
 # With a smaller shape, the lowest values of the grid would underflow to 0.
 _SHAPE = Parameter("shape", 0.05, 1e6, example="2", meaning="shape")
+_WEIBULL_SHAPE = _SHAPE._replace(most=1e4)  # beyond which SciPy's variance loses its digits
 
 
 def _normal(process: Process) -> Any:
@@ -82,6 +83,6 @@ FAMILIES = (
     _family("t", _t, ANY_MEAN, SD, _DF, kernel=_t_kernel),
     _family("exponential", _exponential, _POSITIVE_MEAN, kernel=_gamma_kernel),
     _family("gamma", _gamma, _POSITIVE_MEAN, _SHAPE, kernel=_gamma_kernel),
-    _family("weibull", _weibull, _POSITIVE_MEAN, _SHAPE),
+    _family("weibull", _weibull, _POSITIVE_MEAN, _WEIBULL_SHAPE),
     _family("lognormal", _lognormal, _POSITIVE_MEAN, SD),
 )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 from steinsim._utils.textfile import Table, at, validated
@@ -14,7 +15,7 @@ from steinsim.calibration.limits import (
 )
 from steinsim.charts.chart import DEFAULT_LAM, Scheme, scheme_label
 from steinsim.charts.labels import in_grid_order, parse_scheme
-from steinsim.charts.recursion import check_lam
+from steinsim.charts.recursion import check_lam, check_suits_counts
 from steinsim.errors import InputError
 from steinsim.notation import as_list, expand, number, number_label, whole_number
 from steinsim.processes.labels import parse_process
@@ -312,6 +313,9 @@ def build_grid(table: GridTable, goals: Goals) -> Grid:
     with at("chart"):
         schemes = schemes_by_label(table.chart)
         _check_charts(schemes, source, shared["lam"])
+        if all(model.family.is_for_counts for model in models):
+            for chart in chain.from_iterable(schemes.values()):
+                check_suits_counts(chart)
     shared["chart"] = list(schemes)
     with at("model"):
         own = [_own_values(model, shared) for model in models]
