@@ -10,7 +10,7 @@ from steinsim.analysis.explorer import contents, menus
 from steinsim.analysis.plots.views import cells_of
 from steinsim.store.layout.formats import needed_format
 from steinsim.sweep.study.load import load_study
-from tests.support import assert_plain_arrays_match, exported, study
+from tests.support import ROOT, assert_plain_arrays_match, exported, study
 
 TOP = {"cap": 300, "replications": 100}
 NORMAL = {"model": "normal(sd=2)", "mu0": [-3, 0]}
@@ -85,8 +85,24 @@ def test_a_call_is_refused_before_its_design(function, keys, name):
         function("normal(mu=0, sd=1)", **keys)
 
 
-def test_measurements_need_format_3():
-    assert needed_format(load_study(study(**WAITS)).manifests["g"]) == 3
+def test_measurements_need_format_3_also_from_a_plugin():
+    plugins = {"plugins": [ROOT / "examples" / "plugins" / "measurements.py"]}
+    for fields in (study(**WAITS), study(plugins, model="laplace(sd=1)")):
+        assert needed_format(load_study(fields).manifests["g"]) == 3
+
+
+def test_plugins_for_counts_keep_the_names_of_measurements():
+    @steinsim.family
+    def normal(x, mu, sd):
+        return (mu / (1 + mu)) ** x / (1 + mu)
+
+    @steinsim.weight
+    def cube(x):
+        return x**3
+
+    loaded = load_study(study(model="normal(sd=1)", rho=0.5, chart="stein(cube)"))
+    assert set(loaded.header.plugins) == {"normal", "cube"}
+    assert needed_format(loaded.manifests["g"]) == 2
 
 
 @pytest.mark.slow
@@ -125,9 +141,21 @@ def test_shards_resume_and_merge_to_the_whole(store, run, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_worker_process_gives_the_same_results(store, tmp_path):
-    steinsim.run(STUDY, tmp_path / "store.zarr", workers=1)
-    assert steinsim.export(tmp_path / "store.zarr") == steinsim.export(store)
+def test_a_worker_gives_the_same_results_and_a_reader_needs_no_plugin(store, tmp_path, monkeypatch):
+    plugin = ROOT / "examples" / "plugins" / "measurements.py"
+    own = {"model": "laplace(mu=-1, sd=2)", "process": ["laplace", "laplace(mu=1)"]}
+    grids = STUDY["grids"] | study(**own, shift=[0, -1], shift_unit="sd")["grids"]
+    path, before = tmp_path / "store.zarr", registry.snapshot()
+    steinsim.run(TOP | {"grids": grids}, path, workers=1, plugin=plugin)
+    for name in STUDY["grids"]:
+        assert steinsim.export(path, name) == steinsim.export(store, name)
+    alone = steinsim.arl(own["model"], "ewma", 0.5, **TOP)
+
+    monkeypatch.setattr(registry, "_plugins", before)
+    cells = steinsim.open_store(path, "g").squeeze()
+    assert cells.arl.sel(process="laplace", shift=0) == alone["arl"]
+    assert cells.in_control.values.tolist() == [[False, True], [True, False]]
+    assert "Laplace(sd=2)" in steinsim.tables(path, "g")
 
 
 @pytest.mark.slow
@@ -187,6 +215,18 @@ def test_a_plugin_of_the_same_name_changes_no_reading_and_is_not_mixed_in(store,
     with pytest.raises(steinsim.InputError, match="exponential is the built-in one in"):
         run(study(TOP, model="exponential"))
     assert steinsim.status(run(study(TOP, model="exponential"), "own"))["format_version"] == 2
+
+
+@pytest.mark.slow
+def test_a_weight_that_differs_only_between_the_counts_is_not_mixed_in(run):
+    def floored_at(floor):
+        return study(TOP, model="exponential", chart=steinsim.stein(lambda x: max(x, floor), "f"))
+
+    run(floored_at(0.1))
+    run(floored_at(0.1))
+    assert run.last["tasks"] == 0
+    with pytest.raises(steinsim.InputError, match="f on measurements is another function"):
+        run(floored_at(0.2))
 
 
 @pytest.mark.slow
