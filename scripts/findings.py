@@ -1,4 +1,4 @@
-"""Print the tables of docs/findings.md and docs/new-charts.md.
+"""Print the tables of docs/findings.md, docs/new-charts.md and docs/measurement-findings.md.
 
 Usage: python -m scripts.findings [FOLDER]. Stores that are not in FOLDER are computed.
 """
@@ -14,6 +14,7 @@ import pandas as pd
 import steinsim
 from scripts.findings_beyond import conditioning, delay, errors, other_models, verdicts
 from scripts.findings_estimated import guarantee_costs, lengths_needed, quantiles
+from scripts.findings_measurements import CHANGES, delays
 from scripts.findings_rivals import (
     ALL_STEINS,
     best_against_best,
@@ -208,6 +209,12 @@ def rivals() -> None:
     show("CED(60) over that of the chart that is told the change", costs_of_ignorance(cells))
 
 
+def measurements() -> None:
+    cells = cells_of("measurements")
+    for model in CHANGES:
+        show(f"Zero-state / steady-state delay for the model {model}", delays(cells, model))
+
+
 if __name__ == "__main__":
     for part in (
         rivals,
@@ -218,5 +225,6 @@ if __name__ == "__main__":
         underdispersion,
         beyond,
         estimated,
+        measurements,
     ):
         part()

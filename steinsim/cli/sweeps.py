@@ -65,7 +65,7 @@ def run(
         str,
         Argument(
             help="A study file, or paper, recalibrated, ced, schemes, surfaces, underdispersion,"
-            " beyond, estimated or rivals.",
+            " beyond, estimated, rivals or measurements.",
             autocompletion=_bundled_studies,
         ),
     ],

@@ -126,11 +126,12 @@ def test_the_bundled_studies_are_valid():
         "beyond",
         "estimated",
         "rivals",
+        "measurements",
     }
     assert all(
         grid.asked.all() for name in bundled.studies() for grid in steinsim.grids(name).values()
     )
     with pytest.raises(
-        steinsim.InputError, match="the bundled studies are beyond, ced, estimated, paper"
+        steinsim.InputError, match="the bundled studies are beyond, ced, estimated, measurements"
     ):
         steinsim.grids("papr")
