@@ -144,7 +144,7 @@ def test_shards_resume_and_merge_to_the_whole(store, run, tmp_path):
 def test_a_worker_gives_the_same_results_and_a_reader_needs_no_plugin(store, tmp_path, monkeypatch):
     plugin = ROOT / "examples" / "plugins" / "measurements.py"
     own = {"model": "laplace(mu=-1, sd=2)", "process": ["laplace", "laplace(mu=1)"]}
-    grids = STUDY["grids"] | study(**own, shift=[0, -1], shift_unit="sd")["grids"]
+    grids = STUDY["grids"] | study(**own, mu0=None, shift=[0, -1], shift_unit="sd")["grids"]
     path, before = tmp_path / "store.zarr", registry.snapshot()
     steinsim.run(TOP | {"grids": grids}, path, workers=1, plugin=plugin)
     for name in STUDY["grids"]:
