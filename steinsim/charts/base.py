@@ -30,7 +30,7 @@ RowTerms = Callable[[Row, np.ndarray, np.ndarray], np.ndarray]
 
 
 class Smoothing(NamedTuple):
-    """The statistic is the plain EWMA of the counts, which has exact methods."""
+    """The statistic is the plain EWMA of the observations, which has exact methods for counts."""
 
     lam: float
     start: float
@@ -41,8 +41,8 @@ class Recursion(NamedTuple):
 
     With `terms`, ``step(state, terms, decay)`` gives the next state and the statistic. State and
     terms have the same number of parts, which is a multiple of PARTS. The step may use +, -, *, /
-    and the functions at the end of this module. It then runs on vectors of runs, and what a count
-    adds is looked up.
+    and the functions at the end of this module. It then runs on vectors of runs, and what an
+    observation adds is looked up.
 
     Without them, ``step(state, x, *parameters)`` changes an array of any length, for one run.
     """
@@ -50,7 +50,7 @@ class Recursion(NamedTuple):
     step: Callable[..., Any] | UserFunction
     start: tuple[float, ...]
     parameters: tuple[float, ...]  # with `terms`, the decay alone
-    terms: Terms | None = None  # [observation, part], from the counts and the ones before
+    terms: Terms | None = None  # [observation, part], from the values and the ones before
     pair_states: int = 0  # if the count before matters: the most counts that are worth a table
     forgets: bool = False  # whether the state decays geometrically
     smoothing: Smoothing | None = None
@@ -97,7 +97,7 @@ class ChartKind:
     example: str = detail("")  # of that
     completed: Callable[["Chart"], "Chart"] | None = detail()  # adds defaults, and checks
     uses_lam: bool = detail(False)
-    is_on_counts: bool = detail(False)  # whether its statistic is a count, or a mean of counts
+    is_on_counts: bool = detail(False)  # whether its statistic is an observation, or their mean
     # Whether its statistic is a sum of likelihood ratios, which any change that it sees raises.
     is_ratio: bool = detail(False)
     # Of a mixture: the changes that it looks for, by its side.

@@ -16,7 +16,8 @@ from steinsim.processes.process import Process, distribution, standard_deviation
 
 _WHOLE = 2**40  # the sampler's uniform numbers are whole ones below this
 _SLOT = 2**24  # bins that begin and end on multiples of this are drawn without a search
-_SHARE, _FAR_SHARE, _FAR_TAIL = 0.0018, 0.1, 1e-7  # bins grow wider beyond the far tail
+_SHARE = 0.0018  # the most that a bin holds of the tail beyond it
+_FAR_TAIL, _FAR_SHARE = 1e-7, 0.1  # beyond this tail probability, the share grows to that one
 # A mean errs by about as much as the two outermost bins add to it, so their share is bounded.
 _MOST_FROM_ENDS = 2e-4
 # Of the mean. Control limits have 12 digits, which is too few for a law with a narrower range.
@@ -55,7 +56,7 @@ def grid_values(process: Process) -> np.ndarray:
 
 
 def grid_mean(terms: np.ndarray, what: str) -> float:
-    """Return the mean of a function that has these values in the bins, which is called `what`."""
+    """Return the mean of a function with these values in the bins. A refusal calls it `what`."""
     parts = terms * grid_chances()
     if not abs(parts[0]) + abs(parts[-1]) <= _MOST_FROM_ENDS * np.abs(parts).sum():
         raise InputError(
@@ -76,11 +77,12 @@ def _integrated_kernel(model: Process, packed: bytes) -> np.ndarray:
     law, values, sd = distribution(model), np.frombuffer(packed), standard_deviation(model)
     lowest, highest = law.support()
 
-    def below(y: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+    def by_value(y: np.ndarray, log_density: np.ndarray) -> np.ndarray:
         return np.asarray((model.mu - y) * np.exp(law.logpdf(y) - log_density))
 
-    def above(steps: np.ndarray, x: np.ndarray, log_density: np.ndarray) -> np.ndarray:
-        return -sd * below(x + sd * steps, log_density)
+    def by_distance(steps: np.ndarray, x: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+        """An infinite range needs a unit, so this counts in standard deviations from x."""
+        return -sd * by_value(x + sd * steps, log_density)
 
     kernel, is_low = np.empty(len(values)), values < model.mu
     low, high = values[is_low], values[~is_low]
@@ -88,16 +90,11 @@ def _integrated_kernel(model: Process, packed: bytes) -> np.ndarray:
     integral = partial(scipy.integrate.tanhsinh, rtol=1e-8, minlevel=4, maxlevel=7)
     with np.errstate(all="ignore"):
         if np.isfinite(lowest):
-            lower = integral(
-                below,
-                lowest,
-                low,
-                args=(law.logpdf(low),),
-            )
+            lower = integral(by_value, lowest, low, args=(law.logpdf(low),))
         else:
-            lower = integral(above, 0, lowest, args=(low, law.logpdf(low)))
+            lower = integral(by_distance, 0, lowest, args=(low, law.logpdf(low)))
         ends = 0, (highest - high) / sd
-        upper = integral(above, *ends, args=(high, law.logpdf(high)))
+        upper = integral(by_distance, *ends, args=(high, law.logpdf(high)))
     kernel[is_low], kernel[~is_low] = lower.integral, upper.integral
     return kernel
 

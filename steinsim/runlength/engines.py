@@ -3,6 +3,8 @@
 If the source has a sampler, the kernel draws each count and looks up its terms, without Python.
 Otherwise the source draws a stretch of observations for all runs, and the kernel is given their
 terms. Both ways use the same random numbers, and give the same runs.
+
+For measurements, a count here and in the kernels is the number of a bin on the process's grid.
 """
 
 from itertools import accumulate
@@ -146,7 +148,7 @@ def engine(
     lattices: tuple[Lattice | None, ...] = (),
     follower: Process | None = None,
 ) -> Engine:
-    """Return the engine in which charts that assume `model` watch counts from `process`.
+    """Return the engine in which charts that assume `model` watch `process`.
 
     `size`, `drift` and `follower` are as for `source_for`. A chart that is given a lattice signals
     at the lattice's own limits, and has no record highs or lows.
