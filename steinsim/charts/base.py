@@ -60,6 +60,7 @@ class Recursion(NamedTuple):
     # For a plug-in that is told the time, the part of the state that counts its observations. It
     # follows the parts that the step sees.
     clock: int | None = None
+    takes_floats: bool = False  # whether a plug-in's x is a measurement, and not a count
 
     @property
     def term_width(self) -> int:

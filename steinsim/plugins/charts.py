@@ -19,31 +19,32 @@ from steinsim.plugins.processes import Function
 from steinsim.processes import moments
 from steinsim.processes.base import Parameter, defaults, own_values
 from steinsim.processes.markov import stationary_pmf
-from steinsim.processes.process import Process
+from steinsim.processes.process import Process, distribution, standard_deviation
 
 _SIDES = ("both", "upper", "lower")
 
 
 class Model:
-    """The model as `start` and `centre` see it: its parameters, `variance` and marginal `pmf`."""
+    """The model as `start` and `centre` see it: its parameters, `variance` and its law."""
 
     def __init__(self, process: Process) -> None:
         self.n = None
         vars(self).update(process.values)
         self.variance = moments.variance(process)
-        self.pmf = stationary_pmf(process).copy()
+        if process.is_continuous:
+            self.sd, self.distribution = standard_deviation(process), distribution(process)
+        else:
+            self.pmf = stationary_pmf(process).copy()
 
 
-def _weight_at(user: UserFunction, values: dict[str, float], count: int) -> float:
-    returned = user.evaluate(f"at x = {count}", count, **values)
+def _weight_at(user: UserFunction, values: dict[str, float], x: float) -> float:
+    returned = user.evaluate(f"at x = {x}", x, **values)
     try:
         value = float(returned)
     except (TypeError, ValueError):
         value = math.nan
     if not abs(value) < 1e100:
-        raise user.fault(
-            f"gives {returned!r} at x = {count}; it must be a number below 1e100 in size"
-        )
+        raise user.fault(f"gives {returned!r} at x = {x}; it must be a number below 1e100 in size")
     return value
 
 
@@ -73,7 +74,8 @@ def weight(function: Any = None, *, display_name: str = "", latex_name: str = ""
     ----------
     function
         ``function(x, …)`` is called with one count x ≥ 1 at a time. It must be finite, and not
-        constant. Further parameters are the label's, as in ``stein(tilt(a=0.5))``.
+        constant. Further parameters are the label's, as in ``stein(tilt(a=0.5))``. On
+        measurements x is a float, which is standardised if the model can give values below 0.
     display_name, latex_name
         What tables and figures call it, as plain text and as LaTeX. Labels stay as they are.
 
@@ -103,10 +105,11 @@ def _recursion(
 
     values = chart.values | {"lam": lam}
     parameters = tuple(users[""].picked(values, 3 if timed else 2).values())
-    rule = Recursion(users[""], _for_model(users["start"], values, model), parameters)
+    start = _for_model(users["start"], values, model)
+    rule = Recursion(users[""], start, parameters, takes_floats=model.is_continuous)
     if timed:
         rule = rule._replace(start=(*rule.start, 0.0), clock=len(rule.start))
-    if draws(compiled_step(users[""])):
+    if draws(compiled_step(users[""], rule.takes_floats)):
         rule = rule._replace(start=(*rule.start, 0.0), stream=chart.kind.name)
     return rule
 
@@ -132,13 +135,15 @@ def chart(
     The function, ``step(state, x, …)``, changes the array `state` to take in the count x, and
     returns the statistic. It is compiled by numba. A parameter `lam` is the smoothing parameter,
     and the others are the label's. The label also takes ``side`` and ``ratio``. It may call the
-    functions of `np.random` and `random`, which then follow the seed.
+    functions of `np.random` and `random`, which then follow the seed. For a model of measurements,
+    x is a float.
 
     Parameters
     ----------
     start
         From the in-control model to the first state: a list of numbers. The model has its
         parameters as attributes, such as `mu`, and also `variance` and the marginal `pmf`.
+        A model of measurements has `sd` and its frozen SciPy `distribution` in place of `pmf`.
         After the model, it may take any of the chart's parameters.
     centre
         From the model to the centre line, from which the limits are measured. It may take the

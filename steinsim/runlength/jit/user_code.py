@@ -22,7 +22,7 @@ from steinsim._utils.usercode import (
 from steinsim.charts.base import Recursion
 from steinsim.errors import InputError
 from steinsim.runlength.jit.config import compiling, require_compiler
-from steinsim.runlength.jit.user_rng import next_position, replayed, sets_seed
+from steinsim.runlength.jit.user_rng import position_rule, replayed, sets_seed
 
 _CHECKED = {"boundscheck": True, "error_model": "python", "nogil": True, "forceinline": True}
 # What a clock holds in the steady state. It stands for infinity, as states must be finite.
@@ -108,10 +108,12 @@ def compile_user(user: UserFunction, leading: tuple[Any, ...], gives_number: boo
 
 
 @cache
-def compiled_step(user: UserFunction) -> Any:
+def compiled_step(user: UserFunction, takes_floats: bool) -> Any:
     """Return a plug-in chart's ``step(state, x, …)``, compiled."""
     with compiling():
-        return compile_user(user, (types.float64[:], types.int64))
+        return compile_user(
+            user, (types.float64[:], types.float64 if takes_floats else types.int64)
+        )
 
 
 def with_tuple(compiled: Any) -> Any:
@@ -161,14 +163,14 @@ def unpacker(count: int) -> Any:
     return unpack
 
 
-def _when(count: int, times: list[float], state: np.ndarray) -> str:
+def _when(observation: str, times: list[float], state: np.ndarray) -> str:
     shown = ", ".join(f"{part:.6g}" for part in state[:8])
-    at = " and ".join([f"the count {count}", *(f"t = {t:.0f}" for t in times)])
+    at = " and ".join([observation, *(f"t = {t:.0f}" for t in times)])
     return f"at {at}, from the state [{shown}{', …' if len(state) > 8 else ''}],"
 
 
 def chart_fault(rule: Recursion, state: np.ndarray, counts: np.ndarray) -> InputError:
-    """Return why a plug-in chart failed at the last of these counts, by repeating it in Python."""
+    """Return why a plug-in chart failed at its last observation, by repeating it in Python."""
     user, state = rule.step, state.copy()
     assert isinstance(user, UserFunction)
     visible = (state[:-1] if rule.stream else state)[: rule.clock]
@@ -176,16 +178,17 @@ def chart_fault(rule: Recursion, state: np.ndarray, counts: np.ndarray) -> Input
         for time, count in enumerate(counts.tolist(), 1):
             if rule.stream:
                 with np.errstate(over="ignore"):
-                    state[-1] = next_position(state[-1], count)
+                    state[-1] = position_rule(rule.takes_floats)(state[-1], count)
             call = user.call_strictly if time == len(counts) else user.call
             times = [] if rule.clock is None else [_tick(state, rule.clock)]
-            when = _when(count, times, visible)
+            observation = f"the value {count:.6g}" if rule.takes_floats else f"the count {count}"
+            when = _when(observation, times, visible)
             with replayed(int(state[-1])) if rule.stream else nullcontext():
                 statistic = call(when, visible, count, *times, *rule.parameters)
     except InputError as error:
         return error
     if np.isfinite(statistic) and rule.stream:  # NumPy draws some laws in another way than numba
-        return user.fault(f"fails at the count {count} for some of its random numbers")
+        return user.fault(f"fails at {observation} for some of its random numbers")
     if np.isfinite(statistic):
         return user.fault(f"fails {when} though only when compiled; does an integer overflow?")
     problem = "infinite" if np.isinf(statistic) else "NaN"

@@ -64,11 +64,22 @@ def next_position(position: Any, count: Any) -> Any:
     return split_mix(np.uint64(position), np.uint64(count + 1)) >> _SPARE_BITS
 
 
+def _next_measured_position(position: Any, value: Any) -> Any:
+    """A value goes in with single precision, as its last bits may differ between machines."""
+    return next_position(position, np.int64(np.float32(value).view(np.uint32)))
+
+
+def position_rule(takes_floats: bool) -> Any:
+    """Return the function from a position and a count, or a measurement, to the next position."""
+    return _next_measured_position if takes_floats else next_position
+
+
 def _word(position: Any, twister: int, number: Any) -> Any:
     return split_mix(position, np.uint64(1 + twister * _WORDS) + number) >> np.uint64(32)
 
 
 config.allow_calls_to(next_position)
+config.allow_calls_to(_next_measured_position)
 config.allow_calls_to(_word)
 
 

@@ -31,7 +31,7 @@ from steinsim.runlength.jit.simd import (
     Value,
 )
 from steinsim.runlength.jit.user_code import compiled_step, unpacker, with_time, with_tuple
-from steinsim.runlength.jit.user_rng import addressed, draws, next_position
+from steinsim.runlength.jit.user_rng import addressed, draws, position_rule
 from steinsim.runlength.kernels import lanes
 from steinsim.runlength.kernels.sampler import OFFSET_BITS
 from steinsim.runlength.rng import DRAWS, LEADING_BITS, sfc64, whole_uniform
@@ -277,9 +277,9 @@ def _on_vectors(
     return address_of_block(partial(vector_code, step, size, has_pairs, drawing), name)
 
 
-def _with_stream(statistic: Any) -> Any:
+def _with_stream(statistic: Any, takes_floats: bool) -> Any:
     """Wrap a step whose state has its position in a random stream as its last part."""
-    statistic_at = addressed(statistic)
+    statistic_at, next_position = addressed(statistic), position_rule(takes_floats)
 
     @numba.njit(forceinline=True)
     def with_stream(state: np.ndarray, count: int, values: tuple[float, ...]) -> Any:
@@ -291,9 +291,16 @@ def _with_stream(statistic: Any) -> Any:
 
 @cache
 def _scalar_loop(
-    step: Callable[..., Any] | UserFunction, size: int, parameters: int, clock: int | None
+    step: Callable[..., Any] | UserFunction,
+    size: int,
+    parameters: int,
+    clock: int | None,
+    takes_floats: bool,
 ) -> Any:
-    compiled = compiled_step(step) if isinstance(step, UserFunction) else config.helper(step)
+    compiled = (
+        compiled_step(step, takes_floats) if isinstance(step, UserFunction) else config.helper(step)
+    )
+    observed = types.float64 if takes_floats else int64
     call, unpack = with_tuple(compiled), unpacker(parameters)
     if clock is not None:
         call = with_time(call, clock)
@@ -309,14 +316,14 @@ def _scalar_loop(
     # eight copies of it take seconds to compile.
     unrolled = LANES
     if isinstance(step, UserFunction) and draws(compiled):
-        statistic, unrolled = _with_stream(statistic), 1
+        statistic, unrolled = _with_stream(statistic, takes_floats), 1
 
     def loop(counts: Any, rows: int, parts: Any, stride: int, out: Any, numbers: Any) -> int:
         state, values = carray(parts, (size, stride)), unpack(numbers, 0)
         for first in range(0, rows, unrolled):
             for offset in range(unrolled):
                 at = first + offset
-                out[at] = statistic(state[:, at % LANES], int64(counts[at]), values)
+                out[at] = statistic(state[:, at % LANES], observed(counts[at]), values)
         return 0
 
     return numba.cfunc(_SCALAR_SIGNATURE)(loop)
@@ -328,9 +335,13 @@ def _lane_by_lane(
     size: int,
     parameters: int,
     clock: int | None,
+    takes_floats: bool,
     drawing: Drawing | None,
 ) -> int:
-    blocks, loop = _Blocks(drawing), _scalar_loop(step, size, parameters, clock).address
+    blocks, loop = (
+        _Blocks(drawing),
+        _scalar_loop(step, size, parameters, clock, takes_floats).address,
+    )
     code, arguments = blocks.code, blocks.arguments
     counts = code.scratch(lanes.STEPS)
     with blocks.loop() as rows:
@@ -354,5 +365,6 @@ def _lane_by_lane(
 def block_address(rule: Recursion, has_pairs: bool, drawing: Drawing | None) -> int:
     """Return the address of a recursion's block, which is compiled on first use."""
     if rule.terms is None:
-        return _lane_by_lane(rule.step, len(rule.start), len(rule.parameters), rule.clock, drawing)
+        sizes = len(rule.start), len(rule.parameters)
+        return _lane_by_lane(rule.step, *sizes, rule.clock, rule.takes_floats, drawing)
     return _on_vectors(rule.step, len(rule.start), has_pairs, drawing)

@@ -94,7 +94,9 @@ class Population:
         _advance_all(layout, self._lanes, rows, self.states, statistics, is_due)
         if self.rule.terms is None and np.isnan(statistics).any():
             step, run = np.argwhere(np.isnan(statistics))[0]
-            counts = terms[rows[: step + 1, run], 0].astype(int)
+            counts = terms[rows[: step + 1, run], 0].astype(
+                float if self.rule.takes_floats else int
+            )
             raise chart_fault(self.rule, before[:, run], counts)
         return statistics
 
