@@ -160,11 +160,25 @@ def scheme_label(scheme: Scheme) -> str:
     return "+".join(chart.label for chart in scheme)
 
 
+def on_measurements(chart: Chart) -> Chart:
+    """Return the chart with a user's weight identified by its values at measurements too."""
+    weight = chart.weight
+    if not isinstance(weight, FunctionWeight):
+        return chart
+    return replace(chart, weight=weight.on_measurements)
+
+
 def weight_fingerprints(scheme: Scheme) -> dict[str, str]:
     """Return the fingerprint of each weight that came from `steinsim.stein`, by its name."""
     weights = [chart.weight for chart in scheme]
     functions = [weight for weight in weights if isinstance(weight, FunctionWeight)]
-    return {weight.term.name: weight.fingerprint for weight in functions if not weight.code}
+    fingerprints = {}
+    for weight in functions:
+        if not weight.code:
+            fingerprints[weight.term.name] = weight.fingerprint
+        if weight.measured_fingerprint:
+            fingerprints[f"{weight.term.name} on measurements"] = weight.measured_fingerprint
+    return fingerprints
 
 
 def checked_lam(value: object) -> float:

@@ -45,7 +45,8 @@ def stein(
     Parameters
     ----------
     weight
-        Called with one count x ≥ 1 at a time. It must be finite, and not constant.
+        Called with one count x ≥ 1 at a time. It must be finite, and not constant. On
+        measurements x is a float, which is standardised if the model can give values below 0.
     name
         The chart's label is ``stein(name)``. By default it is derived from the function's values.
     side, ratio

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steinsim.charts.chart import Chart
+from steinsim.charts.chart import Chart, on_measurements
 from steinsim.errors import InputError
 from steinsim.notation import number, parse_terms
 from steinsim.processes.continuous import (
@@ -83,7 +83,8 @@ def stein_terms(chart: Chart, model: Process, values: np.ndarray) -> SteinTerms:
 
     That changes nothing in the Stein EWMA, and both sides of the identity then have the mean 1.
     """
-    (mean, covariance), raw = _weight_scale(chart, model), _raw_terms(chart, model, values)
+    mean, covariance = _weight_scale(on_measurements(chart), model)
+    raw = _raw_terms(chart, model, values)
     return raw._replace(weight=(raw.weight - mean) / covariance, slope=raw.slope / covariance)
 
 

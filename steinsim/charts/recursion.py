@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steinsim.charts.base import Recursion, RowTerms
-from steinsim.charts.chart import Chart, Scheme
+from steinsim.charts.chart import Chart, Scheme, on_measurements
 from steinsim.charts.scores import score_of
 from steinsim.errors import InputError
 from steinsim.processes.base import MAX_INDEX, MAX_MEAN, MIN_MEAN
@@ -38,9 +38,13 @@ def check_suits_counts(chart: Chart) -> None:
         )
 
 
-@lru_cache(maxsize=4096)
 def recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     """Return the chart's recursion for a model and the common λ, or raise InputError."""
+    return _recursion(on_measurements(chart) if model.is_continuous else chart, model, lam)
+
+
+@lru_cache(maxsize=4096)
+def _recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     if chart.kind.recursion is None:
         raise InputError(f"the chart {chart.kind.name} is a plug-in that is not at hand; load it")
     if not model.is_continuous:

@@ -3,8 +3,10 @@
 import hashlib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,8 @@ MAX_POWER = 8
 _RESERVED = registry.RESERVED["weight"]
 _PAPER_SHIFT = 2
 _PROBED_COUNTS = [*range(1, 4096), *range(4096, 2**16, 61)]
+# Of either sign, 64 values in each doubling from 10⁻¹² to 10¹². None is a whole number.
+_PROBED_SIZES = np.ldexp(np.arange(64, 128) + 1 / 3, np.arange(-46, 34)[:, None]).ravel()
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,18 @@ class FunctionWeight:
     # elsewhere, such as max(x, 0.1) and max(x, 0.2).
     identity: int = 0
     suits_counts = True
+    measured_fingerprint: str = ""  # of its values between and below the counts
+
+    @cached_property
+    def on_measurements(self) -> "FunctionWeight":
+        """Itself, told apart from a function that agrees with it only at the counts.
+
+        This waits until it is needed, as a weight for counts is promised nothing but counts.
+        """
+        if self.code or self.measured_fingerprint:
+            return self
+        places = [*_PROBED_SIZES.tolist(), *(-_PROBED_SIZES).tolist()]
+        return replace(self, measured_fingerprint=_fingerprint(self.function, places))
 
     def with_slope(self, values: np.ndarray, is_signed: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return f and f′ at some measurements, the latter as a central difference quotient."""
@@ -168,11 +184,22 @@ def weight_order(weight: Weight | None) -> int:
     return registry.place("weight", weight.term.name if weight else "")
 
 
-def _probe(function: Callable[[int], float], count: int) -> float:
+def _probe(function: Callable[[Any], float], x: float) -> float:
     try:
-        return float(function(count))
-    except Exception:  # reported if a process ever reaches this count
+        return float(function(x))
+    except Exception:  # reported if a process ever reaches this value
         return math.nan
+
+
+def _fingerprint(function: Callable[[Any], float], places: Sequence[float]) -> str:
+    with np.errstate(all="ignore"):
+        values, again = (" ".join(f"{_probe(function, x):.9g}" for x in places) for _ in range(2))
+    if values != again:
+        raise InputError(
+            "a weight must give the same value whenever it is given the same count, and this one"
+            " does not; only the step of a plug-in chart may draw random numbers"
+        )
+    return hashlib.blake2b(values.encode(), digest_size=8).hexdigest()
 
 
 def function_weight(function: Callable[[int], float], name: str | None) -> FunctionWeight:
@@ -195,3 +222,5 @@ def function_weight(function: Callable[[int], float], name: str | None) -> Funct
     fingerprint = hashlib.blake2b(values.encode(), digest_size=8).hexdigest()
     term = Term(name or f"f_{fingerprint[:8]}")
     return FunctionWeight(term, fingerprint, function, identity=id(function))
+    fingerprint = _fingerprint(function, _PROBED_COUNTS)
+    return FunctionWeight(Term(name or f"f_{fingerprint[:8]}"), fingerprint, function)

@@ -14,7 +14,14 @@ from steinsim._utils.registry import Code
 from steinsim._utils.textfile import at, read_text, write_text
 from steinsim.api.arl import Number
 from steinsim.calibration.early_alarms import early_warning
-from steinsim.charts.chart import DEFAULT_LAM, Chart, ChartLike, Scheme, weight_fingerprints
+from steinsim.charts.chart import (
+    DEFAULT_LAM,
+    Chart,
+    ChartLike,
+    Scheme,
+    on_measurements,
+    weight_fingerprints,
+)
 from steinsim.charts.labels import parse_scheme, unreserved_names
 from steinsim.data.series import (
     MAX_COUNT,
@@ -124,6 +131,8 @@ def _saved_scheme(fields: dict[str, Any], charts: dict[str, Chart]) -> Scheme:
         if registry.is_defined(role, name) and name not in {*plugins, *fields["weights"]}:
             raise _hidden(name)
     given = weight_fingerprints(tuple(charts.values()))
+    if fields["weights"].keys() - given.keys():
+        given = weight_fingerprints(tuple(map(on_measurements, charts.values())))
     if any(given.get(name) != fingerprint for name, fingerprint in fields["weights"].items()):
         raise InputError(
             f"pass the same functions for the weights {', '.join(fields['weights'])} as `charts`"
@@ -371,12 +380,15 @@ class Monitor:
             The path to write to.
         """
         public = ("model", "charts", "limits", "lam", "row", "first_alarms", "warnings")
+        scheme = self._charts.limits.scheme
+        if self._charts.model.family.continuous:
+            scheme = tuple(map(on_measurements, scheme))
         fields = {
             "creator": "steinsim.Monitor",
             "format_version": self._charts.model.format_version,
             **{name: getattr(self, name) for name in public},
             "seed": self._charts.limits.settings.seed,
-            "weights": weight_fingerprints(self._charts.limits.scheme),
+            "weights": weight_fingerprints(scheme),
             "plugins": {code.name: code.kept() for code in self._plugins()},
             **self._charts.saved(),
         }

@@ -13,7 +13,7 @@ from steinsim.calibration.limits import (
     DESIGN_REPLICATIONS,
     checked_design_replications,
 )
-from steinsim.charts.chart import DEFAULT_LAM, Scheme, scheme_label
+from steinsim.charts.chart import DEFAULT_LAM, Scheme, on_measurements, scheme_label
 from steinsim.charts.labels import in_grid_order, parse_scheme
 from steinsim.charts.recursion import check_lam, check_suits_counts
 from steinsim.errors import InputError
@@ -85,11 +85,12 @@ def expanded_labels(given: object) -> list[str]:
     return _flattened(given, expand)
 
 
-def schemes_by_label(given: object) -> dict[str, Scheme]:
+def schemes_by_label(given: object, is_measured: bool = False) -> dict[str, Scheme]:
     """A nested list is a scheme too, which is how one holds weights that are Python functions."""
     items = _flattened(given, lambda item: expand(item) if isinstance(item, str) else [item])
     schemes: dict[str, Scheme] = {}
     for scheme in map(in_grid_order, map(parse_scheme, items)):
+        scheme = tuple(map(on_measurements, scheme)) if is_measured else scheme
         if schemes.setdefault(scheme_label(scheme), scheme) != scheme:
             raise InputError(
                 f"two different weights give the label {scheme_label(scheme)}; rename one"
@@ -311,7 +312,7 @@ def build_grid(table: GridTable, goals: Goals) -> Grid:
                 _check_has_n(process, models)
         shared["process"] = list(dict.fromkeys(process.label for process in processes))
     with at("chart"):
-        schemes = schemes_by_label(table.chart)
+        schemes = schemes_by_label(table.chart, any(model.family.continuous for model in models))
         _check_charts(schemes, source, shared["lam"])
         if all(model.family.is_for_counts for model in models):
             for chart in chain.from_iterable(schemes.values()):
