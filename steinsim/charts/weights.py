@@ -93,11 +93,8 @@ class FunctionWeight:
     fingerprint: str
     function: Callable[[int], float] = field(compare=False)
     code: Code | None = None  # of a plug-in
-    # The fingerprint sees only counts. This keeps caches from mixing up two functions that differ
-    # elsewhere, such as max(x, 0.1) and max(x, 0.2).
-    identity: int = 0
-    suits_counts = True
     measured_fingerprint: str = ""  # of its values between and below the counts
+    suits_counts = True
 
     @cached_property
     def on_measurements(self) -> "FunctionWeight":
@@ -210,17 +207,5 @@ def function_weight(function: Callable[[int], float], name: str | None) -> Funct
             f"cannot name a weight {name!r}: use up to 40 lower-case letters, digits and '_', "
             f"starting with a letter, and none of {', '.join(_RESERVED)}"
         )
-    with np.errstate(all="ignore"):
-        values, again = (
-            " ".join(f"{_probe(function, count):.9g}" for count in _PROBED_COUNTS) for _ in range(2)
-        )
-    if values != again:
-        raise InputError(
-            "a weight must give the same value whenever it is given the same count, and this one"
-            " does not; only the step of a plug-in chart may draw random numbers"
-        )
-    fingerprint = hashlib.blake2b(values.encode(), digest_size=8).hexdigest()
-    term = Term(name or f"f_{fingerprint[:8]}")
-    return FunctionWeight(term, fingerprint, function, identity=id(function))
     fingerprint = _fingerprint(function, _PROBED_COUNTS)
     return FunctionWeight(Term(name or f"f_{fingerprint[:8]}"), fingerprint, function)
