@@ -96,6 +96,8 @@ def _integrated_kernel(model: Process, packed: bytes) -> np.ndarray:
         ends = 0, (highest - high) / sd
         upper = integral(by_distance, *ends, args=(high, law.logpdf(high)))
     kernel[is_low], kernel[~is_low] = lower.integral, upper.integral
+    # At an end of the range, or within rounding of it, the density may be 0 or infinite.
+    kernel[np.isclose(values[:, None], (lowest, highest), 1e-14, 0).any(axis=1)] = 0
     return kernel
 
 
