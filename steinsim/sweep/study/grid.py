@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import chain
 from typing import Any, NamedTuple
 
 from steinsim._utils.textfile import Table, at, validated
@@ -15,7 +14,7 @@ from steinsim.calibration.limits import (
 )
 from steinsim.charts.chart import DEFAULT_LAM, Scheme, on_measurements, scheme_label
 from steinsim.charts.labels import in_grid_order, parse_scheme
-from steinsim.charts.recursion import check_lam, check_suits_counts
+from steinsim.charts.recursion import check_lam
 from steinsim.errors import InputError
 from steinsim.notation import as_list, expand, number, number_label, whole_number
 from steinsim.processes.labels import parse_process
@@ -314,9 +313,6 @@ def build_grid(table: GridTable, goals: Goals) -> Grid:
     with at("chart"):
         schemes = schemes_by_label(table.chart, any(model.family.continuous for model in models))
         _check_charts(schemes, source, shared["lam"])
-        if all(model.family.is_for_counts for model in models):
-            for chart in chain.from_iterable(schemes.values()):
-                check_suits_counts(chart)
     shared["chart"] = list(schemes)
     with at("model"):
         own = [_own_values(model, shared) for model in models]
@@ -331,7 +327,7 @@ def build_grid(table: GridTable, goals: Goals) -> Grid:
     requests = tuple(request for each in own for request in _requests(axes, each, goals))
     title, unit = _checked_title(table.title), checked_shift_unit(table.shift_unit)
     resolver = _resolver([*(model.without_axes() for model in models), *processes], schemes, unit)
-    check_kinds(models, processes, schemes, axes, resolver.built_in)
+    check_kinds(models, processes, schemes, axes)
     manifest = Manifest(
         axes,
         requests,

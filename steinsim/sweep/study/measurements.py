@@ -12,8 +12,7 @@ import numpy as np
 
 from steinsim._utils.textfile import at
 from steinsim.charts.chart import Chart, Scheme
-from steinsim.charts.recursion import recursion
-from steinsim.charts.scores import SCORES
+from steinsim.charts.recursion import check_suits_counts, recursion
 from steinsim.charts.weights import FunctionWeight
 from steinsim.errors import InputError
 from steinsim.notation import number
@@ -22,11 +21,6 @@ from steinsim.store.layout.axes import IMPLIED, Axes
 
 _ONLY_FOR_COUNTS = IMPLIED | {"rho": "0"}  # these axes, with any other value
 _PROBED = [step / 97 for step in range(-999, 1000)] + [1.1**power for power in range(-290, 290)]
-
-
-def _may_suit_counts(chart: Chart, built_in: set[str]) -> bool:
-    has_later_weight = chart.weight and chart.weight.term.name in built_in
-    return chart.of in ("", *SCORES) and not has_later_weight
 
 
 def _check_suits_a_model(chart: Chart, models: Sequence[Template], axes: Axes) -> None:
@@ -46,10 +40,9 @@ def check_kinds(
     processes: Sequence[Template],
     schemes: Mapping[str, Scheme],
     axes: Axes,
-    built_in: set[str],
 ) -> None:
     """Refuse an axis, a process or a chart that applies to none of a grid's models."""
-    kinds = {bool(model.family.continuous) for model in models}
+    kinds = {bool(model.family.continuous) for model in models}  # True stands for measurements
     for model in models:
         if model.family.takes_sd and "sd" not in dict(model.further):
             raise InputError(f"model: {model.label} needs its standard deviation: add sd=1, say")
@@ -60,12 +53,14 @@ def check_kinds(
                 f" {models[0].label} would; take both from one kind"
             )
     for axis, plain in _ONLY_FOR_COUNTS.items():
-        if kinds == {True} and set(axes.get(axis, ())) - {plain}:
+        if all(kinds) and set(axes.get(axis, ())) - {plain}:
             raise InputError(f"{axis} is only for counts, and {models[0].label} gives measurements")
     with at("chart"):
         for chart in dict.fromkeys(itertools.chain.from_iterable(schemes.values())):
-            if False not in kinds or not _may_suit_counts(chart, built_in):
+            if any(kinds):
                 _check_suits_a_model(chart, models, axes)
+            else:
+                check_suits_counts(chart)
 
 
 def _probe(weight: FunctionWeight, value: float) -> str:
