@@ -2,6 +2,7 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 
 import steinsim
@@ -12,6 +13,7 @@ from steinsim.store.layout.formats import needed_format
 from steinsim.sweep.study.load import load_study
 from tests.support import ROOT, assert_plain_arrays_match, exported, study
 
+FIXTURES = ROOT / "tests" / "fixtures"
 TOP = {"cap": 300, "replications": 100}
 NORMAL = {"model": "normal(sd=2)", "mu0": [-3, 0]}
 WAITS = {"model": "exponential", "mu0": 5000}
@@ -166,6 +168,16 @@ def test_a_cell_is_the_same_alone_and_in_a_shared_pass(store):
         limits = str(cell.limit).split("+")
         alone = steinsim.arl(model, cell.chart, limits, cell.process, **scenario, **TOP)
         assert alone["arl"] == cell.arl
+
+
+@pytest.mark.slow
+def test_stored_results_keep_their_bits(run, tmp_path):
+    shutil.unpack_archive(FIXTURES / "store-format-3-measurements.zip", old := tmp_path / "old")
+    expected = pd.read_csv(FIXTURES / "store-format-3-measurements.csv")
+    pd.testing.assert_frame_equal(exported(old)[expected.columns], expected, rtol=1e-12)
+    (file := tmp_path / "study.toml").write_text(steinsim.status(old)["study"], "utf-8")
+    run(file, "old", replications=150)
+    assert steinsim.export(old) == steinsim.export(run(file, replications=150))
 
 
 @pytest.mark.slow
