@@ -5,6 +5,7 @@ import tomllib
 
 import pytest
 
+import steinsim
 from scripts.findings_beyond import LIMIT_ERROR, STANDARD_ERRORS
 from scripts.findings_measurements import BLIND, CHANGES, row_name
 from steinsim._utils import bundled
@@ -52,3 +53,13 @@ def test_the_page_has_the_delays_of_a_run(run):
             delay = float(entry.split(" / ")[math.isinf(cell.tau)])
             error = STANDARD_ERRORS * cell.se + LIMIT_ERROR * delay + 0.5  # as the page rounds
             assert cell.arl == pytest.approx(delay, abs=error), cell
+
+
+def test_the_page_has_the_first_alarms_on_the_coal_dates():
+    watched = steinsim.monitor(ROOT / "examples" / "coal_dates.csv", between=True, phase1=60)
+    assert watched.chart.values[1] == "stein(log, side=upper)"
+    rate, shape = watched.label.sel(row=watched.first_alarm).values
+    assert f"The EWMA first signals on {rate}." in PAGE
+    assert f"It first signals on {shape}," in PAGE
+    later = watched["count"].sel(row=slice(watched.first_alarm[0], None)).mean()
+    assert f"{later:.0f} days, against {watched.expected[0]:.0f} in" in PAGE
