@@ -28,7 +28,6 @@ from steinsim.store.layout.axes import GRID_NAME, coordinates
 from steinsim.store.layout.manifest import Manifest
 from steinsim.store.layout.resolver import LabelResolver
 from steinsim.sweep.study.grid import GoalKeys, Goals, Grid, GridTable, build_grid
-from steinsim.sweep.study.measurements import fingerprints_on_measurements
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
 _DEFAULT_GOALS = Goals(Goal(DEFAULT_REPLICATIONS))
@@ -75,12 +74,9 @@ def _find(study: str | os.PathLike[str]) -> Path:
 def _header(seed: int, cap: int, text: str, resolvers: list[LabelResolver]) -> Header:
     plugins = {code.name: code for resolver in resolvers for code in resolver.plugins}
     weights: dict[str, str] = {}
-    for resolver in resolvers:
-        for chart in (chart for scheme in resolver.schemes.values() for chart in scheme):
-            fingerprints = weight_fingerprints((chart,))
-            if resolver.continuous:
-                fingerprints |= fingerprints_on_measurements(chart)
-            for name, fingerprint in fingerprints.items():
+    for scheme in (scheme for resolver in resolvers for scheme in resolver.schemes.values()):
+        for chart in scheme:
+            for name, fingerprint in weight_fingerprints((chart,)).items():
                 if name in plugins or weights.setdefault(name, fingerprint) != fingerprint:
                     raise InputError(f"two different weights are named {name}; rename one")
     built_in = sorted({name for resolver in resolvers for name in resolver.built_in})

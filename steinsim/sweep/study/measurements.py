@@ -1,26 +1,20 @@
-"""What a study needs to check of measurements, beyond what it checks of counts.
+"""What a grid is refused for, as it mixes up counts and measurements in every one of its cells.
 
-A grid is refused if it mixes up counts and measurements in every cell. Where only some cells are
-affected, as in a grid with models of both kinds, those are impossible.
+Where only some cells are affected, as in a grid with models of both kinds, those are impossible.
 """
 
-import hashlib
 import itertools
 from collections.abc import Mapping, Sequence
-
-import numpy as np
 
 from steinsim._utils.textfile import at
 from steinsim.charts.chart import Chart, Scheme
 from steinsim.charts.recursion import check_suits_counts, recursion
-from steinsim.charts.weights import FunctionWeight
 from steinsim.errors import InputError
 from steinsim.notation import number
 from steinsim.processes.process import Template
 from steinsim.store.layout.axes import IMPLIED, Axes
 
 _ONLY_FOR_COUNTS = IMPLIED | {"rho": "0"}  # these axes, with any other value
-_PROBED = [step / 97 for step in range(-999, 1000)] + [1.1**power for power in range(-290, 290)]
 
 
 def _check_suits_a_model(chart: Chart, models: Sequence[Template], axes: Axes) -> None:
@@ -61,20 +55,3 @@ def check_kinds(
                 _check_suits_a_model(chart, models, axes)
             else:
                 check_suits_counts(chart)
-
-
-def _probe(weight: FunctionWeight, value: float) -> str:
-    try:
-        with np.errstate(all="ignore"):
-            return f"{weight(np.array([value]))[0]:.9g}"
-    except InputError:  # reported if a process ever reaches this value
-        return "nan"
-
-
-def fingerprints_on_measurements(chart: Chart) -> dict[str, str]:
-    """Return a further fingerprint of a weight function, as its own sees only counts."""
-    if not isinstance(weight := chart.weight, FunctionWeight) or weight.code:
-        return {}
-    values = " ".join(_probe(weight, value) for value in _PROBED)
-    digest = hashlib.blake2b(values.encode(), digest_size=8).hexdigest()
-    return {f"{weight.term.name} on measurements": digest}
