@@ -239,7 +239,7 @@ class HeldBack(TypedDict):
 
     rows: list[int]
     labels: list[str | None]
-    counts: list[float | None]  # None where there is no valid count yet
+    counts: list[int | float | None]  # None where there is no valid count yet
 
 
 class Fit(FittedModel):
@@ -391,7 +391,7 @@ class Episode(TypedDict):
     end_label: str | None
     ongoing: bool  # whether it includes the latest row
     direction: Literal["up", "down", "level"]
-    observed: float
+    observed: int | float
     expected: float
     excess: float
     charts: list[str]  # those that signal in any of its rows

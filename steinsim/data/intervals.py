@@ -13,8 +13,10 @@ from steinsim.data.time.frequency import DAY
 from steinsim.errors import InputError
 from steinsim.results import Between
 
-# Two events that fall at random into one day are 0.22 days apart, as a geometric mean.
-TIE = 0.25  # of the resolution
+# What an interval of 0 counts as, as a share of the resolution. The mean of such intervals is a
+# third, but it is the shortest ones that set off a chart of logs. This value keeps the false alarms
+# of the default charts near their target; docs/measurements-monitor.md has the figures.
+TIE = 0.1
 _MILLISECONDS = {"week": 7 * DAY * 1000, "day": DAY * 1000, "hour": 3_600_000, "minute": 60_000}
 _MILLISECONDS |= {"second": 1000, "millisecond": 1}
 _SURELY_WEEKLY = 10  # intervals; fewer may all be whole weeks by chance

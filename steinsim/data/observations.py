@@ -173,15 +173,28 @@ def amounts_in(
     return _parse_cells(what, cells, read)
 
 
+def _sign_and_size(cell: str) -> tuple[str, str]:
+    text = normalised(cell).removeprefix("'")
+    return (text[0], text[1:]) if text.startswith(("+", "-")) else ("", text)
+
+
+def measurement_in(cell: str) -> float | None:
+    """Return the number in a cell that may have a sign and thousands separators, or else None."""
+    sign, size = _sign_and_size(cell)
+    if size.startswith(("+", "-")) or (value := _amount_in(size)) is None:
+        return None
+    return -value if sign == "-" else value
+
+
 def measurements_in(cells: np.ndarray, are_typed: bool, notes: list[str]) -> ParsedColumn:
     """Parse cells of text that hold measurements. The other cells must say what 1,200 means.
 
     Only a column in which every value is written like 74.030 needs no such proof.
     """
-    unsigned = {cell: re.sub(r"^'?[+-]?", "", normalised(cell)) for cell in set(cells)}
-    unclear = sorted(filter(THOUSANDS.fullmatch, unsigned.values()))
-    others = list({*unsigned.values()}.difference(unclear, MISSING))
-    readings = {mark: _means_thousands(mark, others) for mark in {text[-4] for text in unclear}}
+    sizes = {_sign_and_size(cell)[1] for cell in set(cells)}
+    unclear = sorted(filter(THOUSANDS.fullmatch, sizes))
+    others = list(sizes.difference(unclear))
+    readings = {mark: _means_thousands(mark, others) for mark in {size[-4] for size in unclear}}
     thousands = {mark: meaning for mark, (meaning, is_sure) in readings.items() if is_sure}
     if are_typed:
         thousands["."] = False
@@ -190,13 +203,12 @@ def measurements_in(cells: np.ndarray, are_typed: bool, notes: list[str]) -> Par
         notes.append(f"the point in values such as {unclear[0]} was read as a decimal point")
 
     def read(cell: str) -> float:
-        if THOUSANDS.fullmatch(text := unsigned[cell]):
-            if text[-4] not in thousands:
+        sign, size = _sign_and_size(cell)
+        if THOUSANDS.fullmatch(size):
+            if (mark := size[-4]) not in thousands:
                 raise _unclear(cell, "without the separator, or with a fourth decimal")
-            text = text.replace(text[-4], "") if thousands[text[-4]] else text
-        size = None if text.startswith(("+", "-")) else _amount_in(text)
-        is_negative = normalised(cell).removeprefix("'").startswith("-")
-        return _valid(cell, -size if size and is_negative else size, measurement_fault)
+            size = size.replace(mark, "") if thousands[mark] else size
+        return _valid(cell, measurement_in(sign + size), measurement_fault)
 
     return _parse_cells("the value", cells, read)
 

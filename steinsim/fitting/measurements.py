@@ -19,7 +19,7 @@ from steinsim.results import Fit, FittedModel
 _MOST_STARTS = 400
 _SHORT = 100  # rows of a baseline
 _UNLIKELY = 0.01
-_MOST_WITHIN_RESOLUTION = 0.3
+_MANY_TIES = 0.2  # as a share of the intervals
 
 
 def names_measurements(source: object) -> bool:
@@ -161,24 +161,17 @@ def _estimate(series: Series, family: str) -> FittedModel:
     }
 
 
-def coarse_time_warnings(series: Series, model: Process) -> Iterator[str]:
-    """Yield a warning if the times of events are too coarse for the model of their intervals."""
-    if not (between := series.between):
-        return
-    if (share := distribution(model).cdf(between["resolution_days"])) > _MOST_WITHIN_RESOLUTION:
-        yield (
-            f"the events are timed only to the {between['resolution']}, and by the model"
-            f" {share:.0%} of the intervals are shorter than that, so the stated false alarms do"
-            " not hold; give finer times, or count the events with --per"
-        )
-
-
 def _diagnostics(series: Series, model: Process, autocorrelation: float) -> Iterator[str]:
     values, law = np.sort(series.counts), distribution(model)
     if (length := len(values)) < _SHORT:
         yield (
             f"Phase I is short: {length} values. The limits take the fitted model as true, so the"
             " real ARL₀ may be far from the target"
+        )
+    if (between := series.between) and np.mean(values < between["resolution_days"]) > _MANY_TIES:
+        yield (
+            f"many events share their {between['resolution']}, so the estimates are rough; give"
+            " finer times, or count the events with --per"
         )
     if abs(autocorrelation) * math.sqrt(length) > scipy.stats.norm.isf(_UNLIKELY / 2):
         yield (
@@ -222,8 +215,11 @@ def fit_measurements(series: Series, family: str) -> tuple[Fit, BaselineChart]:
         "column": series.column,
         "special_causes": series.rows[charted.is_special].tolist(),
         "warnings": [
-            *coarse_time_warnings(series, model),
             *special_cause_note(series, charted),
+            *(
+                f"the estimate of {name} is at its bound; try another family"
+                for name in fitted["at_edge"]
+            ),
             *_diagnostics(series, model, autocorrelation),
         ],
     }

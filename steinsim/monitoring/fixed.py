@@ -47,7 +47,7 @@ from steinsim.runlength.ties import ties_of
 
 _OBSERVATIONS = 5 * 10**7  # about as many are simulated
 _LEAST_RUNS, _MOST_RUNS = 500, 1_000_000
-_FOR_SIGNED = ("shewhart", "ewma", "ewma(of=pearson, side=upper)", "stein(cube, side=upper)")
+_FOR_SIGNED = ("shewhart", "ewma", "stein(linear, side=equal)", "stein(cube, side=upper)")
 # The laws of positive values are skewed, so that symmetric limits would never signal a fall.
 _FOR_POSITIVE = ("shewhart(side=upper)", "ewma(side=equal)", "stein(log, side=equal)")
 FOR_EVENTS = "ewma(side=equal) + stein(log, side=upper)"  # for the rate, and for clustering

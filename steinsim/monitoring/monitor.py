@@ -27,6 +27,7 @@ from steinsim.monitoring.base import (
     UnconditionalFalseAlarms,
 )
 from steinsim.monitoring.budget import checked_budget, simulated_reach, within_budget
+from steinsim.monitoring.coarse_times import coarse_time_warnings
 from steinsim.monitoring.episodes import episodes_of
 from steinsim.monitoring.fixed import FOR_EVENTS
 from steinsim.monitoring.groups import monitor_groups
@@ -171,7 +172,7 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
         coords["display_name"] = "chart", names
     joint, as_fitted = limits.joint_arl0(), limits.false_alarm_chance(len(series.rows))
     early, unconditional = limits.early_alarms(), _unconditional(planned, limits)
-    attributes = {
+    attributes: dict[str, Any] = {
         "source": series.source,
         "column": series.column,
         "model": planned.model.label,
@@ -194,6 +195,10 @@ def _dataset(planned: Plan, settings: Settings, share: float, advance: Advance) 
     }
     if series.is_measured:
         attributes |= _measured_attributes(series, planned.model.process)
+    if series.between:
+        attributes["warnings"] += coarse_time_warnings(
+            series.between, planned.model.process, limits
+        )
     if series.held_back:
         attributes["held_back"] = series.held_back
     if limits.attained:

@@ -11,7 +11,6 @@ from steinsim.data.series import Series
 from steinsim.errors import InputError
 from steinsim.fitting.candidates import FittedCandidate
 from steinsim.fitting.fit import FitOptions, check_baseline, fit_baseline
-from steinsim.fitting.measurements import coarse_time_warnings
 from steinsim.fitting.outliers import BaselineChart
 from steinsim.fitting.rolling.baseline import fitted_baseline
 from steinsim.fitting.seasonality import season_hints
@@ -55,7 +54,7 @@ def check_choice(
 def _with_given_model(series: Series, source: object, options: FitOptions) -> Plan:
     model = model_of(source, series.exposure is not None, options.n, series.n is not None)
     if series.is_measured:
-        return Plan(model, series, [*series.notes, *coarse_time_warnings(series, model.process)])
+        return Plan(model, series, series.notes)
     warnings = series.notes + season_hints(series, model.terms.seasons)
     if model.terms.go_by_row and series.rows[0] == 1:
         warnings.append(

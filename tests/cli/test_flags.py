@@ -24,6 +24,8 @@ ROWS = {
     "wide": True,
     "cumulative": True,
     "hold_back": 2,
+    "between": True,
+    "until": "2024-03-01",
     "exclude": ["3", "2024-01-01..2024-02-01"],
 }
 MOVING = {"exposure": "beds", "season": ["year", "week"], "trend": True, "covariate": ["a", "b"]}

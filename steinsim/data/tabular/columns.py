@@ -16,6 +16,7 @@ from steinsim.data.cells import (
     number_in,
     suggests,
 )
+from steinsim.data.observations import measurement_in
 from steinsim.data.tabular.table import InputTable, numbers_of
 from steinsim.data.time.date_column import date_headings
 from steinsim.errors import InputError
@@ -31,10 +32,6 @@ def _filled_cells(table: InputTable) -> list[list[str]]:
         [cell for cell in table.cells(col) if normalised(cell) not in MISSING]
         for col in range(len(table.names))
     ]
-
-
-def _numbers(cells: list[str]) -> list[float]:
-    return [number for cell in cells if (number := number_in(cell)) is not None]
 
 
 class Columns:
@@ -61,9 +58,13 @@ class Columns:
         self.dated = dated
         sample = table.sample()
         self.cells = _filled_cells(sample)
-        self.numbers = [*map(_numbers, self.cells)]
+        self.numbers = [*map(self._numbers, self.cells)]
         as_saved = sample.part(sample.positions.argsort())
-        self._saved_numbers = [*map(_numbers, _filled_cells(as_saved))]
+        self._saved_numbers = [*map(self._numbers, _filled_cells(as_saved))]
+
+    def _numbers(self, cells: list[str]) -> list[float]:
+        read = measurement_in if self.are_measured else number_in
+        return [number for cell in cells if (number := read(cell)) is not None]
 
     def _is_rising(self, col: int) -> bool:
         return any(

@@ -150,7 +150,7 @@ def _open_interval(between: Between) -> str:
     share = "under 0.1%" if between["open_chance"] < 0.001 else f"{between['open_chance']:.1%}"
     return printable(
         f"{days_text(between['open_days'])} from the last event, {between['last_event']}, to"
-        f" {between['until']}{today}, not charted. The model expects"
+        f" {between['until']}{today}, not judged. The model expects"
         f" {days_text(between['expected_days'])}, and {share} of intervals to last this long"
     )
 
@@ -245,6 +245,11 @@ def lead_to_outbreaks(result: xr.Dataset) -> list[str]:
     return [f"These charts do not restart, so an alarm can outlast its cause. {remedy}"]
 
 
+def takes_model_as_true(result: xr.Dataset) -> str:
+    """For measurements, nothing allows for the error of a fit."""
+    return f"The limits take the {'fitted ' * bool(result.baseline)}model as true."
+
+
 def false_alarms(result: xr.Dataset) -> str:
     if "latest_fit" in result.attrs and (by_chance := _by_chance(result)):
         return by_chance
@@ -265,9 +270,7 @@ def false_alarms(result: xr.Dataset) -> str:
         stated += ", if the fitted model is exactly true"
         alarm += f", the estimates' error included ({as_fitted:.1%} without it)"
         real = result.attrs["real_arl0"]
-    elif "measurements" in result.attrs:
-        alarm += f". The limits take the {'fitted ' * bool(result.baseline)}model as true"
-    elif result.attrs.get("baseline"):
+    elif result.attrs.get("baseline") and "measurements" not in result.attrs:
         alarm += ", if the fitted model is true"
     sentences = [
         f"Joint ARL₀: {stated}.",
@@ -275,6 +278,7 @@ def false_alarms(result: xr.Dataset) -> str:
         early_medians(early) if early else "",
         real_range(real, result.sizes["chart"] > 1) if real else "",
         f"{alarm}.",
+        takes_model_as_true(result) if "measurements" in result.attrs else "",
         promise(guarantee) if guarantee else "",
     ]
     return " ".join(filter(None, sentences))

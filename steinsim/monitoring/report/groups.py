@@ -11,6 +11,7 @@ from steinsim.display.tables.model import Strong, TableBlock, printable
 from steinsim.display.tables.terminal import as_terminal
 from steinsim.display.text.designs import promise
 from steinsim.display.text.document import aligned, failures, group_warnings, indented, wrapped
+from steinsim.display.text.fits import days_text, ties_text
 from steinsim.monitoring.groups import evidence_of, ranked, rows_in_alarm
 from steinsim.monitoring.report import findings
 from steinsim.monitoring.verdict.from_episodes import is_left_running
@@ -148,6 +149,8 @@ def groups_false_alarms(result: MonitoredGroups) -> str:
     if budget:
         alarms = "false alarm" if budget == 1 else "false alarms"
         sentences.insert(0, f"The budget is {budget:g} {alarms} in each row, over all groups.")
+    if "measurements" in one.attrs:
+        sentences.append(findings.takes_model_as_true(one))
     if guarantee := one.attrs.get("guarantee"):
         sentences.append(f"{promise(guarantee)} --json has its cost in delay.")
     return " ".join(sentences)
@@ -184,6 +187,9 @@ def _quiet(groups: Groups) -> list[str]:
     lines = [f"No alarm, and no change named: {counted(len(groups), 'group')}"]
     for name, group in groups.items() if len(groups) <= _MOST_QUIET else ():
         text = f"{name}: {findings.stretch(group, 0, -1)} against {group.model}"
+        if between := group.attrs.get("between"):
+            text += f"; {days_text(between['open_days'])} without an event up to {between['until']}"
+            text += f"; timed {ties_text(between)}" * bool(between["ties"])
         if causes := findings.special_causes(group):
             text += f"; special causes in the baseline at {causes}"
         lines.append(wrapped(text, "  ", "    "))

@@ -105,7 +105,7 @@ def _ticks(parts: Sequence[_Rows], is_large: bool) -> list[tuple[float, str]]:
         return _whole_ticks(rows[0], rows[-1] + 0.5, 8 if is_large else 4)
     labels = np.concatenate([part.known["label"] for part in parts])
     at = np.arange(len(rows))
-    if "time" in parts[0].known:
+    if "time" in parts[0].known and not parts[0].is_measured:  # Events come at any pace.
         times = [part.known["time"] for part in parts if "time" in part.known]
         years = np.concatenate(times).astype("datetime64[Y]")
         starts = np.flatnonzero(years[1:] > years[:-1]) + 1
@@ -215,9 +215,9 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
     if (held_back := held_back_of(result)) is not None:
         parts.append(late := _Rows(held_back, is_measured))
         points += late.points(late.counts, [("incomplete", ~np.isnan(late.counts), GREY, "x", 8)])
-    is_open = (between := result.attrs.get("between")) and between["open_days"] > 0
+    between = result.attrs.get("between")
     # The facts state an open interval that would dwarf the others, as that of an old list does.
-    if is_open and between["open_days"] <= 3 * max(part.counts.max() for part in parts):
+    if between and 0 < between["open_days"] <= 3 * max(part.counts.max() for part in parts):
         parts.append(still_open := _Rows(_open_row(between, parts[-1].rows[-1] + 1), is_measured))
         points += still_open.points(
             still_open.counts, [("open interval", np.ones(1, bool), _BLUE, "triangle", 9)]
@@ -231,7 +231,8 @@ def counts_panel(result: xr.Dataset, title: str, is_large: bool = True) -> Panel
     if change := result.attrs["change"]:
         bands.append(Band(change["interval"][0] - 0.5, change["interval"][1] + 0.5, _CHANGE_SHADE))
         x = np.full(2, change["row"] - 0.5)
-        lines.append(Line("start of change", x, np.array([low, high]), _ORANGE, width=2))
+        name = "first alarm" if is_measured else "start of change"
+        lines.append(Line(name, x, np.array([low, high]), _ORANGE, width=2))
     panel = panel._replace(lines=lines, bands=bands, tags=[*panel.tags, *captions])
     return panel if is_measured else panel._replace(y_ticks=_whole_ticks(low, high))
 

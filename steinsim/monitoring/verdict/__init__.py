@@ -7,7 +7,7 @@ import numpy as np
 from steinsim.data.series import Series
 from steinsim.monitoring.base import InControlModel
 from steinsim.monitoring.verdict.estimation_error import FitError
-from steinsim.monitoring.verdict.search import Episode, search
+from steinsim.monitoring.verdict.search import search
 from steinsim.monitoring.verdict.text import Wording, alarm_state
 from steinsim.results import Change
 
@@ -18,16 +18,18 @@ class Verdict(NamedTuple):
     sentence: str
 
 
-def _change(series: Series, episode: Episode) -> Change:
+def change_in(series: Series, stretch: slice, earliest: int, latest: int) -> Change:
+    """Return the change that holds in a stretch of rows, and began between two positions."""
+
     def label(at: int) -> str | None:
         return None if series.labels is None else str(series.labels[at])
 
-    start, last = episode.stretch.start, episode.stretch.stop - 1
+    start, last = stretch.start, stretch.stop - 1
     has_passed = last < len(series.rows) - 1
     return {
         "row": int(series.rows[start]),
         "label": label(start),
-        "interval": [int(series.rows[episode.earliest]), int(series.rows[episode.latest])],
+        "interval": [int(series.rows[earliest]), int(series.rows[latest])],
         "last_row": int(series.rows[last]) if has_passed else None,
         "last_label": label(last) if has_passed else None,
     }
@@ -52,5 +54,6 @@ def verdict(
     findings = search(series.counts, expectation, error)
     kinds = [kind for episode in findings.episodes for kind in episode.kinds]
     words = Wording(series, model, expectation).of(findings)
-    change = _change(series, findings.episodes[0]) if findings.episodes else None
+    main = findings.episodes[0] if findings.episodes else None
+    change = change_in(series, main.stretch, main.earliest, main.latest) if main else None
     return Verdict(list(dict.fromkeys(kinds)), change, f"{words} {alarms}")

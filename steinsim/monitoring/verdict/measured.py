@@ -8,10 +8,10 @@ import xarray as xr
 from steinsim.charts.chart import Chart, Scheme
 from steinsim.data.series import Series
 from steinsim.display.text.fits import to_scale
-from steinsim.monitoring.verdict import Verdict
+from steinsim.monitoring.verdict import Verdict, change_in
 from steinsim.monitoring.verdict.alternatives import MEAN_DOWN, MEAN_UP
 from steinsim.monitoring.verdict.from_episodes import verdict_from_episodes
-from steinsim.notation import counted, number, parse_terms
+from steinsim.notation import number, parse_terms
 from steinsim.processes.process import Process, standard_deviation
 
 WIDER, NARROWER, VERY_LOW = "a wider spread", "a narrower spread", "an excess of very low values"
@@ -75,6 +75,12 @@ def _alarms_by_kind(
     return dict(sorted(masks.items(), key=lambda pair: -pair[1].sum()))
 
 
+def _told(series: Series, kind: str, alarms: np.ndarray) -> str:
+    first, count = series.place(int(alarms.argmax())), int(alarms.sum())
+    when = f"an alarm at {first}" if count == 1 else f"alarms in {count:,} rows from {first} on"
+    return f"{_EXPLAINED.get(kind, kind)}, with {when}"
+
+
 def _since(series: Series, first: int, model: Process) -> str:
     values, sd = series.counts[first:], standard_deviation(model)
     if len(values) < _LEAST_TO_DESCRIBE:
@@ -92,14 +98,12 @@ def measured_verdict(series: Series, result: xr.Dataset, scheme: Scheme, model: 
     retold = verdict_from_episodes(series, result, is_bounded=False)
     if not (kinds := _alarms_by_kind(series, result, scheme, model)):
         return retold
-    main, *others = (
-        f"{_EXPLAINED.get(kind, kind)}, with alarms in {counted(int(alarms.sum()), 'row')} from"
-        f" {series.place(int(alarms.argmax()))} on"
-        for kind, alarms in kinds.items()
-    )
+    main, *others = (_told(series, kind, alarms) for kind, alarms in kinds.items())
     sentences = [f"The charts point to {main}."]
     if others:
-        sentences.append(f"Less often they point to {'; and to '.join(others)}.")
-    first = int(next(iter(kinds.values())).argmax())
+        sentences.append(f"They also point to {'; and to '.join(others)}.")
+    first, last = np.flatnonzero(next(iter(kinds.values())))[[0, -1]].tolist()
     sentences += [_since(series, first, model), retold.sentence]
-    return Verdict(list(kinds), retold.change, " ".join(filter(None, sentences)))
+    # No start is estimated, so the change is placed at the alarms of the kind that is named first.
+    change = change_in(series, slice(first, last + 1), first, first)
+    return Verdict(list(kinds), change, " ".join(filter(None, sentences)))
