@@ -11,7 +11,7 @@ import numpy as np
 import steinsim
 from steinsim.runlength.threads import one_thread
 
-PLAIN_RUNS, RUNS = 50_000, 300_000
+PLAIN_RUNS, RUNS = 20_000, 100_000
 
 
 @numba.njit
@@ -63,7 +63,7 @@ def speed() -> None:
         plain = partial(loop, limit, PLAIN_RUNS, np.random.default_rng(1))
         kernel = partial(_observations, model, chart, limit)
         arls = plain() / PLAIN_RUNS, kernel() / RUNS
-        pairs = [(nanoseconds(plain), nanoseconds(kernel)) for _ in range(7)]
+        pairs = [(nanoseconds(plain), nanoseconds(kernel)) for _ in range(25)]
         theirs, ours = map(min, zip(*pairs, strict=True))
         print(
             f"{chart} on {model}: {ours:.2f} ns an observation against {theirs:.2f}:"

@@ -107,11 +107,14 @@ class _DrawnCounts:
         age = context.load(I64, lanes.CLOCK) - context.load(I64, lane + lanes.BEGAN)
         uniform = whole_uniform(leading, key, age + (self._done >> 3) + step)
         edges, open_slots = (context.load(I64, at) for at in (lanes.EDGES, lanes.OPEN_SLOTS))
-        edge = Register(open_slots.load(I32, place * 2) - 1)
+        # A vector of edges at a time, so that the loop mostly runs once and is well predicted.
+        first = Register(open_slots.load(I32, place * 2) - LANES)
         with self.code.repeating() as conditions:
-            edge.set(edge.get() + 1)
-            conditions.append(uniform.compared(">=", edges.load(I64, edge.get())))
-        return (edge.get() - open_slots.load(I32, place * 2 + 1)) << OFFSET_BITS
+            first.set(first.get() + LANES)
+            above = self.code.mask(edges.load(WORDS, first.get()).compared(">", uniform))
+            conditions.append(above.compared("==", 0))
+        edge = first.get() + self.code.lowest_bit(above)
+        return (edge - open_slots.load(I32, place * 2 + 1)) << OFFSET_BITS
 
     def _settle(self, row: Value) -> None:
         code, room = self.code, self.code.scratch(1)

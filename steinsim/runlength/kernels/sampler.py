@@ -10,6 +10,7 @@ import numpy as np
 from steinsim.processes.continuous import grid_chances
 from steinsim.processes.markov import Chain, build_chain
 from steinsim.processes.process import Process
+from steinsim.runlength.jit.simd import LANES
 from steinsim.runlength.rng import LEADING_BITS, PRECISION_BITS
 
 # The kernel handles a count as the offset of its row in a chart's table of four columns.
@@ -82,9 +83,10 @@ def build_sampler(chain: Chain) -> Sampler:
     bits = min(wanted, LEADING_BITS, _MAX_GUIDE_BITS - len(rows.lengths).bit_length())
     starts = np.cumsum(rows.lengths) - rows.lengths - rows.lowest
     guide, open_slots = _guide(rows, starts, bits)
-    addresses = guide.ctypes.data, rows.edges.ctypes.data, open_slots.ctypes.data, bits
+    edges = np.pad(rows.edges, (0, LANES))  # as the kernel's search reads a whole vector
+    addresses = guide.ctypes.data, edges.ctypes.data, open_slots.ctypes.data, bits
     shape = chain.transition is not None, len(starts) - 1, len(chain.marginal)
-    return Sampler(guide, rows.edges, open_slots, bits, *shape, addresses)
+    return Sampler(guide, edges, open_slots, bits, *shape, addresses)
 
 
 @cache
