@@ -22,6 +22,7 @@ _FAR_TAIL, _FAR_SHARE = 1e-7, 0.1  # beyond this tail probability, the share gro
 _MOST_FROM_ENDS = 2e-4
 # Of the mean. Control limits have 12 digits, which is too few for a law with a narrower range.
 _LEAST_RANGE = 1e-5
+_VALUES_AT_ONCE = 512  # whose kernel is integrated, which bounds the memory
 
 
 @cache
@@ -71,10 +72,9 @@ def is_signed(process: Process) -> bool:
     return bool(support(process)[0] < 0)
 
 
-@lru_cache(maxsize=32)
-def _integrated_kernel(model: Process, packed: bytes) -> np.ndarray:
+def _integrals(model: Process, values: np.ndarray) -> np.ndarray:
     """Integrate away from the mean, where the integrand keeps its sign and nothing cancels."""
-    law, values, sd = distribution(model), np.frombuffer(packed), standard_deviation(model)
+    law, sd = distribution(model), standard_deviation(model)
     lowest, highest = law.support()
 
     def by_value(y: np.ndarray, log_density: np.ndarray) -> np.ndarray:
@@ -99,6 +99,13 @@ def _integrated_kernel(model: Process, packed: bytes) -> np.ndarray:
     # At an end of the range, or within rounding of it, the density may be 0 or infinite.
     kernel[np.isclose(values[:, None], (lowest, highest), 1e-14, 0).any(axis=1)] = 0
     return kernel
+
+
+@lru_cache(maxsize=32)
+def _integrated_kernel(model: Process, packed: bytes) -> np.ndarray:
+    values = np.frombuffer(packed)
+    pieces = np.array_split(values, len(values) // _VALUES_AT_ONCE + 1)
+    return np.concatenate([_integrals(model, piece) for piece in pieces])
 
 
 def stein_kernel(model: Process, values: np.ndarray) -> np.ndarray:
