@@ -82,7 +82,10 @@ def test_the_types_of_fits_and_monitors():
     table = pd.DataFrame({"ward": "A", "count": [2, 1, 3, 2, 2, 4, 1, 2, 3, 2]})
     one, several, _ = typing.get_overloads(steinsim.fit)
     by_ward = steinsim.fit(table, by="ward", trend=True)
-    assert_typed(one, steinsim.fit(table["count"].tolist(), hold_back=1), *by_ward["groups"])
+    events = steinsim.fit([f"2024-01-{day:02}" for day in (1, 3, 4, 9, 9, 15, 24)], between=True)
+    assert_typed(
+        one, steinsim.fit(table["count"].tolist(), hold_back=1), events, *by_ward["groups"]
+    )
     assert_typed(several, by_ward)
     watched = steinsim.monitor(table, "poi(mu=2)", chart="shewhart", by="ward")
     assert set(watched) == set(results.MonitoredGroups.__annotations__)

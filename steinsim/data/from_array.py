@@ -25,6 +25,7 @@ from steinsim.data.series import (
     measurement_fault,
     observed_count_fault,
 )
+from steinsim.data.tabular.columns import FOR_A_LINE_LIST
 from steinsim.data.tabular.table import texts_of
 from steinsim.data.time.date_column import Times, read_times, times_at
 from steinsim.data.time.frequency import is_in_order
@@ -121,6 +122,8 @@ def array_observations(data: Any, options: InputOptions) -> Observations:
             "counts are one series: a list, an array, a pandas Series or a DataArray; read_counts"
             " reads a file"
         )
+    if values.dtype.kind == "M":
+        raise InputError(f"these are dates, not counts; {FOR_A_LINE_LIST}")
     if not 0 < len(values) <= MAX_ROWS:
         raise InputError(f"a series has 1 to {MAX_ROWS:,} counts, not {len(values):,}")
     for name in _NEED_A_TABLE:

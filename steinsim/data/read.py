@@ -185,7 +185,7 @@ def _split_into_groups(
         part = observed.part(positions)
         own = notes if names is None else []
         try:
-            if is_new and not periods:
+            if is_new and not (periods or options.get("between")):
                 orders.add(order_note(part, options.get("keep_order", False)))
             part = _numbered_counts(part, periods, options, own)
             assert part.rows is not None

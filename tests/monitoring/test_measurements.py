@@ -156,8 +156,16 @@ def test_bad_lists_of_events_are_refused(events, options, message):
 
 
 def test_a_line_list_is_offered_between():
-    with pytest.raises(InputError, match=r"--per .* --between"):
-        steinsim.fit(EVENTS)
+    for events in (EVENTS, pd.read_csv(EVENTS, parse_dates=[0])):
+        with pytest.raises(InputError, match=r"--per .* --between"):
+            steinsim.fit(events)
+
+
+def test_the_spaces_in_a_list_of_dates_are_no_delimiters(tmp_path):
+    dates = pd.read_csv(EVENTS, parse_dates=[0])
+    dates.to_csv(tmp_path / "events.csv", index=False, date_format="%d %b %Y")
+    fit = steinsim.fit(tmp_path / "events.csv", between=True)
+    assert fit["summary"]["mean"] == pytest.approx((1002 + 0.1) / 29)
 
 
 def test_phase1_is_a_number_of_intervals_or_a_date():

@@ -9,6 +9,7 @@ from itertools import islice, pairwise
 
 from steinsim._utils.textfile import decode_unicode
 from steinsim.data.cells import Sheet, SheetRow, has_number
+from steinsim.data.time.dates import DateStyle, read_date
 from steinsim.errors import InputError
 
 _FENCE = re.compile(r"^ *(?:```|~~~).*$", re.MULTILINE)
@@ -17,6 +18,7 @@ _OUTER_BARS = re.compile(r"^ *\||\| *$", re.MULTILINE)
 _TOP = 10_000  # characters
 _SAMPLE_LINES = 200
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(,\d+)?\s*")
+_ENDS_IN_A_YEAR = re.compile(r" \d{4}( .*:.*)?\s*$")  # or in a year and a time
 _UNUSUAL_IN_WESTERN_TEXT = re.compile(r"[^\x00-\x7f]{3}|[\x80-\x9f¡-¦¨-¬¯³-´¶-¹»-¿]")
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp932 cp949 gb18030 cp850 mac_roman"
 
@@ -40,6 +42,17 @@ def _is_spaced(lines: list[str]) -> bool:
     """Whether most lines have several words, and a number among them."""
     spaced = sum(len(words) > 1 and has_number(words) for words in map(str.split, lines))
     return 2 * spaced > len(lines)
+
+
+def _is_a_list_of_dates(lines: list[str]) -> bool:
+    """Whether each line is a date such as 31 Jan 2024, below a heading of fewer words."""
+    heading, *rows = lines
+    return bool(rows) and all(
+        len(row.split()) > len(heading.split())
+        and _ENDS_IN_A_YEAR.search(row)
+        and read_date(row, DateStyle())
+        for row in rows
+    )
 
 
 def _at_wide_spaces(line: str) -> list[str]:
@@ -148,7 +161,7 @@ def _delimiter(lines: list[str]) -> str | None:
         )
         if 2 * sum(count for width, count in widths.items() if width > 1) > len(lines):
             return delimiter
-    return " " if _is_spaced(lines) else None
+    return " " if _is_spaced(lines) and not _is_a_list_of_dates(lines) else None
 
 
 def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
