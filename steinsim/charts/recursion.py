@@ -20,7 +20,7 @@ def check_lam(chart: Chart, lam: float) -> None:
     """Refuse a λ at which the chart is undefined."""
     if chart.lam_or(lam) > chart.kind.most_lam:
         raise InputError(
-            f"{chart} is undefined at a zero count when lam is 1",
+            f"{chart} is undefined when lam is 1",
             f"use lam of at most {chart.kind.most_lam}",
         )
 
@@ -40,6 +40,11 @@ def check_suits_counts(chart: Chart) -> None:
 
 def recursion(chart: Chart, model: Process, lam: float) -> Recursion:
     """Return the chart's recursion for a model and the common λ, or raise InputError."""
+    if model.is_continuous and chart.weight and chart.weight.was_fourth_root:
+        raise InputError(
+            "power(1/4) is read as root, which for measurements is the square root",
+            "write root for that, or power(0.2501)",
+        )
     return _recursion(on_measurements(chart) if model.is_continuous else chart, model, lam)
 
 

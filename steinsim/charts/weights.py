@@ -33,6 +33,8 @@ class NamedWeight:
     """A weight that its label defines in full."""
 
     term: Term
+    # `power(1/4)` is labelled `root`, which is right for counts but not for measurements.
+    was_fourth_root: bool = field(default=False, compare=False)
     code = None
 
     @property
@@ -93,6 +95,7 @@ class FunctionWeight:
     fingerprint: str
     function: Callable[[int], float] = field(compare=False)
     code: Code | None = None  # of a plug-in
+    was_fourth_root = False
     measured_fingerprint: str = ""  # of its values between and below the counts
     suits_counts = True
 
@@ -167,7 +170,8 @@ def named_weight(term: Term) -> Weight:
         return with_parameters(term)
     if term.name not in NAMES:
         raise registry.unknown_name("weight", term.name, NAMES)
-    return NamedWeight(_canonical(term))
+    canonical = _canonical(term)
+    return NamedWeight(canonical, (term.name, canonical.name) == ("power", "root"))
 
 
 def stored_weight(term: Term) -> NamedWeight:

@@ -121,6 +121,7 @@ def test_weights_that_agree_on_all_counts_are_told_apart():
         (NORMAL, "ewma(of=log)", {}, "undefined at the value -7"),
         (NORMAL, "stein(power(2))", {}, "uncorrelated"),
         (EXPONENTIAL, "stein(linear)", {"process": "normal"}, "undefined at the value -6"),
+        (EXPONENTIAL, "stein(power(1/4))", {}, "is read as root"),
         (EXPONENTIAL, "ewma(of=power(-1))", {}, "no finite mean"),
         (EXPONENTIAL, "ewma(head_start=-2)", {}, "outside the model's range"),
         ("t(mu=0, sd=1, df=4)", "stein(cube)", {}, "no finite mean"),
