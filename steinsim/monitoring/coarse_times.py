@@ -44,6 +44,12 @@ def _rounded_alarms(
 def coarse_time_warnings(between: Between, model: Process, limits: ControlLimits) -> Iterator[str]:
     """Yield a warning if times as coarse as these move the joint ARL₀ far from the stated one."""
     law, resolution, stated = distribution(model), between["resolution_days"], limits.joint_arl0()
+    if (negative := law.cdf(0)) >= _NEGLIGIBLE:  # The simulation would blame these on the rounding.
+        yield (
+            f"the model makes {negative:.1%} of the intervals negative, so the stated false alarms"
+            " may not hold; try a law of positive values, such as gamma"
+        )
+        return
     if (share := law.cdf(resolution)) < _NEGLIGIBLE:
         return
     rows = min(math.ceil(4 * stated["arl0"]), _MOST_ROWS)

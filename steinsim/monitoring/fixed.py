@@ -50,7 +50,14 @@ _LEAST_RUNS, _MOST_RUNS = 500, 1_000_000
 _FOR_SIGNED = ("shewhart", "ewma", "stein(linear, side=equal)", "stein(cube, side=upper)")
 # The laws of positive values are skewed, so that symmetric limits would never signal a fall.
 _FOR_POSITIVE = ("shewhart(side=upper)", "ewma(side=equal)", "stein(log, side=equal)")
-FOR_EVENTS = "ewma(side=equal) + stein(log, side=upper)"  # for the rate, and for clustering
+
+
+def event_charts(model: Process, outbreaks: bool) -> Scheme:
+    """Return the default charts of the time between events: for the rate, and for clustering."""
+    if outbreaks:  # They shorten the intervals.
+        return parse_scheme("reflected_ewma(side=lower)")
+    weight = "linear" if is_signed(model) else "log"
+    return parse_scheme(["ewma(side=equal)", f"stein({weight}, side=upper)"])
 
 
 def _default_charts(model: Process, lam: float) -> tuple[Scheme, list[str]]:

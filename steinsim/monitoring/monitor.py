@@ -29,7 +29,7 @@ from steinsim.monitoring.base import (
 from steinsim.monitoring.budget import checked_budget, simulated_reach, within_budget
 from steinsim.monitoring.coarse_times import coarse_time_warnings
 from steinsim.monitoring.episodes import episodes_of
-from steinsim.monitoring.fixed import FOR_EVENTS
+from steinsim.monitoring.fixed import event_charts
 from steinsim.monitoring.groups import monitor_groups
 from steinsim.monitoring.models import MovingModel
 from steinsim.monitoring.plan import Plan, check_choice, plan
@@ -241,6 +241,9 @@ def _monitor_series(
     """Monitor one series. Other processes call it too, so its arguments must pickle."""
     planned = plan(series, model, phase1, upkeep, options)
     _check_rows(len(planned.monitored.rows), planned.model.max_rows)
+    if series.between and not settings.scheme:
+        scheme = event_charts(planned.model.process, settings.outbreaks)
+        settings = settings._replace(scheme=scheme, joint=True)
     return _dataset(planned, settings, share, advance)
 
 
@@ -348,9 +351,8 @@ def monitor(
     for_counts["outbreaks without a model"] = outbreaks and model is None
     to_read, family = with_kind_of_values(reading, model, family, **for_counts)
     upkeep = Upkeep.checked(model, outbreaks, rolling, clean_baseline)
-    if chart is None and limit is None and reading.get("between"):
-        chart = FOR_EVENTS
-    chart = default_charts(outbreaks, upkeep) if chart is None else chart
+    if chart is None and not reading.get("between"):
+        chart = default_charts(outbreaks, upkeep)
     settings = Settings.checked(chart, limit, target, joint, lam, seed, restart, outbreaks)
     share = 0.0 if guarantee is None else checked_guarantee(guarantee)
     if share and limit is not None:

@@ -19,6 +19,7 @@ from steinsim.monitoring.models import model_of
 from steinsim.monitoring.result import baseline_fields
 from steinsim.monitoring.rolling import SHORT_HISTORY, RollingModel, Upkeep
 from steinsim.results import CountsSummary, Fit
+from steinsim.runlength.scenario import MIN_PHASE1
 
 
 class Plan(NamedTuple):
@@ -128,10 +129,14 @@ def plan(
     if model is not None:
         return _with_given_model(series, model, options)
     if series.between and phase1 is None:
-        phase1 = int(series.rows[(len(series.rows) - 1) // 2])
+        if (count := len(series.rows)) < (least := 2 * MIN_PHASE1 - 1):
+            raise InputError(
+                f"the first half of the intervals is the baseline, which needs at least {least} in"
+                f" all, not {count}; give more events, or a model such as 'exponential(mu=30)'"
+            )
+        phase1 = int(series.rows[(count - 1) // 2])
         note = "the first half of the intervals is the baseline; --phase1 sets another"
         series = series._replace(notes=[*series.notes, note])
-        check_baseline(series.part(series.rows <= phase1), options)
     baseline, later = _phases(series, phase1)
     if upkeep.is_rolling:
         return _with_rolling_model(baseline, later, upkeep, options)

@@ -13,7 +13,9 @@ from typer.testing import CliRunner
 import steinsim
 from steinsim import InputError
 from steinsim.cli.main import app
+from steinsim.monitoring.fixed import event_charts
 from steinsim.monitoring.report.panels import counts_panel
+from steinsim.processes.labels import model_and_process
 from tests.support import ROOT, unwrapped
 
 COAL, FIXTURES = ROOT / "examples/coal_dates.csv", ROOT / "tests/fixtures"
@@ -166,6 +168,45 @@ def test_the_spaces_in_a_list_of_dates_are_no_delimiters(tmp_path):
     dates.to_csv(tmp_path / "events.csv", index=False, date_format="%d %b %Y")
     fit = steinsim.fit(tmp_path / "events.csv", between=True)
     assert fit["summary"]["mean"] == pytest.approx((1002 + 0.1) / 29)
+
+
+def test_too_few_events_are_counted_in_full():
+    with pytest.raises(InputError, match=r"at least 9 in all, not 8; .* or a model"):
+        steinsim.monitor(dates_after(range(1, 10)), between=True)
+
+
+@pytest.mark.parametrize(
+    ("model", "outbreaks", "labels"),
+    [
+        ("exponential(mu=7)", False, ["ewma(side=equal)", "stein(log, side=upper)"]),
+        ("normal(mu=7, sd=1)", False, ["ewma(side=equal)", "stein(linear, side=upper)"]),
+        ("exponential(mu=7)", True, ["reflected_ewma(side=lower)"]),
+    ],
+)
+def test_the_charts_of_events_suit_the_law_and_the_purpose(model, outbreaks, labels):
+    charts = event_charts(model_and_process(model, None)[0], outbreaks)
+    assert [chart.label for chart in charts] == labels
+
+
+@pytest.mark.slow
+def test_normal_intervals_have_default_charts():
+    dates = dates_after(np.r_[30 + 3 * SAMPLE[:60], 24 + 3 * SAMPLE[60:]])
+    result = steinsim.monitor(dates, between=True, family="normal", phase1=60, arl0=100)
+    assert result.diagnosis[0] == "a higher rate"
+    assert result.joint_arl0 == pytest.approx(100, rel=0.02)
+
+
+@pytest.mark.slow
+def test_negative_intervals_of_the_model_are_not_blamed_on_whole_days():
+    (warning,) = steinsim.monitor(EVENTS, **INTERVALS | {"model": "normal(mu=99, sd=99)"}).warnings
+    assert "makes 15.9% of the intervals negative" in warning
+
+
+@pytest.mark.slow
+def test_rarer_events_are_no_outbreak():
+    watch = {"model": "exponential(mu=30)", "between": True, "outbreaks": True, "arl0": 100}
+    assert not steinsim.monitor(dates_after([90] * 30), **watch).alarm.any()
+    assert steinsim.monitor(dates_after([5] * 30), **watch).diagnosis == ["a higher rate"]
 
 
 def test_phase1_is_a_number_of_intervals_or_a_date():
