@@ -20,7 +20,7 @@ def check_lam(chart: Chart, lam: float) -> None:
     """Refuse a λ at which the chart is undefined."""
     if chart.lam_or(lam) > chart.kind.most_lam:
         raise InputError(
-            f"{chart} is undefined when lam is 1",
+            f"{chart} is undefined at a zero count when lam is 1",
             f"use lam of at most {chart.kind.most_lam}",
         )
 

@@ -294,7 +294,7 @@ def test_each_format_of_a_saved_monitor_ends_with_its_own_fields(exposure, state
 def test_a_default_chart_is_left_out_with_the_cause_but_not_the_remedy():
     watch = steinsim.Monitor("poi(mu=2)", lam=1, exposure=True)
     watch.update(2, exposure=1.0)
-    cause = "stein(linear) is undefined when lam is 1"
+    cause = "stein(linear) is undefined at a zero count when lam is 1"
     assert f"stein(linear) is left out, as {cause}" in watch.warnings
     with pytest.raises(steinsim.InputError, match="when lam is 1; use lam of at most"):
         steinsim.Monitor("poi(mu=2)", "stein(linear)", lam=1, exposure=True).update(2, exposure=1.0)
