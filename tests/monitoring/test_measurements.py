@@ -275,6 +275,16 @@ def test_the_coal_dates_give_the_published_intervals():
     assert "100 days from the last event, 1962-03-22, to 1962-06-30" in text_of(result)
 
 
+def test_alarms_of_the_rate_and_of_clustering_may_be_one_change():
+    def verdict(*limits):
+        charts = {"chart": ["ewma", "stein(log, side=upper)"], "limit": limits}
+        return steinsim.monitor(COAL, "exponential(mu=111)", between=True, **charts).verdict
+
+    remark = "A sudden change of the rate alone can give both kinds of alarm."
+    assert remark in verdict(96, 0.88)
+    assert remark not in verdict(96, 5)
+
+
 @pytest.mark.slow
 def test_times_are_sorted_and_tie_within_their_resolution():
     times = ["2024-03-01 18:00", "2024-03-01 06:00", "2024-03-01 18:00", "2024-03-02 18:36"]

@@ -102,6 +102,10 @@ def measured_verdict(series: Series, result: xr.Dataset, scheme: Scheme, model: 
     sentences = [f"The charts point to {main}."]
     if others:
         sentences.append(f"They also point to {'; and to '.join(others)}.")
+    of_mean = {in_terms_of(series, kind) for kind in (MEAN_UP, MEAN_DOWN)}
+    if kinds.keys() & of_mean and in_terms_of(series, WIDER) in kinds:
+        moved = "rate" if series.between else "mean"
+        sentences.append(f"A sudden change of the {moved} alone can give both kinds of alarm.")
     first, last = np.flatnonzero(next(iter(kinds.values())))[[0, -1]].tolist()
     sentences += [_since(series, first, model), retold.sentence]
     # No start is estimated, so the change is placed at the alarms of the kind that is named first.
