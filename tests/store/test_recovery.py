@@ -44,7 +44,7 @@ AFTER = study(
     chart=["stein(root)", "ewma"],
 )
 LONG = study({"replications": 400_000}, limit=0.877, shift=[-0.1, 0, 0.1], rho=[0, 0.1], tau=[1, 3])
-SHORTER, LONGER = (LONG | {"replications": count} for count in (150_000, 1_200_000))
+LONGER = LONG | {"replications": 1_200_000}
 LOADED_BY_A_RUN = ["dask.array", "distributed", "steinsim.sweep.cluster.tls"]
 # With short tasks and early saves, a short run has something stored long before it ends.
 EAGER_COMMAND = """
@@ -87,7 +87,7 @@ def die_after(store, share, seconds, address):
         if isinstance(event, Progress) and event.done >= share * event.total and not timer.ident:
             timer.start()
 
-    steinsim.run(SHORTER, store, cluster=address, on_event=watch)
+    steinsim.run(LONG, store, cluster=address, on_event=watch)
     timer.join()
 
 
@@ -140,13 +140,13 @@ def test_killed_at_each_write_of_a_growth_step(fresh, run, client, tmp_path, mon
 
 @pytest.mark.slow
 def test_killed_at_twenty_moments(run, client, tmp_path):
-    expected, chance, progress = steinsim.export(run(SHORTER, "fresh")), random.Random(0), set()
+    expected, chance, progress = steinsim.export(run(LONG, "fresh")), random.Random(0), set()
     for _ in range(20):
         store = tmp_path / "store.zarr"
-        moment = chance.random(), chance.uniform(0, 0.1)
+        moment = chance.random(), chance.uniform(0, 0.2)
         assert exit_code_of(die_after, store, *moment, client.scheduler.address) == -signal.SIGKILL
         progress.add(stored_replications(store))
-        assert steinsim.export(run(SHORTER)) == expected
+        assert steinsim.export(run(LONG)) == expected
         shutil.rmtree(store)
     assert len(progress) > 8, "the kills should have met the run at different stages"
 

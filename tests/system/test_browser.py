@@ -51,7 +51,8 @@ def test_the_monitor_page_is_offline_and_keeps_labels_as_text(page, tmp_path):
     page.goto((tmp_path / "monitor.html").as_uri())
     wait_for(lambda: page.locator(".bk-Figure").count() == 7)
     assert page.inner_text("h1") == column
-    assert f"rows 21–30 ({labels[20]} to {labels[29]})" in page.inner_text("body")
+    # Counts that are all 2 vary too little, so the episode begins before the rise.
+    assert f"rows 8–30 ({labels[7]} to {labels[29]})" in page.inner_text("body")
     assert not page.evaluate(f"{MODELS}.some(model => model.type == 'TeX')")
     titles = page.evaluate(f"{MODELS}.filter(m => m.type == 'Title').map(m => m.text)")
     assert column in [title.replace("\u200b", "") for title in titles]
