@@ -68,14 +68,15 @@ def _raw_terms(chart: Chart, model: Process, values: np.ndarray) -> SteinTerms:
 def _weight_scale(chart: Chart, model: Process) -> tuple[float, float]:
     """Return the weight's in-control mean, and its covariance with the deviation."""
     terms, what = _raw_terms(chart, model, grid_values(model)), f"{chart} for {model.label}"
-    centred = terms.weight - grid_mean(terms.weight, what)
+    mean = grid_mean(terms.weight, what)
+    centred = terms.weight - mean
     covariance = grid_mean(terms.deviation * centred, what)
     if abs(covariance) <= 1e-6 * float(np.abs(terms.deviation * centred) @ grid_chances()):
         raise InputError(
             f"{what} is undefined, as its weight is uncorrelated with the measurement",
             "choose a weight that rises or falls",
         )
-    return grid_mean(terms.weight, what), covariance
+    return mean, covariance
 
 
 def stein_terms(chart: Chart, model: Process, values: np.ndarray) -> SteinTerms:

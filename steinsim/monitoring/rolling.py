@@ -163,6 +163,10 @@ class RollingModel(MovingModel):
         self._window = self._window or _usual_window(self._recent)
         return self._recent, self.remembered + len(self.history) - len(self._recent.rows)
 
+    def _rows_needed(self, seen: int) -> int:
+        """Return how many of the latest rows the current fit and the later ones can use."""
+        return min(seen - self._fit_end + max(self._window, MEMORY), seen)
+
     def current_fit(self) -> Baseline:
         """Return the fit that served the latest row, or else the one to the first history."""
         return self._fit(self._fit_end, *self._known())
@@ -197,8 +201,7 @@ class RollingModel(MovingModel):
         *_, (self._fit_end, _) = self._turns(seen - 1, seen)
         fit = self.current_fit()
         self._fits = {self._fit_end: fit}
-        needed = seen - self._fit_end + max(self._window, MEMORY)
-        self._recent = self._recent.part(slice(-needed, None))
+        self._recent = self._recent.part(slice(-self._rows_needed(seen), None))
         terms = f"regression on {', '.join(fit.names)}" if fit.names else "with one mean"
         self.label = f"rolling {self.family.name} {terms}"
 
@@ -250,7 +253,7 @@ class RollingModel(MovingModel):
             self.remembered + len(self.history),
             len((saved["recent"] or {}).get("rows", ())),
         )
-        needed = min(seen - self._fit_end + max(self._window, MEMORY), seen)
+        needed = self._rows_needed(seen)
         if not self.remembered <= self._fit_end <= seen or not needed <= kept <= seen:
             raise ValueError("recent")
 

@@ -72,6 +72,17 @@ def season_columns(series: Series, season: str, harmonics: int) -> Iterator[tupl
         yield name, (places == place).astype(float)
 
 
+def levels_of(name: str, values: np.ndarray) -> tuple[str, ...]:
+    """Return a covariate's distinct texts, sorted, or none if it is a number."""
+    levels = () if values.dtype.kind in "fiub" else tuple(sorted(set(map(str, values))))
+    if len(levels) > MAX_LEVELS:
+        raise InputError(
+            f"the covariate {name!r} has {len(levels):,} different texts, and the most is"
+            f" {MAX_LEVELS}; if they are numbers, write them as such"
+        )
+    return levels
+
+
 class Terms(NamedTuple):
     """Besides the intercept. All that later rows need to get the same columns."""
 
@@ -85,15 +96,7 @@ class Terms(NamedTuple):
 
     @classmethod
     def of(cls, baseline: Series, seasons: tuple[str, ...], trend: bool) -> "Terms":
-        covariates = []
-        for name, values in baseline.covariates.items():
-            levels = () if values.dtype.kind in "fiub" else tuple(sorted(set(map(str, values))))
-            if len(levels) > MAX_LEVELS:
-                raise InputError(
-                    f"the covariate {name!r} has {len(levels):,} different texts, and the most is"
-                    f" {MAX_LEVELS}; if they are numbers, write them as such"
-                )
-            covariates.append((name, levels))
+        covariates = [(name, levels_of(name, x)) for name, x in baseline.covariates.items()]
         terms = cls(seasons, 1, None, baseline.times is not None, tuple(covariates))
         if trend:
             terms = terms._replace(trend_origin=float(terms._time(baseline)[-1]))

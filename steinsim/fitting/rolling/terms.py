@@ -10,10 +10,10 @@ from steinsim.data.series import Series
 from steinsim.data.time.frequency import spacing_of
 from steinsim.errors import InputError
 from steinsim.fitting.regression.design_matrix import (
-    MAX_LEVELS,
     cycles_of,
     days_of,
     has_harmonics,
+    levels_of,
     season_columns,
 )
 from steinsim.fitting.seasonality import usual_seasons
@@ -69,17 +69,11 @@ def _covariate(name: str, known: np.ndarray) -> Term:
 
     So has any other number than the window's only one, which gives no scale to measure it by.
     """
-    is_number = known.dtype.kind in "fiub"
-    levels = np.unique(known.astype(str)) if not is_number else np.empty(0)
-    if len(levels) > MAX_LEVELS:
-        raise InputError(
-            f"the covariate {name!r} has {len(levels):,} different texts, and the most is"
-            f" {MAX_LEVELS}; if they are numbers, write them as such"
-        )
+    levels = np.array(levels_of(name, known))
 
     def columns(series: Series) -> np.ndarray:
         values = series.covariates[name]
-        if is_number:
+        if not len(levels):
             span = np.ptp(known.astype(float))
             return np.array([(values - known.mean()) / span if span else values != known[0]], float)
         texts = values.astype(str)

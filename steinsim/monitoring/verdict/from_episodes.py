@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from steinsim.data.series import Series
-from steinsim.monitoring.verdict import Verdict
+from steinsim.monitoring.verdict import Verdict, change_in
 from steinsim.notation import counted
 from steinsim.results import Change, Episode, LikeliestChange, NewLevel
 
@@ -21,14 +21,8 @@ def _change(series: Series, episode: Episode, changes: Sequence[LikeliestChange]
     start = min(
         (change["row"] for change in changes if change["alarm_row"] == alarm), default=alarm
     )
-    at = int(series.rows.searchsorted(start))
-    return {
-        "row": start,
-        "label": None if series.labels is None else str(series.labels[at]),
-        "interval": [start, alarm],
-        "last_row": None if episode["ongoing"] else episode["end_row"],
-        "last_label": None if episode["ongoing"] else episode["end_label"],
-    }
+    first, latest, last = series.rows.searchsorted([start, alarm, episode["end_row"]]).tolist()
+    return change_in(series, slice(first, last + 1), first, latest)
 
 
 def _place(series: Series, row: int) -> str:
@@ -52,10 +46,8 @@ def _new_level(series: Series, level: NewLevel, last_row: int, is_bounded: bool)
 def verdict_from_episodes(series: Series, result: xr.Dataset, is_bounded: bool) -> Verdict:
     """Return the verdict on the monitored rows, from a result that has its episodes."""
     episodes, latest_row = result.attrs["episodes"], series.place(-1)
-    change, sentences = (
-        None,
-        [f"No alarm in {counted(len(series.rows), 'row')}, up to {latest_row}."],
-    )
+    change = None
+    sentences = [f"No alarm in {counted(len(series.rows), 'row')}, up to {latest_row}."]
     if episodes:
         latest = episodes[0]
         change = _change(series, latest, result.attrs.get("likeliest_changes", ()))
